@@ -1,0 +1,2 @@
+//! cons, a build tool. The interface is the command, the language and the file formats;
+//! `src/README.md` maps the code.

@@ -1,0 +1,3 @@
+//! The `cons` command.
+
+fn main() {}
