@@ -1,0 +1,274 @@
+//! The interpreter's state, and what a host can do with it.
+
+use std::io;
+use std::path::PathBuf;
+use std::rc::Rc;
+
+use rustix::io::Errno;
+
+use super::error::{Result, Unwind};
+use super::source::Place;
+use super::symbols::{Namespace, Symbols};
+use super::value::{Array, Call, Code, Glob, Handle, Hash, Scalar, Text, Value};
+use super::{builtins, modules, pattern};
+
+/// Given a class and a method's name, supplies a method that lookup did not find.
+pub type MethodHook = Rc<dyn Fn(&mut Interpreter, &str, &str) -> Option<Code>>;
+
+pub struct Interpreter {
+    pub symbols: Symbols,
+    pub special: SpecialVariables,
+    /// The code that is running now. The evaluator keeps it current for builtins and natives.
+    pub place: Option<Place>,
+    /// The package of that code.
+    pub package: Rc<str>,
+    pub patterns: pattern::Cache,
+    pub(super) builtins: builtins::State,
+    pub(super) loaded_files: Vec<PathBuf>,
+    changed_files: bool,
+    method_hook: Option<MethodHook>,
+}
+
+/// The globs of the special variables that the interpreter itself reads and writes.
+pub struct SpecialVariables {
+    /// `$_` and `@_`
+    pub topic: Glob,
+    /// `$@`
+    pub eval_error: Glob,
+    /// `$!`
+    pub os_error: Glob,
+    /// `$?`
+    pub child_status: Glob,
+    /// `$.`
+    pub line_number: Glob,
+    /// `$/`
+    pub input_separator: Glob,
+    /// `$,`
+    pub field_separator: Glob,
+    /// `$\`
+    pub output_separator: Glob,
+    /// `$"`
+    pub list_separator: Glob,
+    /// `$;`
+    pub subscript_separator: Glob,
+    /// `$|`
+    pub autoflush: Glob,
+    /// `%ENV`
+    pub environment: Glob,
+    /// `%SIG`
+    pub signals: Glob,
+    /// `@INC` and `%INC`
+    pub include: Glob,
+    pub stdin: Glob,
+    pub stdout: Glob,
+    pub stderr: Glob,
+}
+
+impl SpecialVariables {
+    fn new(symbols: &Symbols) -> Self {
+        let glob = |name| symbols.glob(name, "main");
+        let holding = |name, value: Value| {
+            let glob = glob(name);
+            glob.scalar().set(value);
+            glob
+        };
+        let stream = |name, handle| {
+            let glob = glob(name);
+            glob.replace_handle(Some(handle));
+            glob
+        };
+        holding("0", "cons".into());
+        holding("$", std::process::id().into());
+        holding("]", "5.036000".into());
+        holding("^O", modules::OPERATING_SYSTEM.into());
+        holding("^X", "perl".into());
+        let special = Self {
+            topic: glob("_"),
+            eval_error: holding("@", "".into()),
+            os_error: glob("!"),
+            child_status: holding("?", 0.into()),
+            line_number: glob("."),
+            input_separator: holding("/", "\n".into()),
+            field_separator: glob(","),
+            output_separator: glob("\\"),
+            list_separator: holding("\"", " ".into()),
+            subscript_separator: holding(";", "\x1c".into()),
+            autoflush: holding("|", 0.into()),
+            environment: glob("ENV"),
+            signals: glob("SIG"),
+            include: glob("INC"),
+            stdin: stream("STDIN", Handle::stdin()),
+            stdout: stream("STDOUT", Handle::stdout()),
+            stderr: stream("STDERR", Handle::stderr()),
+        };
+        special.os_error.replace_scalar(Scalar::errno());
+        special.include.array().push(".");
+        let environment = special.environment.hash();
+        for (name, value) in std::env::vars_os() {
+            environment.set(&*name, Text::from(&*value));
+        }
+        special
+    }
+}
+
+impl Default for Interpreter {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Interpreter {
+    pub fn new() -> Self {
+        let symbols = Symbols::default();
+        let special = SpecialVariables::new(&symbols);
+        let mut interpreter = Self {
+            builtins: builtins::State::new(special.stdout.clone()),
+            symbols,
+            special,
+            place: None,
+            package: "main".into(),
+            patterns: pattern::Cache::default(),
+            loaded_files: Vec::new(),
+            changed_files: false,
+            method_hook: None,
+        };
+        modules::preload(&mut interpreter);
+        interpreter
+    }
+
+    /// Defines a sub by its qualified name. It outlasts [`Interpreter::take_package`].
+    pub fn define(
+        &mut self,
+        name: &str,
+        native: impl Fn(&mut Self, Call) -> Result<Vec<Value>> + 'static,
+    ) {
+        self.symbols.define(&Code::native(name, native));
+    }
+
+    /// Like [`Interpreter::define`], for a name that old scripts may use for something else.
+    pub fn define_weak(
+        &mut self,
+        name: &str,
+        native: impl Fn(&mut Self, Call) -> Result<Vec<Value>> + 'static,
+    ) {
+        self.symbols.define(&Code::weak_native(name, Rc::new(native)));
+    }
+
+    /// The glob of a qualified name. An unqualified one is looked up in `main`.
+    pub fn glob(&self, name: &str) -> Glob {
+        self.symbols.glob(name, "main")
+    }
+
+    pub fn scalar(&self, name: &str) -> Scalar {
+        self.glob(name).scalar()
+    }
+
+    pub fn array(&self, name: &str) -> Array {
+        self.glob(name).array()
+    }
+
+    pub fn hash(&self, name: &str) -> Hash {
+        self.glob(name).hash()
+    }
+
+    pub fn code(&self, name: &str) -> Option<Code> {
+        self.symbols.code(name, "main")
+    }
+
+    /// Makes everything under a qualified name outlast [`Interpreter::take_package`].
+    pub fn pin(&mut self, name: &str) -> Glob {
+        self.symbols.pin(name)
+    }
+
+    /// Unlinks the names that scripts have made in `package`. Compiled code keeps them.
+    pub fn take_package(&mut self, package: &str) -> Namespace {
+        self.swap_package(package, Namespace::default())
+    }
+
+    /// Links `names` in as those of `package`, and returns the ones that it had.
+    pub fn swap_package(&mut self, package: &str, names: Namespace) -> Namespace {
+        self.symbols.swap_package(package, names)
+    }
+
+    /// Makes `environment` the `%ENV` of scripts and their children, and returns the old one.
+    pub fn swap_environment(&mut self, environment: Hash) -> Hash {
+        self.special.environment.replace_hash(environment)
+    }
+
+    /// `$_`.
+    pub fn topic(&self) -> Scalar {
+        self.special.topic.scalar()
+    }
+
+    /// Runs `body` with `$_` as an alias of `topic`.
+    pub fn with_topic<T>(&mut self, topic: Scalar, body: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self.special.topic.replace_scalar(topic);
+        let result = body(self);
+        self.special.topic.replace_scalar(outer);
+        result
+    }
+
+    /// Opens the handle with a qualified name on bytes in memory.
+    pub fn open_memory(&mut self, name: &str, contents: impl Into<Text>) -> Handle {
+        let handle = Handle::memory(contents);
+        self.glob(name).replace_handle(Some(handle.clone()));
+        handle
+    }
+
+    /// Writes out all that scripts have printed.
+    pub fn flush(&self) {
+        Handle::flush_all();
+    }
+
+    /// Whether a script has run a process or changed a file, so that what the host knew about the
+    /// file system may be stale.
+    pub fn has_changed_files(&self) -> bool {
+        self.changed_files
+    }
+
+    pub(super) fn note_changed_files(&mut self) {
+        self.changed_files = true;
+    }
+
+    /// The files that `require`, `use` and `do` have read.
+    pub fn loaded_files(&self) -> &[PathBuf] {
+        &self.loaded_files
+    }
+
+    /// Sets the hook that, given a class and a name, supplies methods that lookup did not find.
+    pub fn set_method_hook(
+        &mut self,
+        hook: impl Fn(&mut Self, &str, &str) -> Option<Code> + 'static,
+    ) {
+        self.method_hook = Some(Rc::new(hook));
+    }
+
+    /// Looks a method up through `@ISA`, and then asks the host.
+    pub fn find_method(&mut self, class: &str, name: &str) -> Option<Code> {
+        self.symbols.method(class, name).or_else(|| self.method_from_host(class, name))
+    }
+
+    pub(super) fn method_from_host(&mut self, class: &str, name: &str) -> Option<Code> {
+        self.method_hook.clone()?(self, class, name)
+    }
+
+    /// An error at the code that is running now. [`Unwind::with_hint`] adds a hint.
+    pub fn error(&self, message: impl Into<Value>) -> Unwind {
+        self.locate(Unwind::error(message))
+    }
+
+    /// Places an error that has no place yet at the code that is running now.
+    pub fn locate(&self, unwind: Unwind) -> Unwind {
+        match &self.place {
+            Some(place) => unwind.at(place),
+            None => unwind,
+        }
+    }
+
+    /// Reports the failure of a system call as Perl does, in `$!`.
+    pub fn check_os<T>(&self, outcome: io::Result<T>) -> Option<T> {
+        let number =
+            |error: &io::Error| error.raw_os_error().unwrap_or(Errno::INVAL.raw_os_error());
+        outcome.inspect_err(|error| self.special.os_error.scalar().set(number(error))).ok()
+    }
+}

@@ -1,0 +1,20 @@
+//! The language of Construct files: a subset of Perl, with an interpreter of its own.
+//!
+//! Nothing here knows about builds. A host makes an [`Interpreter`], defines its vocabulary as
+//! native subs, and runs files.
+
+pub mod builtins;
+pub mod error;
+pub mod interpreter;
+pub mod modules;
+pub mod pattern;
+pub mod source;
+pub mod symbols;
+pub mod value;
+
+pub use error::{Failure, Result, Unwind, did_you_mean};
+pub use interpreter::Interpreter;
+pub use pattern::Pattern;
+pub use source::{Place, Source};
+pub use symbols::Namespace;
+pub use value::{Array, Call, Code, Context, Glob, Handle, Hash, Number, Scalar, Text, Value};

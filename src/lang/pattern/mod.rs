@@ -1,0 +1,197 @@
+//! Perl's patterns, matched on bytes by fancy-regex, and `tr`.
+
+mod escape;
+mod translate;
+mod transliteration;
+
+use std::ops::Range;
+use std::rc::Rc;
+use std::sync::OnceLock;
+
+use bstr::ByteSlice;
+use fancy_regex::{BytesMode, Regex, RegexBuilder, RegexInput};
+use foldhash::HashMap;
+
+pub use transliteration::Transliteration;
+
+use super::error::Unwind;
+use super::value::Text;
+
+/// How many times one search may backtrack.
+pub const MAX_BACKTRACKS: usize = 5_000_000;
+
+/// The flags that change what a pattern means.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Flags {
+    pub multiline: bool,
+    pub single_line: bool,
+    pub ignore_case: bool,
+    pub extended: bool,
+}
+
+impl Flags {
+    /// Picks `m`, `s`, `i` and `x` out of the letters after a pattern.
+    pub fn from_letters(letters: impl AsRef<[u8]>) -> Self {
+        let [multiline, single_line, ignore_case, extended] =
+            b"msix".map(|letter| letters.as_ref().contains(&letter));
+        Self { multiline, single_line, ignore_case, extended }
+    }
+
+    fn letters(self) -> impl Iterator<Item = u8> {
+        let set = [self.multiline, self.single_line, self.ignore_case, self.extended];
+        b"msix".iter().zip(set).filter_map(|(&letter, is_set)| is_set.then_some(letter))
+    }
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{problem} in regex m/{}/", pattern.as_bstr())]
+pub struct PatternError {
+    problem: String,
+    pattern: Vec<u8>,
+}
+
+impl From<PatternError> for Unwind {
+    fn from(error: PatternError) -> Self {
+        Self::error(error.to_string())
+    }
+}
+
+/// A compiled pattern. It may be shared between threads.
+#[derive(Clone, Debug)]
+pub struct Pattern {
+    source: Vec<u8>,
+    flags: Flags,
+    names: Vec<(String, usize)>,
+    regex: Regex,
+    /// The same, but barred from matching nothing where the search starts.
+    advancing: OnceLock<Result<Regex, String>>,
+}
+
+/// Where a match and its groups lie in the subject. Group 0 is the whole match.
+#[derive(Clone, Debug)]
+pub struct Captures(Vec<Option<Range<usize>>>);
+
+impl Captures {
+    pub fn whole(&self) -> Range<usize> {
+        self.group(0).unwrap_or_default()
+    }
+
+    pub fn group(&self, number: usize) -> Option<Range<usize>> {
+        self.0.get(number)?.clone()
+    }
+
+    /// Groups 1 and up.
+    pub fn groups(&self) -> &[Option<Range<usize>>] {
+        self.0.get(1..).unwrap_or_default()
+    }
+}
+
+impl Pattern {
+    pub fn new(source: &[u8]) -> Result<Self, PatternError> {
+        Self::with_flags(source, Flags::default())
+    }
+
+    pub fn with_flags(source: &[u8], flags: Flags) -> Result<Self, PatternError> {
+        let error = |problem| PatternError { problem, pattern: source.to_vec() };
+        let translate::Translation { syntax, names } =
+            translate::translate(source, flags).map_err(error)?;
+        let regex = compile(&syntax).map_err(error)?;
+        Ok(Self { source: source.to_vec(), flags, names, regex, advancing: OnceLock::new() })
+    }
+
+    pub fn source(&self) -> &[u8] {
+        &self.source
+    }
+
+    pub fn flags(&self) -> Flags {
+        self.flags
+    }
+
+    /// The named groups, each with its number. A name may occur more than once.
+    pub fn names(&self) -> &[(String, usize)] {
+        &self.names
+    }
+
+    /// What a `qr` object interpolates as.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let letters: Vec<u8> = self.flags.letters().collect();
+        // A comment on the last line would swallow the parenthesis.
+        let last_line = self.source.rsplit_str("\n").next().unwrap_or_default();
+        let in_comment = self.flags.extended && last_line.contains(&b'#');
+        let close = if in_comment { "\n)" } else { ")" };
+        bstr::concat([b"(?^".as_slice(), &letters, b":", &self.source, close.as_bytes()])
+    }
+
+    /// Whether the pattern matches anywhere. Past the backtracking limit it does not.
+    pub fn is_match(&self, subject: &[u8]) -> bool {
+        self.regex.is_match(subject).unwrap_or(false)
+    }
+
+    /// The first match at or after `start`, which is also where `\G` matches.
+    ///
+    /// With `must_advance`, a match may not be empty at `start`. That is how `/g` goes on after
+    /// an empty match.
+    pub fn search(
+        &self,
+        subject: &[u8],
+        start: usize,
+        must_advance: bool,
+    ) -> Result<Option<Captures>, PatternError> {
+        if start > subject.len() {
+            return Ok(None);
+        }
+        match self.run(&self.regex, subject, start)? {
+            Some(found) if must_advance && found.whole().end == start => {
+                let advancing = self
+                    .advancing
+                    .get_or_init(|| compile(&format!(r"(?:{})(?!\G)", self.regex.as_str())));
+                self.run(advancing.as_ref().map_err(|problem| self.error(problem))?, subject, start)
+            }
+            found => Ok(found),
+        }
+    }
+
+    fn run(
+        &self,
+        regex: &Regex,
+        subject: &[u8],
+        start: usize,
+    ) -> Result<Option<Captures>, PatternError> {
+        let found = regex.captures_input(RegexInput::new(subject).from_pos(start));
+        let found = found.map_err(|_| self.error("Too much backtracking"))?;
+        Ok(found.map(|groups| {
+            Captures(groups.iter().map(|group| group.map(|at| at.start()..at.end())).collect())
+        }))
+    }
+
+    fn error(&self, problem: &str) -> PatternError {
+        PatternError { problem: problem.to_owned(), pattern: self.source.clone() }
+    }
+}
+
+fn compile(syntax: &str) -> Result<Regex, String> {
+    let mut builder = RegexBuilder::new(syntax);
+    builder.bytes_mode(BytesMode::Ascii).backtrack_limit(MAX_BACKTRACKS);
+    builder.build().map_err(|error| error.to_string())
+}
+
+/// Patterns by their source, so that one built at run time is compiled only once.
+#[derive(Default)]
+pub struct Cache(HashMap<(Text, Flags), Rc<Pattern>>);
+
+impl Cache {
+    const CAPACITY: usize = 2048;
+
+    pub fn compile(&mut self, source: &Text, flags: Flags) -> Result<Rc<Pattern>, PatternError> {
+        let key = (source.clone(), flags);
+        if let Some(pattern) = self.0.get(&key) {
+            return Ok(Rc::clone(pattern));
+        }
+        if self.0.len() == Self::CAPACITY {
+            self.0.clear();
+        }
+        let pattern = Rc::new(Pattern::with_flags(source, flags)?);
+        self.0.insert(key, Rc::clone(&pattern));
+        Ok(pattern)
+    }
+}

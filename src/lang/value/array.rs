@@ -1,0 +1,147 @@
+//! Arrays.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::rc::Rc;
+
+use super::{Blessing, Scalar, Value, check_list_length};
+use crate::lang::error::{Result, Unwind};
+
+/// An array of scalar cells. A clone is the same array. Negative indices count from the end.
+#[derive(Clone, Default)]
+pub struct Array(Rc<Inner>);
+
+#[derive(Default)]
+struct Inner {
+    cells: RefCell<VecDeque<Scalar>>,
+    blessing: Blessing,
+}
+
+impl Array {
+    /// An array whose elements are aliases of `cells`, as those of `@_` are.
+    pub fn from_cells(cells: Vec<Scalar>) -> Self {
+        Self(Rc::new(Inner { cells: RefCell::new(cells.into()), blessing: Blessing::default() }))
+    }
+
+    pub fn len(&self) -> usize {
+        self.0.cells.borrow().len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The offset that `index` names, unless it lies before the start.
+    pub fn offset(&self, index: i64) -> Option<usize> {
+        usize::try_from(if index < 0 { index + self.len() as i64 } else { index }).ok()
+    }
+
+    /// The element's value, or undef.
+    pub fn get(&self, index: i64) -> Value {
+        self.existing_cell(index).map(|cell| cell.get()).unwrap_or_default()
+    }
+
+    pub fn existing_cell(&self, index: i64) -> Option<Scalar> {
+        self.0.cells.borrow().get(self.offset(index)?).cloned()
+    }
+
+    /// The element's cell; the array grows to hold it.
+    pub fn cell(&self, index: i64) -> Result<Scalar> {
+        let offset = self.reach(index)?;
+        Ok(self.0.cells.borrow()[offset].clone())
+    }
+
+    /// Puts another cell in an element's place, as `local` does, and returns the old one.
+    pub fn replace_cell(&self, index: i64, cell: Scalar) -> Result<Scalar> {
+        let offset = self.reach(index)?;
+        Ok(std::mem::replace(&mut self.0.cells.borrow_mut()[offset], cell))
+    }
+
+    fn reach(&self, index: i64) -> Result<usize> {
+        let offset = self.offset(index).ok_or_else(|| {
+            Unwind::error(format!(
+                "Modification of non-creatable array value attempted, subscript {index}"
+            ))
+        })?;
+        if offset >= self.len() {
+            self.resize(offset + 1)?;
+        }
+        Ok(offset)
+    }
+
+    pub fn resize(&self, length: usize) -> Result<()> {
+        check_list_length(length)?;
+        self.0.cells.borrow_mut().resize_with(length, Scalar::default);
+        Ok(())
+    }
+
+    pub fn push(&self, value: impl Into<Value>) {
+        self.0.cells.borrow_mut().push_back(Scalar::new(value));
+    }
+
+    pub fn extend(&self, values: impl IntoIterator<Item = Value>) {
+        values.into_iter().for_each(|value| self.push(value));
+    }
+
+    pub fn unshift(&self, values: Vec<Value>) {
+        let mut cells = self.0.cells.borrow_mut();
+        values.into_iter().rev().for_each(|value| cells.push_front(Scalar::new(value)));
+    }
+
+    pub fn pop(&self) -> Option<Value> {
+        self.0.cells.borrow_mut().pop_back().map(|cell| cell.get())
+    }
+
+    pub fn shift(&self) -> Option<Value> {
+        self.0.cells.borrow_mut().pop_front().map(|cell| cell.get())
+    }
+
+    /// Replaces the part of `range` that exists, and returns what was there.
+    pub fn splice(&self, range: Range<usize>, replacement: Vec<Value>) -> Vec<Value> {
+        let mut cells = self.0.cells.borrow_mut();
+        let end = range.end.min(cells.len());
+        let mut tail = cells.split_off(end);
+        let removed = cells.drain(range.start.min(end)..).map(|cell| cell.get()).collect();
+        cells.extend(replacement.into_iter().map(Scalar::new));
+        cells.append(&mut tail);
+        removed
+    }
+
+    /// Replaces the whole contents.
+    pub fn assign(&self, values: impl IntoIterator<Item = Value>) {
+        self.0.cells.replace(values.into_iter().map(Scalar::new).collect());
+    }
+
+    pub fn clear(&self) {
+        self.0.cells.take();
+    }
+
+    pub fn values(&self) -> Vec<Value> {
+        self.0.cells.borrow().iter().map(Scalar::get).collect()
+    }
+
+    /// Aliases of the elements.
+    pub fn cells(&self) -> Vec<Scalar> {
+        self.0.cells.borrow().iter().cloned().collect()
+    }
+
+    /// Whether anything else refers to this array.
+    pub fn is_shared(&self) -> bool {
+        Rc::strong_count(&self.0) > 1
+    }
+
+    pub fn address(&self) -> usize {
+        Rc::as_ptr(&self.0).addr()
+    }
+
+    pub(super) fn blessing(&self) -> &Blessing {
+        &self.0.blessing
+    }
+}
+
+impl FromIterator<Value> for Array {
+    fn from_iter<Values: IntoIterator<Item = Value>>(values: Values) -> Self {
+        Self::from_cells(values.into_iter().map(Scalar::new).collect())
+    }
+}

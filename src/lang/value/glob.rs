@@ -1,0 +1,116 @@
+//! Globs: everything that goes by one global name.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use super::{Array, Blessing, Code, Handle, Hash, Scalar};
+
+/// The scalar, array, hash, sub and handle of one name. Compiled code holds the glob itself, so
+/// it sees `local` and redefinition, and keeps working after the name is unlinked.
+#[derive(Clone)]
+pub struct Glob(Rc<Inner>);
+
+#[derive(Default)]
+struct Inner {
+    package: Rc<str>,
+    name: Rc<str>,
+    scalar: RefCell<Option<Scalar>>,
+    array: RefCell<Option<Array>>,
+    hash: RefCell<Option<Hash>>,
+    code: RefCell<Option<Code>>,
+    handle: RefCell<Option<Handle>>,
+    /// One bit for each sigil, set by [`Glob::declare`].
+    declared: Cell<u8>,
+    blessing: Blessing,
+}
+
+impl Glob {
+    pub fn new(package: impl Into<Rc<str>>, name: impl Into<Rc<str>>) -> Self {
+        Self(Rc::new(Inner { package: package.into(), name: name.into(), ..Inner::default() }))
+    }
+
+    pub fn package(&self) -> &str {
+        &self.0.package
+    }
+
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    pub fn full_name(&self) -> String {
+        format!("{}::{}", self.package(), self.name())
+    }
+
+    pub fn scalar(&self) -> Scalar {
+        self.0.scalar.borrow_mut().get_or_insert_default().clone()
+    }
+
+    pub fn array(&self) -> Array {
+        self.0.array.borrow_mut().get_or_insert_default().clone()
+    }
+
+    pub fn hash(&self) -> Hash {
+        self.0.hash.borrow_mut().get_or_insert_default().clone()
+    }
+
+    pub fn code(&self) -> Option<Code> {
+        self.0.code.borrow().clone()
+    }
+
+    pub fn handle(&self) -> Option<Handle> {
+        self.0.handle.borrow().clone()
+    }
+
+    /// Makes the name an alias of `scalar`, and returns the cell that it had.
+    pub fn replace_scalar(&self, scalar: Scalar) -> Scalar {
+        self.0.scalar.replace(Some(scalar)).unwrap_or_default()
+    }
+
+    pub fn replace_array(&self, array: Array) -> Array {
+        self.0.array.replace(Some(array)).unwrap_or_default()
+    }
+
+    pub fn replace_hash(&self, hash: Hash) -> Hash {
+        self.0.hash.replace(Some(hash)).unwrap_or_default()
+    }
+
+    pub fn replace_code(&self, code: Option<Code>) -> Option<Code> {
+        self.0.code.replace(code)
+    }
+
+    pub fn replace_handle(&self, handle: Option<Handle>) -> Option<Handle> {
+        self.0.handle.replace(handle)
+    }
+
+    /// Lets the variable with this sigil pass `use strict`, as importing it or `use vars` does.
+    pub fn declare(&self, sigil: u8) {
+        self.0.declared.update(|declared| declared | sigil_bit(sigil));
+    }
+
+    pub fn is_declared(&self, sigil: u8) -> bool {
+        self.0.declared.get() & sigil_bit(sigil) != 0
+    }
+
+    pub fn address(&self) -> usize {
+        Rc::as_ptr(&self.0).addr()
+    }
+
+    pub(super) fn blessing(&self) -> &Blessing {
+        &self.0.blessing
+    }
+}
+
+fn sigil_bit(sigil: u8) -> u8 {
+    match sigil {
+        b'$' => 1,
+        b'@' => 2,
+        b'%' => 4,
+        _ => 8,
+    }
+}
+
+impl std::fmt::Debug for Glob {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "*{}", self.full_name())
+    }
+}

@@ -1,0 +1,168 @@
+//! Hashes. Keys keep the order of their insertion, so that a script does the same on every run.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use indexmap::IndexMap;
+
+use super::{Blessing, Scalar, Text, Value};
+
+/// A hash of scalar cells. A clone is the same hash.
+#[derive(Clone, Default)]
+pub struct Hash(Rc<Inner>);
+
+#[derive(Default)]
+struct Inner {
+    table: RefCell<Table>,
+    /// The slot that `each` looks at next.
+    cursor: Cell<usize>,
+    blessing: Blessing,
+}
+
+/// Deleting leaves a vacant slot, because closing the gap at once would take linear time.
+#[derive(Default)]
+struct Table {
+    slots: IndexMap<Text, Option<Scalar>, foldhash::fast::RandomState>,
+    vacant: usize,
+}
+
+impl Hash {
+    pub fn len(&self) -> usize {
+        let table = self.0.table.borrow();
+        table.slots.len() - table.vacant
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub fn contains(&self, key: impl AsRef<[u8]>) -> bool {
+        self.existing_cell(key).is_some()
+    }
+
+    /// The value under `key`, or undef.
+    pub fn get(&self, key: impl AsRef<[u8]>) -> Value {
+        self.existing_cell(key).map(|cell| cell.get()).unwrap_or_default()
+    }
+
+    pub fn set(&self, key: impl Into<Text>, value: impl Into<Value>) {
+        self.cell(key).set(value);
+    }
+
+    pub fn existing_cell(&self, key: impl AsRef<[u8]>) -> Option<Scalar> {
+        self.0.table.borrow().slots.get(key.as_ref())?.clone()
+    }
+
+    /// The cell under `key`, made if need be.
+    pub fn cell(&self, key: impl Into<Text>) -> Scalar {
+        let key = key.into();
+        self.existing_cell(&key).unwrap_or_else(|| {
+            let cell = Scalar::default();
+            self.replace_cell(key, cell.clone());
+            cell
+        })
+    }
+
+    /// Puts another cell under `key`, as `local` does, and returns the old one.
+    pub fn replace_cell(&self, key: impl Into<Text>, cell: Scalar) -> Option<Scalar> {
+        let mut table = self.0.table.borrow_mut();
+        let previous = table.slots.insert(key.into(), Some(cell))?;
+        table.vacant -= usize::from(previous.is_none());
+        previous
+    }
+
+    pub fn remove(&self, key: impl AsRef<[u8]>) -> Option<Value> {
+        let mut table = self.0.table.borrow_mut();
+        let cell = table.slots.get_mut(key.as_ref())?.take()?;
+        table.vacant += 1;
+        if table.vacant > 16 + table.slots.len() / 2 {
+            let passed = table.slots.values().take(self.0.cursor.get()).flatten().count();
+            self.0.cursor.set(passed);
+            table.slots.retain(|_, slot| slot.is_some());
+            table.vacant = 0;
+        }
+        Some(cell.get())
+    }
+
+    pub fn clear(&self) {
+        self.0.table.take();
+        self.rewind();
+    }
+
+    /// Replaces the whole contents with a flat list of keys and values.
+    pub fn assign(&self, list: impl IntoIterator<Item = Value>) {
+        self.clear();
+        let mut list = list.into_iter();
+        while let Some(key) = list.next() {
+            self.set(key.to_text(), list.next());
+        }
+    }
+
+    pub fn keys(&self) -> Vec<Text> {
+        self.collect(|key, _| key.clone())
+    }
+
+    pub fn values(&self) -> Vec<Value> {
+        self.collect(|_, cell| cell.get())
+    }
+
+    /// Aliases of the values.
+    pub fn cells(&self) -> Vec<Scalar> {
+        self.collect(|_, cell| cell.clone())
+    }
+
+    pub fn pairs(&self) -> Vec<(Text, Value)> {
+        self.collect(|key, cell| (key.clone(), cell.get()))
+    }
+
+    /// The hash in list context: keys and values by turns.
+    pub fn flatten(&self) -> Vec<Value> {
+        self.collect(|key, cell| [key.clone().into(), cell.get()]).into_flattened()
+    }
+
+    fn collect<T>(&self, pick: impl Fn(&Text, &Scalar) -> T) -> Vec<T> {
+        let table = self.0.table.borrow();
+        table.slots.iter().filter_map(|(key, slot)| Some(pick(key, slot.as_ref()?))).collect()
+    }
+
+    /// The next pair for `each`. After the last comes `None`, and then the first again.
+    pub fn next_pair(&self) -> Option<(Text, Value)> {
+        let table = self.0.table.borrow();
+        while let Some((key, slot)) = table.slots.get_index(self.0.cursor.get()) {
+            self.0.cursor.update(|cursor| cursor + 1);
+            if let Some(cell) = slot {
+                return Some((key.clone(), cell.get()));
+            }
+        }
+        self.rewind();
+        None
+    }
+
+    /// Sends `each` back to the start, as a script's `keys` and `values` do.
+    pub fn rewind(&self) {
+        self.0.cursor.set(0);
+    }
+
+    /// Whether anything else refers to this hash.
+    pub fn is_shared(&self) -> bool {
+        Rc::strong_count(&self.0) > 1
+    }
+
+    pub fn address(&self) -> usize {
+        Rc::as_ptr(&self.0).addr()
+    }
+
+    pub(super) fn blessing(&self) -> &Blessing {
+        &self.0.blessing
+    }
+}
+
+impl FromIterator<(Text, Value)> for Hash {
+    fn from_iter<Pairs: IntoIterator<Item = (Text, Value)>>(pairs: Pairs) -> Self {
+        let hash = Self::default();
+        for (key, value) in pairs {
+            hash.replace_cell(key, Scalar::new(value));
+        }
+        hash
+    }
+}
