@@ -117,6 +117,11 @@ impl Symbols {
         glob
     }
 
+    /// Makes `name` in `package` another name for `glob`.
+    pub fn alias(&self, name: &str, package: &str, glob: Glob) {
+        self.edit(package, |package| package.names.0.insert(name.into(), glob));
+    }
+
     /// Links `names` in as those of `package`, and returns the ones that it had.
     pub fn swap_package(&self, package: &str, names: Namespace) -> Namespace {
         self.edit(package, |package| std::mem::replace(&mut package.names, names))

@@ -1,9 +1,30 @@
 //! The builtin functions that take evaluated arguments, in a table that also tells the parser
 //! how to read their calls. Those that need their operands unevaluated are the evaluator's.
 
+mod file_tests;
+mod files;
+mod glob;
+mod input;
+mod messages;
+mod numbers;
+mod objects;
+mod open;
+mod output;
+mod processes;
+mod split;
+mod sprintf;
+mod text;
+mod time;
+
+use std::fs::Metadata;
+use std::io;
+use std::sync::LazyLock;
+
+use foldhash::HashMap;
+
 use super::error::Result;
 use super::interpreter::Interpreter;
-use super::value::{Call, Glob, Value};
+use super::value::{Body, Call, Code, Context, Glob, Text, Value, WeakGlob};
 
 /// How a call without parentheses is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,30 +65,104 @@ pub struct Builtin {
     pub parameters: &'static [Parameter],
     /// How many arguments a call must have. A builtin that defaults to `$_` fetches it itself.
     pub required: usize,
-    /// In scalar context the last value counts, and none means undef.
-    pub run: fn(&mut Interpreter, Call) -> Result<Vec<Value>>,
+    pub run: Function,
 }
 
-static BUILTINS: &[Builtin] = &[];
+/// In scalar context the last value counts, and none means undef.
+pub type Function = fn(&mut Interpreter, Call) -> Result<Vec<Value>>;
+
+impl Builtin {
+    const fn nullary(name: &'static str, run: Function) -> Self {
+        Self { name, arity: Arity::Nullary, parameters: &[], required: 0, run }
+    }
+
+    /// One optional scalar.
+    const fn unary(name: &'static str, run: Function) -> Self {
+        Self { name, arity: Arity::Unary, parameters: &[Parameter::Scalar], required: 0, run }
+    }
+
+    /// One optional handle.
+    const fn on_handle(name: &'static str, run: Function) -> Self {
+        Self { name, arity: Arity::Unary, parameters: &[Parameter::Handle], required: 0, run }
+    }
+
+    const fn list(name: &'static str, parameters: &'static [Parameter], required: usize, run: Function) -> Self {
+        Self { name, arity: Arity::List, parameters, required, run }
+    }
+}
+
+pub fn all() -> impl Iterator<Item = &'static Builtin> {
+    let tables = [
+        file_tests::BUILTINS,
+        files::BUILTINS,
+        glob::BUILTINS,
+        input::BUILTINS,
+        messages::BUILTINS,
+        numbers::BUILTINS,
+        objects::BUILTINS,
+        open::BUILTINS,
+        output::BUILTINS,
+        processes::BUILTINS,
+        text::BUILTINS,
+        time::BUILTINS,
+    ];
+    tables.into_iter().flatten()
+}
 
 pub fn find(name: &str) -> Option<&'static Builtin> {
-    BUILTINS.iter().find(|builtin| builtin.name == name)
+    static BY_NAME: LazyLock<HashMap<&str, &Builtin>> =
+        LazyLock::new(|| all().map(|builtin| (builtin.name, builtin)).collect());
+    BY_NAME.get(name).copied()
 }
 
 /// What builtins remember from one call to the next.
 pub(super) struct State {
     selected: Glob,
+    /// The handle that `$.` and a bare `eof` speak of.
+    last_read: WeakGlob,
+    /// What the handle `_` stands for.
+    last_status: Option<Metadata>,
+    /// The names that each `glob` in scalar context has yet to return.
+    globs: HashMap<glob::Site, std::vec::IntoIter<Text>>,
+    random: numbers::Random,
+    /// When the interpreter started, from which `-M` counts.
+    start_time: i64,
 }
 
 impl State {
     pub(super) fn new(stdout: Glob) -> Self {
-        Self { selected: stdout }
+        Self {
+            selected: stdout,
+            last_read: WeakGlob::default(),
+            last_status: None,
+            globs: HashMap::default(),
+            random: numbers::Random::default(),
+            start_time: time::now(),
+        }
     }
 }
 
+/// The result of a function that returns one value.
+pub(super) fn one(value: impl Into<Value>) -> Result<Vec<Value>> {
+    Ok(vec![value.into()])
+}
+
 impl Interpreter {
-    /// Where `print` writes when it is given no handle.
-    pub fn selected_handle(&self) -> Value {
-        Value::Glob(self.builtins.selected.clone())
+    /// The first argument, or else `$_`.
+    fn operand(&self, call: &Call) -> Value {
+        call.optional(0).unwrap_or_else(|| self.topic().get())
+    }
+
+    /// 1 or 0 for a system call that changes files, with the reason for a failure in `$!`.
+    pub(super) fn report_change<T>(&mut self, outcome: io::Result<T>) -> Result<Vec<Value>> {
+        self.note_changed_files();
+        one(i64::from(self.check_os(outcome).is_some()))
+    }
+
+    pub(super) fn invoke(&mut self, code: &Code, arguments: Vec<Value>, context: Context) -> Result<Vec<Value>> {
+        match code.body() {
+            Body::Native(native) => native(self, Call::new(arguments, context)),
+            Body::Script(_) => Err(self.error("A script's sub cannot be called from here")),
+        }
     }
 }

@@ -1,5 +1,6 @@
 //! Perl's patterns, matched on bytes by fancy-regex, and `tr`.
 
+mod class;
 mod escape;
 mod translate;
 mod transliteration;
@@ -169,6 +170,10 @@ impl Pattern {
     }
 }
 
+fn unsupported(construct: &str) -> String {
+    format!("{construct} is not supported")
+}
+
 fn compile(syntax: &str) -> Result<Regex, String> {
     let mut builder = RegexBuilder::new(syntax);
     builder.bytes_mode(BytesMode::Ascii).backtrack_limit(MAX_BACKTRACKS);
@@ -193,5 +198,66 @@ impl Cache {
         let pattern = Rc::new(Pattern::with_flags(source, flags)?);
         self.0.insert(key, Rc::clone(&pattern));
         Ok(pattern)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each case is a pattern, a subject, and what matches or a part of the error.
+    fn check(cases: &[(&str, &[u8], &str)]) {
+        for (source, subject, expected) in cases {
+            let found = Pattern::new(source.as_bytes()).and_then(|pattern| pattern.search(subject, 0, false));
+            match found {
+                Ok(Some(found)) => assert_eq!(subject[found.whole()].escape_ascii().to_string(), *expected, "{source}"),
+                Ok(None) => assert_eq!("no match", *expected, "{source}"),
+                Err(error) => assert!(error.to_string().starts_with(expected), "{error}"),
+            }
+        }
+    }
+
+    #[test]
+    fn loose_syntax_means_what_it_does_in_perl() {
+        check(&[
+            (r"[][^.-]+", b"x]-[.^y", "]-[.^"),
+            (r"[\w-.]+", b"a-b.c d", "a-b.c"),
+            (r"[&&~~]+", b"a&&~~b", "&&~~"),
+            (r"\<a\ {}x{,2}", b"<a {}xxx", "<a {}xx"),
+            (r"(?x) a + \  b # comment", b"aa b", "aa b"),
+            (r"a(?i)b|c", b"C", "C"),
+            (r"^*a\b+", b"a", "a"),
+            (r"a{2,1}|b", b"aab", "b"),
+        ]);
+    }
+
+    #[test]
+    fn anchors_allow_for_a_final_newline() {
+        check(&[(r"a$", b"a\n", "a"), (r"a\z", b"a\n", "no match"), (r"(?m)\n^", b"a\n", "no match")]);
+    }
+
+    #[test]
+    fn subjects_are_bytes() {
+        check(&[
+            (r"\xe9.", b"caf\xe9\xff", r"\xe9\xff"),
+            (r"(?i)\xe9", b"\xc9", "no match"),
+            (r"\w+\b(?=\W)", b"caf\xe9", "caf"),
+            (r"(?<=\xe9)(.)\1", b"aa\xe9\xc3\xc3", r"\xc3\xc3"),
+            (r"(?i)(?<word>a)\k<word>", b"aA", "aA"),
+        ]);
+    }
+
+    #[test]
+    fn errors_name_the_construct() {
+        check(&[
+            ("(a", b"", "Unmatched ("),
+            ("a**", b"", "Nested quantifiers"),
+            (r"\2(a)", b"", "Reference to nonexistent group"),
+            (r"\p{L}", b"", "A Unicode property"),
+            ("(?{ 1 })", b"", "Embedded code"),
+            ("(a(?1))", b"", "Recursion"),
+            ("(?(1)a|b)", b"", "A conditional"),
+            (r"^(a|a?)+\1(?!b)c", &[b'a'; 60], "Too much backtracking"),
+        ]);
     }
 }

@@ -1,7 +1,7 @@
 //! Globs: everything that goes by one global name.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 use super::{Array, Blessing, Code, Handle, Hash, Scalar};
 
@@ -9,6 +9,16 @@ use super::{Array, Blessing, Code, Handle, Hash, Scalar};
 /// it sees `local` and redefinition, and keeps working after the name is unlinked.
 #[derive(Clone)]
 pub struct Glob(Rc<Inner>);
+
+/// A glob that is remembered without keeping its handle open.
+#[derive(Default)]
+pub struct WeakGlob(Weak<Inner>);
+
+impl WeakGlob {
+    pub fn upgrade(&self) -> Option<Glob> {
+        self.0.upgrade().map(Glob)
+    }
+}
 
 #[derive(Default)]
 struct Inner {
@@ -89,6 +99,10 @@ impl Glob {
 
     pub fn is_declared(&self, sigil: u8) -> bool {
         self.0.declared.get() & sigil_bit(sigil) != 0
+    }
+
+    pub fn downgrade(&self) -> WeakGlob {
+        WeakGlob(Rc::downgrade(&self.0))
     }
 
     pub fn address(&self) -> usize {

@@ -140,8 +140,8 @@ impl Handle {
     }
 
     pub fn write(&self, bytes: &[u8]) -> io::Result<()> {
-        if matches!(self.0.stream.borrow().channel, Channel::Stderr(_)) {
-            // Keeps the two streams in order where they share a log.
+        if self.0.autoflush.get() || matches!(self.0.stream.borrow().channel, Channel::Stderr(_)) {
+            // Keeps streams in order where they share a log.
             Self::flush_all();
         }
         let mut stream = self.0.stream.borrow_mut();

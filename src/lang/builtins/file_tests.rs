@@ -1,0 +1,112 @@
+//! `stat` and the file tests.
+
+use std::fs::{self, Metadata};
+use std::io::{self, IsTerminal};
+use std::os::unix::fs::{FileTypeExt, MetadataExt};
+
+use rustix::io::Errno;
+use rustix::process::{Gid, getegid, geteuid, getgroups};
+
+use super::{Builtin, one};
+use crate::lang::{Call, Interpreter, Result, Value};
+
+/// A file test, from its name and what it says about a file that exists.
+macro_rules! test {
+    ($name:literal, $answer:expr) => {
+        Builtin::on_handle($name, |interpreter, call| {
+            let answer: fn(&Metadata) -> _ = $answer;
+            one(status(interpreter, &call, $name != "-l").as_ref().map(answer))
+        })
+    };
+}
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::on_handle("stat", |interpreter, call| stat(interpreter, &call, true)),
+    Builtin::on_handle("lstat", |interpreter, call| stat(interpreter, &call, false)),
+    test!("-e", |_| true),
+    test!("-f", Metadata::is_file),
+    test!("-d", Metadata::is_dir),
+    test!("-l", Metadata::is_symlink),
+    test!("-p", |file| file.file_type().is_fifo()),
+    test!("-S", |file| file.file_type().is_socket()),
+    test!("-b", |file| file.file_type().is_block_device()),
+    test!("-c", |file| file.file_type().is_char_device()),
+    test!("-r", |file| permits(file, READ)),
+    test!("-w", |file| permits(file, WRITE)),
+    test!("-x", |file| permits(file, EXECUTE)),
+    test!("-o", |file| file.uid() == geteuid().as_raw()),
+    test!("-z", |file| file.size() == 0),
+    test!("-s", |file| if file.size() == 0 { Value::Bool(false) } else { file.size().into() }),
+    Builtin::on_handle("-M", |interpreter, call| age(interpreter, &call, Metadata::mtime)),
+    Builtin::on_handle("-A", |interpreter, call| age(interpreter, &call, Metadata::atime)),
+    Builtin::on_handle("-C", |interpreter, call| age(interpreter, &call, Metadata::ctime)),
+    Builtin::on_handle("-t", is_terminal),
+];
+
+const READ: u32 = 4;
+const WRITE: u32 = 2;
+const EXECUTE: u32 = 1;
+
+/// Looks at the file or handle that a call names, and remembers the answer for `_`.
+fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Option<Metadata> {
+    let outcome: io::Result<Metadata> = match interpreter.operand(call) {
+        Value::Glob(glob) if glob.name() == "_" => interpreter.builtins.last_status.clone().ok_or(Errno::BADF.into()),
+        handle @ (Value::Glob(_) | Value::GlobRef(_)) => {
+            interpreter.handle_of(&handle).and_then(|handle| handle.duplicate()?.metadata())
+        }
+        name if follow_links => fs::metadata(name.to_text().as_path()),
+        name => fs::symlink_metadata(name.to_text().as_path()),
+    };
+    interpreter.builtins.last_status = interpreter.check_os(outcome);
+    interpreter.builtins.last_status.clone()
+}
+
+fn stat(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Result<Vec<Value>> {
+    match status(interpreter, call, follow_links) {
+        found if !call.wants_list() => one(found.is_some()),
+        None => Ok(Vec::new()),
+        Some(file) => Ok(vec![
+            file.dev().into(),
+            file.ino().into(),
+            file.mode().into(),
+            file.nlink().into(),
+            file.uid().into(),
+            file.gid().into(),
+            file.rdev().into(),
+            file.size().into(),
+            file.atime().into(),
+            file.mtime().into(),
+            file.ctime().into(),
+            file.blksize().into(),
+            file.blocks().into(),
+        ]),
+    }
+}
+
+/// Judges by the mode bits alone, as Perl does.
+fn permits(file: &Metadata, permission: u32) -> bool {
+    let user = geteuid();
+    if user.is_root() {
+        return permission != EXECUTE || file.is_dir() || file.mode() & 0o111 != 0;
+    }
+    let is_its_group = |group: Gid| group.as_raw() == file.gid();
+    let shift = if user.as_raw() == file.uid() {
+        6
+    } else if getgroups().unwrap_or_default().into_iter().chain([getegid()]).any(is_its_group) {
+        3
+    } else {
+        0
+    };
+    file.mode() >> shift & permission != 0
+}
+
+/// Days from one of the file's times to the start of the run.
+fn age(interpreter: &mut Interpreter, call: &Call, time: fn(&Metadata) -> i64) -> Result<Vec<Value>> {
+    let start = interpreter.builtins.start_time;
+    one(status(interpreter, call, true).map(|file| start.saturating_sub(time(&file)) as f64 / 86_400.0))
+}
+
+fn is_terminal(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let handle = interpreter.handle_of(&call.optional(0).unwrap_or_else(|| "STDIN".into()));
+    one(handle.and_then(|handle| handle.duplicate()).is_ok_and(|file| file.is_terminal()))
+}

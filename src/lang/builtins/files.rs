@@ -1,0 +1,83 @@
+//! Builtins that make, change and remove files and directories.
+
+use std::fs::{self, DirBuilder, Permissions};
+use std::io;
+use std::os::unix::fs::{DirBuilderExt, PermissionsExt, symlink};
+use std::path::Path;
+
+use rustix::fs::{AtFlags, CWD, Mode, RawMode, Timespec, Timestamps, UTIME_NOW};
+
+use super::Parameter::{List, Scalar};
+use super::{Builtin, one};
+use crate::lang::{Call, Interpreter, Result, Text, Value};
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::list("mkdir", &[Scalar, Scalar], 0, mkdir),
+    Builtin::unary("rmdir", rmdir),
+    Builtin::unary("chdir", chdir),
+    Builtin::list("unlink", &[List], 0, unlink),
+    Builtin::list("rename", &[Scalar, Scalar], 2, |interpreter, call| {
+        interpreter.report_change(fs::rename(call.text(0).as_path(), call.text(1).as_path()))
+    }),
+    Builtin::list("link", &[Scalar, Scalar], 2, |interpreter, call| {
+        interpreter.report_change(fs::hard_link(call.text(0).as_path(), call.text(1).as_path()))
+    }),
+    Builtin::list("symlink", &[Scalar, Scalar], 2, |interpreter, call| {
+        interpreter.report_change(symlink(call.text(0).as_path(), call.text(1).as_path()))
+    }),
+    Builtin::unary("readlink", readlink),
+    Builtin::list("chmod", &[List], 0, chmod),
+    Builtin::list("utime", &[List], 0, utime),
+    Builtin::unary("umask", umask),
+];
+
+fn mkdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let mode = call.optional(1).map_or(0o777, |mode| mode.to_int() as u32);
+    let directory = interpreter.operand(&call).to_text();
+    interpreter.report_change(DirBuilder::new().mode(mode).create(directory.as_path()))
+}
+
+fn rmdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let directory = interpreter.operand(&call).to_text();
+    interpreter.report_change(fs::remove_dir(directory.as_path()))
+}
+
+fn chdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let directory = call.optional(0).unwrap_or_else(|| interpreter.special.environment.hash().get("HOME"));
+    interpreter.report_change(std::env::set_current_dir(directory.to_text().as_path()))
+}
+
+fn readlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let target = fs::read_link(interpreter.operand(&call).to_text().as_path());
+    one(interpreter.check_os(target).map(|target| Text::from(target.as_os_str())))
+}
+
+/// Changes each of `files`, and returns for how many that worked.
+fn change_each(interpreter: &mut Interpreter, files: &[Text], change: impl Fn(&Path) -> io::Result<()>) -> Result<Vec<Value>> {
+    interpreter.note_changed_files();
+    one(files.iter().filter_map(|file| interpreter.check_os(change(file.as_path()))).count())
+}
+
+fn unlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    change_each(interpreter, &call.texts_from(0), |file| fs::remove_file(file))
+}
+
+fn chmod(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let mode = call.value(0).to_int() as u32;
+    change_each(interpreter, &call.texts_from(1), |file| fs::set_permissions(file, Permissions::from_mode(mode)))
+}
+
+fn utime(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let is_now = !call.value(0).is_defined() && !call.value(1).is_defined();
+    let time = |index| Timespec { tv_sec: call.value(index).to_int(), tv_nsec: if is_now { UTIME_NOW } else { 0 } };
+    let times = Timestamps { last_access: time(0), last_modification: time(1) };
+    change_each(interpreter, &call.texts_from(2), |file| Ok(rustix::fs::utimensat(CWD, file, &times, AtFlags::empty())?))
+}
+
+fn umask(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    // The mask can be read only by setting it.
+    let previous = rustix::process::umask(Mode::WGRP | Mode::WOTH);
+    let wanted = call.optional(0).filter(Value::is_defined);
+    rustix::process::umask(wanted.map_or(previous, |mask| Mode::from_raw_mode(mask.to_int() as RawMode)));
+    one(i64::from(previous.as_raw_mode()))
+}

@@ -1,0 +1,67 @@
+//! Printing, and the handle that is selected for it.
+
+use super::Parameter::{Handle, List, Output};
+use super::text::joined;
+use super::{Builtin, one, sprintf};
+use crate::lang::{Call, Interpreter, Result, Unwind, Value};
+
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::list("print", &[Output, List], 0, print),
+    Builtin::list("printf", &[Output, List], 0, printf),
+    Builtin::list("select", &[Handle, List], 0, select),
+];
+
+impl Interpreter {
+    /// Where `print` writes when it is given no handle.
+    pub fn selected_handle(&self) -> Value {
+        Value::Glob(self.builtins.selected.clone())
+    }
+}
+
+fn print(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let separator = interpreter.special.field_separator.scalar().get();
+    let mut text = joined(&separator.to_bytes(), &call.values_from(1))?;
+    text.extend_from_slice(&interpreter.special.output_separator.scalar().get().to_bytes());
+    write(interpreter, &call.value(0), &text)
+}
+
+fn printf(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    write(interpreter, &call.value(0), &sprintf::format(&call.values_from(1))?)
+}
+
+fn write(interpreter: &mut Interpreter, target: &Value, text: &[u8]) -> Result<Vec<Value>> {
+    if !target.is_defined() {
+        return Err(Unwind::error("Can't use an undefined value as a symbol reference"));
+    }
+    remember_autoflush(interpreter);
+    let outcome = interpreter.handle_of(target).and_then(|handle| {
+        if handle.descriptor_number().is_some_and(|number| number > 2) {
+            interpreter.note_changed_files();
+        }
+        handle.write(text)
+    });
+    one(interpreter.check_os(outcome).map(|()| 1))
+}
+
+/// `$|` is an ordinary variable, so its value is handed to the selected handle before it matters.
+fn remember_autoflush(interpreter: &Interpreter) {
+    if let Some(handle) = interpreter.builtins.selected.handle() {
+        handle.autoflush().set(interpreter.special.autoflush.scalar().get().is_true());
+    }
+}
+
+fn select(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    if call.arguments.len() > 1 {
+        return Err(Unwind::unsupported("`select` with four arguments").with_hint("to wait, use `sleep`"));
+    }
+    let previous = interpreter.builtins.selected.clone();
+    if let Some(glob) = interpreter.glob_of(&call.value(0)) {
+        remember_autoflush(interpreter);
+        let autoflush = glob.handle().is_some_and(|handle| handle.autoflush().get());
+        interpreter.special.autoflush.scalar().set(i64::from(autoflush));
+        interpreter.builtins.selected = glob;
+    }
+    let name = previous.full_name();
+    let is_named = interpreter.symbols.find(&name, "main").is_some_and(|glob| glob.address() == previous.address());
+    if is_named { one(name) } else { one(Value::GlobRef(previous)) }
+}

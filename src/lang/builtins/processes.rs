@@ -1,0 +1,118 @@
+//! Running other programs: `system`, backticks and pipes.
+
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, Command, ExitStatus, Stdio};
+
+use bstr::ByteSlice;
+use rustix::io::Errno;
+
+use super::Parameter::List;
+use super::input::read_records;
+use super::{Builtin, one};
+use crate::lang::value::Access;
+use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
+
+pub static BUILTINS: &[Builtin] = &[Builtin::list("system", &[List], 0, system), Builtin::unary("readpipe", backticks)];
+
+const SHELL: &str = "/bin/sh";
+
+fn system(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let status = spawn(interpreter, &call.values(), None).and_then(|mut child| child.wait());
+    one(record_status(interpreter, status))
+}
+
+fn backticks(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let command = interpreter.operand(&call);
+    let pipe = match pipe(interpreter, &[command], Access::Read) {
+        Ok((pipe, _)) => pipe,
+        Err(error) => {
+            record_status(interpreter, Err(error));
+            return Ok(Vec::new());
+        }
+    };
+    let output = if call.wants_list() {
+        read_records(interpreter, &pipe, usize::MAX)?
+    } else {
+        vec![interpreter.check_os(pipe.read(usize::MAX)).into()]
+    };
+    record_status(interpreter, pipe.close().map(Option::unwrap_or_default));
+    Ok(output)
+}
+
+/// Sets `$?`, which is -1 for a program that could not be started.
+fn record_status(interpreter: &Interpreter, status: io::Result<ExitStatus>) -> i32 {
+    let status = interpreter.check_os(status).map_or(-1, ExitStatus::into_raw);
+    interpreter.special.child_status.scalar().set(status);
+    status
+}
+
+/// The handle and the process id for `open` with a `|`.
+pub fn open_pipe(interpreter: &mut Interpreter, command: &[Value], access: Access) -> Result<io::Result<(Handle, u32)>> {
+    if matches!(command, [only] if *only.to_bytes() == *b"-") {
+        return Err(Unwind::unsupported("Forking with `open`").with_hint("name the command to run"));
+    }
+    Ok(pipe(interpreter, command, access))
+}
+
+fn pipe(interpreter: &mut Interpreter, command: &[Value], access: Access) -> io::Result<(Handle, u32)> {
+    let mut child = spawn(interpreter, command, Some(access))?;
+    let id = child.id();
+    match (child.stdout.take(), child.stdin.take()) {
+        (Some(output), _) => Ok((Handle::pipe(output, child, access), id)),
+        (_, Some(input)) => Ok((Handle::pipe(input, child, access), id)),
+        _ => Err(Errno::PIPE.into()),
+    }
+}
+
+/// Starts a command line, or a program with its arguments. `pipe` is what we will do with a pipe
+/// to it.
+fn spawn(interpreter: &mut Interpreter, command: &[Value], pipe: Option<Access>) -> io::Result<Child> {
+    interpreter.flush();
+    interpreter.note_changed_files();
+    let words = match command {
+        [line] => words_of(&line.to_bytes()),
+        words => words.iter().map(Value::to_text).collect(),
+    };
+    match start(interpreter, &words, pipe) {
+        // A script with no `#!` line.
+        Err(error) if Errno::from_io_error(&error) == Some(Errno::NOEXEC) => {
+            start(interpreter, &[vec![SHELL.into()], words].concat(), pipe)
+        }
+        outcome => outcome,
+    }
+}
+
+/// Like Perl, runs a line without the shell unless it needs one. Scripts can tell: only then
+/// does a missing program give -1 and no message.
+fn words_of(line: &[u8]) -> Vec<Text> {
+    let line = line.strip_suffix(b"\n").unwrap_or(line);
+    let words: Vec<&[u8]> = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
+    let is_shell_word = |word: &&[u8]| matches!(*word, b"." | b"exec") || word.contains(&b'=');
+    if line.find_byteset("$&*(){}[]'\";\\|?<>~`\n").is_some() || words.first().is_some_and(is_shell_word) {
+        return vec![SHELL.into(), "-c".into(), line.into()];
+    }
+    words.into_iter().map(Text::from).collect()
+}
+
+fn start(interpreter: &Interpreter, words: &[Text], pipe: Option<Access>) -> io::Result<Child> {
+    let (program, arguments) = words.split_first().ok_or(Errno::NOENT)?;
+    let special = &interpreter.special;
+    let mut command = Command::new(program.as_os_str());
+    command.args(arguments.iter().map(Text::as_os_str)).env_clear();
+    for (name, value) in special.environment.hash().pairs() {
+        command.env(name.as_os_str(), value.to_text().as_os_str());
+    }
+    command.stdin(if pipe == Some(Access::Write) { Stdio::piped() } else { stream(&special.stdin, 0) });
+    command.stdout(if pipe == Some(Access::Read) { Stdio::piped() } else { stream(&special.stdout, 1) });
+    command.stderr(stream(&special.stderr, 2)).spawn()
+}
+
+/// A child's standard stream, which follows the script's if that has been reopened or closed.
+fn stream(glob: &Glob, number: i32) -> Stdio {
+    match glob.handle() {
+        Some(handle) if handle.descriptor_number() == Some(number) => Stdio::inherit(),
+        Some(handle) if let Ok(file) = handle.duplicate() => file.into(),
+        _ => Stdio::null(),
+    }
+}
