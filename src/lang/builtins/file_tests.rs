@@ -50,7 +50,9 @@ const EXECUTE: u32 = 1;
 /// Looks at the file or handle that a call names, and remembers the answer for `_`.
 fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Option<Metadata> {
     let outcome: io::Result<Metadata> = match interpreter.operand(call) {
-        Value::Glob(glob) if glob.name() == "_" => interpreter.builtins.last_status.clone().ok_or(Errno::BADF.into()),
+        Value::Glob(glob) if glob.name() == "_" => {
+            interpreter.builtins.last_status.clone().ok_or(Errno::BADF.into())
+        }
         handle @ (Value::Glob(_) | Value::GlobRef(_)) => {
             interpreter.handle_of(&handle).and_then(|handle| handle.duplicate()?.metadata())
         }
@@ -101,9 +103,14 @@ fn permits(file: &Metadata, permission: u32) -> bool {
 }
 
 /// Days from one of the file's times to the start of the run.
-fn age(interpreter: &mut Interpreter, call: &Call, time: fn(&Metadata) -> i64) -> Result<Vec<Value>> {
+fn age(
+    interpreter: &mut Interpreter,
+    call: &Call,
+    time: fn(&Metadata) -> i64,
+) -> Result<Vec<Value>> {
     let start = interpreter.builtins.start_time;
-    one(status(interpreter, call, true).map(|file| start.saturating_sub(time(&file)) as f64 / 86_400.0))
+    one(status(interpreter, call, true)
+        .map(|file| start.saturating_sub(time(&file)) as f64 / 86_400.0))
 }
 
 fn is_terminal(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {

@@ -43,7 +43,8 @@ fn rmdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 fn chdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let directory = call.optional(0).unwrap_or_else(|| interpreter.special.environment.hash().get("HOME"));
+    let directory =
+        call.optional(0).unwrap_or_else(|| interpreter.special.environment.hash().get("HOME"));
     interpreter.report_change(std::env::set_current_dir(directory.to_text().as_path()))
 }
 
@@ -53,7 +54,11 @@ fn readlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 /// Changes each of `files`, and returns for how many that worked.
-fn change_each(interpreter: &mut Interpreter, files: &[Text], change: impl Fn(&Path) -> io::Result<()>) -> Result<Vec<Value>> {
+fn change_each(
+    interpreter: &mut Interpreter,
+    files: &[Text],
+    change: impl Fn(&Path) -> io::Result<()>,
+) -> Result<Vec<Value>> {
     interpreter.note_changed_files();
     one(files.iter().filter_map(|file| interpreter.check_os(change(file.as_path()))).count())
 }
@@ -64,20 +69,29 @@ fn unlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 fn chmod(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let mode = call.value(0).to_int() as u32;
-    change_each(interpreter, &call.texts_from(1), |file| fs::set_permissions(file, Permissions::from_mode(mode)))
+    change_each(interpreter, &call.texts_from(1), |file| {
+        fs::set_permissions(file, Permissions::from_mode(mode))
+    })
 }
 
 fn utime(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let is_now = !call.value(0).is_defined() && !call.value(1).is_defined();
-    let time = |index| Timespec { tv_sec: call.value(index).to_int(), tv_nsec: if is_now { UTIME_NOW } else { 0 } };
+    let time = |index| Timespec {
+        tv_sec: call.value(index).to_int(),
+        tv_nsec: if is_now { UTIME_NOW } else { 0 },
+    };
     let times = Timestamps { last_access: time(0), last_modification: time(1) };
-    change_each(interpreter, &call.texts_from(2), |file| Ok(rustix::fs::utimensat(CWD, file, &times, AtFlags::empty())?))
+    change_each(interpreter, &call.texts_from(2), |file| {
+        Ok(rustix::fs::utimensat(CWD, file, &times, AtFlags::empty())?)
+    })
 }
 
 fn umask(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     // The mask can be read only by setting it.
     let previous = rustix::process::umask(Mode::WGRP | Mode::WOTH);
     let wanted = call.optional(0).filter(Value::is_defined);
-    rustix::process::umask(wanted.map_or(previous, |mask| Mode::from_raw_mode(mask.to_int() as RawMode)));
+    rustix::process::umask(
+        wanted.map_or(previous, |mask| Mode::from_raw_mode(mask.to_int() as RawMode)),
+    );
     one(i64::from(previous.as_raw_mode()))
 }

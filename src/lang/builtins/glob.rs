@@ -73,13 +73,15 @@ fn alternatives(word: Vec<u8>) -> Result<Vec<Vec<u8>>> {
     let mut pending = vec![word];
     while let Some(word) = pending.pop() {
         match first_braces(&word).as_deref() {
-            Some(marks @ [open, .., close]) => pending.extend(
-                marks.windows(2).rev().map(|pair| [&word[..*open], &word[pair[0] + 1..pair[1]], &word[close + 1..]].concat()),
-            ),
+            Some(marks @ [open, .., close]) => pending.extend(marks.windows(2).rev().map(|pair| {
+                [&word[..*open], &word[pair[0] + 1..pair[1]], &word[close + 1..]].concat()
+            })),
             _ => finished.push(word),
         }
         if finished.len() > MAX_ALTERNATIVES {
-            return Err(Unwind::error(format!("The braces in a glob make more than {MAX_ALTERNATIVES} patterns")));
+            return Err(Unwind::error(format!(
+                "The braces in a glob make more than {MAX_ALTERNATIVES} patterns"
+            )));
         }
     }
     Ok(finished)
@@ -122,7 +124,9 @@ fn paths(pattern: &[u8]) -> Vec<Vec<u8>> {
             paths = paths.iter().flat_map(|directory| children(directory, &tokens)).collect();
         }
     }
-    paths.retain(|path| !has_wildcard || fs::symlink_metadata(Text::from(&path[..]).as_path()).is_ok());
+    paths.retain(|path| {
+        !has_wildcard || fs::symlink_metadata(Text::from(&path[..]).as_path()).is_ok()
+    });
     paths.sort_by_cached_key(|path| (path.to_ascii_lowercase(), path.clone()));
     paths
 }
@@ -133,7 +137,8 @@ fn children(directory: &[u8], tokens: &[Token]) -> Vec<Vec<u8>> {
     };
     let wants_hidden = tokens.first().and_then(Token::literal) == Some(b'.');
     let names = names.into_iter().chain([".".into(), "..".into()]);
-    let names = names.filter(|name| (wants_hidden || !name.starts_with(b".")) && matches(tokens, name));
+    let names =
+        names.filter(|name| (wants_hidden || !name.starts_with(b".")) && matches(tokens, name));
     names.map(|name| [directory, &name].concat()).collect()
 }
 
@@ -190,13 +195,19 @@ fn tokens(mut pattern: &[u8]) -> Vec<Token<'_>> {
 
 /// Only the latest `*` ever needs to take more, which keeps the time quadratic at worst.
 fn matches(mut tokens: &[Token], mut name: &[u8]) -> bool {
-    let mut latest_star = None;
+    let mut latest_star: Option<(&[Token], &[u8])> = None;
     loop {
         match (tokens, name, latest_star) {
             ([], [], _) => return true,
-            ([Token::AnyText, rest @ ..], _, _) => (tokens, latest_star) = (rest, Some((rest, name))),
-            ([token, rest @ ..], [byte, after @ ..], _) if token.accepts(*byte) => (tokens, name) = (rest, after),
-            (_, _, Some((rest, [_, after @ ..]))) => (tokens, name, latest_star) = (rest, after, Some((rest, after))),
+            ([Token::AnyText, rest @ ..], _, _) => {
+                (tokens, latest_star) = (rest, Some((rest, name)))
+            }
+            ([token, rest @ ..], [byte, after @ ..], _) if token.accepts(*byte) => {
+                (tokens, name) = (rest, after)
+            }
+            (_, _, Some((rest, [_, after @ ..]))) => {
+                (tokens, name, latest_star) = (rest, after, Some((rest, after)))
+            }
             _ => return false,
         }
     }

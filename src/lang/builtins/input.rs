@@ -26,9 +26,12 @@ fn source(interpreter: &Interpreter, call: &Call) -> io::Result<Handle> {
 fn readline(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let glob = interpreter.glob_of(&call.optional(0).unwrap_or_else(|| "ARGV".into()));
     if glob.as_ref().is_some_and(|glob| glob.name() == "ARGV") {
-        return Err(Unwind::unsupported("Reading `<>`").with_hint("read `<STDIN>`, or open each file"));
+        return Err(
+            Unwind::unsupported("Reading `<>`").with_hint("read `<STDIN>`, or open each file")
+        );
     }
-    let (Some(glob), Some(handle)) = (glob, interpreter.check_os(source(interpreter, &call))) else {
+    let (Some(glob), Some(handle)) = (glob, interpreter.check_os(source(interpreter, &call)))
+    else {
         return Ok(Vec::new());
     };
     if handle.descriptor_number() == Some(0) {
@@ -40,17 +43,23 @@ fn readline(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         // The script may have assigned to `$.`.
         handle.records().set(line_number.get().to_int());
     }
-    let records = read_records(interpreter, &handle, if call.wants_list() { usize::MAX } else { 1 })?;
+    let records =
+        read_records(interpreter, &handle, if call.wants_list() { usize::MAX } else { 1 })?;
     line_number.set(handle.records().get());
     interpreter.builtins.last_read = glob.downgrade();
     Ok(records)
 }
 
 /// Up to `most` records, as `$/` divides them.
-pub(super) fn read_records(interpreter: &Interpreter, handle: &Handle, most: usize) -> Result<Vec<Value>> {
+pub(super) fn read_records(
+    interpreter: &Interpreter,
+    handle: &Handle,
+    most: usize,
+) -> Result<Vec<Value>> {
     let separator = interpreter.special.input_separator.scalar().get();
     if separator.is_reference() {
-        return Err(Unwind::unsupported("A reference in `$/`").with_hint("use `read` for records of a fixed size"));
+        return Err(Unwind::unsupported("A reference in `$/`")
+            .with_hint("use `read` for records of a fixed size"));
     }
     let separator = Separator::of(&separator);
     let mut records = Vec::new();
@@ -74,7 +83,8 @@ fn tell(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 fn read(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let count = usize::try_from(call.value(2).to_int()).map_err(|_| Unwind::error("Negative length"))?;
+    let count =
+        usize::try_from(call.value(2).to_int()).map_err(|_| Unwind::error("Negative length"))?;
     let mut buffer = call.text(1).to_vec();
     let offset = call.value(3).to_int();
     let offset = usize::try_from(if offset < 0 { offset + buffer.len() as i64 } else { offset })

@@ -30,14 +30,17 @@ fn message(interpreter: &Interpreter, call: &Call, fallback: &str, sequel: &str)
     if message.to_bytes().is_empty() {
         message = interpreter.special.eval_error.scalar().get();
         if !message.is_reference() {
-            message.append(if message.to_bytes().is_empty() { fallback } else { sequel }.as_bytes());
+            message
+                .append(if message.to_bytes().is_empty() { fallback } else { sequel }.as_bytes());
         }
     }
     if let Some(place) = &interpreter.place
         && !message.is_reference()
         && !message.to_bytes().ends_with(b"\n")
     {
-        message.append(format!(" at {place}{}.\n", input_position(interpreter).unwrap_or_default()).as_bytes());
+        message.append(
+            format!(" at {place}{}.\n", input_position(interpreter).unwrap_or_default()).as_bytes(),
+        );
     }
     Ok(message)
 }
@@ -47,7 +50,9 @@ fn input_position(interpreter: &Interpreter) -> Option<String> {
     let glob = interpreter.builtins.last_read.upgrade()?;
     let records = glob.handle()?.records().get();
     let by_line = *interpreter.special.input_separator.scalar().get().to_bytes() == *b"\n";
-    (records > 0).then(|| format!(", <{}> {} {records}", glob.name(), if by_line { "line" } else { "chunk" }))
+    (records > 0).then(|| {
+        format!(", <{}> {} {records}", glob.name(), if by_line { "line" } else { "chunk" })
+    })
 }
 
 impl Interpreter {

@@ -22,6 +22,9 @@ use std::sync::LazyLock;
 
 use foldhash::HashMap;
 
+pub(super) use open::entries;
+pub(super) use text::joined;
+
 use super::error::Result;
 use super::interpreter::Interpreter;
 use super::value::{Body, Call, Code, Context, Glob, Text, Value, WeakGlob};
@@ -86,7 +89,12 @@ impl Builtin {
         Self { name, arity: Arity::Unary, parameters: &[Parameter::Handle], required: 0, run }
     }
 
-    const fn list(name: &'static str, parameters: &'static [Parameter], required: usize, run: Function) -> Self {
+    const fn list(
+        name: &'static str,
+        parameters: &'static [Parameter],
+        required: usize,
+        run: Function,
+    ) -> Self {
         Self { name, arity: Arity::List, parameters, required, run }
     }
 }
@@ -159,7 +167,12 @@ impl Interpreter {
         one(i64::from(self.check_os(outcome).is_some()))
     }
 
-    pub(super) fn invoke(&mut self, code: &Code, arguments: Vec<Value>, context: Context) -> Result<Vec<Value>> {
+    pub(super) fn invoke(
+        &mut self,
+        code: &Code,
+        arguments: Vec<Value>,
+        context: Context,
+    ) -> Result<Vec<Value>> {
         match code.body() {
             Body::Native(native) => native(self, Call::new(arguments, context)),
             Body::Script(_) => Err(self.error("A script's sub cannot be called from here")),

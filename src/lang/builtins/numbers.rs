@@ -5,12 +5,18 @@ use super::{Builtin, one};
 use crate::lang::{Call, Interpreter, Number, Result, Unwind, Value};
 
 pub static BUILTINS: &[Builtin] = &[
-    Builtin::unary("int", |interpreter, call| one(interpreter.operand(&call).to_number().truncate())),
-    Builtin::unary("abs", |interpreter, call| one(interpreter.operand(&call).to_number().absolute())),
+    Builtin::unary("int", |interpreter, call| {
+        one(interpreter.operand(&call).to_number().truncate())
+    }),
+    Builtin::unary("abs", |interpreter, call| {
+        one(interpreter.operand(&call).to_number().absolute())
+    }),
     Builtin::unary("exp", |interpreter, call| one(interpreter.operand(&call).to_float().exp())),
     Builtin::unary("sin", |interpreter, call| one(interpreter.operand(&call).to_float().sin())),
     Builtin::unary("cos", |interpreter, call| one(interpreter.operand(&call).to_float().cos())),
-    Builtin::list("atan2", &[Scalar, Scalar], 2, |_, call| one(call.value(0).to_float().atan2(call.value(1).to_float()))),
+    Builtin::list("atan2", &[Scalar, Scalar], 2, |_, call| {
+        one(call.value(0).to_float().atan2(call.value(1).to_float()))
+    }),
     Builtin::unary("sqrt", sqrt),
     Builtin::unary("log", log),
     Builtin::unary("hex", hex),
@@ -21,21 +27,27 @@ pub static BUILTINS: &[Builtin] = &[
 
 fn sqrt(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     match interpreter.operand(&call).to_float() {
-        number if number < 0.0 => Err(Unwind::error(format!("Can't take sqrt of {}", Number::Float(number)))),
+        number if number < 0.0 => {
+            Err(Unwind::error(format!("Can't take sqrt of {}", Number::Float(number))))
+        }
         number => one(number.sqrt()),
     }
 }
 
 fn log(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     match interpreter.operand(&call).to_float() {
-        number if number <= 0.0 => Err(Unwind::error(format!("Can't take log of {}", Number::Float(number)))),
+        number if number <= 0.0 => {
+            Err(Unwind::error(format!("Can't take log of {}", Number::Float(number))))
+        }
         number => one(number.ln()),
     }
 }
 
 fn hex(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     match &*interpreter.operand(&call).to_bytes() {
-        [b'0', b'x' | b'X', digits @ ..] | [b'x' | b'X', digits @ ..] | digits => one(in_radix(digits, 16)),
+        [b'0', b'x' | b'X', digits @ ..] | [b'x' | b'X', digits @ ..] | digits => {
+            one(in_radix(digits, 16))
+        }
     }
 }
 

@@ -31,7 +31,9 @@ impl Interpreter {
         match value {
             Value::Glob(glob) | Value::GlobRef(glob) => Some(glob.clone()),
             Value::ScalarRef(scalar) if let Value::Glob(glob) = scalar.get() => Some(glob),
-            Value::Text(name) => Some(self.symbols.glob(name.to_string().trim_start_matches('*'), &self.package)),
+            Value::Text(name) => {
+                Some(self.symbols.glob(name.to_string().trim_start_matches('*'), &self.package))
+            }
             _ => None,
         }
     }
@@ -67,7 +69,9 @@ fn open(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         "-|" => processes::open_pipe(interpreter, &targets, Access::Read)?,
         "|-" => processes::open_pipe(interpreter, &targets, Access::Write)?,
         "<&" | ">&" | ">>&" => duplicate(interpreter, &mode, &targets[0]).map(|handle| (handle, 1)),
-        mode if FILE_MODES.contains(&mode) => open_file(interpreter, mode, &targets[0]).map(|handle| (handle, 1)),
+        mode if FILE_MODES.contains(&mode) => {
+            open_file(interpreter, mode, &targets[0]).map(|handle| (handle, 1))
+        }
         _ => return Err(Unwind::error(format!("Unknown open() mode '{mode}'"))),
     };
     let (handle, result) = interpreter.check_os(handle).unzip();
@@ -99,7 +103,8 @@ fn without_layers(mode: &Value) -> Result<String> {
     let mut parts = mode.split(':').map(str::trim);
     let plain = parts.next().unwrap_or_default();
     match parts.find(|layer| !matches!(*layer, "raw" | "bytes" | "unix" | "perlio")) {
-        Some(layer) => Err(Unwind::unsupported(format!("The layer `:{layer}`")).with_hint("files are read and written as bytes; leave the layer out")),
+        Some(layer) => Err(Unwind::unsupported(format!("The layer `:{layer}`"))
+            .with_hint("files are read and written as bytes; leave the layer out")),
         None => Ok(plain.to_owned()),
     }
 }
@@ -120,7 +125,11 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
         if create && !append {
             variable.set("");
         }
-        return Ok(if create { Handle::variable(variable.clone()) } else { Handle::memory(variable.get().to_text()) });
+        return Ok(if create {
+            Handle::variable(variable.clone())
+        } else {
+            Handle::memory(variable.get().to_text())
+        });
     }
     if access != Access::Read {
         interpreter.note_changed_files();
@@ -173,7 +182,10 @@ fn close(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 fn fileno(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    one(interpreter.handle_of(&call.value(0)).ok().map(|handle| handle.descriptor_number().unwrap_or(-1)))
+    one(interpreter
+        .handle_of(&call.value(0))
+        .ok()
+        .map(|handle| handle.descriptor_number().unwrap_or(-1)))
 }
 
 fn binmode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
@@ -182,14 +194,16 @@ fn binmode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 /// The names in a directory, in the system's order and without `.` and `..`.
-pub(in crate::lang) fn entries(directory: &Text) -> io::Result<Vec<Text>> {
+pub fn entries(directory: &Text) -> io::Result<Vec<Text>> {
     fs::read_dir(directory.as_path())?.map(|entry| Ok(Text::from(&*entry?.file_name()))).collect()
 }
 
 fn opendir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let glob = destination(interpreter, &call)?;
     let names = interpreter.check_os(entries(&call.text(1)));
-    glob.replace_handle(names.map(|names| Handle::directory([vec![".".into(), "..".into()], names].concat())));
+    glob.replace_handle(
+        names.map(|names| Handle::directory([vec![".".into(), "..".into()], names].concat())),
+    );
     one(glob.handle().map(|_| 1))
 }
 

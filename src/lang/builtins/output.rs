@@ -52,7 +52,9 @@ fn remember_autoflush(interpreter: &Interpreter) {
 
 fn select(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     if call.arguments.len() > 1 {
-        return Err(Unwind::unsupported("`select` with four arguments").with_hint("to wait, use `sleep`"));
+        return Err(
+            Unwind::unsupported("`select` with four arguments").with_hint("to wait, use `sleep`")
+        );
     }
     let previous = interpreter.builtins.selected.clone();
     if let Some(glob) = interpreter.glob_of(&call.value(0)) {
@@ -62,6 +64,9 @@ fn select(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         interpreter.builtins.selected = glob;
     }
     let name = previous.full_name();
-    let is_named = interpreter.symbols.find(&name, "main").is_some_and(|glob| glob.address() == previous.address());
+    let is_named = interpreter
+        .symbols
+        .find(&name, "main")
+        .is_some_and(|glob| glob.address() == previous.address());
     if is_named { one(name) } else { one(Value::GlobRef(previous)) }
 }

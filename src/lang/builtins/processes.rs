@@ -13,7 +13,8 @@ use super::{Builtin, one};
 use crate::lang::value::Access;
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
 
-pub static BUILTINS: &[Builtin] = &[Builtin::list("system", &[List], 0, system), Builtin::unary("readpipe", backticks)];
+pub static BUILTINS: &[Builtin] =
+    &[Builtin::list("system", &[List], 0, system), Builtin::unary("readpipe", backticks)];
 
 const SHELL: &str = "/bin/sh";
 
@@ -48,14 +49,22 @@ fn record_status(interpreter: &Interpreter, status: io::Result<ExitStatus>) -> i
 }
 
 /// The handle and the process id for `open` with a `|`.
-pub fn open_pipe(interpreter: &mut Interpreter, command: &[Value], access: Access) -> Result<io::Result<(Handle, u32)>> {
+pub fn open_pipe(
+    interpreter: &mut Interpreter,
+    command: &[Value],
+    access: Access,
+) -> Result<io::Result<(Handle, u32)>> {
     if matches!(command, [only] if *only.to_bytes() == *b"-") {
         return Err(Unwind::unsupported("Forking with `open`").with_hint("name the command to run"));
     }
     Ok(pipe(interpreter, command, access))
 }
 
-fn pipe(interpreter: &mut Interpreter, command: &[Value], access: Access) -> io::Result<(Handle, u32)> {
+fn pipe(
+    interpreter: &mut Interpreter,
+    command: &[Value],
+    access: Access,
+) -> io::Result<(Handle, u32)> {
     let mut child = spawn(interpreter, command, Some(access))?;
     let id = child.id();
     match (child.stdout.take(), child.stdin.take()) {
@@ -67,7 +76,11 @@ fn pipe(interpreter: &mut Interpreter, command: &[Value], access: Access) -> io:
 
 /// Starts a command line, or a program with its arguments. `pipe` is what we will do with a pipe
 /// to it.
-fn spawn(interpreter: &mut Interpreter, command: &[Value], pipe: Option<Access>) -> io::Result<Child> {
+fn spawn(
+    interpreter: &mut Interpreter,
+    command: &[Value],
+    pipe: Option<Access>,
+) -> io::Result<Child> {
     interpreter.flush();
     interpreter.note_changed_files();
     let words = match command {
@@ -87,9 +100,12 @@ fn spawn(interpreter: &mut Interpreter, command: &[Value], pipe: Option<Access>)
 /// does a missing program give -1 and no message.
 fn words_of(line: &[u8]) -> Vec<Text> {
     let line = line.strip_suffix(b"\n").unwrap_or(line);
-    let words: Vec<&[u8]> = line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
+    let words: Vec<&[u8]> =
+        line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
     let is_shell_word = |word: &&[u8]| matches!(*word, b"." | b"exec") || word.contains(&b'=');
-    if line.find_byteset("$&*(){}[]'\";\\|?<>~`\n").is_some() || words.first().is_some_and(is_shell_word) {
+    if line.find_byteset("$&*(){}[]'\";\\|?<>~`\n").is_some()
+        || words.first().is_some_and(is_shell_word)
+    {
         return vec![SHELL.into(), "-c".into(), line.into()];
     }
     words.into_iter().map(Text::from).collect()
@@ -103,8 +119,16 @@ fn start(interpreter: &Interpreter, words: &[Text], pipe: Option<Access>) -> io:
     for (name, value) in special.environment.hash().pairs() {
         command.env(name.as_os_str(), value.to_text().as_os_str());
     }
-    command.stdin(if pipe == Some(Access::Write) { Stdio::piped() } else { stream(&special.stdin, 0) });
-    command.stdout(if pipe == Some(Access::Read) { Stdio::piped() } else { stream(&special.stdout, 1) });
+    command.stdin(if pipe == Some(Access::Write) {
+        Stdio::piped()
+    } else {
+        stream(&special.stdin, 0)
+    });
+    command.stdout(if pipe == Some(Access::Read) {
+        Stdio::piped()
+    } else {
+        stream(&special.stdout, 1)
+    });
     command.stderr(stream(&special.stderr, 2)).spawn()
 }
 

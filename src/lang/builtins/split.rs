@@ -40,7 +40,12 @@ fn fields(separator: &Pattern, subject: &[u8], limit: i64) -> Result<Vec<Value>>
         && let Some(found) = separator.search(subject, start, true)?
     {
         fields.push(subject[start..found.whole().start.max(start)].into());
-        fields.extend(found.groups().iter().map(|group| Value::from(group.clone().map(|span| &subject[span]))));
+        fields.extend(
+            found
+                .groups()
+                .iter()
+                .map(|group| Value::from(group.clone().map(|span| &subject[span]))),
+        );
         check_list_length(fields.len())?;
         start = found.whole().end;
         cuts += 1;

@@ -48,7 +48,9 @@ impl Reader<'_> {
 
     fn number(&mut self) -> usize {
         let digits = std::iter::from_fn(|| self.eat(b"0123456789"));
-        digits.fold(0, |number, digit| number.saturating_mul(10).saturating_add(usize::from(digit - b'0')))
+        digits.fold(0, |number, digit| {
+            number.saturating_mul(10).saturating_add(usize::from(digit - b'0'))
+        })
     }
 
     /// Reads `N$`, if that comes next.
@@ -84,7 +86,11 @@ impl Reader<'_> {
         let width = self.size();
         let precision = self.eat(b".").and_then(|_| usize::try_from(self.size()).ok());
         while self.eat(b"hlqLV").is_some() {}
-        let conversion = self.rest.split_off_first().copied().filter(|letter| b"csdiDuUoOxXbBeEfFgG".contains(letter))?;
+        let conversion = self
+            .rest
+            .split_off_first()
+            .copied()
+            .filter(|letter| b"csdiDuUoOxXbBeEfFgG".contains(letter))?;
         let directive = Directive {
             left: flags.contains(&b'-') || width < 0,
             zeros: flags.contains(&b'0'),
@@ -114,7 +120,9 @@ impl Directive {
         let (prefix, mut body) = match self.conversion {
             b's' => ("", value.to_bytes().into_owned()),
             b'c' => ("", vec![character(value)?]),
-            _ => self.number(value.to_number()).map(|(prefix, digits)| (prefix, digits.into_bytes()))?,
+            _ => self
+                .number(value.to_number())
+                .map(|(prefix, digits)| (prefix, digits.into_bytes()))?,
         };
         if matches!(self.conversion, b's' | b'c') {
             body.truncate(self.precision.unwrap_or(usize::MAX));
@@ -137,7 +145,9 @@ impl Directive {
     /// The sign or base prefix, and the digits.
     fn number(&mut self, number: Number) -> Result<(&'static str, String)> {
         if self.precision.is_some_and(|precision| precision > MAX_DECIMALS) {
-            return Err(Unwind::error(format!("Precision too large: the limit is {MAX_DECIMALS} digits")));
+            return Err(Unwind::error(format!(
+                "Precision too large: the limit is {MAX_DECIMALS} digits"
+            )));
         }
         let float = number.to_float();
         if !float.is_finite() {
@@ -145,7 +155,10 @@ impl Directive {
             return Ok(("", format!("{sign}{number}")));
         }
         if b"eEfFgG".contains(&self.conversion) {
-            return Ok((if float.is_sign_negative() { "-" } else { self.plus }, self.float(float.abs())));
+            return Ok((
+                if float.is_sign_negative() { "-" } else { self.plus },
+                self.float(float.abs()),
+            ));
         }
         self.zeros &= self.precision.is_none();
         Ok(self.integer(number.to_bits()))

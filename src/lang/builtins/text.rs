@@ -9,10 +9,18 @@ use crate::lang::{Call, Interpreter, Result, Unwind, Value};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::unary("length", length),
-    Builtin::unary("lc", |interpreter, call| edit(interpreter, &call, <[u8]>::make_ascii_lowercase)),
-    Builtin::unary("uc", |interpreter, call| edit(interpreter, &call, <[u8]>::make_ascii_uppercase)),
-    Builtin::unary("lcfirst", |interpreter, call| edit_first(interpreter, &call, u8::make_ascii_lowercase)),
-    Builtin::unary("ucfirst", |interpreter, call| edit_first(interpreter, &call, u8::make_ascii_uppercase)),
+    Builtin::unary("lc", |interpreter, call| {
+        edit(interpreter, &call, <[u8]>::make_ascii_lowercase)
+    }),
+    Builtin::unary("uc", |interpreter, call| {
+        edit(interpreter, &call, <[u8]>::make_ascii_uppercase)
+    }),
+    Builtin::unary("lcfirst", |interpreter, call| {
+        edit_first(interpreter, &call, u8::make_ascii_lowercase)
+    }),
+    Builtin::unary("ucfirst", |interpreter, call| {
+        edit_first(interpreter, &call, u8::make_ascii_uppercase)
+    }),
     Builtin::unary("quotemeta", quotemeta),
     Builtin::unary("chr", |interpreter, call| one(vec![character(&interpreter.operand(&call))?])),
     Builtin::unary("ord", ord),
@@ -54,7 +62,8 @@ fn quotemeta(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 /// The byte with this code, for `chr` and `%c`.
 pub(super) fn character(code: &Value) -> Result<u8> {
     u8::try_from(code.to_int()).map_err(|_| {
-        Unwind::unsupported(format!("The character code {code}")).with_hint("strings hold bytes, from 0 to 255")
+        Unwind::unsupported(format!("The character code {code}"))
+            .with_hint("strings hold bytes, from 0 to 255")
     })
 }
 
@@ -76,7 +85,7 @@ fn rindex(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 /// The text of `values`, with `separator` between them.
-pub(super) fn joined(separator: &[u8], values: &[Value]) -> Result<Vec<u8>> {
+pub fn joined(separator: &[u8], values: &[Value]) -> Result<Vec<u8>> {
     let mut text = Vec::new();
     for (index, value) in values.iter().enumerate() {
         if index > 0 {

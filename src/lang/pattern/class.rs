@@ -12,7 +12,10 @@ pub struct ByteSet([u128; 2]);
 
 impl ByteSet {
     pub fn of(is_member: impl Fn(u8) -> bool) -> Self {
-        (0..=u8::MAX).filter(|&byte| is_member(byte)).map(Self::single).fold(Self::default(), Self::union)
+        (0..=u8::MAX)
+            .filter(|&byte| is_member(byte))
+            .map(Self::single)
+            .fold(Self::default(), Self::union)
     }
 
     pub fn single(member: u8) -> Self {
@@ -34,7 +37,7 @@ impl ByteSet {
 
     pub fn folded_if(self, ignore_case: bool) -> Self {
         let mirrors = |byte: u8| byte.is_ascii_alphabetic() && self.contains(byte ^ 0x20);
- if ignore_case { self.union(Self::of(mirrors)) } else { self }
+        if ignore_case { self.union(Self::of(mirrors)) } else { self }
     }
 
     /// The set that `\d`, `\W` and their like stand for.
@@ -85,7 +88,9 @@ impl ByteSet {
                 part = Member::Set(match Member::parse(rest, ignore_case)? {
                     Member::Byte(high) if high < *low => return Err("Invalid [] range".to_owned()),
                     Member::Byte(high) => Self::of(|byte| (*low..=high).contains(&byte)),
-                    Member::Set(other) => other.union(Self::of(|byte| byte == *low || byte == b'-')),
+                    Member::Set(other) => {
+                        other.union(Self::of(|byte| byte == *low || byte == b'-'))
+                    }
                 });
             } else if let (Member::Set(_), [b'-', after @ ..]) = (&part, *rest) {
                 *rest = after;
@@ -123,7 +128,8 @@ impl Member {
             {
                 *rest = after;
                 let set = ByteSet::posix(name.strip_prefix(b"^").unwrap_or(name));
-                let set = set.ok_or_else(|| format!("POSIX class [:{}:] unknown", name.as_bstr()))?;
+                let set =
+                    set.ok_or_else(|| format!("POSIX class [:{}:] unknown", name.as_bstr()))?;
                 Ok(Self::Set(set.folded_if(ignore_case).negated_if(name.starts_with(b"^"))))
             }
             (&byte, _) => Ok(Self::Byte(byte)),

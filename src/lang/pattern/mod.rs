@@ -208,9 +208,14 @@ mod tests {
     /// Each case is a pattern, a subject, and what matches or a part of the error.
     fn check(cases: &[(&str, &[u8], &str)]) {
         for (source, subject, expected) in cases {
-            let found = Pattern::new(source.as_bytes()).and_then(|pattern| pattern.search(subject, 0, false));
+            let found = Pattern::new(source.as_bytes())
+                .and_then(|pattern| pattern.search(subject, 0, false));
             match found {
-                Ok(Some(found)) => assert_eq!(subject[found.whole()].escape_ascii().to_string(), *expected, "{source}"),
+                Ok(Some(found)) => assert_eq!(
+                    subject[found.whole()].escape_ascii().to_string(),
+                    *expected,
+                    "{source}"
+                ),
                 Ok(None) => assert_eq!("no match", *expected, "{source}"),
                 Err(error) => assert!(error.to_string().starts_with(expected), "{error}"),
             }
@@ -233,7 +238,11 @@ mod tests {
 
     #[test]
     fn anchors_allow_for_a_final_newline() {
-        check(&[(r"a$", b"a\n", "a"), (r"a\z", b"a\n", "no match"), (r"(?m)\n^", b"a\n", "no match")]);
+        check(&[
+            (r"a$", b"a\n", "a"),
+            (r"a\z", b"a\n", "no match"),
+            (r"(?m)\n^", b"a\n", "no match"),
+        ]);
     }
 
     #[test]

@@ -23,7 +23,14 @@ pub struct Translation {
 }
 
 pub fn translate(source: &[u8], flags: Flags) -> Result<Translation, String> {
-    let mut translator = Translator { rest: source, flags, depth: 0, groups: 0, highest_reference: 0, names: Vec::new() };
+    let mut translator = Translator {
+        rest: source,
+        flags,
+        depth: 0,
+        groups: 0,
+        highest_reference: 0,
+        names: Vec::new(),
+    };
     let whole = translator.alternatives()?;
     if !translator.rest.is_empty() {
         return Err("Unmatched )".to_owned());
@@ -72,7 +79,8 @@ impl<'a> Translator<'a> {
 
     /// Reads through `end`, and returns what came before it.
     fn until(&mut self, end: &str) -> Result<&'a [u8], String> {
-        let (inside, rest) = self.rest.split_once_str(end).ok_or_else(|| format!("Missing {end}"))?;
+        let (inside, rest) =
+            self.rest.split_once_str(end).ok_or_else(|| format!("Missing {end}"))?;
         self.rest = rest;
         Ok(inside)
     }
@@ -94,15 +102,17 @@ impl<'a> Translator<'a> {
         let mut whole = Piece::assertion("");
         loop {
             self.skip_comments()?;
-            let piece = match self.rest {
-                [] | [b')', ..] => return Ok(whole),
-                _ if self.eat("|") => Piece::assertion("|"),
-                [first, rest @ ..] => {
-                    self.rest = rest;
-                    let atom = self.atom(*first)?;
-                    self.repetition(atom)?
-                }
+            let Some((&first, rest)) = self.rest.split_first().filter(|(first, _)| **first != b')')
+            else {
+                return Ok(whole);
             };
+            self.rest = rest;
+            if first == b'|' {
+                whole.syntax.push('|');
+                continue;
+            }
+            let atom = self.atom(first)?;
+            let piece = self.repetition(atom)?;
             whole.syntax += &piece.syntax;
             whole.consumes |= piece.consumes;
         }
@@ -182,7 +192,8 @@ impl<'a> Translator<'a> {
                 return self.capture();
             }
         }
-        match self.rest {
+        let rest = self.rest;
+        match rest {
             _ if self.eat("?>") => self.group_body("?>", outer),
             _ if self.eat("?P=") => self.reference_until(")"),
             [b'?', b'{', ..] | [b'?', b'?', b'{', ..] => Err(unsupported("Embedded code")),
@@ -217,7 +228,9 @@ impl<'a> Translator<'a> {
                 b's' => self.flags.single_line = enable,
                 b'x' => self.flags.extended = enable,
                 b'a' | b'd' | b'p' => {}
-                other => return Err(format!("Sequence (?{}...) not recognized", other.escape_ascii())),
+                other => {
+                    return Err(format!("Sequence (?{}...) not recognized", other.escape_ascii()));
+                }
             }
         }
     }
@@ -252,7 +265,9 @@ impl<'a> Translator<'a> {
             [b'Z', ..] => (Piece::assertion(END_OR_FINAL_NEWLINE), 1),
             [b'N', ..] => (Piece::consuming("."), 1),
             [b'R', ..] => (Piece::consuming(r"(?>\r\n|[\n-\r\x85])"), 1),
-            [letter, ..] if let Some(set) = ByteSet::shorthand(*letter) => (Piece::consuming(set), 1),
+            [letter, ..] if let Some(set) = ByteSet::shorthand(*letter) => {
+                (Piece::consuming(set), 1)
+            }
             [b'g', rest @ ..] => {
                 let sign = usize::from(rest.starts_with(b"-"));
                 let length = sign + leading_digits(&rest[sign..]).len();
@@ -278,14 +293,21 @@ impl<'a> Translator<'a> {
 
     /// A backreference by number, by distance or by name.
     fn reference(&mut self, target: &[u8]) -> Result<Piece, String> {
-        let named = || self.names.iter().find(|(name, _)| name.as_bytes() == target).map(|(_, group)| *group);
+        let named = || {
+            self.names.iter().find(|(name, _)| name.as_bytes() == target).map(|(_, group)| *group)
+        };
         let group = match target.strip_prefix(b"-") {
-            Some(distance) => number(distance).and_then(|distance| (self.groups + 1).checked_sub(distance)),
+            Some(distance) => {
+                number(distance).and_then(|distance| (self.groups + 1).checked_sub(distance))
+            }
             None => number(target).or_else(named),
         };
         let group = group.filter(|&group| group > 0).ok_or("Reference to nonexistent group")?;
         self.highest_reference = self.highest_reference.max(group);
-        Ok(Piece::consuming(format!(r"(?{}:\{group})", if self.flags.ignore_case { "i" } else { "" })))
+        Ok(Piece::consuming(format!(
+            r"(?{}:\{group})",
+            if self.flags.ignore_case { "i" } else { "" }
+        )))
     }
 }
 

@@ -1,0 +1,44 @@
+//! `English`: long names for the punctuation variables.
+
+use super::Module;
+use crate::lang::{Call, Interpreter, Result, Value};
+
+pub(super) static MODULE: Module = Module::new("English", &[("import", import)]);
+
+static NAMES: &[(&str, &[&str])] = &[
+    ("_", &["ARG"]),
+    ("&", &["MATCH"]),
+    ("`", &["PREMATCH"]),
+    ("'", &["POSTMATCH"]),
+    ("+", &["LAST_PAREN_MATCH", "LAST_MATCH_END"]),
+    ("-", &["LAST_MATCH_START"]),
+    ("@", &["EVAL_ERROR"]),
+    ("!", &["OS_ERROR", "ERRNO"]),
+    ("?", &["CHILD_ERROR"]),
+    ("$", &["PROCESS_ID", "PID"]),
+    ("0", &["PROGRAM_NAME"]),
+    (".", &["INPUT_LINE_NUMBER", "NR"]),
+    ("/", &["INPUT_RECORD_SEPARATOR", "RS"]),
+    (",", &["OUTPUT_FIELD_SEPARATOR", "OFS"]),
+    ("\\", &["OUTPUT_RECORD_SEPARATOR", "ORS"]),
+    ("\"", &["LIST_SEPARATOR"]),
+    (";", &["SUBSCRIPT_SEPARATOR", "SUBSEP"]),
+    ("|", &["OUTPUT_AUTOFLUSH"]),
+    ("]", &["OLD_PERL_VERSION"]),
+    ("^O", &["OSNAME"]),
+    ("^X", &["EXECUTABLE_NAME"]),
+];
+
+fn import(interpreter: &mut Interpreter, _: Call) -> Result<Vec<Value>> {
+    let (symbols, package) = (&interpreter.symbols, &interpreter.package);
+    // `$ARG` and `@ARG` become `$_` and `@_`, but a `%ARG` that the host made must survive.
+    if let Some(existing) = symbols.find("ARG", package) {
+        interpreter.special.topic.replace_hash(existing.hash());
+    }
+    for (short, long_names) in NAMES {
+        let glob = symbols.glob(short, "main");
+        b"$@%".iter().for_each(|&sigil| glob.declare(sigil));
+        long_names.iter().for_each(|long| symbols.alias(long, package, glob.clone()));
+    }
+    Ok(Vec::new())
+}

@@ -1,0 +1,79 @@
+//! `Exporter`, which the standard modules use too.
+
+use super::Module;
+use crate::lang::{Call, Interpreter, Result, Unwind, Value};
+
+pub(super) static MODULE: Module =
+    Module::new("Exporter", &[("import", import)]).with_setup(|interpreter| {
+        interpreter.array("Exporter::EXPORT_OK").push("import");
+    });
+
+pub fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let module = call.value(0).to_string();
+    let list = |name| names(&interpreter.symbols.glob(name, &module).array().values());
+    let offered = [list("EXPORT"), list("EXPORT_OK")].concat();
+    let mut requests = names(&call.values_from(1));
+    if requests.first().is_none_or(|first| first.starts_with('!')) {
+        requests.insert(0, ":DEFAULT".to_owned());
+    }
+    let mut chosen = Vec::new();
+    for request in &requests {
+        match request.strip_prefix('!') {
+            Some(request) => {
+                let refused = resolve(interpreter, &module, request)?;
+                chosen.retain(|name| !refused.contains(name));
+            }
+            None => chosen.extend(resolve(interpreter, &module, request)?),
+        }
+    }
+    for name in &chosen {
+        if !offered.contains(name) {
+            let message = format!("\"{name}\" is not exported by the {module} module");
+            return Err(Unwind::error(message).suggesting(name, &offered));
+        }
+        link(interpreter, &module, name);
+    }
+    Ok(Vec::new())
+}
+
+/// `&name` and `name` are the same sub.
+fn names(list: &[Value]) -> Vec<String> {
+    list.iter().map(|name| name.to_string().trim_start_matches('&').to_owned()).collect()
+}
+
+/// The names that one request stands for: itself, or the members of a `:tag`.
+fn resolve(interpreter: &Interpreter, module: &str, request: &str) -> Result<Vec<String>> {
+    let glob = |name| interpreter.symbols.glob(name, module);
+    let members = match request.strip_prefix(':') {
+        None => return Ok(vec![request.to_owned()]),
+        Some("DEFAULT") => glob("EXPORT").array(),
+        Some(tag) => glob("EXPORT_TAGS").hash().get(tag).as_array().cloned().ok_or_else(|| {
+            let tags = glob("EXPORT_TAGS").hash().keys();
+            Unwind::error(format!("\"{tag}\" is not defined in %{module}::EXPORT_TAGS"))
+                .suggesting(tag, tags.iter().map(ToString::to_string))
+        })?,
+    };
+    Ok(names(&members.values()))
+}
+
+/// Makes `name`, with its sigil if it has one, mean in the current package what it does in `module`.
+fn link(interpreter: &Interpreter, module: &str, name: &str) {
+    let bare = name.trim_start_matches(['$', '@', '%', '*']);
+    let from = interpreter.symbols.glob(bare, module);
+    let to = interpreter.symbols.glob(bare, &interpreter.package);
+    let sigils = match &name[..name.len() - bare.len()] {
+        "" => "&",
+        "*" => "$@%&*",
+        sigil => sigil,
+    };
+    for sigil in sigils.bytes() {
+        match sigil {
+            b'$' => _ = to.replace_scalar(from.scalar()),
+            b'@' => _ = to.replace_array(from.array()),
+            b'%' => _ = to.replace_hash(from.hash()),
+            b'&' => _ = to.replace_code(from.code()),
+            _ => _ = to.replace_handle(from.handle()),
+        }
+        to.declare(sigil);
+    }
+}

@@ -1,0 +1,143 @@
+//! `File::Find`.
+
+use std::env;
+use std::path::PathBuf;
+
+use super::Module;
+use super::basename::{split_name, without_final_slashes};
+use super::spec::attach;
+use crate::lang::builtins::entries;
+use crate::lang::{Call, Code, Context, Hash, Interpreter, Result, Scalar, Text, Unwind, Value};
+
+pub(super) static MODULE: Module = Module::new(
+    "File::Find",
+    &[
+        ("find", |interpreter, call| find(interpreter, &call, false)),
+        ("finddepth", |interpreter, call| find(interpreter, &call, true)),
+    ],
+)
+.exporting(&["find", "finddepth"]);
+
+const VARIABLES: [&str; 3] = ["File::Find::name", "File::Find::dir", "File::Find::prune"];
+
+struct Search {
+    wanted: Code,
+    contents_first: bool,
+    changes_directory: bool,
+    /// Where the script was, which the names are relative to.
+    origin: PathBuf,
+}
+
+/// A file as `wanted` sees it.
+struct Entry {
+    directory: Text,
+    /// `$_`, when the search is in `directory`.
+    base: Text,
+    name: Text,
+}
+
+fn find(interpreter: &mut Interpreter, call: &Call, contents_first: bool) -> Result<Vec<Value>> {
+    let options = call.value(0).as_hash().cloned();
+    let options = options.unwrap_or_else(|| Hash::from_iter([("wanted".into(), call.value(0))]));
+    let is_unsupported = |option: &&str| options.get(option).is_true();
+    if let Some(option) =
+        ["follow", "follow_fast", "preprocess", "postprocess"].into_iter().find(is_unsupported)
+    {
+        return Err(Unwind::unsupported(format!("File::Find's option `{option}`")));
+    }
+    let search = Search {
+        wanted: options
+            .get("wanted")
+            .as_code()
+            .cloned()
+            .ok_or_else(|| Unwind::error("no &wanted subroutine given"))?,
+        contents_first: contents_first || options.get("bydepth").is_true(),
+        changes_directory: !options.get("no_chdir").is_true(),
+        origin: env::current_dir()
+            .map_err(|error| Unwind::error(format!("Can't find the current directory: {error}")))?,
+    };
+    // `wanted` may start a search of its own.
+    let outer = VARIABLES.map(|name| (name, interpreter.scalar(name).get()));
+    let outcome = call.texts_from(1).iter().try_for_each(|root| search.start(interpreter, root));
+    for (name, value) in outer {
+        interpreter.scalar(name).set(value);
+    }
+    interpreter.check_os(env::set_current_dir(&search.origin));
+    outcome.map(|()| Vec::new())
+}
+
+impl Search {
+    fn locate(&self, name: &Text) -> PathBuf {
+        self.origin.join(name.as_path())
+    }
+
+    fn start(&self, interpreter: &mut Interpreter, root: &[u8]) -> Result<()> {
+        let name = Text::from(without_final_slashes(root));
+        let path = self.locate(&name);
+        if name.is_empty() || !(path.exists() || path.is_symlink()) {
+            return interpreter
+                .warn(format!("Can't stat {name}: No such file or directory\n").into());
+        }
+        if path.is_dir() {
+            return self
+                .descend(interpreter, &Entry { directory: name.clone(), base: ".".into(), name });
+        }
+        let (directory, base) = split_name(&name);
+        let directory = if directory.is_empty() { b"./" } else { directory };
+        let name = attach(directory, base).into();
+        self.visit(interpreter, &Entry { directory: directory.into(), base: base.into(), name })
+            .map(drop)
+    }
+
+    /// Like Perl's, takes a directory's files before its subdirectories. Names are sorted, so that
+    /// the order is the same everywhere. The limit on a path's length bounds the recursion.
+    fn descend(&self, interpreter: &mut Interpreter, parent: &Entry) -> Result<()> {
+        if !self.contents_first && self.visit(interpreter, parent)? {
+            return Ok(());
+        }
+        let Some(mut names) =
+            interpreter.check_os(entries(&self.locate(&parent.name).as_os_str().into()))
+        else {
+            let reason = interpreter.special.os_error.scalar().get();
+            return interpreter.warn(format!("Can't opendir({}): {reason}\n", parent.name).into());
+        };
+        names.sort();
+        let mut subdirectories = Vec::new();
+        for base in names {
+            let entry = Entry {
+                directory: parent.name.clone(),
+                name: attach(&parent.name, &base).into(),
+                base,
+            };
+            if self.locate(&entry.name).symlink_metadata().is_ok_and(|file| file.is_dir()) {
+                subdirectories.push(entry);
+            } else {
+                self.visit(interpreter, &entry)?;
+            }
+        }
+        subdirectories.iter().try_for_each(|entry| self.descend(interpreter, entry))?;
+        if self.contents_first {
+            self.visit(interpreter, parent)?;
+        }
+        Ok(())
+    }
+
+    /// Calls `wanted`, and says whether it asked to prune.
+    fn visit(&self, interpreter: &mut Interpreter, entry: &Entry) -> Result<bool> {
+        let [name, directory, prune] = VARIABLES.map(|name| interpreter.scalar(name));
+        name.set(entry.name.clone());
+        directory.set(entry.directory.clone());
+        prune.set(0);
+        if self.changes_directory
+            && interpreter.check_os(env::set_current_dir(self.locate(&entry.directory))).is_none()
+        {
+            return Ok(true);
+        }
+        let topic =
+            Scalar::new(if self.changes_directory { &entry.base } else { &entry.name }.clone());
+        interpreter.with_topic(topic, |interpreter| {
+            interpreter.invoke(&self.wanted, Vec::new(), Context::Void)
+        })?;
+        Ok(prune.get().is_true())
+    }
+}

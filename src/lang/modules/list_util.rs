@@ -1,0 +1,58 @@
+//! `List::Util`.
+
+use std::cmp::Ordering;
+
+use foldhash::HashSet;
+
+use super::Module;
+use crate::lang::builtins::one;
+use crate::lang::{Call, Context, Interpreter, Number, Result, Unwind, Value};
+
+pub(super) static MODULE: Module = Module::new(
+    "List::Util",
+    &[
+        ("first(&@)", |interpreter, call| one(search(interpreter, &call, true)?)),
+        ("any(&@)", |interpreter, call| one(search(interpreter, &call, true)?.is_some())),
+        ("none(&@)", |interpreter, call| one(search(interpreter, &call, true)?.is_none())),
+        ("all(&@)", |interpreter, call| one(search(interpreter, &call, false)?.is_none())),
+        ("max(@)", |_, call| extreme(&call, Ordering::Greater)),
+        ("min(@)", |_, call| extreme(&call, Ordering::Less)),
+        ("sum(@)", |_, call| one(call.values().iter().map(Value::to_number).reduce(Number::plus))),
+        ("uniq(@)", uniq),
+    ],
+);
+
+/// The first element for which the block's truth is `wanted`.
+fn search(interpreter: &mut Interpreter, call: &Call, wanted: bool) -> Result<Option<Value>> {
+    let block = call
+        .value(0)
+        .as_code()
+        .cloned()
+        .ok_or_else(|| Unwind::error("Not a subroutine reference"))?;
+    for element in call.arguments.iter().skip(1) {
+        let answer = interpreter.with_topic(element.clone(), |interpreter| {
+            interpreter.invoke(&block, Vec::new(), Context::Scalar)
+        })?;
+        if answer.last().is_some_and(Value::is_true) == wanted {
+            return Ok(Some(element.get()));
+        }
+    }
+    Ok(None)
+}
+
+fn extreme(call: &Call, direction: Ordering) -> Result<Vec<Value>> {
+    let better = |best: Value, next: Value| {
+        // Of equal values, `min` keeps the first and `max` the last.
+        let order =
+            next.to_number().compare(best.to_number()).map(|order| order.then(Ordering::Greater));
+        if order == Some(direction) { next } else { best }
+    };
+    one(call.values().into_iter().reduce(better))
+}
+
+fn uniq(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let mut seen = HashSet::default();
+    let mut values = call.values();
+    values.retain(|value| seen.insert(value.to_text()));
+    if call.wants_list() { Ok(values) } else { one(values.len()) }
+}
