@@ -1,16 +1,20 @@
 //! Character classes, worked out to plain sets of bytes.
 
-use std::fmt;
-
 use bstr::ByteSlice;
 
 use super::escape;
 use crate::lang::value::is_space;
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct ByteSet([u128; 2]);
 
+pub fn is_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_'
+}
+
 impl ByteSet {
+    pub const ALL: Self = Self([u128::MAX; 2]);
+
     pub fn of(is_member: impl Fn(u8) -> bool) -> Self {
         (0..=u8::MAX)
             .filter(|&byte| is_member(byte))
@@ -23,15 +27,15 @@ impl ByteSet {
         Self(if member < 128 { [bit, 0] } else { [0, bit] })
     }
 
-    fn contains(&self, byte: u8) -> bool {
+    pub fn contains(&self, byte: u8) -> bool {
         self.0[usize::from(byte / 128)] >> (byte % 128) & 1 == 1
     }
 
-    fn union(self, other: Self) -> Self {
+    pub fn union(self, other: Self) -> Self {
         Self([self.0[0] | other.0[0], self.0[1] | other.0[1]])
     }
 
-    fn negated_if(self, negate: bool) -> Self {
+    pub fn negated_if(self, negate: bool) -> Self {
         if negate { Self(self.0.map(|bits| !bits)) } else { self }
     }
 
@@ -67,7 +71,7 @@ impl ByteSet {
             b"punct" => |byte| byte.is_ascii_punctuation(),
             b"space" => is_space,
             b"upper" => |byte| byte.is_ascii_uppercase(),
-            b"word" => |byte| byte.is_ascii_alphanumeric() || byte == b'_',
+            b"word" => is_word,
             b"xdigit" => |byte| byte.is_ascii_hexdigit(),
             _ => return None,
         };
@@ -133,24 +137,6 @@ impl Member {
                 Ok(Self::Set(set.folded_if(ignore_case).negated_if(name.starts_with(b"^"))))
             }
             (&byte, _) => Ok(Self::Byte(byte)),
-        }
-    }
-}
-
-/// The set in fancy-regex's syntax.
-impl fmt::Display for ByteSet {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let members: Vec<u8> = (0..=u8::MAX).filter(|&byte| self.contains(byte)).collect();
-        match members[..] {
-            [] => formatter.write_str(r"[^\x00-\xFF]"),
-            [byte] if byte.is_ascii() => write!(formatter, r"\x{byte:02X}"),
-            _ => {
-                formatter.write_str("[")?;
-                for run in members.chunk_by(|low, high| high - low == 1) {
-                    write!(formatter, r"\x{:02X}-\x{:02X}", run[0], run[run.len() - 1])?;
-                }
-                formatter.write_str("]")
-            }
         }
     }
 }

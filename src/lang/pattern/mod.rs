@@ -1,25 +1,29 @@
-//! Perl's patterns, matched on bytes by fancy-regex, and `tr`.
+//! Perl's patterns, and `tr`.
+//!
+//! A pattern is parsed into a tree, compiled into a program and run by a backtracking matcher.
+//! The regex crates would not do: they capture differently from Perl when a repeated group can
+//! match nothing, as in `(.*)*`, and fancy-regex's backtracking limit does not bound its time.
 
 mod class;
 mod escape;
-mod translate;
+mod matcher;
+mod parse;
+mod program;
 mod transliteration;
+mod tree;
 
 use std::ops::Range;
 use std::rc::Rc;
-use std::sync::OnceLock;
 
 use bstr::ByteSlice;
-use fancy_regex::{BytesMode, Regex, RegexBuilder, RegexInput};
 use foldhash::HashMap;
 
+use matcher::{Exhausted, Groups, Matcher};
+use program::Program;
 pub use transliteration::Transliteration;
 
 use super::error::Unwind;
 use super::value::Text;
-
-/// How many times one search may backtrack.
-pub const MAX_BACKTRACKS: usize = 5_000_000;
 
 /// The flags that change what a pattern means.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
@@ -63,14 +67,12 @@ pub struct Pattern {
     source: Vec<u8>,
     flags: Flags,
     names: Vec<(String, usize)>,
-    regex: Regex,
-    /// The same, but barred from matching nothing where the search starts.
-    advancing: OnceLock<Result<Regex, String>>,
+    program: Program,
 }
 
 /// Where a match and its groups lie in the subject. Group 0 is the whole match.
 #[derive(Clone, Debug)]
-pub struct Captures(Vec<Option<Range<usize>>>);
+pub struct Captures(Groups);
 
 impl Captures {
     pub fn whole(&self) -> Range<usize> {
@@ -94,10 +96,8 @@ impl Pattern {
 
     pub fn with_flags(source: &[u8], flags: Flags) -> Result<Self, PatternError> {
         let error = |problem| PatternError { problem, pattern: source.to_vec() };
-        let translate::Translation { syntax, names } =
-            translate::translate(source, flags).map_err(error)?;
-        let regex = compile(&syntax).map_err(error)?;
-        Ok(Self { source: source.to_vec(), flags, names, regex, advancing: OnceLock::new() })
+        let parse::Parsed { tree, groups, names } = parse::parse(source, flags).map_err(error)?;
+        Ok(Self { source: source.to_vec(), flags, names, program: Program::new(&tree, groups) })
     }
 
     pub fn source(&self) -> &[u8] {
@@ -125,7 +125,7 @@ impl Pattern {
 
     /// Whether the pattern matches anywhere. Past the backtracking limit it does not.
     pub fn is_match(&self, subject: &[u8]) -> bool {
-        self.regex.is_match(subject).unwrap_or(false)
+        self.search(subject, 0, false).is_ok_and(|found| found.is_some())
     }
 
     /// The first match at or after `start`, which is also where `\G` matches.
@@ -141,43 +141,19 @@ impl Pattern {
         if start > subject.len() {
             return Ok(None);
         }
-        match self.run(&self.regex, subject, start)? {
-            Some(found) if must_advance && found.whole().end == start => {
-                let advancing = self
-                    .advancing
-                    .get_or_init(|| compile(&format!(r"(?:{})(?!\G)", self.regex.as_str())));
-                self.run(advancing.as_ref().map_err(|problem| self.error(problem))?, subject, start)
-            }
-            found => Ok(found),
+        match Matcher::new(&self.program, subject, start).search(start + usize::from(must_advance))
+        {
+            Ok(groups) => Ok(groups.map(Captures)),
+            Err(Exhausted) => Err(PatternError {
+                problem: "Too much backtracking".to_owned(),
+                pattern: self.source.clone(),
+            }),
         }
-    }
-
-    fn run(
-        &self,
-        regex: &Regex,
-        subject: &[u8],
-        start: usize,
-    ) -> Result<Option<Captures>, PatternError> {
-        let found = regex.captures_input(RegexInput::new(subject).from_pos(start));
-        let found = found.map_err(|_| self.error("Too much backtracking"))?;
-        Ok(found.map(|groups| {
-            Captures(groups.iter().map(|group| group.map(|at| at.start()..at.end())).collect())
-        }))
-    }
-
-    fn error(&self, problem: &str) -> PatternError {
-        PatternError { problem: problem.to_owned(), pattern: self.source.clone() }
     }
 }
 
 fn unsupported(construct: &str) -> String {
     format!("{construct} is not supported")
-}
-
-fn compile(syntax: &str) -> Result<Regex, String> {
-    let mut builder = RegexBuilder::new(syntax);
-    builder.bytes_mode(BytesMode::Ascii).backtrack_limit(MAX_BACKTRACKS);
-    builder.build().map_err(|error| error.to_string())
 }
 
 /// Patterns by their source, so that one built at run time is compiled only once.
@@ -242,6 +218,14 @@ mod tests {
             (r"a$", b"a\n", "a"),
             (r"a\z", b"a\n", "no match"),
             (r"(?m)\n^", b"a\n", "no match"),
+        ]);
+    }
+
+    #[test]
+    fn nested_repetition_is_not_exponential() {
+        check(&[
+            (r"^(\w+\s*)+!", &[b'a'; 200], "no match"),
+            (r"(a|aa)*b", &[b'a'; 2000], "no match"),
         ]);
     }
 

@@ -1,29 +1,27 @@
-//! Rewrites a Perl pattern in fancy-regex's syntax.
-//!
-//! The two dialects differ in many small ways, so nothing is passed through: every atom becomes
-//! an explicit set of bytes, every flag is resolved here, and groups go by number alone.
+//! Reads a pattern, with all of Perl's leniency about what needs escaping.
 
 use bstr::ByteSlice;
 
 use super::class::ByteSet;
+use super::tree::{Anchor, Count, Enclosure, Node, UNBOUNDED};
 use super::{Flags, escape, unsupported};
 use crate::lang::value::is_space;
 
 /// How deeply groups may nest.
-const MAX_DEPTH: usize = 50;
+const MAX_DEPTH: usize = 200;
 /// Perl's own limit on the numbers in `{n,m}`.
 const MAX_COUNT: usize = 65534;
+/// Perl's own limit on the width of a lookbehind.
+const MAX_LOOKBEHIND: usize = 255;
 
-const END_OR_FINAL_NEWLINE: &str = r"(?=\n?\z)";
-const NEVER: &str = r"[^\x00-\xFF]";
-
-pub struct Translation {
-    pub syntax: String,
+pub struct Parsed {
+    pub tree: Node,
+    pub groups: usize,
     pub names: Vec<(String, usize)>,
 }
 
-pub fn translate(source: &[u8], flags: Flags) -> Result<Translation, String> {
-    let mut translator = Translator {
+pub fn parse(source: &[u8], flags: Flags) -> Result<Parsed, String> {
+    let mut parser = Parser {
         rest: source,
         flags,
         depth: 0,
@@ -31,39 +29,17 @@ pub fn translate(source: &[u8], flags: Flags) -> Result<Translation, String> {
         highest_reference: 0,
         names: Vec::new(),
     };
-    let whole = translator.alternatives()?;
-    if !translator.rest.is_empty() {
+    let tree = parser.choice()?;
+    if !parser.rest.is_empty() {
         return Err("Unmatched )".to_owned());
     }
-    if translator.highest_reference > translator.groups {
+    if parser.highest_reference > parser.groups {
         return Err("Reference to nonexistent group".to_owned());
     }
-    Ok(Translation { syntax: whole.syntax, names: translator.names })
+    Ok(Parsed { tree, groups: parser.groups, names: parser.names })
 }
 
-/// A translated part of a pattern.
-struct Piece {
-    syntax: String,
-    /// fancy-regex refuses to repeat what cannot consume anything.
-    consumes: bool,
-}
-
-impl Piece {
-    fn consuming(syntax: impl ToString) -> Self {
-        Self { syntax: syntax.to_string(), consumes: true }
-    }
-
-    fn assertion(syntax: &str) -> Self {
-        Self { syntax: syntax.to_owned(), consumes: false }
-    }
-}
-
-struct Count {
-    least: usize,
-    most: Option<usize>,
-}
-
-struct Translator<'a> {
+struct Parser<'a> {
     rest: &'a [u8],
     flags: Flags,
     depth: usize,
@@ -72,7 +48,7 @@ struct Translator<'a> {
     names: Vec<(String, usize)>,
 }
 
-impl<'a> Translator<'a> {
+impl<'a> Parser<'a> {
     fn eat(&mut self, prefix: &str) -> bool {
         self.rest.strip_prefix(prefix.as_bytes()).inspect(|rest| self.rest = rest).is_some()
     }
@@ -98,91 +74,96 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn alternatives(&mut self) -> Result<Piece, String> {
-        let mut whole = Piece::assertion("");
-        loop {
-            self.skip_comments()?;
-            let Some((&first, rest)) = self.rest.split_first().filter(|(first, _)| **first != b')')
-            else {
-                return Ok(whole);
-            };
-            self.rest = rest;
-            if first == b'|' {
-                whole.syntax.push('|');
-                continue;
-            }
-            let atom = self.atom(first)?;
-            let piece = self.repetition(atom)?;
-            whole.syntax += &piece.syntax;
-            whole.consumes |= piece.consumes;
+    fn choice(&mut self) -> Result<Node, String> {
+        let mut alternatives = vec![self.sequence()?];
+        while self.eat("|") {
+            alternatives.push(self.sequence()?);
         }
+        Ok(only_or(alternatives, Node::Choice))
     }
 
-    fn atom(&mut self, first: u8) -> Result<Piece, String> {
+    fn sequence(&mut self) -> Result<Node, String> {
+        let mut nodes = Vec::new();
+        self.skip_comments()?;
+        while let [first, rest @ ..] = self.rest
+            && !b"|)".contains(first)
+        {
+            self.rest = rest;
+            let atom = self.atom(*first)?;
+            nodes.push(self.repetition(atom)?);
+        }
+        Ok(only_or(nodes, Node::Sequence))
+    }
+
+    fn atom(&mut self, first: u8) -> Result<Node, String> {
         Ok(match first {
             b'(' => self.group()?,
             b'\\' => self.escape()?,
-            b'[' => Piece::consuming(ByteSet::parse(&mut self.rest, self.flags.ignore_case)?),
-            b'.' => Piece::consuming(if self.flags.single_line { "(?s:.)" } else { "." }),
-            // A final newline starts no line.
-            b'^' if self.flags.multiline => Piece::assertion(r"(?:\A|(?m:^)(?!\z))"),
-            b'^' => Piece::assertion(r"\A"),
-            b'$' if self.flags.multiline => Piece::assertion("(?m:$)"),
-            b'$' => Piece::assertion(END_OR_FINAL_NEWLINE),
+            b'[' => Node::Byte(ByteSet::parse(&mut self.rest, self.flags.ignore_case)?),
+            b'.' if self.flags.single_line => Node::Byte(ByteSet::ALL),
+            b'.' => any_but_newline(),
+            b'^' if self.flags.multiline => Node::Anchor(Anchor::LineStart),
+            b'^' => Node::Anchor(Anchor::Start),
+            b'$' if self.flags.multiline => Node::Anchor(Anchor::LineEnd),
+            b'$' => Node::Anchor(Anchor::EndOrFinalNewline),
             b'*' | b'+' | b'?' => return Err("Quantifier follows nothing".to_owned()),
             byte => self.literal(byte),
         })
     }
 
-    fn literal(&self, byte: u8) -> Piece {
-        Piece::consuming(ByteSet::single(byte).folded_if(self.flags.ignore_case))
+    fn literal(&self, byte: u8) -> Node {
+        Node::Byte(ByteSet::single(byte).folded_if(self.flags.ignore_case))
     }
 
-    fn repetition(&mut self, atom: Piece) -> Result<Piece, String> {
-        let Some(Count { least, most }) = self.count()? else {
+    fn repetition(&mut self, atom: Node) -> Result<Node, String> {
+        let Some((least, most)) = self.bounds()? else {
             return Ok(atom);
         };
         self.skip_comments()?;
         let lazy = self.eat("?");
         let possessive = !lazy && self.eat("+");
-        if self.count()?.is_some() {
+        if self.bounds()?.is_some() {
             return Err("Nested quantifiers".to_owned());
         }
-        let Piece { syntax, consumes } = atom;
-        let syntax = match most {
-            Some(most) if most < least => return Ok(Piece::consuming(format!("{NEVER}{syntax}"))),
-            _ if consumes => {
-                let most = most.map(|most| most.to_string()).unwrap_or_default();
-                format!("{syntax}{{{least},{most}}}{}", if lazy { "?" } else { "" })
-            }
-            _ if least > 0 => syntax,
-            _ if lazy || most == Some(0) => format!("(?:|{syntax})"),
-            _ => format!("(?:{syntax}|)"),
-        };
-        Ok(Piece { syntax: if possessive { format!("(?>{syntax})") } else { syntax }, consumes })
+        if most < least {
+            return Ok(Node::Byte(ByteSet::default()));
+        }
+        let repeat = Node::Repeat(atom.into(), Count { least, most, lazy });
+        Ok(if possessive { Node::Enclosed(Enclosure::Atomic, repeat.into()) } else { repeat })
     }
 
-    fn count(&mut self) -> Result<Option<Count>, String> {
+    fn bounds(&mut self) -> Result<Option<(usize, usize)>, String> {
         self.skip_comments()?;
-        let (count, rest) = match self.rest {
-            [b'*', rest @ ..] => (Count { least: 0, most: None }, rest),
-            [b'+', rest @ ..] => (Count { least: 1, most: None }, rest),
-            [b'?', rest @ ..] => (Count { least: 0, most: Some(1) }, rest),
-            [b'{', rest @ ..] if let Some(braced) = braced_count(rest) => braced,
+        let (least, most, rest) = match self.rest {
+            [b'*', rest @ ..] => (0, UNBOUNDED, rest),
+            [b'+', rest @ ..] => (1, UNBOUNDED, rest),
+            [b'?', rest @ ..] => (0, 1, rest),
+            [b'{', rest @ ..] if let Some(braced) = braced_bounds(rest) => braced,
             _ => return Ok(None),
         };
-        if count.least.max(count.most.unwrap_or(0)) > MAX_COUNT {
+        if least > MAX_COUNT || (MAX_COUNT + 1..UNBOUNDED).contains(&most) {
             return Err(format!("Quantifier in {{,}} bigger than {MAX_COUNT}"));
         }
         self.rest = rest;
-        Ok(Some(count))
+        Ok(Some((least, most)))
     }
 
-    fn group(&mut self) -> Result<Piece, String> {
-        let outer = self.flags;
-        for look in ["?=", "?!", "?<=", "?<!"] {
-            if self.eat(look) {
-                return Ok(Piece { consumes: false, ..self.group_body(look, outer)? });
+    fn group(&mut self) -> Result<Node, String> {
+        for (opening, enclosure) in [
+            ("?>", Enclosure::Atomic),
+            ("?=", Enclosure::Ahead { negated: false }),
+            ("?!", Enclosure::Ahead { negated: true }),
+        ] {
+            if self.eat(opening) {
+                return Ok(Node::Enclosed(enclosure, self.group_body(self.flags)?.into()));
+            }
+        }
+        if self.eat("?P=") {
+            return self.reference_until(")");
+        }
+        for (opening, negated) in [("?<=", false), ("?<!", true)] {
+            if self.eat(opening) {
+                return self.lookbehind(negated);
             }
         }
         for (opening, end) in [("?<", ">"), ("?P<", ">"), ("?'", "'")] {
@@ -194,8 +175,6 @@ impl<'a> Translator<'a> {
         }
         let rest = self.rest;
         match rest {
-            _ if self.eat("?>") => self.group_body("?>", outer),
-            _ if self.eat("?P=") => self.reference_until(")"),
             [b'?', b'{', ..] | [b'?', b'?', b'{', ..] => Err(unsupported("Embedded code")),
             [b'?', b'(', ..] => Err(unsupported("A conditional")),
             [b'?', b'|', ..] => Err(unsupported("A branch reset")),
@@ -208,19 +187,28 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn capture(&mut self) -> Result<Piece, String> {
+    fn capture(&mut self) -> Result<Node, String> {
         self.groups += 1;
-        self.group_body("", self.flags)
+        Ok(Node::Capture(self.groups, self.group_body(self.flags)?.into()))
+    }
+
+    fn lookbehind(&mut self, negated: bool) -> Result<Node, String> {
+        let body = self.group_body(self.flags)?;
+        let width = body.width();
+        if width.most > MAX_LOOKBEHIND {
+            return Err(format!("Lookbehind longer than {MAX_LOOKBEHIND} not implemented"));
+        }
+        Ok(Node::Enclosed(Enclosure::Behind { negated, width }, body.into()))
     }
 
     /// `(?i)`, which lasts to the end of the group around it, or `(?i:...)`.
-    fn flag_group(&mut self) -> Result<Piece, String> {
+    fn flag_group(&mut self) -> Result<Node, String> {
         let outer = self.flags;
         let mut enable = true;
         loop {
             match self.rest.split_off_first().ok_or("Sequence (?... not terminated")? {
-                b')' => return Ok(Piece::assertion("")),
-                b':' => return self.group_body("?:", outer),
+                b')' => return Ok(Node::Sequence(Vec::new())),
+                b':' => return self.group_body(outer),
                 b'^' => self.flags = Flags::default(),
                 b'-' => enable = false,
                 b'i' => self.flags.ignore_case = enable,
@@ -235,39 +223,36 @@ impl<'a> Translator<'a> {
         }
     }
 
-    fn group_body(&mut self, opening: &str, outer: Flags) -> Result<Piece, String> {
+    /// Reads through the closing parenthesis, after which the `outer` flags hold again.
+    fn group_body(&mut self, outer: Flags) -> Result<Node, String> {
         self.depth += 1;
         if self.depth > MAX_DEPTH {
             return Err(format!("Groups nested more than {MAX_DEPTH} deep"));
         }
-        let Piece { syntax, consumes } = self.alternatives()?;
+        let body = self.choice()?;
         if !self.eat(")") {
             return Err("Unmatched (".to_owned());
         }
         self.depth -= 1;
         self.flags = outer;
-        Ok(Piece { syntax: format!("({opening}{syntax})"), consumes })
+        Ok(body)
     }
 
-    fn escape(&mut self) -> Result<Piece, String> {
+    fn escape(&mut self) -> Result<Node, String> {
         for (opening, end) in [("k<", ">"), ("k{", "}"), ("k'", "'"), ("g{", "}")] {
             if self.eat(opening) {
                 return self.reference_until(end);
             }
         }
-        let (piece, length) = match self.rest {
+        let (node, length) = match self.rest {
             [b'p' | b'P' | b'X', ..] | [b'N', b'{', b'A'..=b'Z', ..] => {
                 return Err(unsupported(r"A Unicode property or name (\p, \X, \N{})"));
             }
-            [letter @ (b'A' | b'z' | b'b' | b'B' | b'G' | b'K'), ..] => {
-                (Piece::assertion(&format!(r"\{}", char::from(*letter))), 1)
-            }
-            [b'Z', ..] => (Piece::assertion(END_OR_FINAL_NEWLINE), 1),
-            [b'N', ..] => (Piece::consuming("."), 1),
-            [b'R', ..] => (Piece::consuming(r"(?>\r\n|[\n-\r\x85])"), 1),
-            [letter, ..] if let Some(set) = ByteSet::shorthand(*letter) => {
-                (Piece::consuming(set), 1)
-            }
+            [b'K', ..] => (Node::Keep, 1),
+            [b'N', ..] => (any_but_newline(), 1),
+            [b'R', ..] => (parse(br"(?>\r\n|\v)", Flags::default())?.tree, 1),
+            [letter, ..] if let Some(anchor) = anchor(*letter) => (Node::Anchor(anchor), 1),
+            [letter, ..] if let Some(set) = ByteSet::shorthand(*letter) => (Node::Byte(set), 1),
             [b'g', rest @ ..] => {
                 let sign = usize::from(rest.starts_with(b"-"));
                 let length = sign + leading_digits(&rest[sign..]).len();
@@ -283,16 +268,16 @@ impl<'a> Translator<'a> {
             _ => return escape::byte(&mut self.rest).map(|byte| self.literal(byte)),
         };
         self.rest = &self.rest[length..];
-        Ok(piece)
+        Ok(node)
     }
 
-    fn reference_until(&mut self, end: &str) -> Result<Piece, String> {
+    fn reference_until(&mut self, end: &str) -> Result<Node, String> {
         let target = self.until(end)?;
         self.reference(target)
     }
 
     /// A backreference by number, by distance or by name.
-    fn reference(&mut self, target: &[u8]) -> Result<Piece, String> {
+    fn reference(&mut self, target: &[u8]) -> Result<Node, String> {
         let named = || {
             self.names.iter().find(|(name, _)| name.as_bytes() == target).map(|(_, group)| *group)
         };
@@ -304,11 +289,28 @@ impl<'a> Translator<'a> {
         };
         let group = group.filter(|&group| group > 0).ok_or("Reference to nonexistent group")?;
         self.highest_reference = self.highest_reference.max(group);
-        Ok(Piece::consuming(format!(
-            r"(?{}:\{group})",
-            if self.flags.ignore_case { "i" } else { "" }
-        )))
+        Ok(Node::Reference { group, ignore_case: self.flags.ignore_case })
     }
+}
+
+fn only_or(nodes: Vec<Node>, combine: fn(Vec<Node>) -> Node) -> Node {
+    <[Node; 1]>::try_from(nodes).map_or_else(combine, |[only]| only)
+}
+
+fn any_but_newline() -> Node {
+    Node::Byte(ByteSet::single(b'\n').negated_if(true))
+}
+
+fn anchor(letter: u8) -> Option<Anchor> {
+    Some(match letter {
+        b'A' => Anchor::Start,
+        b'z' => Anchor::End,
+        b'Z' => Anchor::EndOrFinalNewline,
+        b'b' => Anchor::WordBoundary,
+        b'B' => Anchor::NoWordBoundary,
+        b'G' => Anchor::SearchStart,
+        _ => return None,
+    })
 }
 
 fn leading_digits(text: &[u8]) -> &[u8] {
@@ -320,13 +322,13 @@ fn number(digits: &[u8]) -> Option<usize> {
 }
 
 /// Reads `n}`, `n,}`, `,m}` or `n,m}`. A brace followed by anything else is text.
-fn braced_count(text: &[u8]) -> Option<(Count, &[u8])> {
+fn braced_bounds(text: &[u8]) -> Option<(usize, usize, &[u8])> {
     let (inside, rest) = text.split_at(text.find_not_byteset("0123456789, \t")?);
     let (least, most) = inside.split_once_str(",").unwrap_or((inside, inside));
-    let count = match (least.trim_ascii(), most.trim_ascii()) {
-        (least, b"") => Count { least: number(least)?, most: None },
-        (b"", most) => Count { least: 0, most: Some(number(most)?) },
-        (least, most) => Count { least: number(least)?, most: Some(number(most)?) },
+    let (least, most) = match (least.trim_ascii(), most.trim_ascii()) {
+        (least, b"") => (number(least)?, UNBOUNDED),
+        (b"", most) => (0, number(most)?),
+        (least, most) => (number(least)?, number(most)?),
     };
-    Some((count, rest.strip_prefix(b"}")?))
+    Some((least, most, rest.strip_prefix(b"}")?))
 }

@@ -1,0 +1,292 @@
+//! Runs a compiled pattern, backtracking in the order that Perl does.
+
+use std::ops::Range;
+
+use foldhash::HashSet;
+
+use super::class::{ByteSet, is_word};
+use super::program::{Address, Instruction, Program, Register};
+use super::tree::{Anchor, Count, Enclosure};
+
+/// The work that one search may do: this much, and [`STEPS_PER_BYTE`] for each byte searched.
+pub const MAX_STEPS: usize = 20_000_000;
+const STEPS_PER_BYTE: usize = 50;
+/// How many choices may be open at once, which bounds the memory of a search.
+const MAX_TRAIL: usize = 8_000_000;
+/// Only a search that has taken this long is worth the cost of remembering its failures.
+const STEPS_BEFORE_REMEMBERING: usize = 10_000;
+
+const UNSET: usize = usize::MAX;
+
+/// The search ran past its limits.
+pub struct Exhausted;
+
+pub type Groups = Vec<Option<Range<usize>>>;
+
+/// An instruction, and a position in the subject.
+type Thread = (Address, usize);
+
+/// What to do when backtracking reaches this point.
+enum Entry {
+    Restore(Register, usize),
+    Resume(Thread),
+    /// A greedy run can give back bytes, down to the position `floor`.
+    Shorten {
+        thread: Thread,
+        floor: usize,
+    },
+    /// A lazy run, at the address before the thread's, can take bytes up to `ceiling`.
+    Lengthen {
+        thread: Thread,
+        ceiling: usize,
+    },
+    /// Everything that could follow from this thread has failed.
+    Failed(Thread),
+}
+
+pub struct Matcher<'a> {
+    program: &'a Program,
+    subject: &'a [u8],
+    search_start: usize,
+    registers: Vec<usize>,
+    trail: Vec<Entry>,
+    /// Keeps nested repetition such as `(a+)+` from taking exponential time.
+    failed: HashSet<Thread>,
+    steps: usize,
+    budget: usize,
+}
+
+impl<'a> Matcher<'a> {
+    pub fn new(program: &'a Program, subject: &'a [u8], search_start: usize) -> Self {
+        Self {
+            program,
+            subject,
+            search_start,
+            registers: vec![UNSET; program.registers],
+            trail: Vec::new(),
+            failed: HashSet::default(),
+            steps: 0,
+            budget: MAX_STEPS + STEPS_PER_BYTE * subject.len(),
+        }
+    }
+
+    /// The groups of the first match that ends at or after `earliest_end`.
+    pub fn search(mut self, earliest_end: usize) -> Result<Option<Groups>, Exhausted> {
+        let last = if self.program.is_anchored { self.search_start } else { self.subject.len() };
+        let mut start = self.search_start;
+        while start <= last {
+            if self.program.first_bytes.is_none_or(|first| self.has(start, &first)) {
+                self.registers[0] = start;
+                if let Some(end) = self.run((0, start), &(earliest_end..UNSET))? {
+                    self.registers[1] = end;
+                    return Ok(Some(
+                        (0..=self.program.groups).map(|group| self.group(group)).collect(),
+                    ));
+                }
+                start +=
+                    self.program.leading_run.map_or(0, |run| self.run_length(start, &run, UNSET));
+            }
+            start += 1;
+        }
+        Ok(None)
+    }
+
+    /// Matches up to an `Accept` at a position within `goal`, and returns that position.
+    fn run(&mut self, mut thread: Thread, goal: &Range<usize>) -> Result<Option<usize>, Exhausted> {
+        let base = self.trail.len();
+        loop {
+            self.steps += 1;
+            if self.steps > self.budget || self.trail.len() > MAX_TRAIL {
+                return Err(Exhausted);
+            }
+            let (address, position) = thread;
+            if matches!(self.program.instructions[address], Instruction::Accept)
+                && goal.contains(&position)
+            {
+                // The choices made inside are final, but an outer failure must still undo them.
+                let inside = self.trail.split_off(base);
+                self.trail
+                    .extend(inside.into_iter().filter(|entry| matches!(entry, Entry::Restore(..))));
+                return Ok(Some(position));
+            }
+            match self.step(thread)?.or_else(|| self.backtrack(base)) {
+                Some(next) => thread = next,
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// Where to go on after one instruction, unless it fails.
+    fn step(&mut self, (address, position): Thread) -> Result<Option<Thread>, Exhausted> {
+        let next = address + 1;
+        match self.program.instructions[address] {
+            Instruction::Byte(ref set) => {
+                return Ok(self.has(position, set).then_some((next, position + 1)));
+            }
+            Instruction::Run(ref set, count) => {
+                return Ok(self.start_run((next, position), set, count));
+            }
+            Instruction::Anchor(anchor) => {
+                return Ok(self.holds(anchor, position).then_some((next, position)));
+            }
+            Instruction::Reference { group, ignore_case } => {
+                return Ok(self.repeat_group(group, position, ignore_case).map(|end| (next, end)));
+            }
+            Instruction::Enclosed(enclosure, after) => {
+                return Ok(self.enclosed(enclosure, (next, position))?.map(|end| (after, end)));
+            }
+            Instruction::Jump(target) => return Ok(Some((target, position))),
+            Instruction::Accept => return Ok(None),
+            Instruction::Fork(other) => self.trail.push(Entry::Resume((other, position))),
+            Instruction::Mark(register) => self.set(register, position),
+            Instruction::Clear(register) => self.set(register, UNSET),
+            Instruction::Capture { group, start } => {
+                self.set(2 * group, self.registers[start]);
+                self.set(2 * group + 1, position);
+            }
+            Instruction::Iterate(state) => {
+                self.set(state.iterations, self.count(state.iterations) + 1);
+                self.set(state.start, position);
+            }
+            Instruction::Loop { state, count, .. }
+                if self.count(state.iterations) < count.least => {}
+            Instruction::Loop { state, count, exit, remembers_failure } => {
+                if self.registers[state.start] == position
+                    || self.count(state.iterations) == count.most
+                {
+                    return Ok(Some((exit, position)));
+                }
+                if remembers_failure && self.steps > STEPS_BEFORE_REMEMBERING {
+                    if self.failed.contains(&(address, position)) {
+                        return Ok(None);
+                    }
+                    self.trail.push(Entry::Failed((address, position)));
+                }
+                let (first, second) = if count.lazy { (exit, next) } else { (next, exit) };
+                self.trail.push(Entry::Resume((second, position)));
+                return Ok(Some((first, position)));
+            }
+        }
+        Ok(Some((next, position)))
+    }
+
+    /// Undoes work back to the latest open choice above `base`, and takes its next option.
+    fn backtrack(&mut self, base: usize) -> Option<Thread> {
+        while self.trail.len() > base {
+            match self.trail.pop()? {
+                Entry::Restore(register, value) => self.registers[register] = value,
+                Entry::Resume(thread) => return Some(thread),
+                Entry::Failed(thread) => _ = self.failed.insert(thread),
+                Entry::Shorten { thread: (address, end), floor } if end > floor => {
+                    let thread = (address, end - 1);
+                    self.trail.push(Entry::Shorten { thread, floor });
+                    return Some(thread);
+                }
+                Entry::Lengthen { thread: (address, end), ceiling }
+                    if let Instruction::Run(set, _) = &self.program.instructions[address - 1]
+                        && end < ceiling
+                        && self.has(end, set) =>
+                {
+                    let thread = (address, end + 1);
+                    self.trail.push(Entry::Lengthen { thread, ceiling });
+                    return Some(thread);
+                }
+                Entry::Shorten { .. } | Entry::Lengthen { .. } => {}
+            }
+        }
+        None
+    }
+
+    fn start_run(&mut self, (next, start): Thread, set: &ByteSet, count: Count) -> Option<Thread> {
+        let length = self.run_length(start, set, if count.lazy { count.least } else { count.most });
+        self.steps += length / 2;
+        if length < count.least {
+            return None;
+        }
+        let thread = (next, start + length);
+        self.trail.push(if count.lazy {
+            Entry::Lengthen { thread, ceiling: start.saturating_add(count.most) }
+        } else {
+            Entry::Shorten { thread, floor: start + count.least }
+        });
+        Some(thread)
+    }
+
+    /// Where matching goes on after an atomic group or a lookaround, if it holds.
+    fn enclosed(
+        &mut self,
+        enclosure: Enclosure,
+        (body, position): Thread,
+    ) -> Result<Option<usize>, Exhausted> {
+        let (matched, negated) = match enclosure {
+            Enclosure::Atomic => return self.run((body, position), &(0..UNSET)),
+            Enclosure::Ahead { negated } => {
+                (self.run((body, position), &(0..UNSET))?.is_some(), negated)
+            }
+            Enclosure::Behind { negated, width } => {
+                let mut matched = false;
+                for distance in (width.least..=width.most.min(position)).rev() {
+                    matched = matched
+                        || self
+                            .run((body, position - distance), &(position..position + 1))?
+                            .is_some();
+                }
+                (matched, negated)
+            }
+        };
+        Ok((matched != negated).then_some(position))
+    }
+
+    /// The end of another copy of a group's text, if there is one at `position`.
+    fn repeat_group(&mut self, group: usize, position: usize, ignore_case: bool) -> Option<usize> {
+        let wanted = &self.subject[self.group(group)?];
+        let found = self.subject.get(position..position + wanted.len())?;
+        self.steps += wanted.len() / 8;
+        (found == wanted || ignore_case && found.eq_ignore_ascii_case(wanted))
+            .then_some(position + wanted.len())
+    }
+
+    fn holds(&self, anchor: Anchor, position: usize) -> bool {
+        let (before, after) = self.subject.split_at(position);
+        let is_boundary = || {
+            before.last().copied().is_some_and(is_word)
+                != after.first().copied().is_some_and(is_word)
+        };
+        match anchor {
+            Anchor::Start => before.is_empty(),
+            // A final newline starts no line.
+            Anchor::LineStart => {
+                before.is_empty() || (before.ends_with(b"\n") && !after.is_empty())
+            }
+            Anchor::End => after.is_empty(),
+            Anchor::EndOrFinalNewline => matches!(after, [] | [b'\n']),
+            Anchor::LineEnd => matches!(after, [] | [b'\n', ..]),
+            Anchor::WordBoundary => is_boundary(),
+            Anchor::NoWordBoundary => !is_boundary(),
+            Anchor::SearchStart => position == self.search_start,
+        }
+    }
+
+    fn has(&self, position: usize, set: &ByteSet) -> bool {
+        self.subject.get(position).is_some_and(|&byte| set.contains(byte))
+    }
+
+    fn run_length(&self, start: usize, set: &ByteSet, most: usize) -> usize {
+        self.subject[start..].iter().take(most).take_while(|&&byte| set.contains(byte)).count()
+    }
+
+    fn set(&mut self, register: Register, value: usize) {
+        let previous = std::mem::replace(&mut self.registers[register], value);
+        self.trail.push(Entry::Restore(register, previous));
+    }
+
+    fn count(&self, register: Register) -> usize {
+        Some(self.registers[register]).filter(|&count| count != UNSET).unwrap_or(0)
+    }
+
+    fn group(&self, group: usize) -> Option<Range<usize>> {
+        let (start, end) = (self.registers[2 * group], self.registers[2 * group + 1]);
+        // `\K` inside a lookahead can put the start after the end.
+        (start != UNSET).then_some(start.min(end)..end)
+    }
+}
