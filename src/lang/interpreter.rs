@@ -10,7 +10,7 @@ use super::error::{Result, Unwind};
 use super::source::Place;
 use super::symbols::{Namespace, Symbols};
 use super::value::{Array, Call, Code, Glob, Handle, Hash, Scalar, Text, Value};
-use super::{builtins, modules, pattern};
+use super::{builtins, eval, modules, pattern};
 
 /// Given a class and a method's name, supplies a method that lookup did not find.
 pub type MethodHook = Rc<dyn Fn(&mut Interpreter, &str, &str) -> Option<Code>>;
@@ -24,6 +24,7 @@ pub struct Interpreter {
     pub package: Rc<str>,
     pub patterns: pattern::Cache,
     pub(super) builtins: builtins::State,
+    pub(super) evaluation: eval::State,
     pub(super) loaded_files: Vec<PathBuf>,
     changed_files: bool,
     method_hook: Option<MethodHook>,
@@ -128,6 +129,7 @@ impl Interpreter {
             place: None,
             package: "main".into(),
             patterns: pattern::Cache::default(),
+            evaluation: eval::State::default(),
             loaded_files: Vec::new(),
             changed_files: false,
             method_hook: None,

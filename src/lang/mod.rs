@@ -4,15 +4,23 @@
 //! native subs, and runs files.
 
 pub mod builtins;
+mod embed;
 pub mod error;
+mod eval;
+pub mod fingerprint;
 pub mod interpreter;
+mod ir;
+pub mod limits;
+mod lower;
 pub mod modules;
 pub mod pattern;
 pub mod source;
 pub mod symbols;
+mod syntax;
 pub mod value;
 
 pub use error::{Failure, Result, Unwind, did_you_mean};
+pub use fingerprint::Fingerprint;
 pub use interpreter::Interpreter;
 pub use pattern::Pattern;
 pub use source::{Place, Source};

@@ -5,6 +5,8 @@ use std::fmt;
 use std::ops::Range;
 use std::rc::Rc;
 
+use bstr::ByteSlice;
+
 /// The text of one file, or of one string given to `eval`.
 pub struct Source {
     pub name: String,
@@ -18,11 +20,30 @@ impl Source {
         Rc::new(Self { name: name.into(), text: text.into(), line_ends: OnceCell::new() })
     }
 
+    /// A file's text, the same however an editor saved it: with a byte order mark, with CRLF or
+    /// as UTF-16. All other bytes stay as they are.
+    pub fn from_file(name: impl Into<String>, bytes: &[u8]) -> Rc<Self> {
+        let text = match bytes {
+            [0xEF, 0xBB, 0xBF, rest @ ..] => rest,
+            [0xFF, 0xFE, rest @ ..] => &from_utf16(rest, u16::from_le_bytes),
+            [0xFE, 0xFF, rest @ ..] => &from_utf16(rest, u16::from_be_bytes),
+            [1..=0xFF, 0, 1..=0xFF, 0, ..] => &from_utf16(bytes, u16::from_le_bytes),
+            [0, 1..=0xFF, 0, 1..=0xFF, ..] => &from_utf16(bytes, u16::from_be_bytes),
+            _ => bytes,
+        };
+        Self::new(name, text.replace("\r\n", "\n"))
+    }
+
     /// The number, from 1, of the line that holds the byte at `offset`.
     pub fn line_at(&self, offset: usize) -> usize {
         let ends = self.line_ends.get_or_init(|| memchr::memchr_iter(b'\n', &self.text).collect());
         ends.partition_point(|&end| end < offset) + 1
     }
+}
+
+fn from_utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Vec<u8> {
+    let units: Vec<u16> = bytes.as_chunks().0.iter().copied().map(unit).collect();
+    String::from_utf16_lossy(&units).into_bytes()
 }
 
 /// A span of bytes in a source. It displays as Perl's `FILE line N`.

@@ -63,7 +63,7 @@ impl Interpreter {
         if let Some(code) = hook.as_code().cloned().or_else(|| self.code(&hook.to_string())) {
             // The hook may itself warn.
             slot.set(Value::Undef);
-            let outcome = self.invoke(&code, vec![message], Context::Void);
+            let outcome = self.call(&code, vec![message], Context::Void);
             slot.set(hook);
             outcome?;
         } else if let Some(stderr) = self.special.stderr.handle() {

@@ -27,7 +27,7 @@ pub(super) use text::joined;
 
 use super::error::Result;
 use super::interpreter::Interpreter;
-use super::value::{Body, Call, Code, Context, Glob, Text, Value, WeakGlob};
+use super::value::{Call, Glob, Text, Value, WeakGlob};
 
 /// How a call without parentheses is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -165,17 +165,5 @@ impl Interpreter {
     pub(super) fn report_change<T>(&mut self, outcome: io::Result<T>) -> Result<Vec<Value>> {
         self.note_changed_files();
         one(i64::from(self.check_os(outcome).is_some()))
-    }
-
-    pub(super) fn invoke(
-        &mut self,
-        code: &Code,
-        arguments: Vec<Value>,
-        context: Context,
-    ) -> Result<Vec<Value>> {
-        match code.body() {
-            Body::Native(native) => native(self, Call::new(arguments, context)),
-            Body::Script(_) => Err(self.error("A script's sub cannot be called from here")),
-        }
     }
 }

@@ -1,11 +1,8 @@
 //! The pragmas that only declare something: `vars`, `lib`, `constant`, `base` and `parent`.
 
-use std::rc::Rc;
-
 use super::Module;
-use crate::lang::builtins::one;
-use crate::lang::value::Body;
-use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
+use crate::lang::ir::Closure;
+use crate::lang::{Call, Interpreter, Result, Unwind, Value};
 
 pub(super) static VARS: Module = Module::new("vars", &[("import", vars)]);
 pub(super) static LIB: Module = Module::new("lib", &[("import", lib), ("unimport", no_lib)]);
@@ -55,15 +52,8 @@ fn constant(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 fn define_constant(interpreter: &Interpreter, name: &str, values: Vec<Value>) {
-    let body = move |_: &mut Interpreter, call: Call| {
-        if call.wants_list() || values.len() == 1 { Ok(values.clone()) } else { one(values.len()) }
-    };
     let glob = interpreter.symbols.glob(name, &interpreter.package);
-    glob.replace_code(Some(Code::new(
-        glob.full_name(),
-        Some("".into()),
-        Body::Native(Rc::new(body)),
-    )));
+    glob.replace_code(Some(Closure::constant(values).into_code(glob.full_name())));
 }
 
 /// Unlike `parent`, `base` is content with a class that is defined already.
@@ -88,7 +78,7 @@ fn inherit(
     let parents = interpreter.symbols.glob("ISA", &interpreter.package).array();
     for class in classes.iter().map(Value::to_string) {
         if must_load(interpreter, &class) {
-            super::load(interpreter, &class);
+            interpreter.require_module(&class)?;
         }
         parents.push(class);
     }

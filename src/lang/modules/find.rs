@@ -136,7 +136,7 @@ impl Search {
         let topic =
             Scalar::new(if self.changes_directory { &entry.base } else { &entry.name }.clone());
         interpreter.with_topic(topic, |interpreter| {
-            interpreter.invoke(&self.wanted, Vec::new(), Context::Void)
+            interpreter.call(&self.wanted, Vec::new(), Context::Void)
         })?;
         Ok(prune.get().is_true())
     }

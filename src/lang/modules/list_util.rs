@@ -31,7 +31,7 @@ fn search(interpreter: &mut Interpreter, call: &Call, wanted: bool) -> Result<Op
         .ok_or_else(|| Unwind::error("Not a subroutine reference"))?;
     for element in call.arguments.iter().skip(1) {
         let answer = interpreter.with_topic(element.clone(), |interpreter| {
-            interpreter.invoke(&block, Vec::new(), Context::Scalar)
+            interpreter.call(&block, Vec::new(), Context::Scalar)
         })?;
         if answer.last().is_some_and(Value::is_true) == wanted {
             return Ok(Some(element.get()));

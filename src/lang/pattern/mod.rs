@@ -5,7 +5,7 @@
 //! match nothing, as in `(.*)*`, and fancy-regex's backtracking limit does not bound its time.
 
 mod class;
-mod escape;
+pub(super) mod escape;
 mod matcher;
 mod parse;
 mod program;

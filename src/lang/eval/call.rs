@@ -1,0 +1,300 @@
+//! Calls of subs, methods and builtins.
+
+use std::rc::Rc;
+
+use super::assign::Aliases;
+use super::{Evaluator, Values, one};
+use crate::lang::builtins::{self, Builtin, Parameter};
+use crate::lang::error::{Result, Unwind};
+use crate::lang::interpreter::Interpreter;
+use crate::lang::ir::{Closure, Expression, Kind, Site, Sub, Variable};
+use crate::lang::limits::MAX_CALL_DEPTH;
+use crate::lang::value::{Array, Body, Call, Code, Context, Glob, Scalar, Value};
+
+impl Interpreter {
+    /// Calls `code` with aliases of its arguments.
+    pub(in crate::lang) fn call_with(&mut self, code: &Code, call: Call) -> Result<Vec<Value>> {
+        if let Body::Native(native) = code.body() {
+            return native(self, call);
+        }
+        let outer = self.special.topic.replace_array(Array::from_cells(call.arguments));
+        let outcome = self.call_sharing_arguments(code, call.context);
+        self.special.topic.replace_array(outer);
+        outcome
+    }
+
+    fn call_sharing_arguments(&mut self, code: &Code, context: Context) -> Result<Vec<Value>> {
+        match Closure::of(code) {
+            Some(closure) => self.run(closure, context),
+            None if matches!(code.body(), Body::Script(_)) => {
+                Err(Unwind::error("Not a CODE reference"))
+            }
+            None => self
+                .call_with(code, Call { arguments: self.special.topic.array().cells(), context }),
+        }
+    }
+
+    /// Runs compiled code in a frame of its own.
+    pub(in crate::lang) fn run(
+        &mut self,
+        closure: &Closure,
+        context: Context,
+    ) -> Result<Vec<Value>> {
+        if self.evaluation.call_depth == MAX_CALL_DEPTH {
+            return Err(Unwind::error(format!(
+                "Deep recursion: the limit is {MAX_CALL_DEPTH} nested calls"
+            )));
+        }
+        let sub = &closure.sub;
+        let mut frame = sub.first_frame.take();
+        frame.resize(sub.frame_size, None);
+        for (capture, container) in sub.captures.iter().zip(&closure.captured) {
+            frame[capture.inner] = Some(container.clone());
+        }
+        // A native that calls back into a script must still know where it was called.
+        let caller = (self.place.clone(), Rc::clone(&self.package));
+        self.evaluation.call_depth += 1;
+        let outcome = Evaluator { interpreter: self, frame, wanted: context }
+            .until_return(&sub.body, context);
+        self.evaluation.call_depth -= 1;
+        (self.place, self.package) = caller;
+        Ok(if context == Context::List { outcome?.into_vec() } else { vec![outcome?.last()] })
+    }
+
+    fn undefined_sub(&self, glob: &Glob) -> Unwind {
+        let subs = self.symbols.sub_names(glob.package());
+        let builtins = builtins::all().map(|builtin| builtin.name);
+        Unwind::error(format!("Undefined subroutine &{} called", glob.full_name())).suggesting(
+            glob.name(),
+            subs.iter().map(|name| &**name).chain(builtins.map(|name| name as &str)),
+        )
+    }
+}
+
+/// A native gives what it likes; outside list context only the last value counts.
+fn fitted(mut values: Vec<Value>, context: Context) -> Values {
+    match context {
+        Context::List => Values::Many(values),
+        _ => Values::One(values.pop().unwrap_or_default()),
+    }
+}
+
+impl Evaluator<'_> {
+    pub(super) fn close_over(&mut self, sub: &Rc<Sub>, site: &Site) -> Result<Values> {
+        let captures = sub.captures.iter();
+        let captured = captures.map(|capture| self.lexical(capture.outer, capture.sigil)).collect();
+        let name = format!("{}::__ANON__", site.pragmas.package);
+        one(Closure { sub: Rc::clone(sub), captured }.into_code(name))
+    }
+
+    /// A word is a string. Where a string would be useless, it may call a weak native after all.
+    pub(super) fn bareword(&mut self, word: &str, site: &Site, context: Context) -> Result<Values> {
+        if context == Context::Void
+            && let Some(code) = self.interpreter.symbols.code(word, &site.pragmas.package)
+            && code.is_weak()
+        {
+            return self.enter(&code, Aliases::default(), site, context);
+        }
+        one(word)
+    }
+
+    /// The sub that follows a `&`, or else the glob that has none.
+    pub(super) fn find_code(&mut self, variable: &Variable) -> Result<Result<Code, Glob>> {
+        let glob = match variable {
+            Variable::Dereference(reference) => match self.scalar(reference)? {
+                Value::CodeRef(code) => return Ok(Ok(code)),
+                Value::Glob(glob) | Value::GlobRef(glob) => glob,
+                other if other.is_reference() => return Err(Unwind::error("Not a CODE reference")),
+                name => self
+                    .interpreter
+                    .symbols
+                    .glob(&name.to_string(), &reference.site.pragmas.package),
+            },
+            other => self.glob(other)?,
+        };
+        Ok(glob.code().ok_or(glob))
+    }
+
+    /// `\&name`, which may be taken before the sub is defined.
+    pub(super) fn code_reference(&mut self, variable: &Variable) -> Result<Code> {
+        Ok(self.find_code(variable)?.unwrap_or_else(|glob| {
+            Code::native(&glob.full_name(), move |interpreter, call| match glob.code() {
+                Some(code) => interpreter.call_with(&code, call),
+                None => Err(interpreter.undefined_sub(&glob)),
+            })
+        }))
+    }
+
+    fn callee(&mut self, variable: &Variable) -> Result<Code> {
+        let glob = match variable {
+            Variable::Dereference(reference) => match self.scalar(reference)? {
+                Value::CodeRef(code) => return Ok(code),
+                Value::Glob(glob) | Value::GlobRef(glob) => glob,
+                Value::Undef => {
+                    return Err(Unwind::error(
+                        "Can't use an undefined value as a subroutine reference",
+                    ));
+                }
+                other if other.is_reference() => return Err(Unwind::error("Not a CODE reference")),
+                name => self.symbolic(&name, "a subroutine", reference)?,
+            },
+            other => self.glob(other)?,
+        };
+        glob.code().ok_or_else(|| self.interpreter.undefined_sub(&glob))
+    }
+
+    pub(super) fn call(
+        &mut self,
+        callee: &Variable,
+        arguments: Option<&[Expression]>,
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        let Some(arguments) = arguments else {
+            let code = self.callee(callee)?;
+            self.interpreter.move_to(site);
+            let outcome = self.interpreter.call_sharing_arguments(&code, context);
+            return outcome
+                .map(|values| fitted(values, context))
+                .map_err(|unwind| trace(unwind, &code, site));
+        };
+        let arguments = self.call_arguments(Vec::new(), arguments)?;
+        let code = self.callee(callee)?;
+        self.enter(&code, arguments, site, context)
+    }
+
+    pub(super) fn call_arguments(
+        &mut self,
+        cells: Vec<Scalar>,
+        arguments: &[Expression],
+    ) -> Result<Aliases> {
+        let mut aliases = Aliases { cells, absent: Some(Vec::new()) };
+        self.gather(arguments, &mut aliases)?;
+        Ok(aliases)
+    }
+
+    fn enter(
+        &mut self,
+        code: &Code,
+        arguments: Aliases,
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        self.interpreter.move_to(site);
+        let outcome =
+            self.interpreter.call_with(code, Call { arguments: arguments.cells, context });
+        // An element that did not exist comes into being only if the sub has assigned to it.
+        for (collection, key, stand_in) in arguments.absent.into_iter().flatten() {
+            if stand_in.with(Value::is_defined) {
+                collection.install(&key, stand_in)?;
+            }
+        }
+        outcome.map(|values| fitted(values, context)).map_err(|unwind| trace(unwind, code, site))
+    }
+
+    pub(super) fn call_method(
+        &mut self,
+        invocant: &Expression,
+        method: &Expression,
+        arguments: &[Expression],
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        let object = match &invocant.kind {
+            Kind::Scalar(_) => self.cell(invocant)?,
+            Kind::Element(subscript) => {
+                let (collection, key) = self.element(subscript)?;
+                collection.existing(&key).unwrap_or_default()
+            }
+            _ => Scalar::new(self.scalar(invocant)?),
+        };
+        let arguments = self.call_arguments(vec![object.clone()], arguments)?;
+        let code = match self.scalar(method)? {
+            Value::CodeRef(code) => Some(code),
+            name => self.find_method(&object.get(), &name.to_string(), site)?,
+        };
+        code.map_or(Ok(Values::NONE), |code| self.enter(&code, arguments, site, context))
+    }
+
+    /// `None` for a missing `import`, which is no error.
+    fn find_method(&mut self, object: &Value, name: &str, site: &Site) -> Result<Option<Code>> {
+        let class = class_of(object, name)?;
+        let symbols = &self.interpreter.symbols;
+        let (class, name, found) = match name.rsplit_once("::") {
+            Some(("SUPER", name)) => (
+                &*site.pragmas.package,
+                name,
+                symbols.inherited_method(&site.pragmas.package, name),
+            ),
+            Some((class, name)) => (class, name, symbols.method(class, name)),
+            None => (&*class, name, symbols.method(&class, name)),
+        };
+        self.interpreter.move_to(site);
+        let found = found.or_else(|| self.interpreter.method_from_host(class, name));
+        if found.is_some() || matches!(name, "import" | "unimport") {
+            return Ok(found);
+        }
+        let symbols = &self.interpreter.symbols;
+        let mut message = format!("Can't locate object method \"{name}\" via package \"{class}\"");
+        if !symbols.has_package(class) {
+            message += &format!(" (perhaps you forgot to load \"{class}\"?)");
+        }
+        Err(Unwind::error(message).suggesting(name, symbols.method_names(class)))
+    }
+
+    pub(super) fn call_builtin(
+        &mut self,
+        builtin: &Builtin,
+        operands: &[Expression],
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        let mut arguments = Vec::with_capacity(operands.len());
+        let parameters = builtin.parameters.iter().chain(std::iter::repeat(&Parameter::List));
+        for (operand, parameter) in operands.iter().zip(parameters) {
+            match parameter {
+                Parameter::List => {
+                    arguments.extend(self.copies(operand)?);
+                    crate::lang::value::check_list_length(arguments.len())?;
+                }
+                Parameter::NewHandle | Parameter::Target => arguments.push(self.cell(operand)?),
+                // The `$fh` of `print $fh` is optional, and stands here as an empty list.
+                Parameter::Output if matches!(&operand.kind, Kind::List(none) if none.is_empty()) =>
+                {
+                    arguments.push(Scalar::new(self.interpreter.selected_handle()));
+                }
+                _ => arguments.push(Scalar::new(self.scalar(operand)?)),
+            }
+        }
+        self.interpreter.move_to(site);
+        Ok(fitted((builtin.run)(self.interpreter, Call { arguments, context })?, context))
+    }
+}
+
+fn class_of(object: &Value, method: &str) -> Result<Rc<str>> {
+    let problem = match object {
+        _ if let Some(class) = object.class() => return Ok(class),
+        Value::Glob(_) | Value::GlobRef(_) => {
+            return Err(Unwind::unsupported(format!("The method `{method}` of a file handle"))
+                .with_hint("use `print`, `close`, and `select` with `$|`"));
+        }
+        Value::Undef => "on an undefined value",
+        _ if object.is_reference() => "on unblessed reference",
+        _ if object.to_bytes().is_empty() => "without a package or object reference",
+        _ => return Ok(object.to_string().into()),
+    };
+    Err(Unwind::error(format!("Can't call method \"{method}\" {problem}")))
+}
+
+/// Adds a call to the chain of an error that was raised further in.
+fn trace(unwind: Unwind, code: &Code, site: &Site) -> Unwind {
+    if Closure::of(code).is_none() || !matches!(unwind, Unwind::Die(_)) {
+        return unwind;
+    }
+    let prefix = format!("{}::", site.pragmas.package);
+    let action = match code.name().strip_prefix(&prefix).unwrap_or(code.name()) {
+        name if name.ends_with("__ANON__") => "an anonymous sub called".to_owned(),
+        name => format!("`{name}` called"),
+    };
+    unwind.through(action, &site.place)
+}

@@ -1,0 +1,209 @@
+//! Code that is compiled while a script runs: `require`, `use`, `do FILE` and `eval` of text.
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use bstr::ByteSlice;
+
+use super::{Evaluator, Values, one};
+use crate::lang::error::{Result, Unwind};
+use crate::lang::interpreter::Interpreter;
+use crate::lang::ir::{Binding, Expression, Name, Site};
+use crate::lang::limits::MAX_LOAD_DEPTH;
+use crate::lang::lower::{self, Purpose, Surroundings};
+use crate::lang::modules;
+use crate::lang::source::Source;
+use crate::lang::value::{Context, Text, Value};
+
+impl Interpreter {
+    pub(in crate::lang) fn run_source(
+        &mut self,
+        source: &Rc<Source>,
+        surroundings: Surroundings,
+        context: Context,
+    ) -> Result<Vec<Value>> {
+        if self.evaluation.load_depth == MAX_LOAD_DEPTH {
+            return Err(Unwind::error(format!(
+                "Deep recursion: the limit is {MAX_LOAD_DEPTH} nested files and evals"
+            )));
+        }
+        // `use` and `BEGIN` move these while the source is compiled.
+        let caller = (self.place.clone(), Rc::clone(&self.package));
+        self.evaluation.load_depth += 1;
+        let compiled = lower::compile(self, source, surroundings, Purpose::Run);
+        let outcome = compiled.and_then(|closure| self.run(&closure, context));
+        self.evaluation.load_depth -= 1;
+        (self.place, self.package) = caller;
+        outcome
+    }
+
+    /// Runs a whole file. No `next` or `last` in it reaches a loop outside.
+    pub(in crate::lang) fn run_alone(
+        &mut self,
+        source: &Rc<Source>,
+        package: &str,
+        context: Context,
+    ) -> Result<Vec<Value>> {
+        let loops = std::mem::take(&mut self.evaluation.loops);
+        let outcome = self.run_source(source, Surroundings::package(package), context);
+        self.evaluation.loops = loops;
+        outcome
+    }
+
+    /// Loads a module, and then calls its `method`, if it has one.
+    pub(in crate::lang) fn use_module(
+        &mut self,
+        site: &Site,
+        module: &str,
+        method: Option<&str>,
+        mut arguments: Vec<Value>,
+    ) -> Result<()> {
+        self.move_to(site);
+        self.require_module(module).map_err(|unwind| unwind.at(&site.place))?;
+        if let Some(code) = method.and_then(|method| self.symbols.method(module, method)) {
+            arguments.insert(0, module.into());
+            self.call(&code, arguments, Context::Void).map_err(|unwind| unwind.at(&site.place))?;
+        }
+        Ok(())
+    }
+
+    /// `require Some::Module`.
+    pub fn require_module(&mut self, module: &str) -> Result<()> {
+        self.require(&(module.replace("::", "/") + ".pm").into()).map(drop)
+    }
+
+    fn require(&mut self, file: &Text) -> Result<Value> {
+        let loaded = self.special.include.hash();
+        match loaded.existing_cell(file) {
+            Some(entry) if entry.get().is_defined() => return Ok(1.into()),
+            Some(_) => return Err(Unwind::error(format!("Attempt to reload {file} aborted"))),
+            None => {}
+        }
+        let module = file.strip_suffix(b".pm").map(|path| path.to_str_lossy().replace('/', "::"));
+        if let Some(module) = &module
+            && (matches!(module.as_str(), "strict" | "warnings" | "integer")
+                || modules::load(self, module))
+        {
+            loaded.set(file.clone(), file.clone());
+            return Ok(1.into());
+        }
+        let source =
+            self.read_source(file).ok_or_else(|| self.not_found(file, module.as_deref()))?;
+        match self.run_loaded(&source, "required", Context::Scalar).map(|mut values| values.pop()) {
+            Ok(Some(value)) if value.is_true() => Ok(value),
+            Ok(_) => {
+                loaded.remove(file);
+                Err(Unwind::error(format!("{file} did not return a true value"))
+                    .with_hint("end the file with `1;`"))
+            }
+            Err(unwind) => {
+                loaded.set(file.clone(), Value::Undef);
+                Err(unwind)
+            }
+        }
+    }
+
+    fn not_found(&self, file: &Text, module: Option<&str>) -> Unwind {
+        let directories: Vec<_> =
+            self.special.include.array().values().iter().map(Value::to_string).collect();
+        let error = Unwind::error(format!(
+            "Can't locate {file} in @INC (@INC contains: {})",
+            directories.join(" ")
+        ));
+        match module {
+            Some(module) => error
+                .with_hint(format!("`{module}` is not among the modules of cons's subset of Perl; a `.pm` file of your own can be found with `use lib`"))
+                .suggesting(module, modules::names()),
+            None => error,
+        }
+    }
+
+    /// Finds a file through `@INC`, and notes it in `%INC`. A failure is left in `$!`.
+    fn read_source(&mut self, file: &Text) -> Option<Rc<Source>> {
+        let paths: Vec<PathBuf> = if ["/", "./", "../"]
+            .iter()
+            .any(|start| file.starts_with_str(start))
+        {
+            vec![file.as_path().into()]
+        } else {
+            let within = |directory: Text| match directory.as_path() {
+                here if here == Path::new(".") => file.as_path().into(),
+                directory => directory.join(file.as_path()),
+            };
+            self.special.include.array().values().iter().map(Value::to_text).map(within).collect()
+        };
+        let (bytes, path) = paths
+            .into_iter()
+            .find_map(|path| Some((self.check_os(std::fs::read(&path))?, path)))?;
+        self.special.include.hash().set(file.clone(), Text::from(path.as_os_str()));
+        let source = Source::from_file(path.to_string_lossy(), &bytes);
+        self.loaded_files.push(path);
+        Some(source)
+    }
+
+    /// A loaded file starts in the package of the code that loads it.
+    fn run_loaded(
+        &mut self,
+        source: &Rc<Source>,
+        verb: &str,
+        context: Context,
+    ) -> Result<Vec<Value>> {
+        let package = Rc::clone(&self.package);
+        self.run_alone(source, &package, context).map_err(|unwind| match &self.place {
+            Some(place) => unwind.through(format!("`{}` {verb}", source.name), place),
+            None => unwind,
+        })
+    }
+}
+
+impl Evaluator<'_> {
+    pub(super) fn require(&mut self, operand: &Expression, site: &Site) -> Result<Values> {
+        let file = self.scalar(operand)?.to_text();
+        self.interpreter.move_to(site);
+        one(self.interpreter.require(&file)?)
+    }
+
+    pub(super) fn do_file(
+        &mut self,
+        operand: &Expression,
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        let file = self.scalar(operand)?.to_text();
+        self.interpreter.move_to(site);
+        let Some(source) = self.interpreter.read_source(&file) else {
+            return one(Value::Undef);
+        };
+        self.catching(|this| this.interpreter.run_loaded(&source, "run", context).map(Values::Many))
+    }
+
+    pub(super) fn eval_text(
+        &mut self,
+        text: &Expression,
+        visible: &[(Name, Binding)],
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        let text = self.scalar(text)?;
+        self.interpreter.evaluation.evaluated_texts += 1;
+        let name = format!("(eval {})", self.interpreter.evaluation.evaluated_texts);
+        let source = Source::new(name, text.to_bytes());
+        let mut surroundings = Surroundings {
+            pragmas: Rc::clone(&site.pragmas),
+            lexicals: Vec::new(),
+            globals: Vec::new(),
+        };
+        for (name, binding) in visible {
+            match binding {
+                Binding::Lexical(slot) => {
+                    surroundings.lexicals.push((name.clone(), self.lexical(*slot, name.0)))
+                }
+                Binding::Global(glob) => surroundings.globals.push((name.clone(), glob.clone())),
+            }
+        }
+        self.catching(|this| {
+            let outcome = this.interpreter.run_source(&source, surroundings, context);
+            outcome.map(Values::Many).map_err(|unwind| unwind.at(&site.place))
+        })
+    }
+}

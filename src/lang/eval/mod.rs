@@ -1,0 +1,251 @@
+//! The evaluator: a walk over the IR.
+//!
+//! Every expression is evaluated in a [`Context`]. `die`, `return` and loop controls travel as the
+//! error side of a `Result`.
+
+mod assign;
+mod call;
+mod container;
+mod control;
+mod list;
+mod load;
+mod local;
+mod operator;
+mod search;
+mod text;
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::error::{Result, Unwind};
+use super::interpreter::Interpreter;
+use super::ir::{Expression, Frame, Kind, Operation, Site};
+use super::limits::check_stack;
+use super::value::{Code, Context, Scalar, Text, Value, check_list_length};
+
+/// What the evaluator keeps from one call to the next.
+#[derive(Default)]
+pub(super) struct State {
+    /// What `local` has set aside, oldest first.
+    saved: Vec<local::Saved>,
+    last_match: Option<Rc<search::LastMatch>>,
+    /// The labels of the loops that are running.
+    loops: Vec<Option<Rc<str>>>,
+    call_depth: usize,
+    load_depth: usize,
+    evaluated_texts: usize,
+    /// The cells that keep the positions of matches on constants, by their text and offset.
+    constant_subjects: HashMap<(Text, usize), Scalar>,
+    pub end_blocks: Vec<Code>,
+    /// For each name, the packages in which scripts have defined a sub of that name.
+    pub script_subs: HashMap<Rc<str>, BTreeSet<Rc<str>>>,
+}
+
+/// One running call.
+struct Evaluator<'i> {
+    interpreter: &'i mut Interpreter,
+    frame: Frame,
+    /// What `return` gives its values to.
+    wanted: Context,
+}
+
+/// The result of an expression. One value needs no allocation.
+enum Values {
+    One(Value),
+    Many(Vec<Value>),
+}
+
+impl Values {
+    const NONE: Self = Self::Many(Vec::new());
+
+    /// The result in scalar context.
+    fn last(self) -> Value {
+        match self {
+            Self::One(value) => value,
+            Self::Many(mut values) => values.pop().unwrap_or_default(),
+        }
+    }
+
+    fn into_vec(self) -> Vec<Value> {
+        match self {
+            Self::One(value) => vec![value],
+            Self::Many(values) => values,
+        }
+    }
+
+    /// A list that in scalar context gives its length.
+    fn counted(values: Vec<Value>, context: Context) -> Self {
+        if context == Context::List { Self::Many(values) } else { Self::One(values.len().into()) }
+    }
+}
+
+fn one(value: impl Into<Value>) -> Result<Values> {
+    Ok(Values::One(value.into()))
+}
+
+impl Interpreter {
+    /// Tells builtins and natives where they are called from.
+    pub(super) fn move_to(&mut self, site: &Site) {
+        self.place = Some(site.place.clone());
+        self.package = Rc::clone(&site.pragmas.package);
+    }
+}
+
+impl Evaluator<'_> {
+    fn scalar(&mut self, expression: &Expression) -> Result<Value> {
+        self.evaluate(expression, Context::Scalar).map(Values::last)
+    }
+
+    fn is_true(&mut self, expression: &Expression) -> Result<bool> {
+        Ok(self.scalar(expression)?.is_true())
+    }
+
+    fn list(&mut self, expression: &Expression) -> Result<Vec<Value>> {
+        self.evaluate(expression, Context::List).map(Values::into_vec)
+    }
+
+    fn lists(&mut self, expressions: &[Expression]) -> Result<Vec<Value>> {
+        let mut values = Vec::with_capacity(expressions.len());
+        for expression in expressions {
+            self.append(expression, &mut values)?;
+        }
+        Ok(values)
+    }
+
+    fn append(&mut self, expression: &Expression, values: &mut Vec<Value>) -> Result<()> {
+        match self.evaluate(expression, Context::List)? {
+            Values::One(value) => values.push(value),
+            Values::Many(more) => {
+                check_list_length(values.len() + more.len())?;
+                values.extend(more);
+            }
+        }
+        Ok(())
+    }
+
+    /// Evaluates all but the last for their effects, and the last in `context`.
+    fn sequence(&mut self, expressions: &[Expression], context: Context) -> Result<Values> {
+        let Some((last, others)) = expressions.split_last() else {
+            return Ok(Values::NONE);
+        };
+        for expression in others {
+            self.evaluate(expression, Context::Void)?;
+        }
+        self.evaluate(last, context)
+    }
+
+    /// An error is placed at the innermost expression that it comes from.
+    fn evaluate(&mut self, expression: &Expression, context: Context) -> Result<Values> {
+        let outcome = check_stack().and_then(|()| self.dispatch(expression, context));
+        outcome.map_err(|unwind| unwind.at(&expression.site.place))
+    }
+
+    fn dispatch(&mut self, expression: &Expression, context: Context) -> Result<Values> {
+        let site = &expression.site;
+        match &expression.kind {
+            Kind::Constant(value) => Ok(Values::One(value.clone())),
+            Kind::Bareword(word) => self.bareword(word, site, context),
+            Kind::Interpolation(parts) => self.interpolate(parts),
+            Kind::Joined(list) => self.joined(list),
+            Kind::List(items) if context == Context::List => self.lists(items).map(Values::Many),
+            Kind::List(items) => self.sequence(items, context),
+            Kind::AnonymousArray(items) => {
+                self.list(items).and_then(|items| one(Value::array(items)))
+            }
+            Kind::AnonymousHash(items) => self.anonymous_hash(items),
+            Kind::AnonymousSub(sub) => self.close_over(sub, site),
+
+            Kind::Scalar(variable) => self.read_scalar(variable),
+            Kind::Array(variable) => self.read_array(variable, context),
+            Kind::Hash(variable) => self.read_hash(variable, context),
+            Kind::Glob(variable) => self.read_glob(variable),
+            Kind::Code(variable) => self.code_reference(variable).and_then(one),
+            Kind::LastIndex(_) => self.read_target(expression),
+            Kind::Element(subscript) => self.read_element(subscript),
+            Kind::Slice(subscript) => self.read_slice(subscript),
+            Kind::ListSlice { list, indices } => self.list_slice(list, indices),
+            Kind::Local(operand) => self.localize(operand),
+            Kind::Reference(operand) => self.references(operand).map(Values::Many),
+
+            Kind::Unary(operator, operand) => self.unary(*operator, operand, site),
+            Kind::Binary(operator, left, right) => self.binary(*operator, left, right, site),
+            Kind::Logical(operator, left, right) => self.logical(*operator, left, right, context),
+            Kind::Conditional { test, then, otherwise } => {
+                let chosen = if self.is_true(test)? { then } else { otherwise };
+                self.evaluate(chosen, context)
+            }
+            Kind::Range(range) if context == Context::List => self.range(range),
+            Kind::Range(range) => self.flip_flop(range),
+            Kind::RepeatList { list, count } => self.repeat_list(list, count, context),
+            Kind::Assign { .. } | Kind::Modify { .. } | Kind::ModifyIf { .. } => {
+                self.read_target(expression)
+            }
+            Kind::AssignList { targets, values } => self.assign_list(targets, values, context),
+            Kind::Step { target, up, gives_old } => self.step(target, *up, *gives_old),
+
+            Kind::Regex(regex) => self.pattern(regex).map(Value::Regex).map(Values::One),
+            Kind::Search { subject, search } => self.search(subject.as_deref(), search, context),
+
+            Kind::Call { callee, arguments } => {
+                self.call(callee, arguments.as_deref(), site, context)
+            }
+            Kind::Method { invocant, method, arguments } => {
+                self.call_method(invocant, method, arguments, site, context)
+            }
+            Kind::Builtin(builtin, arguments) => {
+                self.call_builtin(builtin, arguments, site, context)
+            }
+
+            Kind::OnArray(operation, array, operands) => self.on_array(*operation, array, operands),
+            Kind::OnOperand(operation, operand) => {
+                self.on_operand(*operation, operand, site, context)
+            }
+            Kind::Substring(substring) => self.substring(substring),
+            Kind::Map { body, list } => self.map(body, list, context),
+            Kind::Grep { .. } | Kind::Sort { .. } => self.selection(expression, context),
+            Kind::Wantarray => {
+                one((self.wanted != Context::Void)
+                    .then_some(i64::from(self.wanted == Context::List)))
+            }
+
+            Kind::Block(block) => self.block(block, context),
+            Kind::If { branches, otherwise } => {
+                self.branch(branches, otherwise.as_deref(), context)
+            }
+            Kind::Loop(repetition) => self.run_loop(repetition, context),
+            Kind::Jump(control, label) => Err(self.jump(*control, label.clone())),
+            Kind::Return(values) => self.leave_with(values),
+            Kind::Eval(block) => self.eval_block(block, context),
+            Kind::EvalText { text, visible } => self.eval_text(text, visible, site, context),
+            Kind::Unsupported { construct, hint } => {
+                Err(hint.iter().copied().fold(Unwind::unsupported(construct), Unwind::with_hint))
+            }
+        }
+    }
+
+    fn on_operand(
+        &mut self,
+        operation: Operation,
+        operand: &Expression,
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        match operation {
+            Operation::Scalar => one(self.scalar(operand)?),
+            Operation::Defined => one(self.is_defined(operand)?),
+            Operation::Undefine => self.undefine(operand),
+            Operation::Exists => one(self.exists(operand)?),
+            Operation::Delete => self.delete(operand),
+            Operation::Keys => self.keys(operand, context),
+            Operation::Values => self.values(operand, context),
+            Operation::Each => self.each(operand, context),
+            Operation::Chomp => self.chomp(operand),
+            Operation::Chop => self.chop(operand),
+            Operation::Position => one(assign::Target::Position(self.cell(operand)?).get()),
+            Operation::Require => self.require(operand, site),
+            Operation::DoFile => self.do_file(operand, site, context),
+        }
+    }
+}

@@ -1,0 +1,125 @@
+//! Interpolation, and the builtins that change a string in place.
+
+use std::ops::Range;
+
+use super::{Evaluator, Values, one};
+use crate::lang::builtins::joined;
+use crate::lang::error::{Result, Unwind};
+use crate::lang::ir::{Expression, Substring};
+use crate::lang::value::{Scalar, Separator, Value, check_text_length};
+
+/// The part of a variable that `substr` names. It has no range when it lies outside the string.
+pub(super) struct Span {
+    cell: Scalar,
+    range: Option<Range<usize>>,
+}
+
+impl Span {
+    pub fn get(&self) -> Value {
+        self.cell
+            .with(|text| {
+                self.range.clone().and_then(|range| text.to_bytes().get(range).map(Value::from))
+            })
+            .into()
+    }
+
+    pub fn set(&mut self, replacement: &[u8]) -> Result<()> {
+        let mut text = self.cell.get().to_bytes().into_owned();
+        let range = self.range.clone().filter(|range| range.end <= text.len());
+        let range = range.ok_or_else(|| Unwind::error("substr outside of string"))?;
+        check_text_length(text.len() + replacement.len())?;
+        self.range = Some(range.start..range.start + replacement.len());
+        text.splice(range, replacement.iter().copied());
+        self.cell.set(text);
+        Ok(())
+    }
+}
+
+/// Negative offsets and lengths count from the end, and what sticks out is cut off.
+fn substring_range(size: i64, offset: i64, length: Option<i64>) -> Option<Range<usize>> {
+    let start = if offset < 0 { size + offset } else { offset };
+    let end = match length {
+        None => size,
+        Some(from_end @ ..0) => size + from_end,
+        Some(length) => start.saturating_add(length),
+    };
+    if start > size || (start < 0 && end < 0) {
+        return None;
+    }
+    let start = start.max(0);
+    Some(start as usize..end.clamp(start, size) as usize)
+}
+
+impl Evaluator<'_> {
+    pub(super) fn interpolate(&mut self, parts: &[Expression]) -> Result<Values> {
+        let mut text = Vec::new();
+        for part in parts {
+            text.extend_from_slice(&self.scalar(part)?.to_bytes());
+            check_text_length(text.len())?;
+        }
+        one(text)
+    }
+
+    pub(super) fn joined(&mut self, list: &Expression) -> Result<Values> {
+        let items = self.list(list)?;
+        one(joined(&self.interpreter.special.list_separator.scalar().get().to_bytes(), &items)?)
+    }
+
+    pub(super) fn span(&mut self, substring: &Substring) -> Result<Span> {
+        let cell = self.cell(&substring.text)?;
+        self.span_of(cell, substring)
+    }
+
+    fn span_of(&mut self, cell: Scalar, substring: &Substring) -> Result<Span> {
+        let offset = self.scalar(&substring.offset)?.to_int();
+        let length = substring.length.as_ref().map(|length| self.scalar(length)).transpose()?;
+        let size = cell.with(|text| text.to_bytes().len()) as i64;
+        Ok(Span {
+            cell,
+            range: substring_range(size, offset, length.map(|length| length.to_int())),
+        })
+    }
+
+    pub(super) fn substring(&mut self, substring: &Substring) -> Result<Values> {
+        let Some(replacement) = &substring.replacement else {
+            let copy = Scalar::new(self.scalar(&substring.text)?);
+            return one(self.span_of(copy, substring)?.get());
+        };
+        let mut span = self.span(substring)?;
+        let old = span.get();
+        span.set(&self.scalar(replacement)?.to_bytes())?;
+        one(old)
+    }
+
+    pub(super) fn chomp(&mut self, operand: &Expression) -> Result<Values> {
+        let separator = Separator::of(&self.interpreter.special.input_separator.scalar().get());
+        let mut removed = 0;
+        for cell in self.aliases(std::slice::from_ref(operand))? {
+            let text = cell.with(Value::to_text);
+            let excess = match &separator {
+                Separator::Text(end) if text.ends_with(end) => end.len(),
+                Separator::Paragraph => {
+                    text.iter().rev().take_while(|&&byte| byte == b'\n').count()
+                }
+                _ => 0,
+            };
+            if excess > 0 {
+                cell.set(&text[..text.len() - excess]);
+                removed += excess;
+            }
+        }
+        one(removed)
+    }
+
+    pub(super) fn chop(&mut self, operand: &Expression) -> Result<Values> {
+        let mut removed = Vec::new();
+        for cell in self.aliases(std::slice::from_ref(operand))? {
+            removed.clear();
+            if let Some((&last, rest)) = cell.with(Value::to_text).split_last() {
+                removed.push(last);
+                cell.set(rest);
+            }
+        }
+        one(removed)
+    }
+}

@@ -1,0 +1,529 @@
+//! The form in which code is run: a tree whose names have all been resolved.
+//!
+//! A lexical variable is a slot in the frame of its sub, and a global one is its glob. Statements
+//! are expressions too, since the last one of a block gives the block's value.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+
+use super::builtins::Builtin;
+use super::error::LoopControl;
+use super::pattern::{Flags, Pattern, Transliteration};
+use super::source::{Place, Source};
+use super::value::{Array, Bitwise, Body, Code, Glob, Hash, Scalar, Text, Value};
+
+pub struct Expression {
+    pub kind: Kind,
+    pub site: Site,
+}
+
+type Operand = Box<Expression>;
+
+/// Where an expression was written, and what was in force there.
+#[derive(Clone)]
+pub struct Site {
+    pub place: Place,
+    pub pragmas: Rc<Pragmas>,
+}
+
+/// What `package`, `use` and `no` have set for the rest of a block.
+#[derive(Clone, Default)]
+pub struct Pragmas {
+    pub package: Rc<str>,
+    pub strict_variables: bool,
+    pub strict_references: bool,
+    pub integer: bool,
+}
+
+pub enum Kind {
+    // Literals
+    Constant(Value),
+    /// A word that names no sub: a string, a class or a handle, by its position.
+    Bareword(Rc<str>),
+    /// The parts of a string in double quotes.
+    Interpolation(Vec<Expression>),
+    /// An array or a slice in double quotes.
+    Joined(Operand),
+    List(Vec<Expression>),
+    AnonymousArray(Operand),
+    AnonymousHash(Operand),
+    AnonymousSub(Rc<Sub>),
+
+    // Variables and their parts
+    Scalar(Variable),
+    Array(Variable),
+    Hash(Variable),
+    Glob(Variable),
+    /// `&name` as the operand of `\` or `defined`.
+    Code(Variable),
+    LastIndex(Variable),
+    Element(Subscript),
+    Slice(Subscript),
+    ListSlice {
+        list: Operand,
+        indices: Operand,
+    },
+    Local(Operand),
+    Reference(Operand),
+
+    // Operators
+    Unary(Unary, Operand),
+    Binary(Binary, Operand, Operand),
+    Logical(Logical, Operand, Operand),
+    Conditional {
+        test: Operand,
+        then: Operand,
+        otherwise: Operand,
+    },
+    Range(Box<Range>),
+    RepeatList {
+        list: Operand,
+        count: Operand,
+    },
+    Assign {
+        target: Operand,
+        value: Operand,
+    },
+    AssignList {
+        targets: Operand,
+        values: Operand,
+    },
+    Modify {
+        operator: Binary,
+        target: Operand,
+        value: Operand,
+    },
+    ModifyIf {
+        operator: Logical,
+        target: Operand,
+        value: Operand,
+    },
+    Step {
+        target: Operand,
+        up: bool,
+        gives_old: bool,
+    },
+
+    // Patterns. With no subject they work on `$_`.
+    Regex(Box<Regex>),
+    Search {
+        subject: Option<Operand>,
+        search: Box<Search>,
+    },
+
+    // Calls
+    /// With no arguments, as in `&name;`, the callee shares the caller's `@_`.
+    Call {
+        callee: Variable,
+        arguments: Option<Vec<Expression>>,
+    },
+    Method {
+        invocant: Operand,
+        method: Operand,
+        arguments: Vec<Expression>,
+    },
+    Builtin(&'static Builtin, Vec<Expression>),
+
+    // Builtins that work on their operands, not on the values of those
+    OnArray(ArrayOperation, Variable, Vec<Expression>),
+    OnOperand(Operation, Operand),
+    Substring(Box<Substring>),
+    Map {
+        body: Operand,
+        list: Vec<Expression>,
+    },
+    Grep {
+        test: Operand,
+        list: Vec<Expression>,
+    },
+    Sort {
+        order: Option<Box<Order>>,
+        list: Vec<Expression>,
+    },
+    Wantarray,
+
+    // Control
+    Block(Block),
+    If {
+        branches: Vec<Branch>,
+        otherwise: Option<Operand>,
+    },
+    Loop(Box<Loop>),
+    Jump(LoopControl, Option<Rc<str>>),
+    Return(Operand),
+    Eval(Operand),
+    EvalText {
+        text: Operand,
+        visible: Vec<(Name, Binding)>,
+    },
+    /// A part of Perl that the subset leaves out. It is an error only when it is reached.
+    Unsupported {
+        construct: String,
+        hint: Option<&'static str>,
+    },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Sigil {
+    Scalar,
+    Array,
+    Hash,
+}
+
+impl Sigil {
+    pub fn symbol(self) -> u8 {
+        match self {
+            Self::Scalar => b'$',
+            Self::Array => b'@',
+            Self::Hash => b'%',
+        }
+    }
+}
+
+pub type Name = (Sigil, Rc<str>);
+
+/// An index into the frame of a sub.
+pub type Slot = usize;
+
+/// What `my` or `our` has made of a name.
+#[derive(Clone)]
+pub enum Binding {
+    Lexical(Slot),
+    Global(Glob),
+}
+
+/// What follows a sigil.
+pub enum Variable {
+    Lexical(Slot),
+    Global(Glob),
+    Dereference(Operand),
+    Match(MatchVariable),
+}
+
+/// The variables that describe the last successful match.
+#[derive(Clone, Copy)]
+pub enum MatchVariable {
+    /// `$1` and up; `$&` is group 0.
+    Group(usize),
+    Before,
+    After,
+    /// `$+`, `@+` and `%+`.
+    Plus,
+    /// `@-`.
+    Minus,
+}
+
+impl MatchVariable {
+    pub fn named(sigil: Sigil, name: &str) -> Option<Self> {
+        Some(match (sigil, name) {
+            (_, "+") => Self::Plus,
+            (Sigil::Array, "-") => Self::Minus,
+            (Sigil::Scalar, "&") => Self::Group(0),
+            (Sigil::Scalar, "`") => Self::Before,
+            (Sigil::Scalar, "'") => Self::After,
+            (Sigil::Scalar, _) => Self::Group(name.parse().ok().filter(|&group| group > 0)?),
+            _ => return None,
+        })
+    }
+}
+
+/// `[keys]` of an array or `{keys}` of a hash.
+pub struct Subscript {
+    pub sigil: Sigil,
+    pub container: Variable,
+    pub keys: Operand,
+}
+
+#[derive(Clone, Copy)]
+pub enum Unary {
+    Not,
+    Negate,
+    Complement,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Modulo,
+    Power,
+    Concatenate,
+    Repeat,
+    ShiftLeft,
+    ShiftRight,
+    Bitwise(Bitwise),
+    CompareNumbers(Comparison),
+    CompareTexts(Comparison),
+    Xor,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Comparison {
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+    Equal,
+    Unequal,
+    /// `<=>` and `cmp`.
+    Order,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Logical {
+    And,
+    Or,
+    DefinedOr,
+}
+
+/// `..`: a list, or in scalar context a flip-flop.
+pub struct Range {
+    pub from: Expression,
+    pub to: Expression,
+    /// `...`, which does not test for the end in the pass that starts it.
+    pub waits: bool,
+    /// For how many passes the flip-flop has been on.
+    pub passes: Cell<i64>,
+}
+
+pub struct Regex {
+    pub source: Expression,
+    pub flags: Flags,
+    /// Whether the first compilation holds for good: a constant, or the `o` flag.
+    pub once: bool,
+    pub compiled: OnceCell<Rc<Pattern>>,
+}
+
+pub enum Search {
+    Match { regex: Regex, global: bool, keeps_position: bool },
+    Substitute { regex: Regex, replacement: Expression, global: bool, returns_copy: bool },
+    Transliterate { table: Box<Transliteration>, returns_copy: bool },
+}
+
+#[derive(Clone, Copy)]
+pub enum ArrayOperation {
+    Push,
+    Unshift,
+    Pop,
+    Shift,
+    Splice,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Operation {
+    Scalar,
+    Defined,
+    Undefine,
+    Exists,
+    Delete,
+    Keys,
+    Values,
+    Each,
+    Chomp,
+    Chop,
+    Position,
+    Require,
+    DoFile,
+}
+
+pub struct Substring {
+    pub text: Expression,
+    pub offset: Expression,
+    pub length: Option<Expression>,
+    pub replacement: Option<Expression>,
+}
+
+/// How `sort` compares: by evaluating `comparison` with the two items in `$a` and `$b`.
+pub struct Order {
+    pub comparison: Expression,
+    pub operands: [Glob; 2],
+}
+
+/// A scope: `local`, captures and the variables in `slots` last until it is left.
+pub struct Block {
+    pub statements: Vec<Expression>,
+    pub slots: Vec<Slot>,
+}
+
+pub struct Branch {
+    pub test: Expression,
+    /// False for `unless`.
+    pub wanted: bool,
+    pub body: Expression,
+}
+
+pub struct Loop {
+    pub label: Option<Rc<str>>,
+    pub kind: LoopKind,
+    pub body: Expression,
+    /// The `continue` block, or the third clause of a `for`.
+    pub step: Option<Expression>,
+}
+
+pub enum LoopKind {
+    /// A bare block.
+    Once,
+    /// `slots` are the variables declared in the test, which are new in each pass.
+    While {
+        test: Expression,
+        slots: Vec<Slot>,
+    },
+    /// `do {} while`, which `next` and `last` do not see.
+    DoWhile {
+        test: Expression,
+    },
+    Foreach {
+        variable: Binding,
+        list: Expression,
+    },
+}
+
+/// What a slot holds.
+#[derive(Clone)]
+pub enum Container {
+    Scalar(Scalar),
+    Array(Array),
+    Hash(Hash),
+}
+
+impl Container {
+    pub fn new(sigil: Sigil) -> Self {
+        match sigil {
+            Sigil::Scalar => Self::Scalar(Scalar::default()),
+            Sigil::Array => Self::Array(Array::default()),
+            Sigil::Hash => Self::Hash(Hash::default()),
+        }
+    }
+
+    pub fn of(glob: &Glob, sigil: Sigil) -> Self {
+        match sigil {
+            Sigil::Scalar => Self::Scalar(glob.scalar()),
+            Sigil::Array => Self::Array(glob.array()),
+            Sigil::Hash => Self::Hash(glob.hash()),
+        }
+    }
+
+    pub fn into_reference(self) -> Value {
+        match self {
+            Self::Scalar(scalar) => Value::ScalarRef(scalar),
+            Self::Array(array) => Value::ArrayRef(array),
+            Self::Hash(hash) => Value::HashRef(hash),
+        }
+    }
+}
+
+/// The lexical variables of one call. A variable is made when it is first used.
+pub type Frame = Vec<Option<Container>>;
+
+/// A sub, a file or the text of an `eval`.
+pub struct Sub {
+    pub prototype: Option<Rc<str>>,
+    pub body: Expression,
+    pub frame_size: usize,
+    /// The frame of the first call, with the variables that named subs and `BEGIN` blocks inside
+    /// this one have already captured.
+    pub first_frame: RefCell<Frame>,
+    pub captures: Vec<Capture>,
+    pub summary: Summary,
+}
+
+/// A variable that a sub shares with the code around it.
+#[derive(Clone, Copy)]
+pub struct Capture {
+    pub sigil: Sigil,
+    pub outer: Slot,
+    pub inner: Slot,
+}
+
+/// What the behaviour of a sub depends on, for its fingerprint.
+#[derive(Default)]
+pub struct Summary {
+    /// A hash of its tokens.
+    pub tokens: u128,
+    pub mentions: Vec<Mention>,
+}
+
+#[derive(Clone)]
+pub enum Mention {
+    Variable(Sigil, Glob),
+    /// One element of a global hash, under a constant key.
+    Entry(Glob, Text),
+    Sub(Glob),
+    Method(Rc<str>),
+    Text(Text),
+}
+
+/// A sub with the variables that it has captured, in the order of [`Sub::captures`].
+pub struct Closure {
+    pub sub: Rc<Sub>,
+    pub captured: Vec<Container>,
+}
+
+impl Closure {
+    /// The sub that `use constant` makes. It captures its values, so that fingerprints see them.
+    pub fn constant(values: Vec<Value>) -> Self {
+        let (sigil, kind, container) = match <[Value; 1]>::try_from(values) {
+            Ok([value]) => {
+                (Sigil::Scalar, Kind::Scalar(Variable::Lexical(0)), Container::Scalar(value.into()))
+            }
+            Err(list) => {
+                let array = list.into_iter().collect();
+                (Sigil::Array, Kind::Array(Variable::Lexical(0)), Container::Array(array))
+            }
+        };
+        let place = Place::new(&Source::new("constant", ""), 0..0);
+        let sub = Sub {
+            prototype: Some("".into()),
+            body: Site { place, pragmas: Rc::default() }.of(kind),
+            frame_size: 1,
+            first_frame: RefCell::default(),
+            captures: vec![Capture { sigil, outer: 0, inner: 0 }],
+            summary: Summary::default(),
+        };
+        Self { sub: Rc::new(sub), captured: vec![container] }
+    }
+
+    pub fn into_code(self, name: impl Into<Rc<str>>) -> Code {
+        Code::new(name, self.sub.prototype.clone(), Body::Script(Rc::new(self)))
+    }
+
+    /// The closure behind `code`, unless that is native.
+    pub fn of(code: &Code) -> Option<&Self> {
+        match code.body() {
+            Body::Script(closure) => closure.downcast_ref(),
+            Body::Native(_) => None,
+        }
+    }
+}
+
+impl Site {
+    pub fn of(&self, kind: Kind) -> Expression {
+        Expression { kind, site: self.clone() }
+    }
+
+    pub fn constant(&self, value: impl Into<Value>) -> Expression {
+        self.of(Kind::Constant(value.into()))
+    }
+
+    pub fn list(&self, items: Vec<Expression>) -> Expression {
+        self.of(Kind::List(items))
+    }
+
+    pub fn not(&self, operand: Expression) -> Expression {
+        self.of(Kind::Unary(Unary::Not, operand.into()))
+    }
+
+    pub fn operation(&self, operation: Operation, operand: Expression) -> Expression {
+        self.of(Kind::OnOperand(operation, operand.into()))
+    }
+
+    pub fn unsupported(
+        &self,
+        construct: impl Into<String>,
+        hint: Option<&'static str>,
+    ) -> Expression {
+        self.of(Kind::Unsupported { construct: construct.into(), hint })
+    }
+}

@@ -1,0 +1,100 @@
+//! The syntax tree into the IR: everything about reading a script that depends on context.
+//!
+//! Statements are lowered in order. Named subs are defined, and `BEGIN` and `use` run, as they are
+//! met, so that the subs known so far decide how later words are read.
+
+mod builtin;
+mod call;
+mod operator;
+mod pragma;
+mod quote;
+mod scope;
+mod statement;
+mod subs;
+mod template;
+mod term;
+mod unsupported;
+mod variable;
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+
+use super::error::Result;
+use super::interpreter::Interpreter;
+use super::ir::{Closure, Container, Name, Pragmas, Site};
+use super::limits::{MAX_NESTING, check_stack};
+use super::source::{Place, Source};
+use super::syntax::{self, Node, Rule};
+use super::value::Glob;
+use scope::Scopes;
+
+/// What the code to be compiled can see.
+pub struct Surroundings {
+    pub pragmas: Rc<Pragmas>,
+    /// The variables around an `eval` of text.
+    pub lexicals: Vec<(Name, Container)>,
+    pub globals: Vec<(Name, Glob)>,
+}
+
+impl Surroundings {
+    pub fn package(package: &str) -> Self {
+        let pragmas = Rc::new(Pragmas { package: package.into(), ..Pragmas::default() });
+        Self { pragmas, lexicals: Vec::new(), globals: Vec::new() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Run,
+    /// Only look for errors: define no sub, and run no `BEGIN` or `use`.
+    Check,
+}
+
+struct Lowerer<'i> {
+    interpreter: &'i mut Interpreter,
+    purpose: Purpose,
+    scopes: Scopes,
+    /// The prototypes of subs that have been declared without a body, by their qualified names.
+    declared: HashMap<String, Option<Rc<str>>>,
+    depth: usize,
+}
+
+pub fn compile(
+    interpreter: &mut Interpreter,
+    source: &Rc<Source>,
+    surroundings: Surroundings,
+    purpose: Purpose,
+) -> Result<Closure> {
+    let scopes = Scopes::new(surroundings);
+    let mut lowerer =
+        Lowerer { interpreter, purpose, scopes, declared: HashMap::default(), depth: 0 };
+    let start = Place::new(source, 0..0);
+    let body = syntax::parse(Rule::script, &source.text, &start, |script| lowerer.block(&script))?;
+    Ok(Closure { sub: Rc::new(lowerer.scopes.finish(body)), captured: Vec::new() })
+}
+
+impl Lowerer<'_> {
+    fn site(&self, node: &Node) -> Site {
+        Site { place: node.place(), pragmas: Rc::clone(self.scopes.pragmas()) }
+    }
+
+    fn package(&self) -> &str {
+        &self.scopes.pragmas().package
+    }
+
+    fn glob(&self, name: &str) -> Glob {
+        self.interpreter.symbols.glob(name, self.package())
+    }
+
+    /// Lowers something one level further in. All recursion passes through here.
+    fn nested<T>(&mut self, node: &Node, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        if self.depth == MAX_NESTING || check_stack().is_err() {
+            return Err(syntax::nested_too_deeply().at(&node.place()));
+        }
+        self.depth += 1;
+        let lowered = lower(self);
+        self.depth -= 1;
+        lowered
+    }
+}

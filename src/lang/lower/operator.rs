@@ -1,0 +1,408 @@
+//! Groups a flat row of terms and operators by precedence.
+//!
+//! This is precedence climbing. pest's Pratt parser cannot serve, because a word's precedence, and
+//! whether a `-` after it is prefix or infix, depend on how the word has been declared.
+
+use std::cell::Cell;
+
+use super::Lowerer;
+use crate::lang::error::{Result, Unwind};
+use crate::lang::ir::{
+    Binary, Comparison, Expression, Kind, Logical, Operation, Range, Search, Sigil, Site,
+    Subscript, Unary, Variable,
+};
+use crate::lang::limits::MAX_CHAIN;
+use crate::lang::syntax::{Node, Row, Rule};
+use crate::lang::value::{Bitwise, Value};
+
+/// From the loosest to the tightest.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Level {
+    Loosest,
+    WordOr,
+    WordAnd,
+    WordNot,
+    Comma,
+    Assignment,
+    Conditional,
+    Range,
+    Or,
+    And,
+    BitOr,
+    BitAnd,
+    Equality,
+    Relation,
+    NamedUnary,
+    Shift,
+    Sum,
+    Product,
+    Binding,
+    Prefix,
+    Power,
+    Step,
+}
+
+#[derive(Clone, Copy)]
+enum Infix {
+    Binary(Binary),
+    Logical(Logical),
+    Comma,
+    Assignment,
+    Conditional,
+    Range,
+    Binding,
+    Smartmatch,
+}
+
+fn infix(text: &str) -> Option<(Level, Infix)> {
+    use Comparison::{Equal, Greater, GreaterOrEqual, Less, LessOrEqual, Order, Unequal};
+    let binary = |level, operator| (level, Infix::Binary(operator));
+    let numbers = |level, comparison| binary(level, Binary::CompareNumbers(comparison));
+    let texts = |level, comparison| binary(level, Binary::CompareTexts(comparison));
+    Some(match text {
+        "," | "=>" => (Level::Comma, Infix::Comma),
+        "**" => binary(Level::Power, Binary::Power),
+        "=~" | "!~" => (Level::Binding, Infix::Binding),
+        "*" => binary(Level::Product, Binary::Multiply),
+        "/" => binary(Level::Product, Binary::Divide),
+        "%" => binary(Level::Product, Binary::Modulo),
+        "x" => binary(Level::Product, Binary::Repeat),
+        "+" => binary(Level::Sum, Binary::Add),
+        "-" => binary(Level::Sum, Binary::Subtract),
+        "." => binary(Level::Sum, Binary::Concatenate),
+        "<<" => binary(Level::Shift, Binary::ShiftLeft),
+        ">>" => binary(Level::Shift, Binary::ShiftRight),
+        "<" => numbers(Level::Relation, Less),
+        "<=" => numbers(Level::Relation, LessOrEqual),
+        ">" => numbers(Level::Relation, Greater),
+        ">=" => numbers(Level::Relation, GreaterOrEqual),
+        "lt" => texts(Level::Relation, Less),
+        "le" => texts(Level::Relation, LessOrEqual),
+        "gt" => texts(Level::Relation, Greater),
+        "ge" => texts(Level::Relation, GreaterOrEqual),
+        "==" => numbers(Level::Equality, Equal),
+        "!=" => numbers(Level::Equality, Unequal),
+        "<=>" => numbers(Level::Equality, Order),
+        "eq" => texts(Level::Equality, Equal),
+        "ne" => texts(Level::Equality, Unequal),
+        "cmp" => texts(Level::Equality, Order),
+        "~~" => (Level::Equality, Infix::Smartmatch),
+        "&" => binary(Level::BitAnd, Binary::Bitwise(Bitwise::And)),
+        "|" => binary(Level::BitOr, Binary::Bitwise(Bitwise::Or)),
+        "^" => binary(Level::BitOr, Binary::Bitwise(Bitwise::Xor)),
+        "&&" => (Level::And, Infix::Logical(Logical::And)),
+        "||" => (Level::Or, Infix::Logical(Logical::Or)),
+        "//" => (Level::Or, Infix::Logical(Logical::DefinedOr)),
+        ".." | "..." => (Level::Range, Infix::Range),
+        "?" => (Level::Conditional, Infix::Conditional),
+        "and" => (Level::WordAnd, Infix::Logical(Logical::And)),
+        "or" => (Level::WordOr, Infix::Logical(Logical::Or)),
+        "xor" => binary(Level::WordOr, Binary::Xor),
+        _ if text.ends_with('=') => (Level::Assignment, Infix::Assignment),
+        _ => return None,
+    })
+}
+
+/// Whether `node` can only stand between two operands.
+pub(super) fn is_infix(node: &Node) -> bool {
+    matches!(node.rule, Rule::operator | Rule::assignment | Rule::binding | Rule::comma)
+}
+
+pub(super) fn starts_operand(node: Option<&Node>) -> bool {
+    node.is_some_and(|node| !is_infix(node) && !matches!(node.rule, Rule::method | Rule::arrow))
+}
+
+pub(super) fn check_chain(length: usize, node: &Node) -> Result<()> {
+    if length > MAX_CHAIN {
+        return Err(node.error(format!("Expression too long: the limit is {MAX_CHAIN} operators")));
+    }
+    Ok(())
+}
+
+impl Lowerer<'_> {
+    pub(super) fn expression(&mut self, node: &Node) -> Result<Expression> {
+        let mut row = node.children();
+        let first = self.tighter_than(Level::Loosest, &mut row)?;
+        self.finish_row(first, row)
+    }
+
+    /// The expression that `first` starts, which must use up the row.
+    pub(super) fn finish_row(&mut self, first: Expression, mut row: Row) -> Result<Expression> {
+        let whole = self.continue_from(first, Level::Loosest, &mut row)?;
+        match row.peek() {
+            Some(_) => Err(row.unexpected("an operator or `,`")),
+            None => Ok(whole),
+        }
+    }
+
+    /// Reads an operand, and all the operators after it that bind tighter than `level`.
+    pub(super) fn tighter_than(&mut self, level: Level, row: &mut Row) -> Result<Expression> {
+        let first = row.expect("a value")?;
+        self.nested(&first, |this| {
+            let left = this.prefixed(&first, row)?;
+            this.continue_from(left, level, row)
+        })
+    }
+
+    /// Reads operands for as long as commas join them.
+    pub(super) fn items(&mut self, row: &mut Row) -> Result<Vec<Expression>> {
+        let mut items = Vec::new();
+        while starts_operand(row.peek()) {
+            items.push(self.tighter_than(Level::Comma, row)?);
+            if !skip_commas(row) {
+                break;
+            }
+        }
+        Ok(items)
+    }
+
+    fn continue_from(
+        &mut self,
+        mut left: Expression,
+        floor: Level,
+        row: &mut Row,
+    ) -> Result<Expression> {
+        let mut previous = Level::Loosest;
+        let mut length = 0;
+        while let Some(node) = row.peek().filter(|node| is_infix(node) || node.rule == Rule::sign)
+            && let Some((level, operator)) = infix(node.text())
+            && level > floor
+        {
+            let node = row.expect("an operator")?;
+            length += 1;
+            check_chain(length, &node)?;
+            left = self.infix(left, &node, level, operator, row)?;
+            if level == previous && matches!(level, Level::Relation | Level::Equality) {
+                let hint = "join the two comparisons with `&&`";
+                left = left.site.unsupported("A chain of comparisons", Some(hint));
+            }
+            previous = level;
+        }
+        Ok(left)
+    }
+
+    fn infix(
+        &mut self,
+        left: Expression,
+        node: &Node,
+        level: Level,
+        operator: Infix,
+        row: &mut Row,
+    ) -> Result<Expression> {
+        let site = self.site(node);
+        let kind = match operator {
+            Infix::Comma => {
+                skip_commas(row);
+                Kind::List(std::iter::once(left).chain(self.items(row)?).collect())
+            }
+            Infix::Assignment => {
+                let value = self.tighter_than(Level::Comma, row)?;
+                return self.assignment(site, node.text(), left, value);
+            }
+            Infix::Conditional => {
+                let then = self.tighter_than(Level::Comma, row)?.into();
+                if row.peek().is_none_or(|node| node.text() != ":") {
+                    return Err(row.unexpected("the `:` of `?:`"));
+                }
+                row.next();
+                let otherwise = self.tighter_than(Level::Assignment, row)?.into();
+                Kind::Conditional { test: left.into(), then, otherwise }
+            }
+            Infix::Binding => {
+                let right = self.tighter_than(level, row)?;
+                let search = site.of(self.bind(left, right));
+                return Ok(if node.text() == "!~" { site.not(search) } else { search });
+            }
+            Infix::Range => {
+                let (to, waits) = (self.tighter_than(level, row)?, node.text() == "...");
+                Kind::Range(Box::new(Range { from: left, to, waits, passes: Cell::new(0) }))
+            }
+            Infix::Smartmatch => {
+                self.tighter_than(level, row)?;
+                return Ok(site.unsupported("Smartmatch (`~~`)", Some("use `grep`, `eq` or `=~`")));
+            }
+            Infix::Logical(operator) => {
+                Kind::Logical(operator, left.into(), self.tighter_than(level, row)?.into())
+            }
+            Infix::Binary(Binary::Repeat) if matches!(left.kind, Kind::List(_)) => {
+                Kind::RepeatList { list: left.into(), count: self.tighter_than(level, row)?.into() }
+            }
+            Infix::Binary(operator) => {
+                // `**` groups to the right.
+                let level = if level == Level::Power { Level::Prefix } else { level };
+                Kind::Binary(operator, left.into(), self.tighter_than(level, row)?.into())
+            }
+        };
+        Ok(site.of(kind))
+    }
+
+    fn prefixed(&mut self, node: &Node, row: &mut Row) -> Result<Expression> {
+        let level = match node.rule {
+            Rule::sign | Rule::unary => Level::Prefix,
+            Rule::step | Rule::local_word => Level::Step,
+            Rule::not_word => Level::WordNot,
+            _ => return self.term(node, row),
+        };
+        let site = self.site(node);
+        let operand = self.tighter_than(level, row)?;
+        Ok(site.of(match node.text() {
+            "+" => return Ok(operand),
+            "-" => Kind::Unary(Unary::Negate, operand.into()),
+            "~" => Kind::Unary(Unary::Complement, operand.into()),
+            "\\" => Kind::Reference(uncalled(operand).into()),
+            "local" => Kind::Local(localizable(operand)?.into()),
+            "++" | "--" => step(node, operand, false)?,
+            _ => Kind::Unary(Unary::Not, operand.into()),
+        }))
+    }
+
+    fn assignment(
+        &mut self,
+        site: Site,
+        text: &str,
+        target: Expression,
+        mut value: Expression,
+    ) -> Result<Expression> {
+        if let Some(refusal) = refuse_assignment(&target) {
+            return Ok(refusal);
+        }
+        check_assignable(&target)?;
+        if text == "=" && takes_list(&target) {
+            self.limit_split(&target, &mut value);
+            return Ok(site.of(Kind::AssignList { targets: target.into(), values: value.into() }));
+        }
+        let (target, value) = (Box::new(target), Box::new(value));
+        Ok(site.of(match infix(&text[..text.len() - 1]) {
+            Some((_, Infix::Binary(operator))) => Kind::Modify { operator, target, value },
+            Some((_, Infix::Logical(operator))) => Kind::ModifyIf { operator, target, value },
+            _ => Kind::Assign { target, value },
+        }))
+    }
+
+    /// `($a, $b) = split ...` splits into one field more than it assigns, and so keeps empty ones.
+    fn limit_split(&self, target: &Expression, value: &mut Expression) {
+        if let Kind::Builtin(builtin, arguments) = &mut value.kind
+            && builtin.name == "split"
+            && let Kind::List(targets) = &target.kind
+            && !targets.is_empty()
+            && !targets.iter().any(takes_list)
+        {
+            if arguments.len() == 1 {
+                arguments.push(self.topic(&value.site));
+            }
+            if arguments.len() == 2 {
+                arguments.push(value.site.constant(targets.len() + 1));
+            }
+        }
+    }
+
+    /// `subject =~ right`. Anything on the right but `m`, `s` or `tr` is a pattern to match.
+    fn bind(&self, subject: Expression, right: Expression) -> Kind {
+        let search = match right.kind {
+            Kind::Search { subject: None, search } => search,
+            Kind::List(mut items) if items.len() == 1 => {
+                return self.bind(subject, items.remove(0));
+            }
+            _ => {
+                let regex = super::quote::regex(right, "");
+                Box::new(Search::Match { regex, global: false, keeps_position: false })
+            }
+        };
+        Kind::Search { subject: Some(subject.into()), search }
+    }
+}
+
+fn skip_commas(row: &mut Row) -> bool {
+    std::iter::from_fn(|| row.accept(Rule::comma)).count() > 0
+}
+
+pub(super) fn step(node: &Node, target: Expression, gives_old: bool) -> Result<Kind> {
+    check_assignable(&target)?;
+    Ok(Kind::Step { target: target.into(), up: node.text() == "++", gives_old })
+}
+
+/// `&name` as the sub itself, where it is not a call.
+pub(super) fn uncalled(operand: Expression) -> Expression {
+    let kind = match operand.kind {
+        Kind::Call { callee, arguments: None } => Kind::Code(callee),
+        Kind::List(items) => Kind::List(items.into_iter().map(uncalled).collect()),
+        other => other,
+    };
+    Expression { kind, site: operand.site }
+}
+
+fn takes_list(target: &Expression) -> bool {
+    match &target.kind {
+        Kind::List(_) | Kind::Array(_) | Kind::Hash(_) | Kind::Slice(_) => true,
+        Kind::Local(inner) => takes_list(inner),
+        Kind::Conditional { then, otherwise, .. } => takes_list(then) && takes_list(otherwise),
+        _ => false,
+    }
+}
+
+fn check_assignable(target: &Expression) -> Result<()> {
+    match &target.kind {
+        Kind::List(items) => items.iter().try_for_each(check_assignable),
+        Kind::Conditional { then, otherwise, .. } => {
+            check_assignable(then).and_then(|()| check_assignable(otherwise))
+        }
+        Kind::Scalar(_)
+        | Kind::Array(_)
+        | Kind::Hash(_)
+        | Kind::Element(_)
+        | Kind::Slice(_)
+        | Kind::LastIndex(_)
+        | Kind::Local(_)
+        | Kind::Substring(_)
+        | Kind::Assign { .. }
+        | Kind::AssignList { .. }
+        | Kind::Modify { .. }
+        | Kind::ModifyIf { .. }
+        | Kind::Step { gives_old: false, .. }
+        | Kind::OnOperand(Operation::Position | Operation::Keys, _)
+        | Kind::Constant(Value::Undef)
+        | Kind::Unsupported { .. } => Ok(()),
+        Kind::RepeatList { list, .. } => check_assignable(list),
+        _ => Err(Unwind::error("Can't modify this: it is not a variable")
+            .with_hint("to compare two values, use `==` or `eq`")
+            .at(&target.site.place)),
+    }
+}
+
+fn localizable(operand: Expression) -> Result<Expression> {
+    let items = match &operand.kind {
+        Kind::List(items) => items.as_slice(),
+        _ => std::slice::from_ref(&operand),
+    };
+    for item in items {
+        if let Kind::Scalar(variable) | Kind::Array(variable) | Kind::Hash(variable) = &item.kind
+            && matches!(variable, Variable::Lexical(_))
+        {
+            return Err(Unwind::error("Can't localize lexical variable").at(&item.site.place));
+        }
+    }
+    Ok(operand)
+}
+
+/// The assignments that would call on parts of Perl that the subset leaves out.
+fn refuse_assignment(target: &Expression) -> Option<Expression> {
+    match &target.kind {
+        Kind::Local(inner) => refuse_assignment(inner),
+        Kind::List(items) => items.iter().find_map(refuse_assignment),
+        Kind::Glob(_) => {
+            let hint = "keep a reference in a scalar, or define a named sub";
+            Some(target.site.unsupported("Typeglob assignment", Some(hint)))
+        }
+        Kind::Element(Subscript {
+            sigil: Sigil::Hash,
+            container: Variable::Global(glob),
+            keys,
+        }) if glob.name() == "SIG"
+            && matches!(&keys.kind, Kind::Constant(key) if key.to_string() != "__WARN__") =>
+        {
+            let hint = "of `%SIG` only `__WARN__` is there; `eval` catches errors";
+            Some(target.site.unsupported("A signal handler", Some(hint)))
+        }
+        _ => None,
+    }
+}

@@ -1,0 +1,89 @@
+//! `use` and `no`: pragmas, which change how the rest of a block is read, and modules.
+
+use super::{Lowerer, Purpose, unsupported};
+use crate::lang::error::{Result, Unwind};
+use crate::lang::ir::Kind;
+use crate::lang::syntax::{Node, Rule};
+use crate::lang::value::{Context, Value};
+
+/// From this version on, `use VERSION` implies `use strict`.
+const FIRST_STRICT_VERSION: f64 = 5.011;
+const LANGUAGE_VERSION: f64 = 5.036;
+
+impl Lowerer<'_> {
+    pub(super) fn use_module(&mut self, node: &Node) -> Result<()> {
+        let mut row = node.children();
+        let word = row.expect("`use`")?;
+        let enable = word.text() == "use";
+        let name = row.expect("a module")?;
+        if name.rule == Rule::version {
+            if enable
+                && required_version(name.text()).map_err(|error| error.at(&name.place()))?
+                    >= FIRST_STRICT_VERSION
+            {
+                self.set_strict(&[], true);
+            }
+            return Ok(());
+        }
+        row.accept(Rule::version);
+        let mut imports = true;
+        let mut arguments = Vec::new();
+        if let Some(list) = row.next() {
+            let sub = self.unit(&list, |this| this.expression(&list))?;
+            imports = !matches!(&sub.body.kind, Kind::List(items) if items.is_empty());
+            arguments = self.run_now(&word, sub, Context::List)?;
+        }
+        match name.text() {
+            "strict" => self.set_strict(&arguments, enable),
+            "integer" => self.scopes.pragmas_mut().integer = enable,
+            "subs" => {
+                for name in arguments {
+                    self.declared.insert(self.glob(&name.to_string()).full_name(), None);
+                }
+            }
+            // Strings are always bytes, and no warning is ever given.
+            "warnings" | "diagnostics" | "bytes" => {}
+            pragma if let Some(hint) = unsupported::pragma(pragma) => {
+                if enable {
+                    let error = Unwind::unsupported(format!("`use {pragma}`"));
+                    return Err(error.with_hint(hint).at(&name.place()));
+                }
+            }
+            _ if self.purpose == Purpose::Check => {}
+            module => {
+                let site = self.site(&name);
+                let method = if enable { "import" } else { "unimport" };
+                self.interpreter.use_module(&site, module, imports.then_some(method), arguments)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn set_strict(&mut self, categories: &[Value], enable: bool) {
+        let names = |wanted: &str| {
+            categories.is_empty() || categories.iter().any(|name| name.to_string() == wanted)
+        };
+        let pragmas = self.scopes.pragmas_mut();
+        if names("vars") {
+            pragmas.strict_variables = enable;
+        }
+        if names("refs") {
+            pragmas.strict_references = enable;
+        }
+    }
+}
+
+/// Reads `5.006`, `5.6.1` or `v5.10` as a number, and refuses a version later than ours.
+pub(super) fn required_version(text: &str) -> Result<f64> {
+    let digits = text.replace(['_', 'v'], "");
+    let version = if text.starts_with('v') || digits.matches('.').count() > 1 {
+        let parts = digits.split('.').map(|part| part.parse().unwrap_or(0.0));
+        parts.zip([1.0, 1e3, 1e6]).map(|(part, scale): (f64, f64)| part / scale).sum()
+    } else {
+        digits.parse().unwrap_or(0.0)
+    };
+    if version > LANGUAGE_VERSION + 1e-9 {
+        return Err(Unwind::error(format!("Perl {text} required--this is only v5.36.0")));
+    }
+    Ok(version)
+}

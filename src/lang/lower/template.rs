@@ -1,0 +1,203 @@
+//! Interpolation: the variables and escapes inside double quotes and patterns.
+
+use bstr::ByteSlice;
+
+use super::Lowerer;
+use crate::lang::error::Result;
+use crate::lang::ir::{Expression, Kind, MatchVariable, Site, Variable};
+use crate::lang::pattern::escape;
+use crate::lang::source::Place;
+use crate::lang::syntax::{self, Node, Rule};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Dialect {
+    String,
+    /// The right side of `s///`, where `\1` is `$1`.
+    Replacement,
+    /// Escapes are left for the pattern's own compiler.
+    Pattern {
+        extended: bool,
+    },
+}
+
+/// A stretch of a template under one case escape, such as `\U`.
+#[derive(Default)]
+struct Stretch {
+    /// The builtin that the escape stands for.
+    function: &'static str,
+    parts: Vec<Expression>,
+    text: Vec<u8>,
+}
+
+/// The stretches that are open, around the current one.
+struct Builder<'s> {
+    site: &'s Site,
+    current: Stretch,
+    outer: Vec<Stretch>,
+}
+
+impl Builder<'_> {
+    fn flush(&mut self, lowerer: &mut Lowerer) {
+        if !self.current.text.is_empty() {
+            let text = lowerer.text(self.site, std::mem::take(&mut self.current.text));
+            self.current.parts.push(text);
+        }
+    }
+
+    fn push(&mut self, lowerer: &mut Lowerer, part: Expression) {
+        self.flush(lowerer);
+        self.current.parts.push(part);
+    }
+
+    fn take(&mut self, lowerer: &mut Lowerer) -> Expression {
+        self.flush(lowerer);
+        let mut parts = std::mem::take(&mut self.current.parts);
+        match parts.as_slice() {
+            [Expression { kind: Kind::Constant(_), .. }] => parts.remove(0),
+            _ => self.site.of(Kind::Interpolation(parts)),
+        }
+    }
+
+    fn open(&mut self, function: &'static str) {
+        let inner = Stretch { function, ..Stretch::default() };
+        self.outer.push(std::mem::replace(&mut self.current, inner));
+    }
+
+    /// Ends the current stretch, and returns its function; at the outermost, nothing.
+    fn close(&mut self, lowerer: &mut Lowerer) -> Option<&'static str> {
+        let outer = self.outer.pop()?;
+        let contents = self.take(lowerer);
+        let function = std::mem::replace(&mut self.current, outer).function;
+        let call = lowerer.builtin_call(self.site, function, vec![contents]);
+        self.push(lowerer, call);
+        Some(function)
+    }
+
+    fn case_escape(&mut self, lowerer: &mut Lowerer, escape: &str) {
+        let is_whole_case = |stretch: &Stretch| matches!(stretch.function, "uc" | "lc");
+        match escape {
+            "\\E" => while matches!(self.close(lowerer), Some("ucfirst" | "lcfirst")) {},
+            "\\Q" => self.open("quotemeta"),
+            "\\U" | "\\L" => {
+                // One of these ends the other.
+                while self.outer.iter().chain([&self.current]).any(is_whole_case) {
+                    self.close(lowerer);
+                }
+                self.open(if escape == "\\U" { "uc" } else { "lc" });
+            }
+            _ => {
+                self.open(if escape == "\\u" { "ucfirst" } else { "lcfirst" });
+                // `\L\u` means `\u\L`.
+                if let Some(outer) = self.outer.last_mut()
+                    && is_whole_case(outer)
+                    && outer.parts.is_empty()
+                    && outer.text.is_empty()
+                {
+                    std::mem::swap(&mut outer.function, &mut self.current.function);
+                }
+            }
+        }
+    }
+}
+
+impl Lowerer<'_> {
+    /// Lowers `text`, which lies at `place` and belongs to the quote `node`.
+    pub(super) fn template(
+        &mut self,
+        dialect: Dialect,
+        text: &[u8],
+        place: &Place,
+        node: &Node,
+    ) -> Result<Expression> {
+        let site = self.site(node);
+        if text.find_byteset(b"$@\\").is_none() {
+            return Ok(self.text(&site, text));
+        }
+        let start = match dialect {
+            Dialect::Pattern { .. } => Rule::pattern_template,
+            _ => Rule::string_template,
+        };
+        syntax::parse(start, text, place, |template| {
+            self.nested(node, |this| this.template_parts(dialect, &template, &site))
+        })
+    }
+
+    fn template_parts(
+        &mut self,
+        dialect: Dialect,
+        template: &Node,
+        site: &Site,
+    ) -> Result<Expression> {
+        let mut builder = Builder { site, current: Stretch::default(), outer: Vec::new() };
+        let mut in_comment = false;
+        for part in template.children() {
+            match part.rule {
+                Rule::text if dialect == (Dialect::Pattern { extended: true }) => {
+                    builder.current.text.extend(part.bytes());
+                    in_comment = ends_in_comment(part.bytes(), in_comment);
+                }
+                _ if in_comment => builder.current.text.extend(part.bytes()),
+                Rule::case_escape => {
+                    super::operator::check_chain(builder.outer.len(), &part)?;
+                    builder.case_escape(self, part.text());
+                }
+                Rule::escape => match self.escape(dialect, &part) {
+                    Ok(byte) => builder.current.text.push(byte),
+                    Err(other) => builder.push(self, *other),
+                },
+                Rule::string_variable | Rule::pattern_variable => {
+                    let variable = self.embedded(&part)?;
+                    builder.push(self, variable);
+                }
+                _ => builder.current.text.extend(part.bytes()),
+            }
+        }
+        while builder.close(self).is_some() {}
+        Ok(builder.take(self))
+    }
+
+    /// The byte that an escape stands for, or else the expression.
+    fn escape(&self, dialect: Dialect, node: &Node) -> Result<u8, Box<Expression>> {
+        let site = self.site(node);
+        let wide = || {
+            site.unsupported(format!("The character `{}`", node.text()), Some("strings are bytes"))
+        };
+        match &node.bytes()[1..] {
+            [digit @ b'1'..=b'9'] if dialect == Dialect::Replacement => {
+                let group = MatchVariable::Group(usize::from(digit - b'0'));
+                Err(site.of(Kind::Scalar(Variable::Match(group))).into())
+            }
+            [b'N', b'{', ..] => Err(wide().into()),
+            mut rest => escape::byte(&mut rest).map_err(|_| wide().into()),
+        }
+    }
+
+    fn embedded(&mut self, node: &Node) -> Result<Expression> {
+        let mut row = node.children();
+        let first = row.expect("a variable")?;
+        let value = if first.rule == Rule::braced_element {
+            let mut inner = first.children();
+            inner.next();
+            let element = self.subscripted(&first, &mut inner)?;
+            self.postfixes(element, &mut inner)?
+        } else {
+            self.term(&first, &mut row)?
+        };
+        if row.peek().is_some() {
+            return Err(row.unexpected("the end of the variable"));
+        }
+        let is_list = matches!(value.kind, Kind::Array(_) | Kind::Slice(_));
+        Ok(if is_list { self.site(node).of(Kind::Joined(value.into())) } else { value })
+    }
+}
+
+/// Whether a comment of an `x` pattern is open after `text`. Nothing is interpolated in one. A `#`
+/// counts only after a space, which keeps out those in classes such as `[^#]`.
+fn ends_in_comment(text: &[u8], was_in_comment: bool) -> bool {
+    let (continues, last_line) =
+        text.rsplit_once_str("\n").map_or((true, text), |(_, line)| (false, line));
+    (continues && was_in_comment)
+        || (!continues && last_line.starts_with(b"#"))
+        || last_line.contains_str(" #")
+        || last_line.contains_str("\t#")
+}

@@ -1,0 +1,157 @@
+//! The syntax tree: pest's pairs, tied to the bytes and the place that they were read from.
+
+use std::ops::Range;
+
+use pest::iterators::Pair;
+
+use super::heredoc::{Heredoc, Heredocs};
+use super::{Rule, fault};
+use crate::lang::error::{Result, Unwind};
+use crate::lang::source::Place;
+
+/// A parsed text: a whole script, or the inside of one of its quotes.
+pub(super) struct Document<'a> {
+    pub text: &'a [u8],
+    pub place: &'a Place,
+    pub heredocs: &'a Heredocs<'a>,
+}
+
+impl Document<'_> {
+    pub fn place_of(&self, span: Range<usize>) -> Place {
+        let base = self.place.span.start;
+        Place::new(&self.place.source, base + span.start..base + span.end)
+    }
+}
+
+#[derive(Clone)]
+pub struct Node<'a> {
+    pub rule: Rule,
+    pair: Pair<'a, Rule>,
+    document: &'a Document<'a>,
+}
+
+impl<'a> Node<'a> {
+    pub(super) fn new(pair: Pair<'a, Rule>, document: &'a Document<'a>) -> Self {
+        Self { rule: pair.as_rule(), pair, document }
+    }
+
+    /// The text of a name or an operator.
+    pub fn text(&self) -> &'a str {
+        self.pair.as_str()
+    }
+
+    /// The text of a quote, with the bytes that are not ASCII.
+    pub fn bytes(&self) -> &'a [u8] {
+        &self.document.text[self.range()]
+    }
+
+    fn range(&self) -> Range<usize> {
+        self.pair.as_span().start()..self.pair.as_span().end()
+    }
+
+    pub fn place(&self) -> Place {
+        self.document.place_of(self.range())
+    }
+
+    /// Whether `next` follows with no space between.
+    pub fn touches(&self, next: &Self) -> bool {
+        self.range().end == next.range().start
+    }
+
+    pub fn children(&self) -> Row<'a> {
+        let children = self.pair.clone().into_inner().rev();
+        let rest = children.map(|pair| Self::new(pair, self.document)).collect();
+        Row { rest, parent: self.clone() }
+    }
+
+    /// This node and all below it, in order. Each comes with its text, unless its parts say it all.
+    pub fn tokens(&self) -> impl Iterator<Item = (Rule, &'a [u8])> {
+        pest::iterators::Pairs::single(self.pair.clone()).flatten().map(|pair| {
+            let node = Self::new(pair, self.document);
+            let is_leaf = node.pair.clone().into_inner().len() == 0;
+            let is_spelt = is_leaf || matches!(node.rule, Rule::quote | Rule::pattern);
+            let is_bracket =
+                node.text().starts_with(['(', '[', '{']) && node.rule != Rule::delimited;
+            (node.rule, if is_spelt && !is_bracket { node.bytes() } else { b"".as_slice() })
+        })
+    }
+
+    /// The here-document that this `<<TAG` stands for.
+    pub fn heredoc(&self) -> Result<(Heredoc, Place)> {
+        let found = self.document.heredocs.read(self.range().start);
+        let (heredoc, body) = found.ok_or_else(|| {
+            let tag = self.text().trim_start_matches(['<', '~', ' ']).trim_matches(['"', '\'']);
+            self.error(format!("Can't find string terminator \"{tag}\" anywhere before EOF"))
+                .with_hint("a here-document ends at a line that holds its tag and nothing else")
+        })?;
+        Ok((heredoc, self.document.place_of(body)))
+    }
+
+    pub fn error(&self, message: impl Into<String>) -> Unwind {
+        Unwind::error(message.into()).at(&self.place())
+    }
+
+    /// A syntax error: `expected` should have stood where this node does.
+    pub fn unexpected(&self, expected: &str) -> Unwind {
+        fault::unexpected(self.document, self.range().start, expected)
+    }
+}
+
+/// The children of a node, to be taken from left to right.
+pub struct Row<'a> {
+    /// In reverse.
+    rest: Vec<Node<'a>>,
+    parent: Node<'a>,
+}
+
+impl<'a> Row<'a> {
+    /// The node that lies `distance` places ahead.
+    pub fn ahead(&self, distance: usize) -> Option<&Node<'a>> {
+        self.rest.iter().rev().nth(distance)
+    }
+
+    pub fn peek(&self) -> Option<&Node<'a>> {
+        self.rest.last()
+    }
+
+    pub fn is_at(&self, rule: Rule) -> bool {
+        self.peek().is_some_and(|node| node.rule == rule)
+    }
+
+    /// Whether these are the children of a `rule`.
+    pub fn is_in(&self, rule: Rule) -> bool {
+        self.parent.rule == rule
+    }
+
+    /// Takes the next node if it is a `rule`.
+    pub fn accept(&mut self, rule: Rule) -> Option<Node<'a>> {
+        self.rest.pop_if(|node| node.rule == rule)
+    }
+
+    /// Takes the next node, which the error calls `expected` if there is none.
+    pub fn expect(&mut self, expected: &str) -> Result<Node<'a>> {
+        self.next().ok_or_else(|| self.unexpected(expected))
+    }
+
+    /// A syntax error at the next node, or just past the last.
+    pub fn unexpected(&self, expected: &str) -> Unwind {
+        let closer = usize::from(self.is_in(Rule::arguments));
+        let offset =
+            self.peek().map_or(self.parent.range().end - closer, |node| node.range().start);
+        fault::unexpected(self.parent.document, offset, expected)
+    }
+}
+
+impl<'a> Iterator for Row<'a> {
+    type Item = Node<'a>;
+
+    fn next(&mut self) -> Option<Node<'a>> {
+        self.rest.pop()
+    }
+
+    fn size_hint(&self) -> (usize, Option<usize>) {
+        (self.rest.len(), Some(self.rest.len()))
+    }
+}
+
+impl ExactSizeIterator for Row<'_> {}
