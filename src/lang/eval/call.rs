@@ -40,7 +40,7 @@ impl Interpreter {
         closure: &Closure,
         context: Context,
     ) -> Result<Vec<Value>> {
-        if self.evaluation.call_depth == MAX_CALL_DEPTH {
+        if self.evaluation.callers.len() == MAX_CALL_DEPTH {
             return Err(Unwind::error(format!(
                 "Deep recursion: the limit is {MAX_CALL_DEPTH} nested calls"
             )));
@@ -52,12 +52,10 @@ impl Interpreter {
             frame[capture.inner] = Some(container.clone());
         }
         // A native that calls back into a script must still know where it was called.
-        let caller = (self.place.clone(), Rc::clone(&self.package));
-        self.evaluation.call_depth += 1;
+        self.evaluation.callers.push((self.place.clone(), Rc::clone(&self.package)));
         let outcome = Evaluator { interpreter: self, frame, wanted: context }
             .until_return(&sub.body, context);
-        self.evaluation.call_depth -= 1;
-        (self.place, self.package) = caller;
+        (self.place, self.package) = self.evaluation.callers.pop().unwrap_or_default();
         Ok(if context == Context::List { outcome?.into_vec() } else { vec![outcome?.last()] })
     }
 

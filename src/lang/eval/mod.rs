@@ -23,6 +23,7 @@ use super::error::{Result, Unwind};
 use super::interpreter::Interpreter;
 use super::ir::{Expression, Frame, Kind, Operation, Site};
 use super::limits::check_stack;
+use super::source::Place;
 use super::value::{Code, Context, Scalar, Text, Value, check_list_length};
 
 /// What the evaluator keeps from one call to the next.
@@ -33,7 +34,8 @@ pub(super) struct State {
     last_match: Option<Rc<search::LastMatch>>,
     /// The labels of the loops that are running.
     loops: Vec<Option<Rc<str>>>,
-    call_depth: usize,
+    /// The place and the package of each call that is running, outermost first.
+    pub callers: Vec<(Option<Place>, Rc<str>)>,
     load_depth: usize,
     evaluated_texts: usize,
     /// The cells that keep the positions of matches on constants, by their text and offset.

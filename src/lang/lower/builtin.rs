@@ -130,7 +130,10 @@ impl Lowerer<'_> {
             }
             Arity::Nullary if !row.is_at(Rule::arguments) => Vec::new(),
             Arity::Unary => self.unary_operands(row)?,
-            _ => self.list_operands(row)?,
+            _ => match self.list_operands(row)? {
+                none if none.is_empty() && builtin.name == "unlink" => vec![self.topic(&site)],
+                operands => operands,
+            },
         };
         let takes_list = builtin.parameters.contains(&Parameter::List);
         let most = if takes_list { usize::MAX } else { builtin.parameters.len() };

@@ -2,7 +2,7 @@
 
 use super::Module;
 use crate::lang::builtins::{joined, one};
-use crate::lang::{Call, Interpreter, Result, Value};
+use crate::lang::{Call, Interpreter, Place, Result, Value};
 
 pub(super) static MODULE: Module =
     Module::new("Carp", &[("croak", croak), ("confess", croak), ("carp", carp), ("cluck", carp)])
@@ -17,12 +17,20 @@ fn carp(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     one(1)
 }
 
+/// The innermost call from outside the complaining package and its relatives, if there is one.
+fn blamed(interpreter: &Interpreter) -> Option<&Place> {
+    let (symbols, own) = (&interpreter.symbols, &interpreter.package);
+    let is_outside = |other: &str| !symbols.inherits(own, other) && !symbols.inherits(other, own);
+    let mut callers = interpreter.evaluation.callers.iter().rev();
+    let outsider = callers.find(|(_, package)| is_outside(package));
+    outsider.and_then(|(place, _)| place.as_ref()).or(interpreter.place.as_ref())
+}
+
 /// Unlike `die`, Carp adds the place even after a newline.
 fn message(interpreter: &Interpreter, call: &Call) -> Result<Value> {
     if call.value(0).is_reference() {
         return Ok(call.value(0));
     }
-    let place =
-        interpreter.place.as_ref().map(|place| format!(" at {place}.\n")).unwrap_or_default();
+    let place = blamed(interpreter).map(|place| format!(" at {place}.\n")).unwrap_or_default();
     Ok([joined(b"", &call.values())?, place.into_bytes()].concat().into())
 }
