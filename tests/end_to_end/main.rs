@@ -1,0 +1,7 @@
+//! Tests of the real binary that need more than a transcript. They are modules of one test
+//! binary, because each further binary costs a link.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod harness;
