@@ -1,0 +1,6 @@
+#include <world.h>
+
+const char *world_name(void)
+{
+    return "World";
+}

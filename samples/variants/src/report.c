@@ -1,0 +1,9 @@
+#include <stdio.h>
+
+#include "variant.h"
+
+int main(void)
+{
+    puts("This is the " VARIANT " build.");
+    return 0;
+}

@@ -1,0 +1,5 @@
+#ifdef NDEBUG
+#define VARIANT "release"
+#else
+#define VARIANT "debug"
+#endif
