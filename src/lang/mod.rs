@@ -17,6 +17,8 @@ pub mod pattern;
 pub mod source;
 pub mod symbols;
 mod syntax;
+#[cfg(test)]
+mod tests;
 pub mod value;
 
 pub use error::{Failure, Result, Unwind, did_you_mean};

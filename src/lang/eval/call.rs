@@ -9,7 +9,9 @@ use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
 use crate::lang::ir::{Closure, Expression, Kind, Site, Sub, Variable};
 use crate::lang::limits::MAX_CALL_DEPTH;
-use crate::lang::value::{Array, Body, Call, Code, Context, Glob, Scalar, Value};
+use crate::lang::value::{
+    Array, Body, Call, Code, Context, Glob, Scalar, Value, check_list_length,
+};
 
 impl Interpreter {
     /// Calls `code` with aliases of its arguments.
@@ -253,10 +255,10 @@ impl Evaluator<'_> {
             match parameter {
                 Parameter::List => {
                     arguments.extend(self.copies(operand)?);
-                    crate::lang::value::check_list_length(arguments.len())?;
+                    check_list_length(arguments.len())?;
                 }
                 Parameter::NewHandle | Parameter::Target => arguments.push(self.cell(operand)?),
-                // The `$fh` of `print $fh` is optional, and stands here as an empty list.
+                // An empty list stands for the handle that a `print` does not name.
                 Parameter::Output if matches!(&operand.kind, Kind::List(none) if none.is_empty()) =>
                 {
                     arguments.push(Scalar::new(self.interpreter.selected_handle()));

@@ -2,7 +2,7 @@
 //! of builtins.
 
 use super::call::{is_followed_by_term, starts_term};
-use super::operator::{is_infix, starts_operand, uncalled};
+use super::operator::{Level, is_infix, starts_operand, uncalled};
 use super::{Lowerer, pragma, unsupported};
 use crate::lang::builtins::{self, Arity, Builtin, Parameter};
 use crate::lang::error::{LoopControl, Result};
@@ -129,6 +129,13 @@ impl Lowerer<'_> {
                 std::iter::once(handle.unwrap_or_else(selected)).chain(items).collect()
             }
             Arity::Nullary if !row.is_at(Rule::arguments) => Vec::new(),
+            // Parentheses do not end the operand of a file test: `-d($dir) . '/x'` tests both.
+            Arity::Unary if word.rule == Rule::file_test && starts_operand(row.peek()) => {
+                match without_parentheses(self.tighter_than(Level::NamedUnary, row)?) {
+                    Expression { kind: Kind::List(none), .. } if none.is_empty() => none,
+                    operand => vec![operand],
+                }
+            }
             Arity::Unary => self.unary_operands(row)?,
             _ => match self.list_operands(row)? {
                 none if none.is_empty() && builtin.name == "unlink" => vec![self.topic(&site)],

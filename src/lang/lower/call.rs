@@ -47,6 +47,13 @@ impl Lowerer<'_> {
         }
         let (site, name) = (self.site(word), word.text());
         let known = self.known_sub(name);
+        if known.is_none()
+            && matches!(name, "else" | "elsif" | "elseif" | "elif")
+            && starts_term(row.peek())
+        {
+            let hint = "only `elsif` and `else` go on with an `if`, straight after its `}`";
+            return Err(word.unexpected("a statement").with_hint(hint));
+        }
         if self.is_indirect_call(name, known.as_ref(), row) {
             return self.indirect_call(word, row);
         }

@@ -23,7 +23,7 @@ use foldhash::HashMap;
 use super::error::Result;
 use super::interpreter::Interpreter;
 use super::ir::{Closure, Container, Name, Pragmas, Site};
-use super::limits::{MAX_NESTING, check_stack};
+use super::limits::{MAX_CHAIN, MAX_NESTING, check_stack};
 use super::source::{Place, Source};
 use super::syntax::{self, Node, Rule};
 use super::value::Glob;
@@ -57,7 +57,10 @@ struct Lowerer<'i> {
     scopes: Scopes,
     /// The prototypes of subs that have been declared without a body, by their qualified names.
     declared: HashMap<String, Option<Rc<str>>>,
+    /// How many constructs are open around the one that is being lowered.
     depth: usize,
+    /// How many operators lie on the longest path down from that one.
+    height: usize,
 }
 
 pub fn compile(
@@ -68,7 +71,7 @@ pub fn compile(
 ) -> Result<Closure> {
     let scopes = Scopes::new(surroundings);
     let mut lowerer =
-        Lowerer { interpreter, purpose, scopes, declared: HashMap::default(), depth: 0 };
+        Lowerer { interpreter, purpose, scopes, declared: HashMap::default(), depth: 0, height: 0 };
     let start = Place::new(source, 0..0);
     let body = syntax::parse(Rule::script, &source.text, &start, |script| lowerer.block(&script))?;
     Ok(Closure { sub: Rc::new(lowerer.scopes.finish(body)), captured: Vec::new() })
@@ -93,8 +96,22 @@ impl Lowerer<'_> {
             return Err(syntax::nested_too_deeply().at(&node.place()));
         }
         self.depth += 1;
+        let beside = std::mem::take(&mut self.height);
         let lowered = lower(self);
+        self.height = self.height.max(beside);
         self.depth -= 1;
         lowered
+    }
+
+    /// Counts an operator that takes all before it as its operand. Such chains are read in a loop,
+    /// but give a tree that is run and dropped by recursion.
+    fn grow(&mut self, operator: &Node) -> Result<()> {
+        self.height += 1;
+        if self.height > MAX_CHAIN {
+            return Err(
+                operator.error(format!("Expression too long: the limit is {MAX_CHAIN} operators"))
+            );
+        }
+        Ok(())
     }
 }

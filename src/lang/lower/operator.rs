@@ -11,7 +11,6 @@ use crate::lang::ir::{
     Binary, Comparison, Expression, Kind, Logical, Operation, Range, Search, Sigil, Site,
     Subscript, Unary, Variable,
 };
-use crate::lang::limits::MAX_CHAIN;
 use crate::lang::syntax::{Node, Row, Rule};
 use crate::lang::value::{Bitwise, Value};
 
@@ -112,13 +111,6 @@ pub(super) fn starts_operand(node: Option<&Node>) -> bool {
     node.is_some_and(|node| !is_infix(node) && !matches!(node.rule, Rule::method | Rule::arrow))
 }
 
-pub(super) fn check_chain(length: usize, node: &Node) -> Result<()> {
-    if length > MAX_CHAIN {
-        return Err(node.error(format!("Expression too long: the limit is {MAX_CHAIN} operators")));
-    }
-    Ok(())
-}
-
 impl Lowerer<'_> {
     pub(super) fn expression(&mut self, node: &Node) -> Result<Expression> {
         let mut row = node.children();
@@ -163,14 +155,12 @@ impl Lowerer<'_> {
         row: &mut Row,
     ) -> Result<Expression> {
         let mut previous = Level::Loosest;
-        let mut length = 0;
         while let Some(node) = row.peek().filter(|node| is_infix(node) || node.rule == Rule::sign)
             && let Some((level, operator)) = infix(node.text())
             && level > floor
         {
             let node = row.expect("an operator")?;
-            length += 1;
-            check_chain(length, &node)?;
+            self.grow(&node)?;
             left = self.infix(left, &node, level, operator, row)?;
             if level == previous && matches!(level, Level::Relation | Level::Equality) {
                 let hint = "join the two comparisons with `&&`";

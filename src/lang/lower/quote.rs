@@ -200,7 +200,7 @@ impl Lowerer<'_> {
                 node,
             );
         }
-        super::operator::check_chain(evaluations, node)?;
+        (0..evaluations).try_for_each(|_| self.grow(node))?;
         let code = syntax::parse(Rule::script, &quotation.template(), &quotation.place, |code| {
             self.block(&code)
         })?;

@@ -2,12 +2,15 @@
 
 use std::rc::Rc;
 
+use bstr::ByteSlice;
+
 use super::Lowerer;
 use crate::lang::error::Result;
 use crate::lang::ir::{
     Binding, Block, Branch, Expression, Kind, Loop, LoopKind, Operation, Sigil, Site, Variable,
 };
 use crate::lang::syntax::{Node, Row, Rule};
+use crate::lang::value::Handle;
 
 type Label = Option<Rc<str>>;
 
@@ -60,6 +63,11 @@ impl Lowerer<'_> {
             }
             Rule::unsupported_statement => {
                 site.unsupported("`given` with `when`", Some("use `if` and `elsif`"))
+            }
+            Rule::end_marker if node.text().starts_with("__DATA__") => {
+                let data = node.bytes().split_once_str("\n").unwrap_or_default().1;
+                self.glob("DATA").replace_handle(Some(Handle::memory(data)));
+                return Ok(None);
             }
             _ => return Ok(None),
         }))

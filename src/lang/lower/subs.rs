@@ -72,10 +72,7 @@ impl Lowerer<'_> {
         let body = lower(self)?;
         let mut sub = self.scopes.leave_sub(body);
         let mut hasher = Xxh3Default::new();
-        for (rule, text) in node.tokens() {
-            hasher.update(&(rule as u16).to_le_bytes());
-            hasher.update(text);
-        }
+        node.write_tokens(|bytes| hasher.update(bytes));
         sub.summary.tokens = hasher.digest128();
         Ok(sub)
     }

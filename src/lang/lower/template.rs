@@ -138,7 +138,7 @@ impl Lowerer<'_> {
                 }
                 _ if in_comment => builder.current.text.extend(part.bytes()),
                 Rule::case_escape => {
-                    super::operator::check_chain(builder.outer.len(), &part)?;
+                    self.grow(&part)?;
                     builder.case_escape(self, part.text());
                 }
                 Rule::escape => match self.escape(dialect, &part) {

@@ -1,7 +1,7 @@
 //! Terms, with the subscripts and calls that follow them.
 
 use super::Lowerer;
-use super::operator::{check_chain, step};
+use super::operator::step;
 use crate::lang::error::Result;
 use crate::lang::ir::{Expression, Kind, Mention, Sigil, Site, Variable};
 use crate::lang::syntax::{Node, Row, Rule};
@@ -50,7 +50,10 @@ impl Lowerer<'_> {
                 Kind::AnonymousArray(self.contents(node)?.into())
             }
             Rule::anonymous_hash | Rule::key => Kind::AnonymousHash(self.contents(node)?.into()),
-            Rule::arguments => Kind::List(self.arguments(node)?),
+            Rule::arguments => {
+                let list = site.list(self.arguments(node)?);
+                return self.sliced(list, row);
+            }
             Rule::block if node.children().len() == 0 => {
                 Kind::AnonymousHash(site.list(Vec::new()).into())
             }
@@ -109,7 +112,7 @@ impl Lowerer<'_> {
         // Between subscripts the arrow may be left out.
         let mut arrow_implied =
             matches!(term.kind, Kind::Element(_) | Kind::ListSlice { .. } | Kind::Call { .. });
-        for length in 1.. {
+        loop {
             let has_arrow = row.accept(Rule::arrow).is_some();
             let applies = |node: &&Node| match node.rule {
                 Rule::method | Rule::step | Rule::postfix_dereference => true,
@@ -120,7 +123,7 @@ impl Lowerer<'_> {
                 break;
             };
             row.next();
-            check_chain(length, &node)?;
+            self.grow(&node)?;
             term = self.site(&node).of(self.postfix(term, &node)?);
             arrow_implied = node.rule != Rule::step;
         }

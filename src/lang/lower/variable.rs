@@ -174,9 +174,9 @@ impl Lowerer<'_> {
         let site = self.site(node);
         let mut row = node.children();
         let declarator = row.expect("`my`")?.text();
-        let is_list = node.text()[declarator.len()..].trim_start().starts_with('(');
+        let list = row.accept(Rule::variable_list);
         let mut items = Vec::new();
-        for item in row {
+        for item in list.iter().flat_map(Node::children).chain(row) {
             items.push(self.site(&item).of(match item.rule {
                 Rule::scalar => Kind::Scalar(self.declare(declarator, Sigil::Scalar, &item)?),
                 Rule::array => Kind::Array(self.declare(declarator, Sigil::Array, &item)?),
@@ -189,7 +189,7 @@ impl Lowerer<'_> {
         if declarator == "state" {
             return Ok(site.unsupported("`state`", Some("declare it with `my` outside the sub")));
         }
-        Ok(if items.len() == 1 && !is_list { items.remove(0) } else { site.list(items) })
+        Ok(if items.len() == 1 && list.is_none() { items.remove(0) } else { site.list(items) })
     }
 
     pub(super) fn declare(

@@ -64,16 +64,21 @@ impl<'a> Node<'a> {
         Row { rest, parent: self.clone() }
     }
 
-    /// This node and all below it, in order. Each comes with its text, unless its parts say it all.
-    pub fn tokens(&self) -> impl Iterator<Item = (Rule, &'a [u8])> {
-        pest::iterators::Pairs::single(self.pair.clone()).flatten().map(|pair| {
+    /// Feeds `write` the shape and the tokens of this node, but not its layout or comments.
+    pub fn write_tokens(&self, mut write: impl FnMut(&[u8])) {
+        for pair in
+            std::iter::once(self.pair.clone()).chain(self.pair.clone().into_inner().flatten())
+        {
+            let children = pair.clone().into_inner().len();
             let node = Self::new(pair, self.document);
-            let is_leaf = node.pair.clone().into_inner().len() == 0;
-            let is_spelt = is_leaf || matches!(node.rule, Rule::quote | Rule::pattern);
-            let is_bracket =
-                node.text().starts_with(['(', '[', '{']) && node.rule != Rule::delimited;
-            (node.rule, if is_spelt && !is_bracket { node.bytes() } else { b"".as_slice() })
-        })
+            let is_spelt = match node.rule {
+                // The tree does not tell `q` from `qq`, or `m` from `qr`.
+                Rule::quote | Rule::pattern | Rule::delimited => true,
+                _ => children == 0 && !node.text().starts_with(['(', '[', '{']),
+            };
+            write(&[node.rule as usize, children].map(usize::to_le_bytes).concat());
+            write(if is_spelt { node.bytes() } else { b"" });
+        }
     }
 
     /// The here-document that this `<<TAG` stands for.

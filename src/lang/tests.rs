@@ -1,0 +1,123 @@
+//! Whole programs, run from text to result.
+
+use super::{Interpreter, Result, Unwind, Value, limits};
+
+/// Runs `program` on a new interpreter, whose host has one weak native, and describes the outcome.
+fn outcome(program: &str, describe: fn(&Interpreter, Value) -> String) -> String {
+    let run = || {
+        let mut interpreter = Interpreter::new();
+        interpreter.define_weak("main::Clean", |_, call| -> Result<_> {
+            Ok(vec![format!("native {}", call.arguments.len()).into()])
+        });
+        match interpreter.eval_text(b"test", program.as_bytes(), "main") {
+            Ok(value) => describe(&interpreter, value),
+            Err(Unwind::Die(failure)) => failure.message(),
+            Err(other) => format!("{other:?}"),
+        }
+    };
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(limits::STACK_BYTES);
+        thread.spawn_scoped(scope, run).unwrap().join().unwrap()
+    })
+}
+
+/// Each program must give the expected value, or an error that starts with it.
+fn check(cases: &[(&str, &str)]) {
+    for (program, expected) in cases {
+        let actual = outcome(program, |_, value| value.to_string());
+        let is_error = actual.contains(" at test line ") && actual.starts_with(expected);
+        assert!(actual == *expected || is_error, "{program:.200}\ngave: {actual}");
+    }
+}
+
+#[test]
+fn words_are_read_by_their_declarations() {
+    check(&[
+        ("use constant N => 6; N/2 . N / 3", "32"),
+        ("use constant N => 6; N -1", "5"),
+        ("sub f { qq(<@_>) } f -1", "<-1>"),
+        ("sub f { qq(<@_>) } $_ = 'a'; f /a/", "<1>"),
+        ("sub A::new { qq(@_) } new A 1, 2", "A 1 2"),
+        ("sub A::Show { ref $_[1] } $o = bless {}, A; Show $o [1]", "ARRAY"),
+        ("sub f { return (1, 2, 3)[1] } f", "2"),
+        ("undef // 3", "3"),
+    ]);
+}
+
+#[test]
+fn weak_natives_give_way() {
+    check(&[
+        ("Clean 'a', 'b'", "native 2"),
+        ("Clean", "Clean"),
+        ("sub Clean { 'mine' } Clean 'a'", "mine"),
+        ("sub A::Clean { 'method' } $o = bless {}, A; Clean $o", "method"),
+        ("@t = 1; Clean $t[0], 'b'", "native 2"),
+    ]);
+}
+
+#[test]
+fn here_documents_are_told_from_look_alikes() {
+    check(&[
+        ("<<E . <<E\na\nE\nb\nE\n", "a\nb\n"),
+        ("$x = 'cat <<E\n'; $y = <<E;\nreal\nE\n$x . $y", "cat <<E\nreal\n"),
+        ("# <<E\n$x = 1;\n$x . <<E\na\nE\n", "1a\n"),
+        ("<<E\n<<F\nE\n. <<F\nb\nF", "<<F\nb\n"),
+        ("<<E\n", "Can't find string terminator \"E\""),
+    ]);
+}
+
+#[test]
+fn lexicals_are_captured() {
+    check(&[
+        ("my $x; BEGIN { $x = 4 } $x", "4"),
+        ("my $x = 1; { my $x = $x + 1; return $x }", "2"),
+        ("my $x = 3; sub f { eval '$x' } f", "3"),
+        ("while ((my $n = $i++) < 2) { push @s, sub { $n } } join '', map &$_, @s", "01"),
+    ]);
+}
+
+#[test]
+fn faults_are_named() {
+    check(&[
+        ("$a = 1\n$b = 2", "syntax error: expected an operator or `;`, found `$b` at test line 2"),
+        ("if (1) {", "syntax error: expected `}`, found the end of the text"),
+        ("f(1 2)", "syntax error: expected `,` or `)`, found `2`"),
+        ("'a", "syntax error: this quote or pattern is never closed"),
+        ("if (0) { goto A; *a = 1; pack 'A', 1 } 'alive'", "alive"),
+        ("goto A", "`goto` is not supported"),
+        ("*a = sub {}", "Typeglob assignment is not supported"),
+    ]);
+}
+
+#[test]
+fn limits_give_errors() {
+    check(&[
+        (&"f(".repeat(500), "syntax error"),
+        (&"(".repeat(200_000), "Code is nested too deeply"),
+        (&("1+".repeat(limits::MAX_CHAIN + 1) + "1"), "Expression too long"),
+        ("sub f { f() } f()", "Deep recursion"),
+        ("@a = 1 .. 1e12", "List too long"),
+    ]);
+}
+
+#[test]
+fn fingerprints_follow_behaviour() {
+    let digest = |program| {
+        outcome(program, |interpreter, code| {
+            format!("{:?}", interpreter.fingerprint(code.as_code().unwrap()).digest)
+        })
+    };
+    for (first, second, is_same) in [
+        ("sub { f(1) }", "\n sub {f( 1 ) # note\n}", true),
+        ("sub { f(1), 2 }", "sub { f(1, 2) }", false),
+        ("sub { ($a = 1), 2 }", "sub { ($a = 1, 2) }", false),
+        ("sub f { 1 } sub { f }", "sub f { 2 } sub { f }", false),
+        ("sub A::m { 1 } sub { $_[0]->m }", "sub A::m { 2 } sub { $_[0]->m }", false),
+        ("my $x = [1]; push @$x, $x; sub { $x }", "my $x = [2]; push @$x, $x; sub { $x }", false),
+        ("%h = (a => 1, b => 1); sub { $h{a} }", "%h = (a => 1, b => 2); sub { $h{a} }", true),
+        ("use constant N => 1; sub { N }", "use constant N => 2; sub { N }", false),
+        ("$ENV{X} = 1; sub { $ENV{X} }", "$ENV{X} = 2; sub { $ENV{X} }", true),
+    ] {
+        assert_eq!(digest(first) == digest(second), is_same, "{first} against {second}");
+    }
+}
