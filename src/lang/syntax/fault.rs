@@ -51,8 +51,9 @@ pub fn find(root: &Pair<Rule>) -> Option<Fault> {
 }
 
 impl Fault {
-    pub fn offset(&self) -> usize {
-        self.offset
+    /// The offset of the fault, and whether it is a quote that is never closed.
+    pub fn position(&self) -> (usize, bool) {
+        (self.offset, self.rule == Rule::expected_delimiter)
     }
 
     pub fn report(&self, document: &Document) -> Unwind {

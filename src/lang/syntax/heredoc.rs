@@ -13,6 +13,7 @@ use foldhash::HashMap;
 use pest::iterators::Pair;
 
 use super::Rule;
+use super::fault::Fault;
 use crate::lang::error::{Result, Unwind};
 use crate::lang::source::Place;
 
@@ -122,7 +123,7 @@ impl<'a> Heredocs<'a> {
     pub fn correct(
         &mut self,
         root: &Pair<Rule>,
-        fault: Option<usize>,
+        fault: Option<&Fault>,
         place: &Place,
     ) -> Result<bool> {
         if self.candidates.is_empty() {
@@ -132,7 +133,14 @@ impl<'a> Heredocs<'a> {
             root.clone().into_inner().flatten().filter(|pair| pair.as_rule() == Rule::heredoc);
         let mut markers: Vec<usize> = found.map(|pair| pair.as_span().start()).collect();
         let confirmed = self.lay_out(markers.clone());
-        let read = fault.unwrap_or(usize::MAX);
+        let read = match fault.map(Fault::position) {
+            // The end of the quote may have been blanked, for a marker that lies inside it.
+            Some((quote, true)) => {
+                self.extents.range(quote..).next().map_or(quote, |(marker, _)| marker + 1)
+            }
+            Some((offset, false)) => offset,
+            None => usize::MAX,
+        };
         let guessed = || self.extents.keys().take_while(|&&offset| offset < read);
         if guessed().eq(confirmed.keys()) {
             return Ok(false);
@@ -140,9 +148,9 @@ impl<'a> Heredocs<'a> {
         self.rounds += 1;
         if self.rounds > MAX_ROUNDS {
             let message = "Too many quotes hold text that looks like a here-document";
-            return Err(Unwind::error(message).at(place));
+            return if fault.is_some() { Ok(false) } else { Err(Unwind::error(message).at(place)) };
         }
-        markers.extend(self.candidates.iter().filter(|&&offset| offset > read));
+        markers.extend(self.candidates.iter().filter(|&&offset| offset >= read));
         self.extents = self.lay_out(markers);
         Ok(true)
     }

@@ -40,7 +40,7 @@ pub fn parse<T>(
         let root = Grammar::parse(start, &shadow).ok().and_then(|mut pairs| pairs.next());
         let root = root.ok_or_else(|| nested_too_deeply().at(place))?;
         let fault = fault::find(&root);
-        if heredocs.correct(&root, fault.as_ref().map(fault::Fault::offset), place)? {
+        if heredocs.correct(&root, fault.as_ref(), place)? {
             continue;
         }
         let document = Document { text, place, heredocs: &heredocs };
