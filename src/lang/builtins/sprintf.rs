@@ -24,9 +24,8 @@ pub fn format(list: &[Value]) -> Result<Vec<u8>> {
         if let Some((directive, value)) = reader.directive() {
             directive.write(&value, &mut text)?;
         } else {
-            let written = &rest[..rest.len() - reader.rest.len()];
             text.push(b'%');
-            text.extend_from_slice(if written == b"%" { b"" } else { written });
+            text.extend_from_slice(&rest[..rest.len() - reader.rest.len()]);
             reader.next = before;
         }
     }
@@ -85,12 +84,15 @@ impl Reader<'_> {
         let flags: Vec<u8> = std::iter::from_fn(|| self.eat(b"-+ 0#")).collect();
         let width = self.size();
         let precision = self.eat(b".").and_then(|_| usize::try_from(self.size()).ok());
-        while self.eat(b"hlqLV").is_some() {}
+        // Every integer has 64 bits, so C's sizes say nothing.
+        if let Some(size @ (b'h' | b'l')) = self.eat(b"hlqLVztj") {
+            self.eat(&[size]);
+        }
         let conversion = self
             .rest
             .split_off_first()
             .copied()
-            .filter(|letter| b"csdiDuUoOxXbBeEfFgG".contains(letter))?;
+            .filter(|letter| b"%csdiDuUoOxXbBeEfFgG".contains(letter))?;
         let directive = Directive {
             left: flags.contains(&b'-') || width < 0,
             zeros: flags.contains(&b'0'),
@@ -100,7 +102,7 @@ impl Reader<'_> {
             precision,
             conversion,
         };
-        Some((directive, self.value(index)))
+        Some((directive, if conversion == b'%' { "%".into() } else { self.value(index) }))
     }
 }
 
@@ -118,13 +120,13 @@ struct Directive {
 impl Directive {
     fn write(mut self, value: &Value, text: &mut Vec<u8>) -> Result<()> {
         let (prefix, mut body) = match self.conversion {
-            b's' => ("", value.to_bytes().into_owned()),
+            b's' | b'%' => ("", value.to_bytes().into_owned()),
             b'c' => ("", vec![character(value)?]),
             _ => self
                 .number(value.to_number())
                 .map(|(prefix, digits)| (prefix, digits.into_bytes()))?,
         };
-        if matches!(self.conversion, b's' | b'c') {
+        if matches!(self.conversion, b's' | b'%' | b'c') {
             body.truncate(self.precision.unwrap_or(usize::MAX));
         }
         check_text_length(text.len().saturating_add(self.width.max(body.len())))?;
@@ -216,7 +218,7 @@ mod tests {
         check(&["%#x|%#o|%#b|%#x", "255", "8", "2", "0"], "0xff|010|0b10|0");
         check(&["%.2f|%e|%g|%G", "2.675", "1500", "1e-5", "1e20"], "2.67|1.500000e+03|1e-05|1E+20");
         check(&["%2$s %s|%*d|", "a", "-3", "1"], "-3 a|1  |");
-        check(&["100%% %z %> %", "unused"], "100% %z %> %");
+        check(&["100%% %y %> %", "unused"], "100% %y %> %");
     }
 
     #[test]

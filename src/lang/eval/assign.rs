@@ -285,6 +285,21 @@ impl Evaluator<'_> {
         Ok(aliases.cells)
     }
 
+    /// The cells that `sort` and `reverse` reorder. They create no element that is missing.
+    pub(super) fn existing_aliases(&mut self, expressions: &[Expression]) -> Result<Vec<Scalar>> {
+        let mut aliases = Aliases { cells: Vec::new(), absent: Some(Vec::new()) };
+        for expression in expressions {
+            match &expression.kind {
+                Kind::List(items) => aliases.cells.extend(self.existing_aliases(items)?),
+                Kind::Slice(_) | Kind::Conditional { .. } => {
+                    aliases.cells.extend(self.copies(expression)?)
+                }
+                _ => self.gather(std::slice::from_ref(expression), &mut aliases)?,
+            }
+        }
+        Ok(aliases.cells)
+    }
+
     pub(super) fn gather(
         &mut self,
         expressions: &[Expression],
@@ -317,7 +332,6 @@ impl Evaluator<'_> {
                     stand_in
                 })]
             }
-            Kind::Slice(_) if aliases.absent.is_some() => self.copies(expression)?,
             Kind::Scalar(_)
             | Kind::Array(_)
             | Kind::Hash(_)
@@ -338,7 +352,7 @@ impl Evaluator<'_> {
             Kind::Grep { test, list } => self.grep(test, list)?,
             Kind::Sort { order, list } => self.sort(order.as_deref(), list)?,
             Kind::Builtin(builtin, list) if builtin.name == "reverse" => {
-                self.aliases(list)?.into_iter().rev().collect()
+                self.existing_aliases(list)?.into_iter().rev().collect()
             }
             _ => self.copies(expression)?,
         };

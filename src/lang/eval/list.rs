@@ -160,7 +160,7 @@ impl Evaluator<'_> {
         order: Option<&Order>,
         list: &[Expression],
     ) -> Result<Vec<Scalar>> {
-        let mut items = self.call_arguments(Vec::new(), list)?.cells;
+        let mut items = self.existing_aliases(list)?;
         let Some(Order { comparison, operands: [first, second] }) = order else {
             items.sort_by_cached_key(|item| item.with(Value::to_text));
             return Ok(items);

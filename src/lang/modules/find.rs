@@ -74,11 +74,11 @@ impl Search {
     fn start(&self, interpreter: &mut Interpreter, root: &[u8]) -> Result<()> {
         let name = Text::from(without_final_slashes(root));
         let path = self.locate(&name);
-        if name.is_empty() || !(path.exists() || path.is_symlink()) {
+        let Some(file) = path.symlink_metadata().ok().filter(|_| !name.is_empty()) else {
             return interpreter
                 .warn(format!("Can't stat {name}: No such file or directory\n").into());
-        }
-        if path.is_dir() {
+        };
+        if file.is_dir() {
             return self
                 .descend(interpreter, &Entry { directory: name.clone(), base: ".".into(), name });
         }

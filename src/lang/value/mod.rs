@@ -315,7 +315,7 @@ impl From<Number> for Value {
         match number {
             Number::Int(number) => Self::Int(number),
             Number::Uint(number) => number.into(),
-            Number::Float(number) => Self::Float(number),
+            Number::Float(number) | Number::Inexact(number) => Self::Float(number),
         }
     }
 }

@@ -18,12 +18,22 @@ pub enum Number {
     /// Only for integers above `i64::MAX`.
     Uint(u64),
     Float(f64),
+    /// Read from text such as `3.0` or `3 apples`, which Perl never takes for an integer.
+    Inexact(f64),
 }
 
 impl Number {
     /// The number that `text` starts with, or 0.
     pub fn parse(text: &[u8]) -> Self {
-        Self::parse_prefix(text).map_or(Self::Int(0), |(number, _)| number)
+        match Self::parse_whole(text) {
+            Some(Self::Float(number)) if !text.iter().any(|byte| b"eE".contains(byte)) => {
+                Self::Inexact(number)
+            }
+            Some(number) => number,
+            None => {
+                Self::Inexact(Self::parse_prefix(text).map_or(0.0, |(number, _)| number.to_float()))
+            }
+        }
     }
 
     /// The number that `text` spells, if it holds nothing else but spaces.
@@ -74,6 +84,7 @@ impl Number {
         match self {
             Self::Int(number) => Some(number.into()),
             Self::Uint(number) => Some(number.into()),
+            Self::Inexact(_) => None,
             Self::Float(number) => {
                 (number.fract() == 0.0 && number.abs() < EXACT_LIMIT).then_some(number as i128)
             }
@@ -84,7 +95,7 @@ impl Number {
         match self {
             Self::Int(number) => number as f64,
             Self::Uint(number) => number as f64,
-            Self::Float(number) => number,
+            Self::Float(number) | Self::Inexact(number) => number,
         }
     }
 
@@ -93,7 +104,7 @@ impl Number {
         match self {
             Self::Int(number) => number,
             Self::Uint(_) => i64::MAX,
-            Self::Float(number) => number as i64,
+            Self::Float(number) | Self::Inexact(number) => number as i64,
         }
     }
 
@@ -101,7 +112,7 @@ impl Number {
     pub fn to_bits(self) -> u64 {
         match self {
             Self::Uint(number) => number,
-            Self::Float(number) if number >= 0.0 => number as u64,
+            Self::Float(number) | Self::Inexact(number) if number >= 0.0 => number as u64,
             other => other.to_int().cast_unsigned(),
         }
     }
@@ -195,7 +206,7 @@ impl Number {
     #[must_use]
     pub fn negate(self) -> Self {
         match self {
-            Self::Float(number) => Self::Float(-number),
+            Self::Float(number) | Self::Inexact(number) => Self::Float(-number),
             integer => Self::Int(0).minus(integer),
         }
     }
@@ -212,7 +223,7 @@ impl Number {
     #[must_use]
     pub fn truncate(self) -> Self {
         match self {
-            Self::Float(number) if number.abs() < u64::MAX as f64 => {
+            Self::Float(number) | Self::Inexact(number) if number.abs() < u64::MAX as f64 => {
                 Self::from_wide(number as i128)
             }
             other => other,
@@ -233,6 +244,7 @@ impl fmt::Display for Number {
         match *self {
             Self::Int(number) => number.fmt(formatter),
             Self::Uint(number) => number.fmt(formatter),
+            Self::Inexact(number) => Self::Float(number).fmt(formatter),
             Self::Float(0.0) => formatter.write_str("0"),
             Self::Float(f64::INFINITY) => formatter.write_str("Inf"),
             Self::Float(f64::NEG_INFINITY) => formatter.write_str("-Inf"),

@@ -47,7 +47,9 @@ impl Value {
             match &**text {
                 [b'a'..=b'z' | b'A'..=b'Z' | b'_', ..] => return [b"-", &**text].concat().into(),
                 [b'+', rest @ ..] => return [b"-", rest].concat().into(),
-                [b'-', rest @ ..] => return [b"+", rest].concat().into(),
+                [b'-', rest @ ..] if !self.looks_like_number() => {
+                    return [b"+", rest].concat().into();
+                }
                 _ => {}
             }
         }
@@ -139,6 +141,6 @@ mod tests {
 
     #[test]
     fn words_take_a_sign() {
-        check(Value::negated, &[("wall", "-wall"), ("-wall", "+wall"), ("10", "-10"), ("", "0")]);
+        check(Value::negated, &[("wall", "-wall"), ("-wall", "+wall"), ("-3", "3"), ("", "0")]);
     }
 }
