@@ -2,7 +2,8 @@
 //!
 //! It keeps clear of what Perl leaves to chance or to history: the order of a hash, addresses,
 //! and variables that change their type once they have been used as numbers, which shows in
-//! bitwise operators and in how 1e15 is printed.
+//! bitwise operators and in how 1e15 is printed. It also passes copies to `x`, `scalar` and `sort`,
+//! where Perl can create the missing elements of a slice by accident and cons never does.
 
 use crate::generator::Rule;
 
@@ -96,7 +97,7 @@ pub static RULES: &[Rule] = &[
         "((@{[ «list» ]}) x «small»)",
         "reverse(«list»)",
         "sort(keys %h)",
-        "(sort «order» @a, «list»)",
+        "(sort «order» @a, @{[ «list» ]})",
         "(map { «mapping» } «list»)",
         "map(lc, «list»)",
         "(grep { $_ «comparison» «term» } «list»)",

@@ -274,7 +274,6 @@ impl Lowerer<'_> {
         if let Kind::Builtin(builtin, arguments) = &mut value.kind
             && builtin.name == "split"
             && let Kind::List(targets) = &target.kind
-            && !targets.is_empty()
             && !targets.iter().any(takes_list)
         {
             if arguments.len() == 1 {
