@@ -1,3 +1,5 @@
 //! The `cons` command.
 
-fn main() {}
+fn main() {
+    cons_build::main()
+}

@@ -1,0 +1,170 @@
+//! The command line.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::path::PathBuf;
+
+use bstr::{BString, ByteSlice};
+use clap::{ArgAction, Parser, ValueEnum};
+
+/// Cons's flags of several letters, with the long names that stand for them here.
+const WORD_FLAGS: &[(&str, &str)] = &[
+    ("-pa", "--print-actions"),
+    ("-pw", "--print-where"),
+    ("-cc", "--cache-commands"),
+    ("-cd", "--cache-disable"),
+    ("-cr", "--cache-random"),
+    ("-cs", "--cache-sync"),
+    ("-wf", "--write-files"),
+];
+
+/// Builds the targets that Construct and Conscript files describe.
+#[derive(Clone, Debug, Parser)]
+#[command(
+    name = "cons",
+    disable_help_flag = true,
+    disable_version_flag = true,
+    args_override_self = true,
+    max_term_width = 100
+)]
+#[command(override_usage = "cons [FLAGS] [TARGET | NAME=VALUE | +REGEX]... [-- ARGV...]")]
+#[command(after_help = "The manual is cons(1), and construct(5) for scripts.")]
+pub struct Flags {
+    /// Targets, NAME=VALUE pairs for %ARG, and +REGEX to read only the scripts that match
+    #[arg(value_name = "TARGET")]
+    words: Vec<OsString>,
+    /// What the scripts find in @ARGV
+    #[arg(last = true, value_name = "ARGV")]
+    pub leftovers: Vec<OsString>,
+
+    /// Read FILE in place of Construct, from its directory
+    #[arg(short = 'f', long = "file", value_name = "FILE")]
+    pub script: Option<PathBuf>,
+    /// Search upward for Construct, and keep to the targets under this directory
+    #[arg(short = 't', long = "top")]
+    pub searches_upward: bool,
+    /// Read an override file first
+    #[arg(short = 'o', long = "override", value_name = "FILE")]
+    pub overrides: Option<PathBuf>,
+    /// Take the files that are missing here from DIR
+    #[arg(short = 'R', long = "repository", value_name = "DIR")]
+    pub repositories: Vec<PathBuf>,
+    /// Run N commands at once; `auto` runs one for each core
+    #[arg(short = 'j', long, value_name = "N", value_parser = parse_jobs)]
+    pub jobs: Option<usize>,
+    /// Keep going after errors
+    #[arg(short = 'k', long = "keep-going")]
+    pub keeps_going: bool,
+    /// Drop Install, Removed and Retrieved lines; twice, drop commands and status lines too
+    #[arg(short = 'q', long = "quiet", action = ArgAction::Count)]
+    pub quietness: u8,
+    /// Remove the products
+    #[arg(short = 'r', long = "remove")]
+    pub removes: bool,
+
+    /// List the products
+    #[arg(short = 'p', long = "print", help_heading = "Looking")]
+    pub lists: bool,
+    /// (-pa) List the products with their commands
+    #[arg(long = "print-actions", help_heading = "Looking")]
+    pub lists_commands: bool,
+    /// (-pw) List the products with the calls that declared them
+    #[arg(long = "print-where", help_heading = "Looking")]
+    pub lists_declarations: bool,
+    /// Trace the dependency walk
+    #[arg(short = 'd', long = "debug", help_heading = "Looking")]
+    pub traces_walk: bool,
+    /// (-wf) Write the name of each file considered to FILE
+    #[arg(long = "write-files", value_name = "FILE", help_heading = "Looking")]
+    pub considered_file: Option<PathBuf>,
+    /// With md5::debug, trace the signatures
+    #[arg(
+        short = 'S',
+        long = "signatures",
+        value_name = "KIND",
+        hide_possible_values = true,
+        help_heading = "Looking"
+    )]
+    pub signatures: Option<Signatures>,
+
+    /// (-cc) Echo the command of a target that is retrieved
+    #[arg(long = "cache-commands", help_heading = "The cache")]
+    pub echoes_cached_commands: bool,
+    /// (-cd) Neither read nor fill the cache
+    #[arg(long = "cache-disable", help_heading = "The cache")]
+    pub disables_cache: bool,
+    /// (-cr) Take dependencies in random order
+    #[arg(long = "cache-random", help_heading = "The cache")]
+    pub shuffles: bool,
+    /// (-cs) Also store the targets that are up to date
+    #[arg(long = "cache-sync", help_heading = "The cache")]
+    pub syncs_cache: bool,
+
+    /// Print the script's Help text
+    #[arg(short = 'h', help_heading = "Help")]
+    pub wants_script_help: bool,
+    /// Print this text
+    #[arg(short = 'x', long = "help", help_heading = "Help")]
+    pub wants_usage: bool,
+    /// Print the version, and go on
+    #[arg(short = 'v', help_heading = "Help")]
+    pub shows_version: bool,
+    /// Print the version
+    #[arg(short = 'V', long = "version", help_heading = "Help")]
+    pub wants_version: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Signatures {
+    Md5,
+    #[value(name = "md5::debug")]
+    Md5Debug,
+}
+
+fn parse_jobs(text: &str) -> Result<usize, &'static str> {
+    crate::graph::parse_jobs(text).ok_or("expected a number from 1 up, or `auto`")
+}
+
+/// The words that are not flags, by kind.
+#[derive(Default)]
+pub struct Words {
+    pub targets: Vec<BString>,
+    pub arguments: Vec<(BString, BString)>,
+    pub script_filters: Vec<BString>,
+}
+
+impl Flags {
+    /// Reads the arguments that follow the program's name.
+    pub fn read(arguments: impl IntoIterator<Item = OsString>) -> Result<Self, clap::Error> {
+        let mut has_ended = false;
+        let spelled = arguments.into_iter().map(|word| {
+            has_ended |= word == "--";
+            if has_ended { word } else { spell_out(word) }
+        });
+        Self::try_parse_from(std::iter::once("cons".into()).chain(spelled))
+    }
+
+    pub fn words(&self) -> Words {
+        let mut words = Words::default();
+        for word in self.words.iter().map(|word| word.as_bytes()).filter(|word| !word.is_empty()) {
+            match (word, word.split_once_str("=")) {
+                ([b'+', pattern @ ..], _) => words.script_filters.push(pattern.into()),
+                (_, Some((name, value))) => words.arguments.push((name.into(), value.into())),
+                _ => words.targets.push(word.into()),
+            }
+        }
+        words
+    }
+}
+
+/// Gives a flag of several letters its long name, so that clap doesn't take it for a bundle.
+fn spell_out(word: OsString) -> OsString {
+    match (
+        WORD_FLAGS.iter().find(|(short, _)| word == *short),
+        word.as_bytes().strip_prefix(b"-wf"),
+    ) {
+        (Some((_, long)), _) => long.into(),
+        (None, Some(file)) => OsString::from_vec([b"--write-files=", file].concat()),
+        (None, None) => word,
+    }
+}

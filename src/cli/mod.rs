@@ -1,0 +1,97 @@
+//! The command: flags, and the wiring of scripts, executor and report.
+
+mod flags;
+mod run;
+mod tree;
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use clap::CommandFactory;
+
+use crate::report::complain;
+use crate::store::disk::{Disk, RealDisk, reason};
+use flags::Flags;
+
+const FAILURE: i32 = 1;
+const BAD_USAGE: i32 = 2;
+
+/// Lets a test put its own disk around the real one.
+pub type DiskWrapper = fn(RealDisk) -> Arc<dyn Disk>;
+
+#[derive(Debug, thiserror::Error)]
+enum Error {
+    #[error("there is no {} here.\nIn a subdirectory of a tree, try `cons -t`; to start a new tree, `cons --init`.", .0.display())]
+    NoScript(PathBuf),
+    #[error("unable to find {} here or in any directory above", .0.display())]
+    NoTop(PathBuf),
+    #[error("can't {verb} \"{}\" ({})", .path.display(), reason(.cause))]
+    File { verb: &'static str, path: PathBuf, cause: io::Error },
+    #[error("bad +regex: {0}")]
+    Filter(#[from] crate::lang::pattern::PatternError),
+    #[error(transparent)]
+    Nested(#[from] crate::store::lock::NestedBuild),
+}
+
+impl Error {
+    fn file(verb: &'static str, path: impl AsRef<Path>) -> impl FnOnce(io::Error) -> Self {
+        move |cause| Self::File { verb, path: path.as_ref().into(), cause }
+    }
+}
+
+/// Runs cons with the arguments of this process, and ends the process.
+pub fn main() -> ! {
+    main_with_disk(|disk| Arc::new(disk))
+}
+
+pub fn main_with_disk(wrap_disk: DiskWrapper) -> ! {
+    // The interpreter recurses as deep as its limits allow, which takes a stack of its own.
+    let thread = std::thread::Builder::new().stack_size(crate::lang::limits::STACK_BYTES);
+    match thread.spawn(move || std::process::exit(status(wrap_disk))) {
+        Ok(thread) => drop(thread.join()),
+        Err(error) => complain(format_args!("can't start a thread ({})", reason(&error))),
+    }
+    std::process::exit(FAILURE)
+}
+
+fn status(wrap_disk: DiskWrapper) -> i32 {
+    let flags = match Flags::read(std::env::args_os().skip(1)) {
+        Ok(flags) => flags,
+        Err(error) => {
+            let text = error.to_string();
+            complain(text.strip_prefix("error: ").unwrap_or(&text).trim_end());
+            return BAD_USAGE;
+        }
+    };
+    if flags.wants_usage {
+        return print_usage();
+    }
+    if flags.wants_version || flags.shows_version {
+        print(
+            concat!(
+                "cons ",
+                env!("CARGO_PKG_VERSION"),
+                ", a build tool that reads GNU Cons's Construct files\n"
+            )
+            .as_bytes(),
+        );
+    }
+    if flags.wants_version {
+        return 0;
+    }
+    run::run(&flags, wrap_disk).unwrap_or_else(|error| {
+        complain(error);
+        FAILURE
+    })
+}
+
+fn print_usage() -> i32 {
+    print(Flags::command().render_help().to_string().as_bytes());
+    0
+}
+
+/// A closed pipe ends nothing but the text.
+fn print(text: &[u8]) {
+    let _ = io::stdout().write_all(text).and_then(|()| io::stdout().flush());
+}

@@ -1,0 +1,165 @@
+//! One run: read the scripts, then build, list or remove.
+
+use std::fs::File;
+use std::io::IsTerminal;
+use std::os::unix::ffi::OsStrExt;
+use std::path::Path;
+
+use signal_hook::consts::SIGINT;
+
+use super::flags::{Flags, Signatures, Words};
+use super::tree::Tree;
+use super::{DiskWrapper, Error, FAILURE};
+use crate::exec::{Build, CacheOptions, Ending, Listing, Options, Preload};
+use crate::graph::{Graph, path};
+use crate::lang::Pattern;
+use crate::report::{Style, Transcript, complain};
+use crate::script::{Invocation, Session, Stop};
+use crate::store::disk::RealDisk;
+use crate::store::lock::TreeLock;
+
+/// Gives the exit status.
+pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
+    let tree = Tree::enter(flags)?;
+    if tree.has_climbed {
+        super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
+    }
+    let disk = RealDisk::at_current_directory().map_err(Error::file("open", &tree.top))?;
+    let preload = Preload::start(wrap_disk(disk), false);
+    let words = flags.words();
+    let mut session = Session::new(path::as_bytes(&tree.top), invocation(flags, &tree, &words)?);
+    if !session.has_script(path::as_bytes(&tree.script)) {
+        let named = flags.script.clone().unwrap_or(tree.script);
+        return if flags.wants_script_help {
+            Ok(super::print_usage())
+        } else {
+            Err(Error::NoScript(named))
+        };
+    }
+    let missing =
+        |file: &Path| Error::file("read the override file", file)(rustix::io::Errno::NOENT.into());
+    let overrides = flags
+        .overrides
+        .as_ref()
+        .map(|file| tree.find_file(file).ok_or_else(|| missing(file)))
+        .transpose()?;
+
+    let (status, graph) = match session
+        .read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script))
+    {
+        Ok(graph) if flags.wants_script_help => (super::print_usage(), Some(graph)),
+        Ok(mut graph) => {
+            (act(flags, &tree, &words, &mut graph, &mut session, preload)?, Some(graph))
+        }
+        Err(Stop::Exit(status)) => (status, None),
+        Err(Stop::Errors) => {
+            complain("script errors encountered: construction aborted");
+            (FAILURE, None)
+        }
+    };
+    let ended = session.end(graph);
+    // The process is about to end, which frees a large graph faster than dropping it does.
+    std::mem::forget(session);
+    Ok(match ended {
+        Ok(()) => status,
+        Err(Stop::Exit(status)) => status,
+        Err(Stop::Errors) => FAILURE,
+    })
+}
+
+fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, Error> {
+    Ok(Invocation {
+        arguments: words.arguments.clone(),
+        leftovers: flags.leftovers.iter().map(|word| word.as_bytes().into()).collect(),
+        targets: words.targets.clone(),
+        script_filters: words
+            .script_filters
+            .iter()
+            .map(|source| Pattern::new(source))
+            .collect::<Result<_, _>>()?,
+        repositories: flags
+            .repositories
+            .iter()
+            .map(|root| path::as_bytes(&tree.start.join(root)).into())
+            .collect(),
+        quietness: flags.quietness,
+        wants_help: flags.wants_script_help,
+        disables_cache: flags.disables_cache,
+        colors_errors: std::io::stderr().is_terminal()
+            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
+    })
+}
+
+fn act(
+    flags: &Flags,
+    tree: &Tree,
+    words: &Words,
+    graph: &mut Graph,
+    session: &mut Session,
+    preload: Preload,
+) -> Result<i32, Error> {
+    let goals = tree.goals(graph, &words.targets);
+    let listing = [
+        (flags.lists_declarations, Listing::Declarations),
+        (flags.lists_commands, Listing::Commands),
+        (flags.lists, Listing::Names),
+    ];
+    let listing = listing.into_iter().find_map(|(is_wanted, listing)| is_wanted.then_some(listing));
+    let options = Options { is_dry_run: listing.is_some(), ..options(flags, tree, graph) };
+    let mut transcript = Transcript::new(style(flags, tree)?);
+    let on_wait = || complain("another build has this tree; waiting for it to end");
+    let lock = (!options.is_dry_run && !goals.is_empty())
+        .then(|| TreeLock::acquire(on_wait))
+        .transpose()?;
+    let state = preload
+        .finish(session.has_changed_files() || lock.as_ref().is_some_and(|lock| lock.had_to_wait));
+
+    let mut build = Build::new(graph, session, &mut transcript, state, options);
+    let ending = match listing {
+        Some(listing) => build.list_products(&goals, listing),
+        None if flags.removes => build.remove_products(&goals),
+        None if goals.is_empty() => Ending::UpToDate,
+        None => build.run(goals),
+    };
+    std::mem::forget(build);
+    Ok(match ending {
+        Ending::UpToDate | Ending::Built => 0,
+        Ending::Failed => FAILURE,
+        Ending::Exited(status) => status,
+        Ending::Interrupted(signal) => {
+            complain(if signal == SIGINT { "interrupted" } else { "killed" });
+            128 + signal
+        }
+    })
+}
+
+fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {
+    Options {
+        jobs: flags.jobs.or(graph.settings.jobs).unwrap_or(1),
+        keeps_going: flags.keeps_going,
+        is_dry_run: false,
+        explains: false,
+        traces_walk: flags.traces_walk || flags.considered_file.is_some(),
+        traces_signatures: flags.signatures == Some(Signatures::Md5Debug),
+        follows_links: tree.has_climbed,
+        cache: CacheOptions {
+            is_disabled: flags.disables_cache,
+            echoes_commands: flags.echoes_cached_commands,
+            shuffles: flags.shuffles,
+            syncs: flags.syncs_cache,
+        },
+    }
+}
+
+fn style(flags: &Flags, tree: &Tree) -> Result<Style, Error> {
+    let create =
+        |file: &Path| File::create(tree.start.join(file)).map_err(Error::file("write", file));
+    let signature_file = std::env::var_os("CONS_SIG_DEBUG")
+        .filter(|file| !file.is_empty() && flags.signatures == Some(Signatures::Md5Debug));
+    Ok(Style {
+        quietness: flags.quietness,
+        shows_walk: flags.traces_walk,
+        considered_file: flags.considered_file.as_deref().map(create).transpose()?,
+        signature_file: signature_file.map(|file| create(file.as_ref())).transpose()?,
+    })
+}

@@ -1,0 +1,162 @@
+//! Assembling a job: all that a worker needs, with no reference to the graph.
+
+use super::prepare::{Command, Purpose};
+use super::queue::Order;
+use super::run::{self, Job, JobId, JobStep, Request};
+use super::task::Plan;
+use super::{Build, Failure, Output};
+use crate::graph::{Callback, Hook, Mark, NodeId, RuleId, Step};
+
+const CONSOLE_POOL: &str = "console";
+
+impl Build<'_> {
+    fn blank_job(&mut self, plan: &Plan) -> Job {
+        self.queue.started += 1;
+        let environment = self.process_environment(plan);
+        Job {
+            id: JobId(self.queue.started),
+            name: self.path(plan.target).to_owned(),
+            targets: Vec::new(),
+            steps: Vec::new(),
+            environment,
+            inputs: Vec::new(),
+            cache_key: None,
+            depfile: None,
+            captures_output: true,
+            scratch: None,
+        }
+    }
+
+    pub(super) fn prepare_job(&mut self, order: &Order) -> Result<(Job, Vec<NodeId>), Failure> {
+        let first = &order.plans[0];
+        let rules: Vec<RuleId> = order.plans.iter().map(|plan| plan.rule).collect();
+        let recipe = self.recipe_of(first.rule);
+        for plan in &order.plans {
+            self.run_hook(Hook::PreUpdate, plan, "out-of-date")?;
+        }
+        let mut job = self.blank_job(first);
+        for (step, mut command) in
+            recipe.action.steps.iter().zip(self.render(&rules, Purpose::Run)?.commands)
+        {
+            self.name_files_in_repositories(first, &mut command);
+            let echo = if self.has_hook(Hook::PreUpdate) {
+                None
+            } else {
+                self.echo_for(&rules, step, &command)?
+            };
+            job.steps.extend(self.job_step(first.rule, step, command, echo));
+        }
+        for &target in rules.iter().flat_map(|&rule| &self.graph.rules[rule].targets) {
+            let is_precious = self.graph.nodes.is_marked(target, Mark::Precious);
+            job.targets.push(run::Target { path: self.path(target).to_owned(), is_precious });
+        }
+        let mut watched: Vec<NodeId> =
+            order.plans.iter().flat_map(|plan| &plan.inputs).map(|input| input.node).collect();
+        watched.sort_unstable();
+        watched.dedup();
+        watched.retain(|&node| {
+            let place = self.actual_place(node);
+            let (Ok(stat), Some(content)) = (self.stat(place), self.progress[node].content) else {
+                return false;
+            };
+            let is_settled = self.is_vouched_for(place, &stat);
+            job.inputs.push(run::Watched {
+                path: self.path(place).to_owned(),
+                stat,
+                digest: content.digest,
+                is_settled,
+            });
+            true
+        });
+        job.cache_key = self.cache_key(first).filter(|_| recipe.action.batch_key.is_none());
+        job.depfile = recipe
+            .depfile
+            .as_ref()
+            .map(|template| self.render_text(&rules, template))
+            .transpose()?;
+        job.captures_output =
+            !self.is_serial() && recipe.pool.as_ref().is_none_or(|pool| pool != CONSOLE_POOL);
+        Ok((job, watched))
+    }
+
+    fn job_step(
+        &mut self,
+        rule: RuleId,
+        step: &Step,
+        command: Command,
+        echo: Option<Vec<u8>>,
+    ) -> Option<JobStep> {
+        let environment = self.recipe_of(rule).environment;
+        let code =
+            |callback, paths| run::Work::Code(Request::Action { callback, environment, paths });
+        let output: fn(Vec<u8>) -> Output = if matches!(command, Command::Install { .. }) {
+            Output::Notice
+        } else {
+            Output::Command
+        };
+        let work = match command {
+            Command::Line(_) => run::Work::Line(command.text()?),
+            Command::Arguments(arguments) => {
+                run::Work::Arguments(Some(arguments).filter(|words| !words.is_empty())?)
+            }
+            Command::Text(text, script) => code(Callback::Text(text.into(), script), Vec::new()),
+            Command::Code(id, paths) => code(Callback::Code(id), paths),
+            Command::Install { from, to } => {
+                let source = self.named_place(self.graph.rules[rule].sources[0]);
+                run::Work::Install {
+                    from,
+                    to,
+                    may_link: self.graph.repository_of(source).is_none(),
+                }
+            }
+        };
+        let directory = self.graph.nodes.absolute_path(self.directory_for(step, rule));
+        Some(JobStep {
+            work,
+            echo: echo.map(output),
+            directory,
+            ignores_status: step.ignores_status,
+            status_filter: step.status_filter,
+        })
+    }
+
+    /// The compile line, made to list its headers in a scratch file and to do nothing else.
+    pub(super) fn prepare_probe(&mut self, plan: &Plan) -> Result<(Job, Vec<NodeId>), Failure> {
+        let scratch =
+            tempfile::tempdir().map_err(Failure::file("create", b"a temporary directory"))?;
+        let in_scratch = |name: &[u8]| {
+            crate::graph::path::join(crate::graph::path::as_bytes(scratch.path()), name)
+        };
+        let (output, list) = (in_scratch(b"output"), in_scratch(b"headers"));
+        let mut job = self.blank_job(plan);
+        let sources: Vec<NodeId> = self.graph.rules[plan.rule].sources.to_vec();
+        let sources: Vec<Vec<u8>> =
+            sources.into_iter().map(|source| self.named_path(source)).collect();
+        let recipe = self.recipe_of(plan.rule);
+        for (step, mut command) in recipe
+            .action
+            .steps
+            .iter()
+            .zip(self.render(&[plan.rule], Purpose::Probe(&output))?.commands)
+        {
+            self.name_files_in_repositories(plan, &mut command);
+            let Some(text) = command
+                .text()
+                .filter(|_| matches!(command, Command::Line(_) | Command::Arguments(_)))
+            else {
+                continue;
+            };
+            if let Some(arguments) = super::learn::probe_arguments(&text, &sources, &list) {
+                job.steps.extend(self.job_step(
+                    plan.rule,
+                    step,
+                    Command::Arguments(arguments),
+                    None,
+                ));
+                break;
+            }
+        }
+        (job.depfile, job.scratch) = (Some(list), Some(scratch));
+        Ok((job, Vec::new()))
+    }
+}

@@ -1,0 +1,236 @@
+//! What a recipe's commands say about their own inputs: tools, flags and settings.
+//!
+//! Most recipes say the same for every rule, so this is worked out once for thousands of them.
+
+use std::rc::Rc;
+
+use bstr::{BString, ByteSlice};
+
+use super::prepare::{Command, Purpose};
+use super::search::SearchId;
+use super::{Build, Failure};
+use crate::graph::template::{Part, Portion};
+use crate::graph::{Callback, Directory, NodeId, Recipe, Role, RuleId, Step, Template, Work, path};
+use crate::scan::{Flags, ShellLine, TOOL_VARIABLES};
+use crate::store::Digest;
+
+/// Stands for a rule's file where the recipe is read for all rules at once.
+pub const ANY_FILE: &[u8] = b"\0";
+
+pub struct Brief {
+    pub tools: Vec<Tool>,
+    /// The first word of each line, which is all that Cons looks up.
+    pub first_words: Vec<Vec<u8>>,
+    pub flags: Flags,
+    /// Whether a `Command` runs a C compiler, whose inputs are then found as an object's are.
+    pub runs_compiler: bool,
+    /// The include search that these flags make.
+    pub search: Option<SearchId>,
+    pub settings: Settings,
+    pub settings_digest: Digest,
+    /// The files that the tools and libraries turned out to be.
+    pub shared_inputs: std::cell::OnceCell<Vec<super::discover::Input>>,
+}
+
+pub struct Tool {
+    pub word: Vec<u8>,
+    /// The directory that the word is relative to; `None` for one found on `PATH`.
+    pub directory: Option<NodeId>,
+}
+
+/// Everything but files that decides a product, as labelled values.
+#[derive(Default)]
+pub struct Settings(pub Vec<u8>);
+
+impl Settings {
+    fn add(&mut self, label: &[u8], value: &[u8]) {
+        for text in [label, value] {
+            self.0.extend(text.replace("\0", "\\0"));
+            self.0.push(0);
+        }
+    }
+
+    pub fn parse(text: &[u8]) -> Vec<(BString, BString)> {
+        let fields: Vec<&[u8]> = text.split_str("\0").collect();
+        fields.chunks_exact(2).map(|pair| (pair[0].into(), pair[1].into())).collect()
+    }
+}
+
+fn templates(step: &Step) -> &[Template] {
+    match &step.work {
+        Work::Line(template) | Work::Text(template, _) => std::slice::from_ref(template),
+        Work::Arguments(templates) => templates,
+        Work::Code(_) | Work::Install => &[],
+    }
+}
+
+/// Whether the recipe's tools and flags are the same whichever files it is given.
+fn is_uniform(recipe: &Recipe) -> bool {
+    let varies =
+        |part: &Part| matches!(part, Part::Call { .. } | Part::Files(_, Some(Portion::Directory)));
+    recipe.action.steps.iter().all(|step| {
+        step.directory != Directory::OfTarget
+            && !templates(step).iter().flat_map(|template| &template.parts).any(varies)
+    })
+}
+
+pub fn is_compiler(program: &[u8]) -> bool {
+    let name = path::split(program).1;
+    let parts = || name.split_str("-");
+    parts().any(|part| {
+        matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
+    })
+}
+
+impl Build<'_> {
+    pub(super) fn digest_code(&mut self) {
+        for (id, recipe) in self.graph.recipes.iter() {
+            let code_of = |step: &Step| {
+                let action = match &step.work {
+                    Work::Text(template, script) => {
+                        Some(Callback::Text(template.signed.clone(), *script))
+                    }
+                    Work::Code(code) => Some(Callback::Code(*code)),
+                    _ => None,
+                };
+                action.into_iter().chain(step.status_filter.map(Callback::Code))
+            };
+            for code in recipe.action.steps.iter().flat_map(code_of) {
+                let digest = Digest(self.scripts.fingerprint(&code, recipe.environment));
+                self.code_digests.entry(id).or_default().push(digest);
+            }
+        }
+    }
+
+    pub(super) fn brief(&mut self, rule: RuleId) -> Result<Rc<Brief>, Failure> {
+        let id = self.graph.rules[rule].recipe;
+        if let Some(brief) = self.briefs.slot(id) {
+            return Ok(brief.clone());
+        }
+        let recipe = self.recipe_of(rule);
+        let is_uniform = is_uniform(&recipe);
+        let purpose = if is_uniform { Purpose::Outline } else { Purpose::Study };
+        let brief = Rc::new(self.write_brief(rule, &recipe, purpose)?);
+        if is_uniform {
+            self.briefs[id] = Some(brief.clone());
+        }
+        Ok(brief)
+    }
+
+    fn write_brief(
+        &mut self,
+        rule: RuleId,
+        recipe: &Recipe,
+        purpose: Purpose,
+    ) -> Result<Brief, Failure> {
+        let rendered = self.render(&[rule], purpose)?;
+        let (mut lines, mut tools) = (Vec::<ShellLine>::new(), Vec::new());
+        for (step, command) in recipe.action.steps.iter().zip(rendered.commands) {
+            let line = match command {
+                Command::Line(pieces) => {
+                    ShellLine::parse(&crate::graph::quote::shell_line(&pieces))
+                }
+                Command::Arguments(arguments) => ShellLine::from_arguments(arguments),
+                _ => continue,
+            };
+            if line.commands.first().is_some_and(|words| words[0] == b":") {
+                continue;
+            }
+            let base = self.directory_for(step, rule);
+            lines.push(line);
+            for (word, is_on_path) in lines[lines.len() - 1].programs() {
+                if !word.contains_str(ANY_FILE) && (is_on_path || !is_made_by(&lines, word)) {
+                    tools.push(Tool {
+                        word: word.to_vec(),
+                        directory: (!is_on_path).then_some(base),
+                    });
+                }
+            }
+        }
+        let process = self.graph.environments[recipe.environment].process.clone();
+        let runs_compiler =
+            recipe.role == Role::Command && tools.iter().any(|tool| is_compiler(&tool.word));
+        let mut flags = Flags::default();
+        if runs_compiler || recipe.role != Role::Command {
+            flags = Flags::parse(&lines, &process);
+            flags.files.retain(|file| !file.contains_str(ANY_FILE) && !is_made_by(&lines, file));
+        }
+
+        let mut settings = Settings::default();
+        let signed_text =
+            |step| bstr::join(" ", templates(step).iter().map(|template| template.signed.trim()));
+        settings.add(b"command", &bstr::join("\n", recipe.action.steps.iter().map(signed_text)));
+        let mut add_list = |label: &str, values: Vec<Vec<u8>>| {
+            if !values.is_empty() {
+                settings.add(label.as_bytes(), &bstr::join(" ", values));
+            }
+        };
+        let digests = self.code_digests.get(&self.graph.rules[rule].recipe).into_iter().flatten();
+        add_list("code", digests.map(|digest| digest.hex().to_vec()).collect());
+        add_list("function result", rendered.signed_results);
+        let directory = |step: &Step| match step.directory {
+            Directory::Top => None,
+            Directory::OfTarget => Some(b"%>:d".to_vec()),
+            Directory::Fixed(node) => Some(self.path(node).to_vec()),
+        };
+        add_list("directory", recipe.action.steps.iter().filter_map(directory).collect());
+        add_list(
+            "depfile",
+            recipe.depfile.iter().map(|template| template.signed.to_vec()).collect(),
+        );
+        for (name, value) in &recipe.action.variables {
+            settings.add(&[b"variable ", name.as_bytes()].concat(), value);
+        }
+        let is_read = |name: &BString| {
+            (!lines.is_empty() && TOOL_VARIABLES.iter().any(|known| name == known))
+                || lines.iter().flat_map(|line| &line.variables).any(|named| name == named)
+        };
+        let mut variables: Vec<_> = process.0.iter().filter(|(name, _)| is_read(name)).collect();
+        variables.sort();
+        for (name, value) in variables {
+            settings.add(&[b"environment variable ", name.as_bytes()].concat(), value);
+        }
+        if !self.graph.settings.salt.is_empty() {
+            settings.add(b"salt", &self.graph.settings.salt);
+        }
+
+        let search = (runs_compiler || recipe.scanner.is_some())
+            .then(|| self.compiler_search(recipe, &flags));
+        Ok(Brief {
+            tools,
+            first_words: first_words(recipe),
+            flags,
+            runs_compiler,
+            search,
+            settings_digest: Digest::fast(&settings.0),
+            settings,
+            shared_inputs: std::cell::OnceCell::new(),
+        })
+    }
+}
+
+fn first_words(recipe: &Recipe) -> Vec<Vec<u8>> {
+    let first_word = |step: &Step| match &step.work {
+        Work::Line(template) if step.is_plain => {
+            template.source.fields_with(|c| c.is_ascii_whitespace()).next().map(<[u8]>::to_vec)
+        }
+        _ => None,
+    };
+    recipe.action.steps.iter().filter_map(first_word).collect()
+}
+
+/// Whether the action seems to make this file itself, as in `cc -o gen gen.c; ./gen`.
+/// Depending on such a file would rebuild the target for ever.
+fn is_made_by(lines: &[ShellLine], file: &[u8]) -> bool {
+    let is_it = |word: &Vec<u8>| path::split(word).1 == path::split(file).1;
+    let is_output_of = |words: &Vec<Vec<u8>>| {
+        words.windows(2).any(|pair| pair[0] == b"-o" && is_it(&pair[1]))
+            || (matches!(path::split(&words[0]).1, b"cp" | b"mv" | b"ln" | b"install")
+                && words.last().is_some_and(is_it))
+            || (matches!(path::split(&words[0]).1, b"ar" | b"make" | b"rm")
+                && words[1..].iter().any(is_it))
+    };
+    lines
+        .iter()
+        .any(|line| line.written.iter().any(is_it) || line.commands.iter().any(is_output_of))
+}

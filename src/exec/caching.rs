@@ -1,0 +1,71 @@
+//! Which targets go through the derived-file cache, and under what key.
+
+use bstr::ByteSlice;
+
+use super::task::Plan;
+use super::{Build, Event};
+use crate::graph::{Mark, NodeId, Role};
+use crate::store::Digest;
+use crate::store::cache::DirectoryCache;
+
+impl Build<'_> {
+    pub(super) fn cache(&self) -> Option<DirectoryCache> {
+        let root = self.graph.settings.cache.filter(|_| !self.options.cache.is_disabled)?;
+        Some(DirectoryCache::new(self.state.disk.clone(), self.path(root).to_vec()))
+    }
+
+    /// All that decides a plan's products, and their names unless targets may share entries.
+    pub(super) fn cache_key(&self, plan: &Plan) -> Option<Digest> {
+        let (recipe, targets) = (self.recipe_of(plan.rule), &self.graph.rules[plan.rule].targets);
+        let is_barred = |&target: &NodeId| {
+            [Mark::NoCache, Mark::AlwaysBuild]
+                .iter()
+                .any(|&mark| self.graph.nodes.is_marked(target, mark))
+        };
+        // What a `DEPFILE` will list isn't known beforehand, so no key can cover it.
+        if self.graph.settings.cache.is_none()
+            || recipe.role == Role::Install
+            || recipe.depfile.is_some()
+            || targets.iter().any(is_barred)
+        {
+            return None;
+        }
+        let mut text = plan.fingerprint.0.to_vec();
+        for (&target, signed) in targets.iter().zip(&plan.signed) {
+            text.extend(signed.signature.0);
+            if !self.graph.settings.cache_mixes_targets {
+                text.extend([self.path(target).as_bytes(), b"\0"].concat());
+            }
+        }
+        Some(Digest::md5(&text))
+    }
+
+    /// `-cs`: stores a current target, unless it has a sibling that may not be.
+    pub(super) fn sync_cache(&mut self, plan: &Plan) {
+        let targets = self.graph.rules[plan.rule].targets.clone();
+        let is_current = |&target: &NodeId| {
+            self.progress
+                .get(target)
+                .and_then(|progress| progress.place)
+                .is_some_and(|place| place.actual == target)
+        };
+        if let Some((cache, key)) = self.cache().zip(self.cache_key(plan))
+            && !self.options.is_dry_run
+            && (targets.iter().all(is_current) && !cache.contains(key))
+            && let Err(error) = cache.store(
+                key,
+                &targets.iter().map(|&target| self.path(target).as_bytes()).collect::<Vec<_>>(),
+            )
+        {
+            self.warn_of_cache(&error);
+        }
+    }
+
+    /// A cache that can't be written to slows later builds, but harms none; so this is said once.
+    pub(super) fn warn_of_cache(&mut self, error: &std::io::Error) {
+        if !std::mem::replace(&mut self.has_warned_of_cache, true) {
+            let reason = crate::store::disk::reason(error);
+            self.observer.notice(Event::Warning(format!("can't write to the cache ({reason})")));
+        }
+    }
+}

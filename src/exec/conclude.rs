@@ -1,0 +1,221 @@
+//! Taking in a job's result: its products, its signatures, and what it says of its inputs.
+
+use super::discover::{Input, Origin};
+use super::queue::{Order, Running};
+use super::run::{Disturbance, Job, Made, Outcome};
+use super::sign::Signature;
+use super::task::{Place, Plan, Status};
+use super::{Build, Event, Failure};
+use crate::graph::{Hook, NodeId};
+use crate::store::Digest;
+use crate::store::consign::Entry;
+use crate::store::record::Target;
+
+impl Build<'_> {
+    pub(super) fn conclude(
+        &mut self,
+        Running { mut order, watched, .. }: Running,
+        outcome: Outcome,
+    ) {
+        self.files.note_new_files();
+        self.files.follows_command = true;
+        match outcome {
+            Outcome::NotStarted => {}
+            Outcome::Probed(names) => {
+                self.conclude_probe(order.plans[0].task, &order.plans[0], names)
+            }
+            Outcome::Failed(failure) => {
+                self.targets_of(&order).into_iter().for_each(|target| self.disown(target));
+                self.fail_order(&order, &failure);
+            }
+            Outcome::Made(made) => {
+                self.has_built = true;
+                match self.take_products(&mut order, &watched, made) {
+                    Ok(()) => self.finish_order(&order),
+                    Err(failure) => self.fail_order(&order, &failure),
+                }
+            }
+        }
+    }
+
+    fn targets_of(&self, order: &Order) -> Vec<NodeId> {
+        order.plans.iter().flat_map(|plan| self.graph.rules[plan.rule].targets.clone()).collect()
+    }
+
+    /// Forgets all that vouched for a target, since its command has run.
+    fn disown(&mut self, target: NodeId) {
+        self.files.forget(target);
+        self.set_consign_entry(target, None);
+        if let Some(name) = self.known_name(target) {
+            self.state.loaded.record.forget_target(name);
+        }
+    }
+
+    pub(super) fn fail_order(&mut self, order: &Order, failure: &Failure) {
+        self.fail(order.plans[0].target, failure);
+        for plan in &order.plans {
+            if let Err(failure) = self.run_hook(Hook::OnError, plan, "error") {
+                self.report(&failure);
+            }
+        }
+        self.targets_of(order).into_iter().for_each(|target| self.finish(target, Status::Failed));
+    }
+
+    fn finish_order(&mut self, order: &Order) {
+        for plan in &order.plans {
+            for (&target, signed) in self.graph.rules[plan.rule].targets.iter().zip(&plan.signed) {
+                let progress = self.progress.slot(target);
+                (progress.place, progress.signature) =
+                    (Some(Place::at(target)), Signature::Built(signed.signature));
+            }
+            if let Err(failure) = self.run_hook(Hook::PostUpdate, plan, "built") {
+                self.report(&failure);
+            }
+        }
+        self.targets_of(order).into_iter().for_each(|target| self.finish(target, Status::Built));
+    }
+
+    fn take_products(
+        &mut self,
+        order: &mut Order,
+        watched: &[NodeId],
+        made: Made,
+    ) -> Result<(), Failure> {
+        if let Some(error) = &made.cache_error {
+            self.warn_of_cache(error);
+        }
+        for (index, stat) in made.relinked {
+            let digest = self.content(watched[index])?.digest;
+            self.note_written(self.actual_place(watched[index]), stat, digest);
+        }
+        let first = order.plans[0].target;
+        let was_suspect = self
+            .known_name(first)
+            .and_then(|name| self.state.loaded.record.target(name))
+            .is_some_and(|known| known.is_suspect);
+        for (target, product) in self.targets_of(order).into_iter().zip(made.products) {
+            self.disown(target);
+            self.set_content(target, product.map_or(Digest::default(), |(_, digest)| digest));
+            if let Some((stat, digest)) = product {
+                self.note_written(target, stat, digest);
+            }
+        }
+        let mut disturbance = made.disturbance;
+        for plan in &mut order.plans {
+            if let Some(names) = made.read_files.clone() {
+                disturbance = disturbance.max(self.take_depfile(plan, names, made.started_at)?);
+            }
+        }
+        if let Disturbance::Changed(input) = &disturbance {
+            let warning = format!(
+                "\"{input}\" changed while \"{}\" was being made, so the next run will make it again",
+                self.path(first)
+            );
+            self.observer.notice(Event::Warning(warning));
+            return Ok(());
+        }
+        // A command that touches its input on every run is believed the second time.
+        let is_suspect = disturbance == Disturbance::Touched && !was_suspect;
+        for plan in &order.plans {
+            for target in self.graph.rules[plan.rule].targets.clone() {
+                self.record_product(plan, target, made.milliseconds, is_suspect)?;
+            }
+        }
+        Ok(self.state.journal.flush(&mut self.state.loaded.record)?)
+    }
+
+    /// Replaces the inputs that the last `DEPFILE` named by those of the new one.
+    fn take_depfile(
+        &mut self,
+        plan: &mut Plan,
+        names: Vec<Vec<u8>>,
+        started_at: i64,
+    ) -> Result<Disturbance, Failure> {
+        let targets = self.graph.rules[plan.rule].targets.to_vec();
+        let excluded = [self.ignored_by(&targets), targets].concat();
+        let watched: foldhash::HashSet<NodeId> =
+            plan.inputs.iter().map(|input| input.node).collect();
+        plan.learned = self.localise(names);
+        plan.inputs.retain(|input| input.origin != Origin::Learned);
+        let mut disturbance = Disturbance::None;
+        for node in self.depfile_inputs(&plan.learned, &excluded)? {
+            plan.inputs.push(Input { node, via: None, origin: Origin::Learned });
+            // Nobody watched a file that is new to the list; its time must speak for it.
+            let stat = self.state.disk.stat(self.path(self.actual_place(node)));
+            if !watched.contains(&node)
+                && stat.is_ok_and(|stat| {
+                    stat.identity.modified > started_at && stat.identity.changed > started_at
+                })
+            {
+                disturbance = Disturbance::Touched;
+            }
+        }
+        plan.fingerprint = self.fingerprint(plan.brief.settings_digest, &plan.inputs)?;
+        Ok(disturbance)
+    }
+
+    /// Enters a product in `.consign` and in the record, if it exists.
+    pub(super) fn record_product(
+        &mut self,
+        plan: &Plan,
+        target: NodeId,
+        milliseconds: u32,
+        is_suspect: bool,
+    ) -> Result<(), Failure> {
+        let Ok(stat) = self.stat(target) else { return Ok(()) };
+        let (signed, modified) = (self.signed_for(plan, target), stat.identity.modified_seconds());
+        let entry = Entry { modified, build: Some(signed.signature), content: None };
+        if self.consign_entry(target).is_none_or(|known| Entry { content: None, ..known } != entry)
+        {
+            self.set_consign_entry(target, Some(entry));
+        }
+        let mut inputs = Vec::with_capacity(plan.inputs.len());
+        for input in &plan.inputs {
+            let digest = self.content(input.node)?.digest;
+            let name = match self.is_system_tool(input).then(|| self.input_name(input)) {
+                Some(name) => self.state.loaded.record.intern(&name),
+                None => self.name(input.node),
+            };
+            inputs.push(self.state.loaded.record.version(name, digest));
+        }
+        let (name, product) = (self.name(target), self.content(target)?.digest);
+        let record = &mut self.state.loaded.record;
+        let learned: Vec<_> = plan.learned.iter().map(|file| record.intern(file)).collect();
+        let settings = record.intern(&plan.brief.settings.0);
+        let (signature, signature_key, fingerprint) =
+            (signed.signature, signed.key, plan.fingerprint);
+        let known = Target {
+            signature,
+            modified,
+            signature_key,
+            fingerprint,
+            product,
+            milliseconds,
+            is_suspect,
+            settings,
+        };
+        record.put_target(name, known, &inputs, &learned);
+        Ok(())
+    }
+
+    /// A dry run's stand-in for running a job. What the products would hold is unknown, so they
+    /// count as changed.
+    pub(super) fn pretend(&mut self, order: &Order, job: Job) {
+        self.has_built = true;
+        self.queue.release(order);
+        for plan in order.plans.iter().filter(|_| self.options.explains) {
+            self.observer.notice(Event::Explained {
+                path: self.graph.nodes.path(plan.target),
+                causes: &plan.causes,
+            });
+        }
+        job.steps
+            .iter()
+            .filter_map(|step| step.echo.as_ref())
+            .for_each(|echo| self.observer.notice(Event::Output(echo)));
+        for target in self.targets_of(order) {
+            self.set_content(target, order.plans[0].fingerprint);
+        }
+        self.finish_order(order);
+    }
+}

@@ -1,0 +1,196 @@
+//! Handing ready commands to the workers, and serving their requests.
+
+use std::time::Duration;
+
+use bstr::ByteSlice;
+
+use super::queue::{Order, Resource, Running};
+use super::run::{self, JobId, Message, Request, Workers};
+use super::task::Plan;
+use super::{Build, Event, Failure, Output};
+use crate::graph::Callback;
+
+/// How long the first commands wait for the walk to find those on longer paths.
+const HEAD_START: Duration = Duration::from_millis(5);
+
+impl Build<'_> {
+    pub(super) fn enqueue(&mut self, plan: Plan) {
+        let recipe = self.recipe_of(plan.rule);
+        let mut claims = Vec::new();
+        if let Some(pool) = &recipe.pool {
+            let depth = self.graph.settings.pools.get(pool).copied().unwrap_or(1);
+            claims.push((Resource::Pool(pool.clone()), depth));
+        }
+        for notes in self.graph.rules[plan.rule]
+            .targets
+            .iter()
+            .filter_map(|target| self.graph.notes.get(target))
+        {
+            claims.extend(notes.side_effects.iter().map(|&file| (Resource::File(file), 1)));
+        }
+        let settings = plan.brief.settings_digest;
+        let path_length = if self.is_serial() { 0 } else { self.tasks[plan.task].path_length };
+        let order = Order { plans: vec![plan], is_probe: false, path_length, claims };
+        match &recipe.action.batch_key {
+            Some(key) => {
+                self.queue.add_to_batch((key.clone(), recipe.environment, settings), order)
+            }
+            None => self.queue.add(order),
+        }
+    }
+
+    /// Takes in what has finished and refills the workers, without waiting.
+    pub(super) fn poll_jobs(&mut self) {
+        while let Some(message) = self.workers.as_ref().and_then(Workers::try_receive) {
+            self.handle(message);
+        }
+        if self
+            .queue
+            .first_added
+            .is_some_and(|first| self.queue.started > 0 || first.elapsed() > HEAD_START)
+        {
+            self.dispatch();
+        }
+    }
+
+    pub(super) fn wait_for_a_job(&mut self) {
+        self.dispatch();
+        if !self.queue.running.is_empty()
+            && let Some(message) = self.workers.as_ref().and_then(Workers::receive)
+        {
+            self.handle(message);
+        }
+    }
+
+    /// Lets the running jobs end, and starts no more.
+    pub(super) fn drain_jobs(&mut self) {
+        self.workers.iter().for_each(Workers::stop);
+        while !self.queue.running.is_empty()
+            && let Some(message) = self.workers.as_ref().and_then(Workers::receive)
+        {
+            self.handle(message);
+        }
+        run::interrupt::wait_for_descendants();
+    }
+
+    fn dispatch(&mut self) {
+        // Each worker has its next job waiting, so that no slot idles while this thread is busy.
+        let capacity = if self.is_serial() { 1 } else { self.options.jobs.saturating_mul(2) };
+        while self.queue.running.len() < capacity && !self.is_stopping() {
+            let Some(order) = self.queue.take() else { return };
+            let prepared = if order.is_probe {
+                self.prepare_probe(&order.plans[0])
+            } else {
+                self.prepare_job(&order)
+            };
+            match prepared {
+                Ok((job, _)) if self.options.is_dry_run => self.pretend(&order, job),
+                Ok((job, watched)) => {
+                    let owns_terminal = !job.captures_output;
+                    self.queue.running.insert(job.id, Running { order, watched, owns_terminal });
+                    self.workers().submit(job);
+                }
+                Err(failure) => {
+                    self.queue.release(&order);
+                    self.fail_order(&order, &failure);
+                }
+            }
+        }
+    }
+
+    fn workers(&mut self) -> &mut Workers {
+        if self.is_serial() {
+            self.state.survey.abandon();
+        }
+        let cache = self.cache();
+        self.workers.get_or_insert_with(|| {
+            let shared = run::Shared {
+                disk: self.state.disk.clone(),
+                journal: self.state.journal.clone(),
+                top: self.graph.nodes.absolute_path(self.graph.nodes.top()),
+                caches: cache
+                    .into_iter()
+                    .map(|cache| Box::new(cache) as Box<dyn run::Cache>)
+                    .collect(),
+                echoes_cached_commands: self.options.cache.echoes_commands,
+                keeps_going: self.options.keeps_going,
+            };
+            Workers::new(shared, self.options.jobs)
+        })
+    }
+
+    fn handle(&mut self, message: Message) {
+        match message {
+            Message::Pause { job, output, request, reply } => {
+                self.show(job, output);
+                // If the worker is gone, so is its need for an answer.
+                let _ = reply.send(self.serve(request));
+            }
+            Message::Done { job, output, outcome } => {
+                self.show(job, output);
+                let Some(running) = self.queue.running.remove(&job) else { return };
+                if running.owns_terminal {
+                    self.queue
+                        .held_output
+                        .drain(..)
+                        .for_each(|output| self.observer.notice(Event::Output(&output)));
+                }
+                self.queue.release(&running.order);
+                self.conclude(running, outcome);
+            }
+        }
+    }
+
+    fn show(&mut self, job: JobId, output: Vec<Output>) {
+        if let Some(running) =
+            self.queue.running.get_mut(&job).filter(|running| !running.order.is_probe)
+        {
+            for plan in &mut running.order.plans {
+                let causes = std::mem::take(&mut plan.causes);
+                if self.options.explains && !causes.is_empty() {
+                    self.observer.notice(Event::Explained {
+                        path: self.graph.nodes.path(plan.target),
+                        causes: &causes,
+                    });
+                }
+            }
+        }
+        if self.queue.running.iter().any(|(&other, running)| running.owns_terminal && other != job)
+        {
+            self.queue.held_output.extend(output);
+        } else {
+            output.iter().for_each(|output| self.observer.notice(Event::Output(output)));
+        }
+    }
+
+    /// Runs a script's code for a worker, and gives the exit status that it comes to.
+    fn serve(&mut self, request: Option<Request>) -> Result<i32, Failure> {
+        match request {
+            None => Ok(0),
+            Some(Request::Action { callback, environment, paths }) => {
+                let target = paths.first().cloned().unwrap_or_default().into();
+                match (
+                    self.scripts.run_action(self.graph, &callback, environment, paths)?,
+                    callback,
+                ) {
+                    (true, _) => Ok(0),
+                    (false, Callback::Text(..)) => Err(Failure::TextReturnedFalse),
+                    (false, Callback::Code(_)) => Err(Failure::CodeReturnedFalse { target }),
+                }
+            }
+            Some(Request::FilterStatus { code, status }) => {
+                let answer = self.scripts.call(
+                    self.graph,
+                    &Callback::Code(code),
+                    None,
+                    vec![status.to_string().into()],
+                )?;
+                Ok(if answer.is_empty() {
+                    0
+                } else {
+                    answer.to_str().ok().and_then(|text| text.parse().ok()).unwrap_or(1)
+                })
+            }
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! What the executor tells the outside. It prints nothing itself.
+
+use bstr::{BStr, BString};
+
+use super::Failure;
+use crate::store::Digest;
+
+pub trait Observer {
+    fn notice(&mut self, event: Event<'_>);
+}
+
+pub enum Event<'a> {
+    /// A requested file comes up, with its listed dependencies if it is derived.
+    Requested {
+        path: &'a BStr,
+        dependencies: Option<Vec<&'a BStr>>,
+    },
+    Checking {
+        path: &'a BStr,
+        level: usize,
+    },
+    OutOfDate {
+        path: &'a BStr,
+        level: usize,
+    },
+    /// Why the command that comes next must run.
+    Explained {
+        path: &'a BStr,
+        causes: &'a [Cause],
+    },
+    Signature(SignatureStep<'a>),
+    Output(&'a Output),
+    GoalEnded {
+        name: &'a BStr,
+        status: GoalStatus,
+    },
+    /// A goal stands for these linked directories.
+    LinkedGoals(Vec<&'a BStr>),
+    /// A file neither exists nor has a rule.
+    Unknown {
+        path: &'a BStr,
+    },
+    Failed(&'a Failure),
+    /// The run stops because of this target.
+    GivingUp {
+        path: &'a BStr,
+    },
+    Warning(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum GoalStatus {
+    NothingToBuild,
+    UpToDate,
+    Built,
+    Failed,
+}
+
+/// One piece of a build's transcript.
+#[derive(Clone, Debug)]
+pub enum Output {
+    /// A command, about to run.
+    Command(Vec<u8>),
+    /// Something that cons does itself, such as installing a file.
+    Notice(Vec<u8>),
+    /// A line that no `-q` hides.
+    Line(Vec<u8>),
+    Stdout(Vec<u8>),
+    Stderr(Vec<u8>),
+}
+
+/// One calculation behind Cons's signatures.
+pub enum SignatureStep<'a> {
+    Read { path: &'a BStr, signature: Digest },
+    Collect { parts: &'a [&'a [u8]], signature: Digest },
+    Compare { stored: Option<Digest>, signature: Digest },
+}
+
+/// One reason why a target is out of date.
+#[derive(Debug, PartialEq, Eq)]
+pub enum Cause {
+    Missing,
+    /// `.consign` has no build signature: it was never built, or its command didn't finish.
+    NeverFinished,
+    AlwaysBuilt,
+    /// The product is not as its command left it.
+    Edited,
+    RecordLost,
+    /// An input was written to while the command last ran.
+    Disturbed,
+    /// Another target of the same command is out of date.
+    Sibling(BString),
+    InputChanged(NamedInput),
+    InputAdded(NamedInput),
+    InputRemoved(BString),
+    InputsReordered,
+    /// The command, a variable or a script's code; `None` where it was or is absent.
+    Setting {
+        label: BString,
+        before: Option<BString>,
+        now: Option<BString>,
+    },
+    /// Only Cons's signature differs, as when this input was rebuilt to the same bytes.
+    Signature(Option<BString>),
+}
+
+#[derive(Debug, PartialEq, Eq)]
+pub struct NamedInput {
+    pub name: BString,
+    pub is_tool: bool,
+    /// The files that lead to it, from the source down.
+    pub included_by: Vec<BString>,
+}

@@ -1,0 +1,173 @@
+//! This run's view of the disk: one `stat` a file, and contents from the record while a file's
+//! identity holds.
+
+use rustix::io::Errno;
+
+use super::{Build, Failure};
+use crate::graph::{NodeId, Table};
+use crate::store::disk::{Identity, Stat, StatResult};
+use crate::store::record::{Facts, Scan};
+use crate::store::survey::Reading;
+use crate::store::{Digest, NameId};
+
+#[derive(Default)]
+pub struct Files {
+    seen: Table<NodeId, Seen>,
+    /// Counts the moments when files may have appeared. "Absent" holds only until the next.
+    epoch: u32,
+    /// Whether the file now being looked at may have been written since the survey.
+    pub follows_command: bool,
+    /// The latest change time of a file that this run wrote.
+    pub newest_product: i64,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Seen {
+    stat: Option<StatResult>,
+    epoch: u32,
+    name: Option<NameId>,
+    is_from_survey: bool,
+    /// Whether the record's facts are known to be those of the file as it is.
+    has_current_facts: bool,
+}
+
+impl Files {
+    pub fn trusts_survey(&self) -> bool {
+        !self.follows_command
+    }
+
+    pub fn note_new_files(&mut self) {
+        self.epoch += 1;
+    }
+
+    /// Makes the next question about a file go to the disk.
+    pub fn forget(&mut self, file: NodeId) {
+        let seen = self.seen.slot(file);
+        *seen = Seen {
+            stat: Some(Err(Errno::NOENT)),
+            epoch: u32::MAX,
+            name: seen.name,
+            ..Seen::default()
+        };
+    }
+
+    pub fn present_names(&self) -> impl Iterator<Item = NameId> {
+        self.seen
+            .iter()
+            .filter_map(|(_, seen)| seen.name.filter(|_| matches!(seen.stat, Some(Ok(_)))))
+    }
+
+    /// The files that this run has looked for, found or not.
+    pub fn looked_for(&self) -> impl Iterator<Item = NodeId> {
+        self.seen.iter().filter(|(_, seen)| seen.stat.is_some()).map(|(node, _)| node)
+    }
+}
+
+impl Build<'_> {
+    /// The record's name for a file, if it has one.
+    pub(super) fn known_name(&mut self, file: NodeId) -> Option<NameId> {
+        let seen = self.files.seen.slot(file);
+        if seen.name.is_none() {
+            seen.name = self.state.loaded.record.find(self.graph.nodes.path(file));
+        }
+        seen.name
+    }
+
+    pub(super) fn name(&mut self, file: NodeId) -> NameId {
+        let intern = || self.state.loaded.record.intern(self.graph.nodes.path(file));
+        *self.files.seen.slot(file).name.get_or_insert_with(intern)
+    }
+
+    pub(super) fn stat(&mut self, file: NodeId) -> StatResult {
+        let epoch = self.files.epoch;
+        let seen = *self.files.seen.slot(file);
+        match seen.stat {
+            Some(Ok(stat)) => return Ok(stat),
+            Some(Err(error)) if seen.epoch == epoch => return Err(error),
+            _ => {}
+        }
+        let name = (seen.stat.is_none() && self.files.trusts_survey())
+            .then(|| self.known_name(file))
+            .flatten();
+        let surveyed = name.and_then(|name| self.state.survey.finding(name)).map(|(stat, _)| stat);
+        let stat = surveyed.unwrap_or_else(|| self.state.disk.stat(self.graph.nodes.path(file)));
+        let seen = &mut self.files.seen[file];
+        (seen.stat, seen.epoch, seen.is_from_survey) = (Some(stat), epoch, surveyed.is_some());
+        stat
+    }
+
+    pub(super) fn is_file(&mut self, node: NodeId) -> bool {
+        self.stat(node).is_ok_and(|stat| !stat.is_directory())
+    }
+
+    pub(super) fn is_directory(&mut self, node: NodeId) -> bool {
+        self.stat(node).is_ok_and(|stat| stat.is_directory())
+    }
+
+    /// What a file holds now.
+    pub(super) fn facts(&mut self, file: NodeId, wants_includes: bool) -> Result<Facts, Failure> {
+        let stat = self.stat(file);
+        let name = self.name(file);
+        let (seen, path) = (&mut self.files.seen[file], self.graph.nodes.path(file));
+        let stat = stat.map_err(|error| Failure::file("read", path)(error.into()))?;
+        let record = &mut self.state.loaded.record;
+        if let Some(&facts) = record.facts(name)
+            && (seen.has_current_facts || (facts.identity == stat.identity && !self.state.rereads))
+            && (facts.scan != Scan::NotScanned || !wants_includes)
+        {
+            return Ok(facts);
+        }
+        let surveyed = self.state.survey.finding(name).filter(|_| seen.is_from_survey);
+        let fresh;
+        let reading = match surveyed.and_then(|(_, reading)| reading) {
+            Some(reading) if reading.includes.is_some() || !wants_includes => reading,
+            _ => {
+                let outcome = Reading::take(&*self.state.disk, path, &stat, wants_includes);
+                fresh = outcome.map_err(Failure::file("read", path))?;
+                &fresh
+            }
+        };
+        seen.has_current_facts = true;
+        let identity = vouching_identity(stat.identity, reading.is_settled);
+        Ok(record.put_reading(name, identity, reading.digest, reading.includes.as_ref()))
+    }
+
+    /// Whether a file's identity alone shows that it hasn't changed since it was read.
+    pub(super) fn is_settled(&mut self, file: NodeId, stat: &Stat) -> bool {
+        let facts = self.known_name(file).and_then(|name| self.state.loaded.record.facts(name));
+        facts.is_some_and(|facts| facts.identity == stat.identity)
+    }
+
+    /// Whether a file's identity may stand for it while a command runs. That of a file which was
+    /// never read may: the script has chosen to trust its time.
+    pub(super) fn is_vouched_for(&mut self, file: NodeId, stat: &Stat) -> bool {
+        !self.files.seen.slot(file).has_current_facts || self.is_settled(file, stat)
+    }
+
+    /// Takes note of a file that this run has just written or linked.
+    pub(super) fn note_written(&mut self, file: NodeId, stat: Stat, digest: Digest) {
+        // The run outlasts a fine clock's tick, but can't wait for a coarse one's.
+        let is_settled = !stat.identity.has_coarse_times();
+        if is_settled {
+            self.files.newest_product = self.files.newest_product.max(stat.identity.changed);
+        }
+        let name = self.name(file);
+        self.state.loaded.record.put_reading(
+            name,
+            vouching_identity(stat.identity, is_settled),
+            digest,
+            None,
+        );
+        self.files.seen[file] = Seen {
+            stat: Some(Ok(stat)),
+            name: Some(name),
+            has_current_facts: true,
+            ..Seen::default()
+        };
+    }
+}
+
+/// The identity to record: one that no file has, if an edit could still go unnoticed.
+fn vouching_identity(identity: Identity, is_settled: bool) -> Identity {
+    if is_settled { identity } else { Identity { changed: i64::MIN, ..identity } }
+}

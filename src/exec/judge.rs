@@ -1,0 +1,283 @@
+//! Deciding whether a target is current. The comparison that decides also explains.
+//!
+//! `.consign` and the record must both agree. Where the record has nothing to say about the
+//! entry in `.consign`, another tool made it, and the target is judged by that entry and adopted.
+
+use bstr::BString;
+use indexmap::IndexMap;
+
+use super::brief::Settings;
+use super::discover::Origin;
+use super::event::NamedInput;
+use super::sign::{SYSTEM_TOOL_PREFIX, Signature};
+use super::task::{Place, Plan, Status, TaskId};
+use super::walk::Halt;
+use super::{Build, Cause, Event, Failure, Output, SignatureStep};
+use crate::graph::{Hook, Mark, NodeId, RuleId};
+use crate::store::record::{Loaded, Record};
+use crate::store::{Digest, NameId};
+
+enum Verdict {
+    Current,
+    /// Current by `.consign`, and to be written into the record.
+    Adopted,
+    Stale(Vec<Cause>),
+}
+
+impl Build<'_> {
+    /// Finds a target's inputs, and then finishes it or queues its command.
+    pub(super) fn inspect(
+        &mut self,
+        task: TaskId,
+        target: NodeId,
+        rule: RuleId,
+    ) -> Result<(), Halt> {
+        let mut plan = self.plan(task, target, rule)?;
+        let (place, verdict) = self.judge_rule(&plan)?;
+        let is_doubtful = matches!(verdict, Verdict::Stale(_))
+            || (matches!(verdict, Verdict::Adopted) && place == target);
+        if is_doubtful && self.needs_probe(&plan) {
+            self.queue.add_probe(plan);
+            return Ok(());
+        }
+        self.run_hook(Hook::OnAnalysis, &plan, "analyzed")?;
+        match verdict {
+            Verdict::Stale(causes) => {
+                if self.options.traces_walk {
+                    let (path, level) = (self.graph.nodes.path(target), self.tasks[task].level);
+                    self.observer.notice(Event::OutOfDate { path, level });
+                }
+                plan.causes = causes;
+                self.enqueue(plan);
+            }
+            Verdict::Current => self.accept(&plan, place, false)?,
+            Verdict::Adopted => self.accept(&plan, place, true)?,
+        }
+        Ok(())
+    }
+
+    fn plan(&mut self, task: TaskId, target: NodeId, rule: RuleId) -> Result<Plan, Halt> {
+        self.watch_for_side_effects(task);
+        let brief = self.brief(rule)?;
+        let mut discovery = self.discover(task, rule, &brief)?;
+        let learned = self.add_learned(&mut discovery, target, rule, &brief)?;
+        if self.tasks[task].has_failed_input || !self.tasks[task].waits.is_empty() {
+            return Err(Halt::Wait);
+        }
+        self.watch_for_side_effects(task);
+        let mut plan = Plan {
+            task,
+            target,
+            rule,
+            fingerprint: self.fingerprint(brief.settings_digest, &discovery.inputs)?,
+            brief,
+            has_computed_include: !discovery.computing.is_empty(),
+            inputs: discovery.inputs,
+            learned,
+            signed: smallvec::SmallVec::new(),
+            causes: Vec::new(),
+        };
+        for target in self.graph.rules[rule].targets.clone() {
+            let signed = self.sign(&plan, target)?;
+            plan.signed.push(signed);
+        }
+        Ok(plan)
+    }
+
+    /// With one job, only the target that was asked for counts, as in Cons. With more, its
+    /// siblings count too: their command can't run later, while this file is in use.
+    fn judge_rule(&mut self, plan: &Plan) -> Result<(NodeId, Verdict), Failure> {
+        let (place, verdict) = self.judge_target(plan, plan.target)?;
+        if !self.is_serial() && !matches!(verdict, Verdict::Stale(_)) {
+            for sibling in self.graph.rules[plan.rule].targets.clone() {
+                if sibling != plan.target
+                    && matches!(self.judge_target(plan, sibling)?.1, Verdict::Stale(_))
+                {
+                    return Ok((
+                        place,
+                        Verdict::Stale(vec![Cause::Sibling(self.path(sibling).to_owned())]),
+                    ));
+                }
+            }
+        }
+        Ok((place, verdict))
+    }
+
+    /// Judges the local file or, where there is none, the first that a repository has.
+    fn judge_target(&mut self, plan: &Plan, target: NodeId) -> Result<(NodeId, Verdict), Failure> {
+        let mut place = target;
+        if self.stat(target).is_err() {
+            place = self
+                .graph
+                .counterparts(target)
+                .into_iter()
+                .find(|&there| self.is_file(there))
+                .unwrap_or(target);
+        }
+        let signature = self.signed_for(plan, target).signature;
+        let entry = self.stat(place).ok().and_then(|_| self.consign_entry(place));
+        if self.options.traces_signatures && target == plan.target {
+            let stored = entry.and_then(|entry| entry.build);
+            self.observer.notice(Event::Signature(SignatureStep::Compare { stored, signature }));
+        }
+        let stale = |cause| Ok((place, Verdict::Stale(vec![cause])));
+        let Ok(stat) = self.stat(place) else { return stale(Cause::Missing) };
+        if self.graph.nodes.is_marked(target, Mark::AlwaysBuild) {
+            return stale(Cause::AlwaysBuilt);
+        }
+        let Some((entry, stored)) = entry.and_then(|entry| Some((entry, entry.build?))) else {
+            return stale(Cause::NeverFinished);
+        };
+
+        let local_name = self.known_name(target);
+        let loaded = self.record_for(place);
+        let name = if place == target { local_name } else { loaded.record.find(self.path(target)) };
+        let recorded = name.and_then(|name| Some((name, *loaded.record.target(name)?)));
+        let recorded = recorded
+            .filter(|(_, known)| (known.signature, known.modified) == (stored, entry.modified));
+        match recorded {
+            Some((name, known)) if known.fingerprint != plan.fingerprint => {
+                let causes = if self.options.explains {
+                    self.differences(plan, &loaded.record, name)
+                } else {
+                    Vec::new()
+                };
+                return Ok((place, Verdict::Stale(causes)));
+            }
+            _ if stored != signature => return stale(Cause::Signature(self.resigned_input(plan))),
+            Some((_, known)) if known.is_suspect => return stale(Cause::Disturbed),
+            Some((_, known))
+                if self.facts(place, false).map_or(Digest::default(), |facts| facts.digest)
+                    != known.product =>
+            {
+                return stale(Cause::Edited);
+            }
+            None if self.record_for(place).may_have_lost(stat.identity.changed) => {
+                return stale(Cause::RecordLost);
+            }
+            // Only running the command can tell what it reads.
+            None if self.recipe_of(plan.rule).depfile.is_some() => {
+                return stale(Cause::NeverFinished);
+            }
+            _ => {}
+        }
+
+        let ignores_time = stat.is_directory()
+            || (place != target && self.graph.settings.ignores_repository_times);
+        if ignores_time || stat.identity.modified_seconds() == entry.modified {
+            return Ok((
+                place,
+                if recorded.is_some() { Verdict::Current } else { Verdict::Adopted },
+            ));
+        }
+        // A product that is a link to its source shares the source's time.
+        let is_link = self.graph.rules[plan.rule].sources.clone().into_iter().any(|source| {
+            self.stat(self.actual_place(source)).is_ok_and(|source| source.is_same_file(&stat))
+        });
+        if is_link { Ok((place, Verdict::Adopted)) } else { stale(Cause::Edited) }
+    }
+
+    pub(super) fn signed_for(&self, plan: &Plan, target: NodeId) -> super::sign::Signed {
+        let position =
+            self.graph.rules[plan.rule].targets.iter().position(|&known| known == target);
+        plan.signed[position.unwrap_or(0)]
+    }
+
+    fn record_for(&self, place: NodeId) -> &Loaded {
+        let root = self.graph.repository_of(place);
+        let theirs = self.state.repositories.iter().find(|(known, _)| Some(*known) == root);
+        theirs.map_or(&self.state.loaded, |(_, loaded)| loaded)
+    }
+
+    /// Finishes a target that needs no command.
+    fn accept(
+        &mut self,
+        plan: &Plan,
+        mut place: NodeId,
+        mut needs_recording: bool,
+    ) -> Result<(), Failure> {
+        let target = plan.target;
+        if place != target && self.graph.nodes.is_marked(target, Mark::Local) {
+            let line =
+                [&b"Local copy of "[..], self.path(target), b" from ", self.path(place)].concat();
+            self.observer.notice(Event::Output(&Output::Notice(line)));
+            if !self.options.is_dry_run {
+                self.bring_in(place, target)?;
+                (place, needs_recording) = (target, true);
+            }
+        }
+        let signature = self.signed_for(plan, target).signature;
+        let progress = self.progress.slot(target);
+        (progress.place, progress.signature) =
+            (Some(Place::at(place)), Signature::Built(signature));
+        if place == target && needs_recording {
+            self.record_product(plan, target, 0, false)?;
+        }
+        if self.options.cache.syncs && place == target {
+            self.sync_cache(plan);
+        }
+        self.finish(target, Status::Current);
+        Ok(())
+    }
+
+    /// What differs between a plan and the record of the last build.
+    fn differences(&self, plan: &Plan, record: &Record, target: NameId) -> Vec<Cause> {
+        let mut causes = Vec::new();
+        let before = record.target(target).map_or(&[][..], |known| record.name(known.settings));
+        let mut before: IndexMap<BString, BString> = Settings::parse(before).into_iter().collect();
+        for (label, now) in Settings::parse(&plan.brief.settings.0) {
+            let before = before.shift_remove(&label);
+            if before.as_ref() != Some(&now) {
+                causes.push(Cause::Setting { label, before, now: Some(now) });
+            }
+        }
+        causes.extend(before.into_iter().map(|(label, value)| Cause::Setting {
+            label,
+            before: Some(value),
+            now: None,
+        }));
+
+        let mut before: IndexMap<&[u8], Option<Digest>> =
+            record.inputs(target).map(|(name, digest)| (name, Some(digest))).collect();
+        let mut added = foldhash::HashSet::default();
+        for input in &plan.inputs {
+            let name = self.input_name(input);
+            let now = self.progress[input.node].content.map(|content| content.digest);
+            match before.get_mut(&name[..]).map(Option::take) {
+                Some(Some(digest)) if Some(digest) != now => {
+                    causes.push(Cause::InputChanged(self.describe(plan, input)))
+                }
+                None if added.insert(name) => {
+                    causes.push(Cause::InputAdded(self.describe(plan, input)))
+                }
+                _ => {}
+            }
+        }
+        let removed = before.into_iter().filter(|(_, unmatched)| unmatched.is_some());
+        causes.extend(removed.map(|(name, _)| {
+            Cause::InputRemoved(name.strip_prefix(SYSTEM_TOOL_PREFIX).unwrap_or(name).into())
+        }));
+        if causes.is_empty() {
+            causes.push(Cause::InputsReordered);
+        }
+        causes
+    }
+
+    fn describe(&self, plan: &Plan, input: &super::discover::Input) -> NamedInput {
+        let includer = |node: &NodeId| {
+            plan.inputs.iter().find(|other| other.node == *node).and_then(|other| other.via)
+        };
+        let chain = std::iter::successors(input.via, includer).take(plan.inputs.len());
+        let mut included_by: Vec<BString> = chain.map(|node| self.path(node).to_owned()).collect();
+        included_by.reverse();
+        let is_tool = matches!(input.origin, Origin::Tool | Origin::Program);
+        NamedInput { name: self.path(input.node).to_owned(), is_tool, included_by }
+    }
+
+    /// An input that was rebuilt in this run, and so may have a new signature.
+    fn resigned_input(&self, plan: &Plan) -> Option<BString> {
+        let rebuilt =
+            plan.inputs.iter().find(|input| self.progress[input.node].status == Status::Built);
+        rebuilt.map(|input| self.path(input.node).to_owned())
+    }
+}

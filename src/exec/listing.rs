@@ -1,0 +1,156 @@
+//! Listing and removing products. Neither builds anything.
+
+use bstr::ByteSlice;
+
+use super::prepare::Purpose;
+use super::{Build, Ending, Event, Failure, Output};
+use crate::graph::{Goal, Mark, NodeId, RuleId, path};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Listing {
+    Names,
+    Commands,
+    Declarations,
+}
+
+impl Build<'_> {
+    pub fn list_products(&mut self, goals: &[Goal], listing: Listing) -> Ending {
+        self.for_each_product(goals, |build, target, rule| {
+            let mut lines = vec![build.path(target).to_vec()];
+            match listing {
+                Listing::Names => {}
+                Listing::Declarations => {
+                    let calls: Vec<String> = build.graph.rules[rule]
+                        .declarations
+                        .iter()
+                        .map(ToString::to_string)
+                        .collect();
+                    lines[0].extend(format!(": {}", calls.join("; ")).bytes());
+                }
+                Listing::Commands => {
+                    lines[0].push(b':');
+                    let recipe = build.recipe_of(rule);
+                    for (step, command) in recipe
+                        .action
+                        .steps
+                        .iter()
+                        .zip(build.render(&[rule], Purpose::Run)?.commands)
+                    {
+                        lines.extend(
+                            build
+                                .echo_for(&[rule], step, &command)?
+                                .map(|text| [b"... ", &text[..]].concat()),
+                        );
+                    }
+                }
+            }
+            lines
+                .into_iter()
+                .for_each(|line| build.observer.notice(Event::Output(&Output::Line(line))));
+            Ok(())
+        })
+    }
+
+    pub fn remove_products(&mut self, goals: &[Goal]) -> Ending {
+        self.options.keeps_going = true;
+        let ending = self.for_each_product(goals, |build, target, _| {
+            build.remove(target, false).and(build.remove_extras(target))
+        });
+        // `Clean` may also name a directory or an alias, which is no product.
+        for goal in goals {
+            let nodes = &self.graph.nodes;
+            let is_covered =
+                |&owner: &NodeId| nodes.rule(owner).is_none() && nodes.is_under(owner, goal.node);
+            let mut owners: Vec<NodeId> =
+                self.graph.notes.keys().copied().filter(is_covered).collect();
+            owners.sort_unstable();
+            if let Err(failure) = owners.into_iter().try_for_each(|owner| self.remove_extras(owner))
+            {
+                self.report(&failure);
+                return Ending::Failed;
+            }
+        }
+        ending
+    }
+
+    fn for_each_product(
+        &mut self,
+        goals: &[Goal],
+        mut act: impl FnMut(&mut Self, NodeId, RuleId) -> Result<(), Failure>,
+    ) -> Ending {
+        for goal in goals {
+            let mut members = self.members_of(goal).1;
+            if members.is_empty() {
+                members = self
+                    .linked_goals(goal)
+                    .iter()
+                    .flat_map(|linked| self.members_of(linked).1)
+                    .collect();
+            }
+            for node in members {
+                self.announce(node);
+                if let Some(Err(failure)) =
+                    self.graph.nodes.rule(node).map(|rule| act(self, node, rule))
+                {
+                    self.report(&failure);
+                }
+                if let Some(ending) = self.ending {
+                    return ending;
+                }
+            }
+        }
+        if self.has_failed { Ending::Failed } else { Ending::UpToDate }
+    }
+
+    fn remove_extras(&mut self, owner: NodeId) -> Result<(), Failure> {
+        let extras = self
+            .graph
+            .notes
+            .get(&owner)
+            .map(|notes| [&notes.cleaned_with[..], &notes.side_effects].concat());
+        extras.into_iter().flatten().try_for_each(|extra| self.remove(extra, true))
+    }
+
+    /// Removes a file. A directory goes only where `Clean` names it, and never around the top.
+    fn remove(&mut self, node: NodeId, may_be_directory: bool) -> Result<(), Failure> {
+        let (disk, nodes) = (&*self.state.disk, &self.graph.nodes);
+        let path = nodes.path(node);
+        let Ok(stat) = disk.stat_link(path) else { return Ok(()) };
+        let is_spared_directory =
+            stat.is_directory() && (!may_be_directory || nodes.is_under(nodes.top(), node));
+        if nodes.is_marked(node, Mark::NoClean)
+            || is_spared_directory
+            || self.graph.repository_of(node).is_some()
+        {
+            return Ok(());
+        }
+        if stat.is_directory() {
+            return self.remove_directory(node);
+        }
+        if !self.options.is_dry_run {
+            disk.remove(path).map_err(Failure::file("remove", path))?;
+        }
+        self.observer
+            .notice(Event::Output(&Output::Notice([b"Removed ", path.as_bytes()].concat())));
+        Ok(())
+    }
+
+    fn remove_directory(&mut self, directory: NodeId) -> Result<(), Failure> {
+        let root = self.graph.nodes.absolute_path(directory);
+        for entry in walkdir::WalkDir::new(path::as_path(&root))
+            .contents_first(true)
+            .sort_by_file_name()
+            .into_iter()
+            .flatten()
+        {
+            let node = self.graph.nodes.lookup(directory, path::as_bytes(entry.path()));
+            if !entry.file_type().is_dir() {
+                self.remove(node, false)?;
+            } else if !self.options.is_dry_run {
+                // It stays if it still holds a `NoClean` file.
+                let _ = std::fs::remove_dir(entry.path());
+            }
+        }
+        Ok(())
+    }
+}

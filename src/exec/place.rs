@@ -1,0 +1,194 @@
+//! Finding a source on the disk, and keeping a linked directory in step with its source.
+
+use bstr::BString;
+
+use super::task::Place;
+use super::{Build, Event, Failure};
+use crate::graph::{NodeId, path};
+use crate::store::disk::Stat;
+
+const SAVED_SUFFIX: &[u8] = b".cons-saved";
+
+impl Build<'_> {
+    /// The file that `name` means in `directory`, if it exists or can be built.
+    pub(super) fn find(
+        &mut self,
+        directory: NodeId,
+        name: &[u8],
+    ) -> Result<Option<NodeId>, Failure> {
+        let (subdirectory, file) = path::split(name);
+        let parent = self.graph.nodes.lookup(directory, subdirectory);
+        // Most misses are in directories that don't exist, and leave no node behind.
+        if parent != directory && !self.may_hold_files(parent) {
+            return Ok(None);
+        }
+        let node = self.graph.nodes.step(parent, file);
+        let is_found = self.graph.is_derivable(node) || self.locate(node)?.is_some();
+        Ok(is_found.then_some(node))
+    }
+
+    pub(super) fn find_on(
+        &mut self,
+        path: &[NodeId],
+        name: &[u8],
+    ) -> Result<Option<NodeId>, Failure> {
+        path.iter().find_map(|&directory| self.find(directory, name).transpose()).transpose()
+    }
+
+    fn may_hold_files(&mut self, directory: NodeId) -> bool {
+        let source = self.graph.source_of(directory);
+        self.graph.nodes.holds_target(directory)
+            || self.graph.nodes.holds_target(source)
+            || self.is_directory_somewhere(directory)
+            || (source != directory && self.is_directory(directory))
+    }
+
+    /// Whether a directory exists here, behind a link or in a repository.
+    pub(super) fn is_directory_somewhere(&mut self, node: NodeId) -> bool {
+        self.graph.places_of(node).into_iter().any(|place| self.is_directory(place))
+    }
+
+    /// Where a file with no rule is. In a linked directory, this puts it there.
+    pub(super) fn locate(&mut self, node: NodeId) -> Result<Option<Place>, Failure> {
+        if let Some(place) = self.progress.slot(node).place {
+            return Ok(Some(place));
+        }
+        let source = self.graph.source_of(node);
+        let original = match self.progress.slot(source).place {
+            Some(place) => Some(place.actual).filter(|&actual| self.is_file(actual)),
+            None => self.graph.places_of(node).into_iter().find(|&place| self.is_file(place)),
+        };
+        let place =
+            if source == node { original.map(Place::at) } else { self.mirror(node, original)? };
+        self.progress[node].place = place;
+        Ok(place)
+    }
+
+    fn mirror(&mut self, node: NodeId, original: Option<NodeId>) -> Result<Option<Place>, Failure> {
+        let present = self.stat(node).ok().filter(|stat| !stat.is_directory());
+        let Some(original) = original else {
+            if present.is_some() && !self.options.is_dry_run {
+                self.clear_mirror(node)?;
+            }
+            return Ok(None);
+        };
+        let facts = self.facts(original, false)?;
+        let is_in_repository = self.graph.repository_of(original).is_some();
+        if let Some(stat) = present {
+            let is_link = self.stat(original).is_ok_and(|source| source.is_same_file(&stat));
+            if is_link || self.is_copy(node, stat, original)? {
+                // The record must know what we put there, to tell it later from a person's work.
+                self.facts(node, false)?;
+                return Ok(Some(Place::at(node)));
+            }
+        } else if is_in_repository {
+            for built_there in self.graph.counterparts(node) {
+                if self.is_file(built_there) {
+                    if self.facts(built_there, false)?.digest == facts.digest {
+                        return Ok(Some(Place::at(built_there)));
+                    }
+                    break;
+                }
+            }
+        }
+        if self.options.is_dry_run {
+            return Ok(Some(Place { named: node, actual: original }));
+        }
+        if present.is_some() {
+            self.clear_mirror(node)?;
+        }
+        self.bring_in(original, node)?;
+        Ok(Some(Place::at(node)))
+    }
+
+    fn is_copy(&mut self, node: NodeId, stat: Stat, original: NodeId) -> Result<bool, Failure> {
+        let stamp =
+            |stat: Stat| (stat.identity.size, stat.identity.modified_seconds(), stat.permissions);
+        Ok(self.stat(original).map(stamp) == Ok(stamp(stat))
+            && self.is_as_we_left_it(node)?
+            && self.facts(node, false)?.digest == self.facts(original, false)?.digest)
+    }
+
+    /// Whether a file holds what the record or `.consign` last saw in it.
+    fn is_as_we_left_it(&mut self, node: NodeId) -> Result<bool, Failure> {
+        let Ok(stat) = self.stat(node) else { return Ok(true) };
+        if self.is_settled(node, &stat) {
+            return Ok(true);
+        }
+        let recorded = self.known_name(node).and_then(|name| self.state.loaded.record.facts(name));
+        let recorded = recorded.map(|facts| facts.digest);
+        let consigned = self.consign_entry(node).and_then(|entry| entry.content);
+        // Not through `facts`, which would record this content as ours.
+        let (disk, path) = (&*self.state.disk, self.path(node));
+        let reading = crate::store::survey::Reading::take(disk, path, &stat, false);
+        let digest = Some(reading.map_err(Failure::file("read", path))?.digest);
+        if digest == recorded || digest == consigned {
+            return Ok(true);
+        }
+        let original = self.graph.places_of(node).into_iter().find(|&place| self.is_file(place));
+        Ok(original.and_then(|original| self.facts(original, false).ok()).map(|facts| facts.digest)
+            == digest)
+    }
+
+    /// Removes an outdated file from a linked directory, or sets it aside if it isn't ours.
+    fn clear_mirror(&mut self, node: NodeId) -> Result<(), Failure> {
+        let is_ours = self.is_as_we_left_it(node)?;
+        let (disk, path) = (&*self.state.disk, self.graph.nodes.path(node));
+        if is_ours {
+            disk.remove_if_present(path).map_err(Failure::file("remove", path))?;
+        } else {
+            let mut saved = BString::from([path, SAVED_SUFFIX].concat());
+            let stem = saved.len();
+            for number in 2.. {
+                if disk.stat_link(&saved).is_err() {
+                    break;
+                }
+                saved.truncate(stem);
+                saved.extend(format!(".{number}").bytes());
+            }
+            disk.rename(path, &saved).map_err(Failure::file("set aside", path))?;
+            let warning = format!(
+                "\"{path}\" is in a linked directory but isn't its source's file; moved it to \"{saved}\""
+            );
+            self.observer.notice(Event::Warning(warning));
+        }
+        self.files.forget(node);
+        Ok(())
+    }
+
+    /// Links or copies `original` to `node`. A repository's file is always copied, since an edit
+    /// through a hard link would write to the repository.
+    pub(super) fn bring_in(&mut self, original: NodeId, node: NodeId) -> Result<(), Failure> {
+        let disk = self.state.disk.clone();
+        let (from, to) = (self.path(original), self.path(node));
+        let directory = path::split(to).0;
+        let in_repository = self.graph.repository_of(original).is_some();
+        if in_repository || disk.link(from, to).is_err() {
+            disk.create_directories(directory)
+                .map_err(|cause| Failure::CreateDirectory { directory: directory.into(), cause })?;
+            let outcome =
+                if in_repository { disk.copy(from, to) } else { disk.link_or_copy(from, to) };
+            outcome.map_err(|cause| Failure::Install {
+                from: from.into(),
+                to: to.into(),
+                cause,
+            })?;
+        }
+        self.files.note_new_files();
+        self.files.forget(node);
+        let before = self.stat(original);
+        let (facts, stat) = (self.facts(original, false)?, self.stat(node));
+        match (before, stat) {
+            // Linking has moved the inode's change time, and nothing else.
+            (Ok(before), Ok(stat))
+                if stat.is_same_file(&before)
+                    && stat.identity.has_same_data_stamp(&facts.identity) =>
+            {
+                self.note_written(original, stat, facts.digest);
+                self.note_written(node, stat, facts.digest);
+            }
+            _ => drop(self.facts(node, false)?),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,259 @@
+//! One job from start to end: clear its targets, ask the caches, run its steps, check its inputs.
+
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::sync::mpsc::{self, Sender};
+use std::time::{Instant, SystemTime};
+
+use bstr::ByteSlice;
+
+use super::interrupt;
+use super::job::{Disturbance, Job, JobStep, Made, Outcome, Request, Work};
+use super::process::Launch;
+use super::workers::{Message, Shared};
+use crate::exec::{Failure, Output};
+use crate::graph::path;
+use crate::scan::depfile;
+use crate::store::Digest;
+use crate::store::disk::Stat;
+use crate::store::survey::Reading;
+
+pub struct Execution<'a> {
+    shared: &'a Shared,
+    job: &'a Job,
+    messages: &'a Sender<Message>,
+    output: Vec<Output>,
+}
+
+impl<'a> Execution<'a> {
+    pub fn new(shared: &'a Shared, job: &'a Job, messages: &'a Sender<Message>) -> Self {
+        Self { shared, job, messages, output: Vec::new() }
+    }
+
+    pub fn run(mut self) -> (Vec<Output>, Outcome) {
+        if self.job.scratch.is_some() {
+            // Even a compiler that fails may have listed the header that it lacked.
+            let _ = self.run_steps();
+            return (Vec::new(), Outcome::Probed(self.read_depfile().ok().flatten()));
+        }
+        let outcome = self.make().map_or_else(Outcome::Failed, Outcome::Made);
+        (self.output, outcome)
+    }
+
+    fn make(&mut self) -> Result<Made, Failure> {
+        let (job, shared) = (self.job, self.shared);
+        self.refuse_to_install_onto_source()?;
+        shared.journal.mark_started(job.targets.iter().map(|target| target.path.as_bytes()))?;
+        self.clear_targets()?;
+        let started = Instant::now();
+        let started_at = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
+        let hit = shared.caches.iter().position(|cache| cache.fetch(job));
+        match hit {
+            Some(_) => self.report_retrieval(),
+            None => self.run_steps()?,
+        }
+        let milliseconds = started.elapsed().as_millis() as u32;
+        let products = job.targets.iter().map(|target| self.read_product(&target.path)).collect();
+        let (disturbance, relinked) =
+            if hit.is_some() { (Disturbance::None, Vec::new()) } else { self.check_inputs() };
+        let read_files = self.read_depfile()?;
+        let missed = &shared.caches[..hit.unwrap_or(shared.caches.len())];
+        let is_sound = disturbance == Disturbance::None;
+        let cache_error =
+            missed.iter().filter(|_| is_sound).filter_map(|cache| cache.store(job).err()).last();
+        Ok(Made {
+            products,
+            disturbance,
+            relinked,
+            read_files,
+            started_at,
+            milliseconds,
+            cache_error,
+        })
+    }
+
+    /// Through a symbolic link, a target can be its own source. Removing it would lose the file.
+    fn refuse_to_install_onto_source(&self) -> Result<(), Failure> {
+        let Some(JobStep { work: Work::Install { from, to, .. }, .. }) = self.job.steps.first()
+        else {
+            return Ok(());
+        };
+        let real = |file: &[u8]| {
+            path::as_path(&self.shared.top).join(path::as_path(file)).canonicalize().ok()
+        };
+        let (directory, name) = path::split(to);
+        let is_shared = self.job.inputs.iter().any(|input| {
+            self.shared.disk.stat(to).is_ok_and(|stat| stat.is_same_file(&input.stat))
+        });
+        if is_shared
+            && real(from) == real(directory).map(|directory| directory.join(path::as_path(name)))
+        {
+            let cause = io::Error::other("they are the same file");
+            return Err(Failure::Install {
+                from: from.clone().into(),
+                to: to.clone().into(),
+                cause,
+            });
+        }
+        Ok(())
+    }
+
+    fn clear_targets(&self) -> Result<(), Failure> {
+        let disk = &*self.shared.disk;
+        for target in &self.job.targets {
+            let removal = if target.is_precious {
+                Err(io::ErrorKind::NotFound.into())
+            } else {
+                disk.remove(&target.path)
+            };
+            match removal {
+                Ok(()) => {}
+                Err(error) if crate::store::disk::is_absence(&error) => {
+                    let directory = path::split(&target.path).0;
+                    if !disk.stat(directory).is_ok_and(|stat| stat.is_directory()) {
+                        disk.create_directories(directory).map_err(|cause| {
+                            Failure::CreateDirectory { directory: directory.into(), cause }
+                        })?;
+                    }
+                }
+                // A directory that a command makes is that command's to clear.
+                Err(_) if disk.stat_link(&target.path).is_ok_and(|stat| stat.is_directory()) => {}
+                // The install's own message will name both files.
+                Err(cause)
+                    if let Some(JobStep { work: Work::Install { from, to, .. }, .. }) =
+                        self.job.steps.first() =>
+                {
+                    return Err(Failure::Install {
+                        from: from.clone().into(),
+                        to: to.clone().into(),
+                        cause,
+                    });
+                }
+                Err(error) => return Err(Failure::file("remove", &target.path)(error)),
+            }
+        }
+        Ok(())
+    }
+
+    fn report_retrieval(&mut self) {
+        if self.shared.echoes_cached_commands {
+            self.output.extend(self.job.steps.iter().filter_map(|step| step.echo.clone()));
+        } else {
+            let line = |target: &super::Target| {
+                Output::Notice([b"Retrieved ", target.path.as_bytes(), b" from cache"].concat())
+            };
+            self.output.extend(self.job.targets.iter().map(line));
+        }
+    }
+
+    fn run_steps(&mut self) -> Result<(), Failure> {
+        for step in &self.job.steps {
+            if let Some(signal) = interrupt::received() {
+                return Err(Failure::Signal {
+                    target: self.job.name.clone(),
+                    program: "cons".into(),
+                    signal,
+                });
+            }
+            self.output.extend(step.echo.clone());
+            let status = match self.run_step(step) {
+                Err(Failure::Spawn { .. }) if step.ignores_status => continue,
+                outcome => outcome?,
+            };
+            let status = match step.status_filter {
+                Some(code) => self.pause(Some(Request::FilterStatus { code, status }))?,
+                None => status,
+            };
+            if status != 0 && !step.ignores_status {
+                return Err(Failure::Status { target: self.job.name.clone(), status });
+            }
+        }
+        Ok(())
+    }
+
+    fn run_step(&mut self, step: &JobStep) -> Result<i32, Failure> {
+        let launch = match &step.work {
+            Work::Line(line) => Launch::of_line(line),
+            Work::Arguments(arguments) => Launch::of_arguments(arguments.clone()),
+            Work::Code(request) => return self.pause(Some(request.clone())),
+            Work::Install { from, to, may_link } => {
+                let disk = &*self.shared.disk;
+                let outcome =
+                    if *may_link { disk.link_or_copy(from, to) } else { disk.copy(from, to) };
+                return outcome.map(|()| 0).map_err(|cause| Failure::Install {
+                    from: from.clone().into(),
+                    to: to.clone().into(),
+                    cause,
+                });
+            }
+        };
+        if !self.job.captures_output {
+            // The echo must be out before the command can write.
+            self.pause(None)?;
+        }
+        let captured = self.job.captures_output.then_some(&mut self.output);
+        let (target, program) = (self.job.name.clone(), launch.program().into());
+        match launch.run(&self.job.environment, &step.directory, captured) {
+            Ok(status) => match status.signal() {
+                Some(signal) => Err(Failure::Signal { target, program, signal }),
+                None => Ok(status.code().unwrap_or(1)),
+            },
+            Err(cause) => {
+                let path = self.job.environment.get(b"PATH").unwrap_or_default().into();
+                Err(Failure::Spawn { target, program, path, cause })
+            }
+        }
+    }
+
+    fn pause(&mut self, request: Option<Request>) -> Result<i32, Failure> {
+        let (reply, answer) = mpsc::channel();
+        let output = std::mem::take(&mut self.output);
+        // Either error means that the executor is gone, and with it any use for the job.
+        let _ = self.messages.send(Message::Pause { job: self.job.id, output, request, reply });
+        answer.recv().unwrap_or(Ok(1))
+    }
+
+    fn read_product(&self, path: &[u8]) -> Option<(Stat, Digest)> {
+        let stat = self.shared.disk.stat(path).ok()?;
+        let reading = Reading::take(&*self.shared.disk, path, &stat, false);
+        Some((stat, reading.map_or(Digest::default(), |reading| reading.digest)))
+    }
+
+    /// Looks for inputs that were saved between their signing and the end of the command.
+    fn check_inputs(&self) -> (Disturbance, Vec<(usize, Stat)>) {
+        let disk = &*self.shared.disk;
+        let (mut disturbance, mut relinked) = (Disturbance::None, Vec::new());
+        for (index, input) in
+            self.job.inputs.iter().enumerate().filter(|(_, input)| input.stat.is_regular())
+        {
+            let Ok(stat) = disk.stat(&input.path) else {
+                return (Disturbance::Changed(input.path.clone()), relinked);
+            };
+            let is_unmoved = stat.identity == input.stat.identity;
+            if is_unmoved && input.is_settled {
+                continue;
+            }
+            if Reading::take(disk, &input.path, &stat, false)
+                .is_ok_and(|reading| reading.digest != input.digest)
+            {
+                return (Disturbance::Changed(input.path.clone()), relinked);
+            }
+            if !stat.identity.has_same_data_stamp(&input.stat.identity) {
+                disturbance = Disturbance::Touched;
+            } else if !is_unmoved {
+                relinked.push((index, stat));
+            }
+        }
+        (disturbance, relinked)
+    }
+
+    fn read_depfile(&self) -> Result<Option<Vec<Vec<u8>>>, Failure> {
+        let Some(list) = &self.job.depfile else { return Ok(None) };
+        match self.shared.disk.read(list) {
+            Ok(text) => Ok(Some(depfile::prerequisites(&text))),
+            // An environment's `DEPFILE` also reaches commands that write none, such as a link.
+            Err(error) if crate::store::disk::is_absence(&error) => Ok(None),
+            Err(error) => Err(Failure::file("read", list)(error)),
+        }
+    }
+}

@@ -1,0 +1,124 @@
+//! What a worker is given, and what it gives back.
+
+use std::io;
+use std::sync::Arc;
+
+use bstr::{BString, ByteSlice};
+
+use crate::exec::{Failure, Output};
+use crate::graph::{Callback, CodeId, EnvironmentId, ProcessEnvironment};
+use crate::store::Digest;
+use crate::store::cache::DirectoryCache;
+use crate::store::disk::Stat;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct JobId(pub u64);
+
+pub struct Job {
+    pub id: JobId,
+    /// The target that messages name.
+    pub name: BString,
+    pub targets: Vec<Target>,
+    pub steps: Vec<JobStep>,
+    pub environment: Arc<ProcessEnvironment>,
+    pub inputs: Vec<Watched>,
+    pub cache_key: Option<Digest>,
+    /// Where the steps list the files that they read.
+    pub depfile: Option<Vec<u8>>,
+    /// Otherwise commands write straight to our own streams.
+    pub captures_output: bool,
+    /// A probe's directory. A probe makes no target, and nothing of it is shown.
+    pub scratch: Option<tempfile::TempDir>,
+}
+
+pub struct Target {
+    pub path: BString,
+    pub is_precious: bool,
+}
+
+/// An input as it was signed, to be compared with what is there once the command has run.
+pub struct Watched {
+    pub path: BString,
+    pub stat: Stat,
+    pub digest: Digest,
+    /// Whether an unchanged identity proves an unchanged file.
+    pub is_settled: bool,
+}
+
+pub struct JobStep {
+    pub work: Work,
+    pub echo: Option<Output>,
+    /// An absolute path.
+    pub directory: Vec<u8>,
+    pub ignores_status: bool,
+    pub status_filter: Option<CodeId>,
+}
+
+pub enum Work {
+    Line(Vec<u8>),
+    Arguments(Vec<Vec<u8>>),
+    Code(Request),
+    Install { from: Vec<u8>, to: Vec<u8>, may_link: bool },
+}
+
+/// Work for the interpreter.
+#[derive(Clone)]
+pub enum Request {
+    Action { callback: Callback, environment: EnvironmentId, paths: Vec<Vec<u8>> },
+    FilterStatus { code: CodeId, status: i32 },
+}
+
+pub enum Outcome {
+    /// The build was stopping before the job began, so nothing was touched.
+    NotStarted,
+    Failed(Failure),
+    Made(Made),
+    /// The headers that a probe listed, if it worked.
+    Probed(Option<Vec<Vec<u8>>>),
+}
+
+pub struct Made {
+    /// For each target that now exists, its state and its sum.
+    pub products: Vec<Option<(Stat, Digest)>>,
+    pub disturbance: Disturbance,
+    /// The inputs, by position, that gained or lost a hard link but are otherwise the same.
+    pub relinked: Vec<(usize, Stat)>,
+    /// What the depfile lists.
+    pub read_files: Option<Vec<Vec<u8>>>,
+    /// The time, as files are stamped, when the first step began.
+    pub started_at: i64,
+    pub milliseconds: u32,
+    pub cache_error: Option<io::Error>,
+}
+
+/// What happened to a job's inputs while it ran, from harmless to worst.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Disturbance {
+    None,
+    /// One was written to and holds the same bytes again; it may have held others meanwhile.
+    Touched,
+    Changed(BString),
+}
+
+/// Somewhere that the products of earlier jobs are kept.
+pub trait Cache: Send + Sync {
+    /// Puts all the job's targets in place, or none.
+    fn fetch(&self, job: &Job) -> bool;
+    fn store(&self, job: &Job) -> io::Result<()>;
+}
+
+impl Job {
+    pub fn target_paths(&self) -> Vec<&[u8]> {
+        self.targets.iter().map(|target| target.path.as_bytes()).collect()
+    }
+}
+
+impl Cache for DirectoryCache {
+    fn fetch(&self, job: &Job) -> bool {
+        job.cache_key.is_some_and(|key| DirectoryCache::fetch(self, key, &job.target_paths()))
+    }
+
+    fn store(&self, job: &Job) -> io::Result<()> {
+        job.cache_key.map_or(Ok(()), |key| DirectoryCache::store(self, key, &job.target_paths()))
+    }
+}

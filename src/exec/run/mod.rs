@@ -1,0 +1,15 @@
+//! Running jobs on worker threads.
+//!
+//! A job is plain data. Workers print nothing and run no script code: they send both to the
+//! executor's thread, which is also the interpreter's.
+
+mod execute;
+pub mod interrupt;
+mod job;
+mod process;
+mod workers;
+
+pub use job::{
+    Cache, Disturbance, Job, JobId, JobStep, Made, Outcome, Request, Target, Watched, Work,
+};
+pub use workers::{Message, Shared, Workers};

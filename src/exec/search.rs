@@ -1,0 +1,332 @@
+//! Following includes from a source to every file that it can reach.
+//!
+//! Each include is resolved twice: as Cons does, for `.consign`, and as the compiler does, for
+//! the record. Both answers are kept for each file, so sources that share headers share the work.
+
+use std::rc::Rc;
+
+use foldhash::HashMap;
+use smallvec::SmallVec;
+
+use super::discover::{Discovery, Input, Origin};
+use super::walk::{Halt, Need};
+use super::{Build, Failure};
+use crate::graph::{NodeId, Reader, Recipe, ScannerId, Table, define_id};
+use crate::scan::{Flags, Style};
+use crate::store::record::{Include, Scan};
+
+define_id!(SearchId);
+
+/// How names are found in files, and where they are looked for.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub struct Route {
+    reader: Reader,
+    /// The path that Cons knows: `CPPPATH`, or a scanner's own.
+    signed_path: Vec<NodeId>,
+    /// The compiler's paths for `"name"` and for `<name>`.
+    pub quote_path: Vec<NodeId>,
+    angle_path: Vec<NodeId>,
+}
+
+struct Search {
+    route: Rc<Route>,
+    edges: HashMap<NodeId, Edges>,
+    resolved: HashMap<(Option<NodeId>, Include), Resolved>,
+}
+
+/// The files that one file names, in `Searches::targets`: first Cons's, then the others.
+#[derive(Clone, Copy, Default)]
+struct Edges {
+    start: u32,
+    signed_end: u32,
+    end: u32,
+    has_computed: bool,
+}
+
+#[derive(Clone, Copy)]
+struct Resolved {
+    signed: Option<NodeId>,
+    /// What the compiler finds, where that is another file.
+    other: Option<NodeId>,
+}
+
+#[derive(Default)]
+pub struct Searches {
+    searches: Table<SearchId, Search>,
+    by_route: HashMap<Rc<Route>, SearchId>,
+    targets: Vec<NodeId>,
+    visit: u32,
+    /// The walk's stack, kept for its allocation.
+    pending: Vec<(NodeId, Option<NodeId>)>,
+}
+
+impl Searches {
+    fn intern(&mut self, route: Route) -> SearchId {
+        *self.by_route.entry(Rc::new(route)).or_insert_with_key(|route| {
+            self.searches.push(Search {
+                route: route.clone(),
+                edges: HashMap::default(),
+                resolved: HashMap::default(),
+            })
+        })
+    }
+
+    pub fn route(&self, search: SearchId) -> Rc<Route> {
+        self.searches[search].route.clone()
+    }
+}
+
+impl Build<'_> {
+    pub(super) fn scanner_search(&mut self, scanner: ScannerId) -> SearchId {
+        let scanner = &self.graph.scanners[scanner];
+        let (reader, path) = (scanner.reader, &scanner.path);
+        self.searches.intern(Route {
+            reader,
+            signed_path: path.clone(),
+            quote_path: path.clone(),
+            angle_path: path.clone(),
+        })
+    }
+
+    /// The search that a recipe's own scanner makes, given the flags of its commands.
+    pub(super) fn compiler_search(&mut self, recipe: &Recipe, flags: &Flags) -> SearchId {
+        let signed_path = match recipe.scanner {
+            Some(id) if self.graph.scanners[id].reader != Reader::Includes => {
+                return self.scanner_search(id);
+            }
+            Some(id) => self.graph.scanners[id].path.clone(),
+            None => Vec::new(),
+        };
+        let mut angle_path = self.directories(&flags.include_directories);
+        if !signed_path.iter().all(|directory| angle_path.contains(directory)) {
+            angle_path.extend(&signed_path);
+        }
+        let quote_path = [self.directories(&flags.quote_directories), angle_path.clone()].concat();
+        self.searches.intern(Route {
+            reader: Reader::Includes,
+            signed_path,
+            quote_path,
+            angle_path,
+        })
+    }
+
+    /// Directories named on a command line, by their names in this tree.
+    pub(super) fn directories(&mut self, names: &[Vec<u8>]) -> Vec<NodeId> {
+        let top = self.graph.nodes.top();
+        names
+            .iter()
+            .filter(|name| !name.contains(&0))
+            .map(|name| self.graph.nodes.lookup(top, name))
+            .collect()
+    }
+
+    /// Adds `signed_root` and all that Cons would reach from it as one group of inputs, then
+    /// whatever else the compiler can reach from there and from `other_roots`.
+    pub(super) fn follow(
+        &mut self,
+        discovery: &mut Discovery,
+        search: SearchId,
+        signed_root: Option<NodeId>,
+        other_roots: &[NodeId],
+    ) -> Result<(), Halt> {
+        self.searches.visit += 1;
+        let visit = self.searches.visit;
+        let mut pending = std::mem::take(&mut self.searches.pending);
+        pending.extend(signed_root.map(|root| (root, None)));
+        let mut others: Vec<_> = other_roots.iter().rev().map(|&root| (root, None)).collect();
+        let (mut origin, mut need) = (Origin::ScannedRoot, Need::Required);
+        loop {
+            let Some((node, via)) = pending.pop() else {
+                if others.is_empty() {
+                    self.searches.pending = pending;
+                    return Ok(());
+                }
+                pending.append(&mut others);
+                (origin, need) = (Origin::Unsigned, Need::Optional);
+                continue;
+            };
+            if std::mem::replace(&mut self.progress.slot(node).visit, visit) == visit
+                || discovery.excluded.contains(&node)
+                || !self.need(discovery.task, node, need)?
+            {
+                continue;
+            }
+            discovery.inputs.push(Input { node, via, origin });
+            if origin == Origin::ScannedRoot {
+                origin = Origin::Scanned;
+            }
+            let edges = match self.searches.searches[search].edges.get(&node) {
+                Some(&edges) => edges,
+                None => self.read_edges(discovery, search, node)?,
+            };
+            if edges.has_computed {
+                discovery.computing.push(node);
+            }
+            let targets = |start: u32, end: u32| {
+                self.searches.targets[start as usize..end as usize]
+                    .iter()
+                    .map(|&target| (target, Some(node)))
+            };
+            pending.extend(targets(edges.start, edges.signed_end));
+            others.extend(targets(edges.signed_end, edges.end));
+        }
+    }
+
+    fn read_edges(
+        &mut self,
+        discovery: &Discovery,
+        search: SearchId,
+        node: NodeId,
+    ) -> Result<Edges, Failure> {
+        self.watch_for_side_effects(discovery.task);
+        let place = self.progress[node].place.map(|place| place.actual);
+        // A target that its action didn't make names nothing.
+        let Some(place) = place.filter(|&place| self.is_file(place)) else {
+            return Ok(Edges::default());
+        };
+        let route = self.searches.route(search);
+        let mut found = Found::default();
+        match route.reader {
+            Reader::Includes => self.resolve_includes(search, &route, node, place, &mut found)?,
+            _ => self.resolve_scanned_names(&route, node, place, &mut found)?,
+        }
+        let targets = &mut self.searches.targets;
+        let start = targets.len() as u32;
+        targets.extend(found.angled.into_iter().chain(found.quoted));
+        let signed_end = targets.len() as u32;
+        targets.extend(found.others);
+        let edges = Edges {
+            start,
+            signed_end,
+            end: targets.len() as u32,
+            has_computed: found.has_computed,
+        };
+        self.searches.searches[search].edges.insert(node, edges);
+        Ok(edges)
+    }
+
+    fn resolve_scanned_names(
+        &mut self,
+        route: &Route,
+        node: NodeId,
+        place: NodeId,
+        found: &mut Found,
+    ) -> Result<(), Failure> {
+        // Its identity must be noted before its text is read, or an edit could fall between them.
+        self.facts(place, false)?;
+        let path = self.path(place);
+        let contents = self.state.disk.read(path).map_err(Failure::file("read", path))?;
+        let beside = [&[self.graph.nodes.directory_of(node)], &route.signed_path[..]].concat();
+        for name in self.scripts.scan(self.graph, route.reader, contents)? {
+            let file = match name.strip_prefix(b"#") {
+                Some(from_top) => self.find(
+                    self.graph.nodes.top(),
+                    from_top.strip_prefix(b"/").unwrap_or(from_top),
+                )?,
+                None => self.find_on(&beside, &name)?,
+            };
+            found.quoted.extend(file.filter(|&file| !self.graph.is_ignored(file)));
+        }
+        Ok(())
+    }
+
+    fn resolve_includes(
+        &mut self,
+        search: SearchId,
+        route: &Route,
+        node: NodeId,
+        place: NodeId,
+        found: &mut Found,
+    ) -> Result<(), Failure> {
+        let facts = self.facts(place, true)?;
+        found.has_computed = facts.scan == Scan::Incomplete;
+        let directory = self.graph.nodes.directory_of(node);
+        let includes: SmallVec<[Include; 32]> = self.state.loaded.record.includes(&facts).into();
+        for include in includes {
+            let name = |build: &Self| {
+                SmallVec::<[u8; 64]>::from(build.state.loaded.record.name(include.name))
+            };
+            if include.style.is_next() {
+                // Which match comes next depends on how this file was found; each might.
+                for &directory in &route.quote_path {
+                    let file = self.find(directory, &name(self))?;
+                    found.others.extend(file.filter(|&file| !self.graph.is_ignored(file)));
+                }
+                continue;
+            }
+            let key = ((!include.style.is_angled()).then_some(directory), include);
+            let resolved = match self.searches.searches[search].resolved.get(&key) {
+                Some(&resolved) => resolved,
+                None => {
+                    let resolved = self.resolve(route, key.0, &name(self), include.style)?;
+                    self.searches.searches[search].resolved.insert(key, resolved);
+                    resolved
+                }
+            };
+            let list =
+                if include.style.is_angled() { &mut found.angled } else { &mut found.quoted };
+            list.extend(resolved.signed);
+            found.others.extend(resolved.other);
+            if place != node && !include.style.is_angled() {
+                found.others.extend(self.neighbour_in_repository(node, place, &name(self))?);
+            }
+        }
+        Ok(())
+    }
+
+    fn resolve(
+        &mut self,
+        route: &Route,
+        beside: Option<NodeId>,
+        name: &[u8],
+        style: Style,
+    ) -> Result<Resolved, Failure> {
+        let near = self.find_on(beside.as_slice(), name)?;
+        let path = if beside.is_some() { &route.quote_path } else { &route.angle_path };
+        let real = if near.is_some() { near } else { self.find_on(path, name)? };
+        let signed = match near {
+            _ if !style.is_seen_by_cons() => None,
+            None if *path != route.signed_path => self.find_on(&route.signed_path, name)?,
+            _ => real,
+        };
+        let is_wanted = |&file: &NodeId| !self.graph.is_ignored(file);
+        Ok(Resolved {
+            signed: signed.filter(is_wanted),
+            other: real.filter(|&real| Some(real) != signed).filter(is_wanted),
+        })
+    }
+
+    /// The compiler looks beside a repository's file first, even where this tree has a header of
+    /// that name. Gives that neighbour, if it differs from the header that the name means here.
+    fn neighbour_in_repository(
+        &mut self,
+        node: NodeId,
+        place: NodeId,
+        name: &[u8],
+    ) -> Result<Option<NodeId>, Failure> {
+        if self.graph.repository_of(place).is_none()
+            || self.progress[node].place.is_some_and(|place| place.named == node)
+        {
+            return Ok(None);
+        }
+        let Some(ours) = self.find(self.graph.nodes.directory_of(node), name)? else {
+            return Ok(None);
+        };
+        let ours = self.progress.slot(ours).place.map_or(ours, |place| place.actual);
+        let theirs = self.graph.nodes.lookup(self.graph.nodes.directory_of(place), name);
+        let differs = ours != theirs
+            && self.is_file(ours)
+            && self.is_file(theirs)
+            && self.facts(ours, false)?.digest != self.facts(theirs, false)?.digest;
+        Ok(differs.then_some(theirs))
+    }
+}
+
+/// The files that one file names.
+#[derive(Default)]
+struct Found {
+    angled: SmallVec<[NodeId; 32]>,
+    quoted: SmallVec<[NodeId; 32]>,
+    others: Vec<NodeId>,
+    has_computed: bool,
+}

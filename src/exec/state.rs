@@ -1,0 +1,216 @@
+//! Opening and closing the stored state: the record, and the `.consign` files beside it.
+
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+use super::{Build, Event, Failure};
+use crate::graph::{Id, NodeId};
+use crate::store::consign::{Consign, Entry};
+use crate::store::disk::{self, Disk, Identity};
+use crate::store::record::{self, Journal, Loaded};
+use crate::store::survey::Survey;
+
+/// The record being read, and its files being looked at, while the scripts still run.
+pub struct Preload {
+    disk: Arc<dyn Disk>,
+    rereads: bool,
+    record_identity: Option<Identity>,
+    loaded: mpsc::Receiver<(Loaded, Arc<Survey>)>,
+}
+
+fn record_identity(disk: &dyn Disk) -> Option<Identity> {
+    disk.stat(record::PATH).ok().map(|stat| stat.identity)
+}
+
+fn load(disk: &Arc<dyn Disk>, rereads: bool) -> (Loaded, Arc<Survey>) {
+    let loaded = Loaded::read(&**disk, b".");
+    let survey = Arc::new(Survey::plan(disk.clone(), &loaded.record, rereads));
+    (loaded, survey)
+}
+
+impl Preload {
+    pub fn start(disk: Arc<dyn Disk>, rereads: bool) -> Self {
+        /// Below this, a thread costs more than it saves.
+        const WORTH_A_THREAD_BYTES: u64 = 16 << 10;
+        let record_identity = record_identity(&*disk);
+        let (sender, loaded) = mpsc::channel();
+        if record_identity.is_some_and(|identity| identity.size > WORTH_A_THREAD_BYTES) {
+            let disk = disk.clone();
+            // Without the thread, `finish` loads the record.
+            let _ = std::thread::Builder::new().spawn(move || {
+                let (loaded, survey) = load(&disk, rereads);
+                if sender.send((loaded, survey.clone())).is_ok() {
+                    survey.work();
+                }
+            });
+        }
+        Self { disk, rereads, record_identity, loaded }
+    }
+
+    /// Call this once the tree is locked. `files_may_have_changed` discards what was seen so far.
+    pub fn finish(self, files_may_have_changed: bool) -> State {
+        let Self { disk, rereads, .. } = self;
+        let (loaded, survey) = match self.loaded.recv() {
+            Ok((_, survey))
+                if files_may_have_changed || record_identity(&*disk) != self.record_identity =>
+            {
+                survey.abandon();
+                return Self::start(disk, rereads).finish(false);
+            }
+            Ok(preloaded) => preloaded,
+            Err(_) => load(&disk, rereads),
+        };
+        let journal = Arc::new(Journal::new(disk.clone(), &loaded));
+        State {
+            disk,
+            loaded,
+            survey,
+            journal,
+            rereads,
+            repositories: Vec::new(),
+            consigns: IndexMap::default(),
+            has_warned: false,
+        }
+    }
+}
+
+pub struct State {
+    pub(super) disk: Arc<dyn Disk>,
+    pub(super) loaded: Loaded,
+    pub(super) survey: Arc<Survey>,
+    pub(super) journal: Arc<Journal>,
+    pub(super) rereads: bool,
+    /// The record of each repository, by its root.
+    pub(super) repositories: Vec<(NodeId, Loaded)>,
+    consigns: IndexMap<NodeId, Consign, RandomState>,
+    has_warned: bool,
+}
+
+impl Build<'_> {
+    pub(super) fn open_state(&mut self) {
+        if let Some(complaint) = self.state.loaded.complaint.clone() {
+            self.warn_of_damage(record::PATH, &complaint);
+        }
+        let read =
+            |&root: &NodeId| (root, Loaded::read(&*self.state.disk, self.graph.nodes.path(root)));
+        self.state.repositories = self.graph.repositories.iter().map(read).collect();
+        // Give `.consign` what a crashed run had no time to.
+        for path in std::mem::take(&mut self.state.loaded.unsettled) {
+            let node = self.graph.nodes.lookup(self.graph.nodes.top(), &path);
+            let record = &self.state.loaded.record;
+            match record.find(&path).and_then(|name| record.target(name)).copied() {
+                None => self.set_consign_entry(node, None),
+                Some(target) => {
+                    let entry = Entry {
+                        modified: target.modified,
+                        build: Some(target.signature),
+                        content: None,
+                    };
+                    if self
+                        .stat(node)
+                        .is_ok_and(|stat| stat.identity.modified_seconds() == entry.modified)
+                    {
+                        self.set_consign_entry(node, Some(entry));
+                    }
+                }
+            }
+        }
+    }
+
+    fn warn_of_damage(&mut self, path: &[u8], complaint: &str) {
+        if !std::mem::replace(&mut self.state.has_warned, true) {
+            let path = bstr::BStr::new(path);
+            let warning = format!("\"{path}\" {complaint}; what it vouched for will be rebuilt");
+            self.observer.notice(Event::Warning(warning));
+        }
+    }
+
+    fn load_consign(&mut self, directory: NodeId) -> usize {
+        if let Some(index) = self.state.consigns.get_index_of(&directory) {
+            return index;
+        }
+        let path = self.graph.nodes.path(directory);
+        let surveyed =
+            self.files.trusts_survey().then(|| self.state.survey.take_consign(path)).flatten();
+        let consign = surveyed.unwrap_or_else(|| Consign::load(&*self.state.disk, path));
+        if consign.is_damaged() && self.graph.repository_of(directory).is_none() {
+            self.warn_of_damage(
+                &crate::graph::path::join(path, b".consign"),
+                "is damaged or unreadable",
+            );
+        }
+        self.state.consigns.insert_full(directory, consign).0
+    }
+
+    pub(super) fn consign_entry(&mut self, file: NodeId) -> Option<Entry> {
+        let index = self.load_consign(self.graph.nodes.directory_of(file));
+        self.state.consigns[index].get(self.graph.nodes.name(file))
+    }
+
+    pub(super) fn set_consign_entry(&mut self, file: NodeId, entry: Option<Entry>) {
+        let index = self.load_consign(self.graph.nodes.directory_of(file));
+        self.state.consigns[index].set(self.graph.nodes.name(file), entry);
+    }
+
+    /// Writes what changed. The record goes first: until it is settled, the next run repeats
+    /// the writes to `.consign`.
+    pub(super) fn save_state(&mut self) -> Result<(), Failure> {
+        self.state.survey.abandon();
+        if self.options.is_dry_run {
+            return Ok(());
+        }
+        let journal = self.state.journal.clone();
+        let had_changes = self.state.loaded.record.has_changes() || self.has_built;
+        // With nothing built, the news is only hashes, and a read-only tree can do without them.
+        let matters = self.has_built;
+        if let Err(error) = journal.flush(&mut self.state.loaded.record) {
+            return if matters { Err(error.into()) } else { Ok(()) };
+        }
+        let mut first_error = None;
+        for (&directory, consign) in &self.state.consigns {
+            if self.graph.repository_of(directory).is_none()
+                && let Err(error) =
+                    consign.save(&*self.state.disk, self.graph.nodes.path(directory))
+                && consign.has_changed_product()
+                && !disk::is_absence(&error.cause)
+            {
+                first_error.get_or_insert(error);
+            }
+        }
+        if let Some(error) = first_error {
+            return Err(error.into());
+        }
+        journal.settle().or_else(|error| if matters { Err(error) } else { Ok(()) })?;
+        if had_changes && self.state.loaded.record.wants_compacting() {
+            self.compact_record();
+        }
+        self.let_products_settle();
+        Ok(())
+    }
+
+    fn compact_record(&mut self) {
+        let record = &self.state.loaded.record;
+        let mut is_present = vec![false; record.name_count()];
+        self.files.present_names().for_each(|name| is_present[name.index()] = true);
+        let exists = |name: crate::store::NameId| {
+            is_present[name.index()] || self.state.disk.stat(record.name(name)).is_ok()
+        };
+        // If this fails the longer file stays, and is just as true.
+        let _ = self.state.journal.rewrite(&record.compacted(exists));
+    }
+
+    /// Waits for the file clock's next tick, if need be. After it, no edit of a product can keep
+    /// the identity that was recorded.
+    fn let_products_settle(&self) {
+        const LONGEST_TICK_MILLISECONDS: usize = 12;
+        for _ in 0..LONGEST_TICK_MILLISECONDS {
+            if disk::file_clock() > self.files.newest_product {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+}

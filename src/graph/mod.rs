@@ -1,0 +1,175 @@
+//! What the scripts declared: paths, rules, environments and commands, as plain data.
+//!
+//! Nothing here touches the disk or knows the interpreter.
+
+mod environment;
+pub mod expand;
+mod id;
+mod locate;
+mod nodes;
+pub mod path;
+pub mod quote;
+pub mod render;
+mod rule;
+mod scripts;
+mod signing;
+pub mod template;
+
+use bstr::BString;
+use foldhash::HashMap;
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+pub use environment::{Environment, EnvironmentId, ProcessEnvironment};
+pub(crate) use id::define_id;
+pub use id::{Id, Table};
+pub use nodes::{Kind, Mark, NodeId, Nodes, widen};
+pub use rule::{
+    Action, Call, CodeId, Declaration, Directory, Echo, Libraries, Reader, Recipe, RecipeId, Role,
+    Rule, RuleId, Scanner, ScannerId, ScriptId, SearchPath, Step, Work,
+};
+pub use scripts::{Callback, CodeError, Hook, HookCall, Scripts};
+pub use signing::{SignatureKind, Signing, matches_glob};
+pub use template::Template;
+
+/// Tells whether `Ignore` covers a path.
+pub type PathFilter = Box<dyn Fn(&[u8]) -> bool + Send + Sync>;
+
+pub struct Graph {
+    pub nodes: Nodes,
+    pub rules: Table<RuleId, Rule>,
+    pub recipes: Table<RecipeId, std::sync::Arc<Recipe>>,
+    pub environments: Table<EnvironmentId, Environment>,
+    pub scanners: Table<ScannerId, Scanner>,
+    /// `QuickScan` and `Scan`: a file's scanner, for the rules of one environment.
+    pub file_scanners: HashMap<(EnvironmentId, NodeId), ScannerId>,
+    /// What the scripts said about single targets, which is rare enough to be kept aside.
+    pub notes: HashMap<NodeId, Notes>,
+    /// Each build directory with the source directory that it mirrors.
+    pub links: IndexMap<NodeId, NodeId, RandomState>,
+    pub repositories: Vec<NodeId>,
+    pub aliases: IndexMap<BString, Vec<Goal>, RandomState>,
+    pub defaults: Vec<Goal>,
+    pub settings: Settings,
+}
+
+#[derive(Debug, Default)]
+pub struct Notes {
+    /// `Depends`.
+    pub dependencies: Vec<Goal>,
+    /// The method `Ignore`.
+    pub ignored: Vec<NodeId>,
+    /// `AfterBuild`.
+    pub after_build: Vec<Callback>,
+    /// `Clean`.
+    pub cleaned_with: Vec<NodeId>,
+    /// `SideEffect`.
+    pub side_effects: Vec<NodeId>,
+}
+
+/// A name that may stand for an alias, which may be declared after it is used.
+#[derive(Clone, Debug)]
+pub struct Goal {
+    pub name: BString,
+    pub node: NodeId,
+}
+
+/// What the scripts chose for the whole build.
+#[derive(Default)]
+pub struct Settings {
+    pub salt: BString,
+    pub source_signing: Signing,
+    pub ignore: Option<PathFilter>,
+    pub cache: Option<NodeId>,
+    pub cache_mixes_targets: bool,
+    /// `Repository_Sig_Times_OK 0`.
+    pub ignores_repository_times: bool,
+    pub jobs: Option<usize>,
+    pub pools: HashMap<BString, usize>,
+    pub hooks: HashMap<Hook, CodeId>,
+}
+
+impl Graph {
+    pub fn new(top_path: &[u8]) -> Self {
+        Self {
+            nodes: Nodes::new(top_path),
+            rules: Table::default(),
+            recipes: Table::default(),
+            environments: Table::default(),
+            scanners: Table::default(),
+            file_scanners: HashMap::default(),
+            notes: HashMap::default(),
+            links: IndexMap::default(),
+            repositories: Vec::new(),
+            aliases: IndexMap::default(),
+            defaults: Vec::new(),
+            settings: Settings::default(),
+        }
+    }
+
+    pub fn rule_of(&self, node: NodeId) -> Option<&Rule> {
+        self.nodes.rule(node).map(|rule| &self.rules[rule])
+    }
+
+    /// Adds a rule. Fails with a target that another rule makes in another way.
+    pub fn add_rule(&mut self, rule: Rule) -> Result<(), NodeId> {
+        let taken =
+            rule.targets.iter().find_map(|&target| Some((target, self.nodes.rule(target)?)));
+        let Some((target, earlier)) = taken else {
+            let id = self.rules.push(rule);
+            for &target in &self.rules[id].targets {
+                self.nodes.set_rule(target, id);
+            }
+            return Ok(());
+        };
+        let earlier = &mut self.rules[earlier];
+        let role = self.recipes[rule.recipe].role;
+        if earlier.targets != rule.targets || self.recipes[earlier.recipe].role != role {
+            return Err(target);
+        }
+        if role.accumulates() {
+            earlier.recipe = rule.recipe;
+            earlier.sources.extend(rule.sources);
+            earlier.declarations.extend(rule.declarations);
+            return Ok(());
+        }
+        let same_way = earlier.recipe == rule.recipe || role == Role::Install;
+        if same_way && earlier.sources == rule.sources { Ok(()) } else { Err(target) }
+    }
+
+    pub fn add_scanner(&mut self, scanner: Scanner) -> ScannerId {
+        let same = self.scanners.iter().find(|(_, known)| **known == scanner).map(|(id, _)| id);
+        same.unwrap_or_else(|| self.scanners.push(scanner))
+    }
+
+    /// The files and directories that a goal stands for, through any aliases.
+    pub fn resolve(&self, goal: &Goal) -> Vec<NodeId> {
+        let mut nodes = Vec::new();
+        let mut opened = Vec::new();
+        let mut pending = vec![goal];
+        while let Some(goal) = pending.pop() {
+            match self.aliases.get_full(&goal.name) {
+                Some((alias, _, members)) if !opened.contains(&alias) => {
+                    opened.push(alias);
+                    pending.extend(members.iter().rev());
+                }
+                // Inside itself, an alias means the file or directory of that name.
+                Some(_) if self.nodes.kind(goal.node) == Kind::Unknown => {}
+                _ => nodes.push(goal.node),
+            }
+        }
+        nodes
+    }
+
+    pub fn is_ignored(&self, node: NodeId) -> bool {
+        self.settings.ignore.as_ref().is_some_and(|ignore| ignore(self.nodes.path(node)))
+    }
+}
+
+/// A number of jobs, as `-j` and `Jobs` take it.
+pub fn parse_jobs(text: &str) -> Option<usize> {
+    match text {
+        "auto" => Some(std::thread::available_parallelism().map_or(1, usize::from)),
+        _ => text.parse().ok().filter(|&jobs| jobs > 0),
+    }
+}

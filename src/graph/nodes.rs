@@ -1,0 +1,284 @@
+//! Every path that the build has heard of, as a tree of small ids.
+//!
+//! A node says nothing about the disk: `..` is resolved by name, and a node may stand for a
+//! file that does not exist.
+
+use std::hash::BuildHasher;
+
+use bstr::{BStr, ByteSlice};
+use foldhash::fast::FixedState;
+use hashbrown::HashTable;
+
+use super::id::{Table, define_id};
+use super::rule::RuleId;
+
+define_id!(
+    /// A file or a directory.
+    NodeId
+);
+
+/// What the scripts have used a name for.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Kind {
+    #[default]
+    Unknown,
+    /// Only given to `FilePath`, so it may still turn out to be a directory.
+    Named,
+    File,
+    Directory,
+}
+
+/// What the scripts have asked for one file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mark {
+    Precious = 1,
+    Local = 2,
+    NoClean = 4,
+    NoCache = 8,
+    AlwaysBuild = 16,
+}
+
+#[derive(Debug)]
+struct Node {
+    parent: Option<NodeId>,
+    first_child: Option<NodeId>,
+    next_sibling: Option<NodeId>,
+    rule: Option<RuleId>,
+    /// Offsets into `Nodes::text`; the name is the end of the path.
+    path_start: u32,
+    name_start: u32,
+    end: u32,
+    kind: Kind,
+    marks: u8,
+    in_tree: bool,
+    holds_target: bool,
+}
+
+#[derive(Debug)]
+pub struct Nodes {
+    nodes: Table<NodeId, Node>,
+    text: Vec<u8>,
+    by_name: HashTable<(u32, NodeId)>,
+    root: NodeId,
+    top: NodeId,
+    top_path: Vec<u8>,
+}
+
+fn hash(parent: NodeId, name: &[u8]) -> u32 {
+    FixedState::default().hash_one((parent, name)) as u32
+}
+
+/// Spreads a stored hash over the bits that the table looks at.
+pub fn widen(hash: u32) -> u64 {
+    u64::from(hash) << 32 | u64::from(hash)
+}
+
+impl Nodes {
+    /// `top_path` is the absolute path of the directory that holds the Construct file.
+    pub fn new(top_path: &[u8]) -> Self {
+        let mut nodes = Table::default();
+        let root = nodes.push(Node::new(None, 0, 0, 1, false));
+        let text = b"/".to_vec();
+        let top_path = top_path.to_vec();
+        let mut tree = Self { nodes, text, by_name: HashTable::new(), root, top: root, top_path };
+        tree.top = tree.lookup(root, &tree.top_path.clone());
+        tree.nodes[tree.top].in_tree = true;
+        for directory in tree.ancestors(tree.top).collect::<Vec<_>>() {
+            tree.nodes[directory].kind = Kind::Directory;
+        }
+        tree
+    }
+
+    pub fn top(&self) -> NodeId {
+        self.top
+    }
+
+    /// The node for `path`, which is absolute or relative to `directory`.
+    pub fn lookup(&mut self, directory: NodeId, path: &[u8]) -> NodeId {
+        let start = if path.starts_with(b"/") { self.root } else { directory };
+        path.split(|&byte| byte == b'/').fold(start, |node, name| self.step(node, name))
+    }
+
+    /// The node one path component away from `node`.
+    pub fn step(&mut self, node: NodeId, name: &[u8]) -> NodeId {
+        match name {
+            b"" | b"." => node,
+            b".." => self.directory_of(node),
+            _ => self.find_child(node, name).unwrap_or_else(|| self.add_child(node, name)),
+        }
+    }
+
+    pub fn find_child(&self, parent: NodeId, name: &[u8]) -> Option<NodeId> {
+        let wanted = hash(parent, name);
+        let same = |&(hash, id): &(u32, NodeId)| {
+            hash == wanted && self.nodes[id].parent == Some(parent) && self.name(id) == name
+        };
+        self.by_name.find(widen(wanted), same).map(|&(_, id)| id)
+    }
+
+    fn add_child(&mut self, parent: NodeId, name: &[u8]) -> NodeId {
+        let Node { path_start, end, in_tree, .. } = self.nodes[parent];
+        let start = self.text.len();
+        if !(in_tree && parent == self.top) {
+            self.text.extend_from_within(path_start as usize..end as usize);
+            if parent != self.root {
+                self.text.push(b'/');
+            }
+        }
+        let name_start = self.text.len();
+        self.text.extend_from_slice(name);
+        let mut node = Node::new(Some(parent), start, name_start, self.text.len(), in_tree);
+        node.next_sibling = self.nodes[parent].first_child;
+        let id = self.nodes.push(node);
+        self.nodes[parent].first_child = Some(id);
+        let hash = hash(parent, name);
+        self.by_name.insert_unique(widen(hash), (hash, id), |&(hash, _)| widen(hash));
+        id
+    }
+
+    /// The path as cons prints it: relative under the top, absolute elsewhere.
+    pub fn path(&self, id: NodeId) -> &BStr {
+        let node = &self.nodes[id];
+        if id == self.top {
+            return b".".as_bstr();
+        }
+        self.text[node.path_start as usize..node.end as usize].as_bstr()
+    }
+
+    pub fn absolute_path(&self, id: NodeId) -> Vec<u8> {
+        if id == self.top {
+            self.top_path.clone()
+        } else if self.in_tree(id) {
+            [self.top_path.trim_end_with(|c| c == '/'), b"/", self.path(id)].concat()
+        } else {
+            self.path(id).to_vec()
+        }
+    }
+
+    pub fn name(&self, id: NodeId) -> &BStr {
+        let node = &self.nodes[id];
+        self.text[node.name_start as usize..node.end as usize].as_bstr()
+    }
+
+    /// The directory that holds `id`; the root holds itself.
+    pub fn directory_of(&self, id: NodeId) -> NodeId {
+        self.nodes[id].parent.unwrap_or(id)
+    }
+
+    /// `id` itself, then each directory above it.
+    pub fn ancestors(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(Some(id), |&node| self.nodes[node].parent)
+    }
+
+    pub fn children(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(self.nodes[id].first_child, |&node| self.nodes[node].next_sibling)
+    }
+
+    pub fn is_under(&self, id: NodeId, directory: NodeId) -> bool {
+        self.ancestors(id).any(|ancestor| ancestor == directory)
+    }
+
+    pub fn in_tree(&self, id: NodeId) -> bool {
+        self.nodes[id].in_tree
+    }
+
+    /// The node that is to `to` what `id` is to `from`, one of its ancestors.
+    pub fn transplant(&mut self, id: NodeId, from: NodeId, to: NodeId) -> NodeId {
+        let below: smallvec::SmallVec<[NodeId; 8]> =
+            self.ancestors(id).take_while(|&node| node != from).collect();
+        below.into_iter().rev().fold(to, |parent, model| {
+            let name: smallvec::SmallVec<[u8; 64]> = self.name(model).as_bytes().into();
+            self.step(parent, &name)
+        })
+    }
+
+    pub fn kind(&self, id: NodeId) -> Kind {
+        self.nodes[id].kind
+    }
+
+    pub fn set_kind(&mut self, id: NodeId, kind: Kind) {
+        self.nodes[id].kind = kind;
+    }
+
+    pub fn rule(&self, id: NodeId) -> Option<RuleId> {
+        self.nodes[id].rule
+    }
+
+    pub(super) fn set_rule(&mut self, id: NodeId, rule: RuleId) {
+        self.nodes[id].rule = Some(rule);
+        let mut directory = self.directory_of(id);
+        while !std::mem::replace(&mut self.nodes[directory].holds_target, true) {
+            directory = self.directory_of(directory);
+        }
+    }
+
+    /// Whether any derived file lies under this directory.
+    pub fn holds_target(&self, id: NodeId) -> bool {
+        self.nodes[id].holds_target
+    }
+
+    pub fn mark(&mut self, id: NodeId, mark: Mark) {
+        self.nodes[id].marks |= mark as u8;
+    }
+
+    pub fn is_marked(&self, id: NodeId, mark: Mark) -> bool {
+        self.nodes[id].marks & mark as u8 != 0
+    }
+
+    /// The derived files under `directory`: sorted by name, each subdirectory in its place.
+    pub fn targets_under(&self, directory: NodeId) -> Vec<NodeId> {
+        let mut targets = Vec::new();
+        let mut pending = vec![directory];
+        while let Some(node) = pending.pop() {
+            if self.rule(node).is_some() {
+                targets.push(node);
+                continue;
+            }
+            let first = pending.len();
+            let wanted = |&child: &NodeId| self.rule(child).is_some() || self.holds_target(child);
+            pending.extend(self.children(node).filter(wanted));
+            pending[first..].sort_unstable_by_key(|&child| std::cmp::Reverse(self.name(child)));
+        }
+        targets
+    }
+}
+
+impl Node {
+    fn new(parent: Option<NodeId>, start: usize, name: usize, end: usize, in_tree: bool) -> Self {
+        Self {
+            parent,
+            first_child: None,
+            next_sibling: None,
+            rule: None,
+            path_start: start as u32,
+            name_start: name as u32,
+            end: end as u32,
+            kind: Kind::Unknown,
+            marks: 0,
+            in_tree,
+            holds_target: false,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(top: &str, path: &str, printed: &str, absolute: &str) {
+        let mut nodes = Nodes::new(top.as_bytes());
+        let node = nodes.lookup(nodes.top(), path.as_bytes());
+        assert_eq!(nodes.path(node), printed);
+        assert_eq!(nodes.absolute_path(node).as_bstr(), absolute);
+    }
+
+    #[test]
+    fn paths_print_relative_only_under_the_top() {
+        check("/a/b", "x//./y/", "x/y", "/a/b/x/y");
+        check("/a/b", "x/..", ".", "/a/b");
+        check("/a/b", "../c", "/a/c", "/a/c");
+        check("/a/b", "/a/b/x", "x", "/a/b/x");
+        check("/a/b", "../../../..", "/", "/");
+        check("/", "/usr/x", "usr/x", "/usr/x");
+    }
+}

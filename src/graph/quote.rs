@@ -1,0 +1,187 @@
+//! Writing names into a command line or a `[perl]` line so that they stay text.
+//!
+//! A name is quoted for the place where it lands, inside or outside the script's own quotes.
+//! An ordinary name is never quoted.
+
+use super::render::Piece;
+
+/// Whether a name means the same to a shell wherever it stands.
+pub fn is_ordinary(name: &[u8]) -> bool {
+    let plain =
+        |byte: &u8| byte.is_ascii_alphanumeric() || b"_-+./,:=@%^#~!".contains(byte) || *byte > 127;
+    name.iter().all(plain) && name.first().is_some_and(|first| !b"#~!".contains(first))
+}
+
+/// Whether a line has anything that only a shell understands.
+pub fn needs_shell(line: &[u8]) -> bool {
+    let first = line.split(|&byte| byte == b' ').next().unwrap_or_default();
+    line.iter().any(|byte| b"$&*(){}[]'\";\\|?<>~`\n".contains(byte))
+        || first.contains(&b'=')
+        || matches!(first, b"." | b"exec" | b"exit" | b"!")
+}
+
+/// One argument, as it would be typed to a shell.
+pub fn shell_word(word: &[u8]) -> Vec<u8> {
+    shell_line(&[Piece::Word(word.to_vec())])
+}
+
+pub fn shell_line(pieces: &[Piece]) -> Vec<u8> {
+    join(pieces, Shell::default())
+}
+
+pub fn perl_line(pieces: &[Piece]) -> Vec<u8> {
+    join(pieces, Perl::default())
+}
+
+/// Follows a language's quotes through the script's text.
+trait Quoting {
+    fn read(&mut self, byte: u8);
+    fn write(&mut self, word: &[u8], line: &mut Vec<u8>);
+}
+
+/// Joins pieces into a line, with each run of the script's white space as one blank.
+fn join(pieces: &[Piece], mut quoting: impl Quoting) -> Vec<u8> {
+    let mut line = Vec::new();
+    let mut blank_due = false;
+    let separate = |line: &mut Vec<u8>, due: &mut bool| {
+        if std::mem::take(due) && !line.is_empty() {
+            line.push(b' ');
+        }
+    };
+    for piece in pieces {
+        match piece {
+            Piece::Word(word) => {
+                separate(&mut line, &mut blank_due);
+                quoting.write(word, &mut line);
+            }
+            Piece::Text(text) => {
+                for &byte in text {
+                    quoting.read(byte);
+                    if byte.is_ascii_whitespace() {
+                        blank_due = true;
+                    } else {
+                        separate(&mut line, &mut blank_due);
+                        line.push(byte);
+                    }
+                }
+            }
+        }
+    }
+    line
+}
+
+fn escaped(word: &[u8], special: &[u8]) -> Vec<u8> {
+    let mut text = Vec::with_capacity(word.len());
+    for &byte in word {
+        if special.contains(&byte) {
+            text.push(b'\\');
+        }
+        text.push(byte);
+    }
+    text
+}
+
+#[derive(Default)]
+struct Shell {
+    /// The quotes and parentheses that are open, innermost last.
+    open: Vec<u8>,
+    after_backslash: bool,
+    previous: u8,
+}
+
+impl Quoting for Shell {
+    fn read(&mut self, byte: u8) {
+        let previous = std::mem::replace(&mut self.previous, byte);
+        if std::mem::take(&mut self.after_backslash) {
+            self.previous = 0;
+            return;
+        }
+        match (self.open.last(), byte) {
+            (Some(b'\''), b'\'') | (Some(b'"'), b'"') | (Some(b'`'), b'`') | (Some(b'('), b')') => {
+                self.open.pop();
+            }
+            (Some(b'\''), _) | (Some(b'"'), b'\'') => {}
+            (Some(b'"'), b'(') if previous != b'$' => {}
+            (_, b'\\') => self.after_backslash = true,
+            (_, b'\'' | b'"' | b'`' | b'(') => self.open.push(byte),
+            _ => {}
+        }
+    }
+
+    fn write(&mut self, word: &[u8], line: &mut Vec<u8>) {
+        self.previous = 0;
+        if is_ordinary(word) {
+            self.after_backslash = false;
+            return line.extend_from_slice(word);
+        }
+        // A pending backslash would swallow the first quote; it has nothing else to protect.
+        if std::mem::take(&mut self.after_backslash) && line.last() == Some(&b'\\') {
+            line.pop();
+        }
+        let in_single_quotes = || bstr::ByteSlice::replace(word, "'", r"'\''");
+        let quoted = match self.open.last() {
+            Some(b'\'') => in_single_quotes(),
+            Some(b'"') => escaped(word, b"\\\"$`"),
+            _ => [b"'", &in_single_quotes()[..], b"'"].concat(),
+        };
+        line.extend(if self.open.contains(&b'`') { escaped(&quoted, b"\\`$") } else { quoted });
+    }
+}
+
+#[derive(Default)]
+struct Perl {
+    quote: Option<u8>,
+    after_backslash: bool,
+}
+
+impl Quoting for Perl {
+    fn read(&mut self, byte: u8) {
+        match (self.quote, byte) {
+            _ if std::mem::take(&mut self.after_backslash) => {}
+            (_, b'\\') => self.after_backslash = true,
+            (None, b'\'' | b'"') => self.quote = Some(byte),
+            (Some(quote), _) if quote == byte => self.quote = None,
+            _ => {}
+        }
+    }
+
+    fn write(&mut self, word: &[u8], line: &mut Vec<u8>) {
+        line.extend(match self.quote {
+            Some(b'\'') => escaped(word, b"\\'"),
+            Some(_) => escaped(word, b"\\\"$@"),
+            // Outside quotes a name can only stand in `qw()` or its like.
+            None => escaped(word, b"\\()[]{}"),
+        });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bstr::ByteSlice;
+
+    use super::*;
+
+    fn check(quote: fn(&[Piece]) -> Vec<u8>, line: &str, name: &str, expected: &str) {
+        let (before, after) = line.split_once("NAME").unwrap();
+        let pieces =
+            [Piece::Text(before.into()), Piece::Word(name.into()), Piece::Text(after.into())];
+        assert_eq!(quote(&pieces).as_bstr(), expected);
+    }
+
+    #[test]
+    fn names_are_quoted_for_their_place_in_a_shell_line() {
+        check(shell_line, "  cat \t NAME ", "a/b-c.o", "cat a/b-c.o");
+        check(shell_line, "cat NAME", "a  b", "cat 'a  b'");
+        check(shell_line, "cat 'NAME'", "it's", r"cat 'it'\''s'");
+        check(shell_line, "cat \"NAME\"", "$x\"", r#"cat "\$x\"""#);
+        check(shell_line, "echo \"$(cat NAME)\"", "a;b", "echo \"$(cat 'a;b')\"");
+        check(shell_line, "echo `cat NAME`", "a`b", r"echo `cat 'a\`b'`");
+        check(shell_line, "echo \"it's\" NAME", "a b", "echo \"it's\" 'a b'");
+    }
+
+    #[test]
+    fn names_are_quoted_for_their_place_in_a_perl_line() {
+        check(perl_line, "f('NAME')", "it's", r"f('it\'s')");
+        check(perl_line, "f(\"NAME\")", "a@b$c", r#"f("a\@b\$c")"#);
+    }
+}

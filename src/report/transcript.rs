@@ -1,0 +1,104 @@
+//! The lines that Cons prints, on the streams where it prints them. Wrapper scripts read these.
+
+use std::fmt::Display;
+use std::fs::File;
+use std::io::{self, Write};
+
+use super::signatures;
+use crate::exec::{Event, GoalStatus, Observer, Output};
+
+#[derive(Default)]
+pub struct Style {
+    /// How many times `-q` was given.
+    pub quietness: u8,
+    /// `-d`.
+    pub shows_walk: bool,
+    /// `-wf`.
+    pub considered_file: Option<File>,
+    /// `CONS_SIG_DEBUG`.
+    pub signature_file: Option<File>,
+}
+
+pub struct Transcript {
+    style: Style,
+}
+
+/// A reader that has gone away, as `head` does, is no reason to leave a build half done.
+fn write(mut stream: impl Write, bytes: &[u8]) {
+    let _ = stream.write_all(bytes).and_then(|()| stream.flush());
+}
+
+fn say(parts: &[&[u8]]) {
+    write(io::stdout(), &[&parts.concat()[..], b"\n"].concat());
+}
+
+/// Writes `cons: MESSAGE` to standard error.
+pub fn complain(message: impl Display) {
+    write(io::stderr(), format!("cons: {message}\n").as_bytes());
+}
+
+impl Transcript {
+    pub fn new(style: Style) -> Self {
+        Self { style }
+    }
+
+    fn show(&self, output: &Output) {
+        match output {
+            Output::Notice(_) if self.style.quietness >= 1 => {}
+            Output::Command(_) if self.style.quietness >= 2 => {}
+            Output::Command(line) | Output::Notice(line) | Output::Line(line) => say(&[line]),
+            Output::Stdout(bytes) => write(io::stdout(), bytes),
+            Output::Stderr(bytes) => write(io::stderr(), bytes),
+        }
+    }
+}
+
+impl Observer for Transcript {
+    fn notice(&mut self, event: Event<'_>) {
+        let Style { quietness, shows_walk, .. } = self.style;
+        let indent = |level: usize| b"  ".repeat(level);
+        match event {
+            Event::Requested { path, dependencies } if shows_walk => {
+                let listed = dependencies
+                    .map_or(b"not a derived file".to_vec(), |paths| bstr::join(" ", paths));
+                say(&[b"Target ", path, b": ", &listed]);
+            }
+            Event::Checking { path, level } => {
+                if let Some(file) = &self.style.considered_file {
+                    write(file, &[path, &b"\n"[..]].concat());
+                }
+                if shows_walk {
+                    say(&[&indent(level), b"Checking ", path]);
+                }
+            }
+            Event::OutOfDate { path, level } if shows_walk => {
+                say(&[&indent(level), b"Rebuilding ", path, b": out of date."])
+            }
+            Event::Signature(step) => match &self.style.signature_file {
+                Some(file) => write(file, &signatures::describe(&step)),
+                None => write(io::stdout(), &signatures::describe(&step)),
+            },
+            Event::Output(output) => self.show(output),
+            Event::GoalEnded { name, status } => match status {
+                GoalStatus::Failed => {
+                    say(&[b"cons: \"", name, b"\" not remade because of errors."])
+                }
+                GoalStatus::UpToDate if quietness < 2 => {
+                    say(&[b"cons: \"", name, b"\" is up-to-date."])
+                }
+                GoalStatus::NothingToBuild if quietness < 2 => {
+                    say(&[b"cons: nothing to be built in \"", name, b"\"."])
+                }
+                _ => {}
+            },
+            Event::LinkedGoals(paths) if quietness < 1 => {
+                say(&[b"Linked targets: ", &bstr::join(" ", paths)])
+            }
+            Event::Unknown { path } => say(&[b"cons: don't know how to construct \"", path, b"\""]),
+            Event::Failed(failure) => complain(failure),
+            Event::GivingUp { path } => complain(format_args!("errors constructing {path}")),
+            Event::Warning(warning) => complain(format_args!("warning: {warning}")),
+            _ => {}
+        }
+    }
+}

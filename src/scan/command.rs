@@ -1,0 +1,187 @@
+//! The programs that a command line runs and the variables that it reads.
+//!
+//! This follows a shell's quotes and separators, but runs and expands nothing.
+
+use bstr::ByteSlice;
+
+use crate::graph::path;
+
+/// Variables that change what compilers and linkers read or write, without a word in the command.
+pub const TOOL_VARIABLES: &[&str] = &[
+    "CCC_OVERRIDE_OPTIONS",
+    "CL",
+    "COMPILER_PATH",
+    "CPATH",
+    "CPLUS_INCLUDE_PATH",
+    "C_INCLUDE_PATH",
+    "GCC_EXEC_PREFIX",
+    "GNUTARGET",
+    "INCLUDE",
+    "LDEMULATION",
+    "LD_RUN_PATH",
+    "LIB",
+    "LIBRARY_PATH",
+    "MACOSX_DEPLOYMENT_TARGET",
+    "OBJCPLUS_INCLUDE_PATH",
+    "OBJC_INCLUDE_PATH",
+    "SDKROOT",
+    "SOURCE_DATE_EPOCH",
+];
+
+/// Programs whose first operand is the program that does the work.
+const WRAPPERS: &[&str] = &[
+    "ccache", "command", "distcc", "env", "exec", "icecc", "nice", "nohup", "sccache", "time",
+    "xargs",
+];
+/// Programs whose first operand is a script.
+const INTERPRETERS: &[&str] =
+    &["bash", "dash", "lua", "perl", "python", "python2", "python3", "ruby", "sh", "tclsh"];
+const KEYWORDS: &[&str] = &["!", "{", "do", "elif", "else", "if", "then", "until", "while"];
+
+/// A command line, taken apart.
+#[derive(Debug, Default)]
+pub struct ShellLine {
+    /// The words of each simple command, without their quotes and redirections.
+    pub commands: Vec<Vec<Vec<u8>>>,
+    /// The files that `>` writes.
+    pub written: Vec<Vec<u8>>,
+    pub variables: Vec<Vec<u8>>,
+}
+
+impl ShellLine {
+    pub fn from_arguments(arguments: Vec<Vec<u8>>) -> Self {
+        Self { commands: vec![arguments], ..Self::default() }
+    }
+
+    pub fn parse(line: &[u8]) -> Self {
+        let mut splitter = Splitter::default();
+        let mut quote = None;
+        let mut bytes = line.iter().copied().enumerate();
+        while let Some((position, byte)) = bytes.next() {
+            if byte == b'$' && quote != Some(b'\'') {
+                splitter.line.variables.extend(variable_name(&line[position + 1..]));
+            }
+            match (quote, byte) {
+                (Some(open), _) if open == byte => quote = None,
+                (None | Some(b'"'), b'\\') => splitter.push(bytes.next().map(|(_, byte)| byte)),
+                (None, b'\'' | b'"') => {
+                    quote = Some(byte);
+                    splitter.push(None);
+                }
+                (None, b' ' | b'\t') => splitter.end_word(),
+                (None, b'<' | b'>') => splitter.redirect(byte),
+                (None, b'&') if splitter.redirection.is_some() && splitter.word.is_none() => {}
+                (None, b';' | b'&' | b'|' | b'(' | b')' | b'`') => splitter.end_command(),
+                _ => splitter.push(Some(byte)),
+            }
+        }
+        splitter.end_command();
+        splitter.line
+    }
+
+    /// The words that name a program or an interpreter's script, each with whether it is looked
+    /// for on `PATH`. A relative path counts only until a `cd` changes its meaning.
+    pub fn programs(&self) -> Vec<(&[u8], bool)> {
+        let is_among =
+            |word: &[u8], names: &[&str]| names.iter().any(|name| name.as_bytes() == word);
+        let mut programs = Vec::new();
+        let mut has_moved = false;
+        for command in &self.commands {
+            let is_operand = |word: &&[u8]| {
+                !word.starts_with(b"-") && !word.contains(&b'=') && !is_among(word, KEYWORDS)
+            };
+            let mut operands = command.iter().map(Vec::as_slice).filter(is_operand);
+            let mut add = |word, on_path: bool| {
+                if on_path || !has_moved || <[u8]>::starts_with(word, b"/") {
+                    programs.push((word, on_path));
+                }
+            };
+            while let Some(program) = operands.next() {
+                add(program, !program.contains(&b'/'));
+                let name = path::split(program).1;
+                if is_among(name, INTERPRETERS)
+                    && let Some(script) = operands.next()
+                {
+                    add(script, false);
+                }
+                if !is_among(name, WRAPPERS) {
+                    break;
+                }
+            }
+            has_moved |= command.first().is_some_and(|word| word == b"cd");
+        }
+        programs
+    }
+}
+
+fn variable_name(text: &[u8]) -> Option<Vec<u8>> {
+    let text = text.strip_prefix(b"{").unwrap_or(text);
+    let name =
+        text.iter().copied().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    Some(name.collect::<Vec<u8>>()).filter(|name| !name.is_empty())
+}
+
+#[derive(Default)]
+struct Splitter {
+    line: ShellLine,
+    words: Vec<Vec<u8>>,
+    word: Option<Vec<u8>>,
+    /// The sign of a redirection whose file comes next.
+    redirection: Option<u8>,
+}
+
+impl Splitter {
+    fn push(&mut self, byte: Option<u8>) {
+        self.word.get_or_insert_default().extend(byte);
+    }
+
+    fn redirect(&mut self, sign: u8) {
+        // The number in `2>log` is no argument.
+        self.word.take_if(|word| matches!(word.as_bytes(), [b'0'..=b'9']));
+        self.end_word();
+        self.redirection = Some(sign);
+    }
+
+    fn end_word(&mut self) {
+        let Some(word) = self.word.take() else { return };
+        match self.redirection.take() {
+            Some(b'>') => self.line.written.push(word),
+            Some(_) => {}
+            None => self.words.push(word),
+        }
+    }
+
+    fn end_command(&mut self) {
+        self.end_word();
+        if !self.words.is_empty() {
+            self.line.commands.push(std::mem::take(&mut self.words));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(line: &str, programs: &str, variables: &str) {
+        let parsed = ShellLine::parse(line.as_bytes());
+        let found = bstr::join(" ", parsed.programs().into_iter().map(|(word, _)| word));
+        assert_eq!(found.as_bstr(), programs);
+        assert_eq!(bstr::join(" ", &parsed.variables).as_bstr(), variables);
+    }
+
+    #[test]
+    fn each_simple_command_has_a_program() {
+        check(
+            "A=1 ccache 'my cc' -c x.c 2>&1 >log | tee \"$OUT\" '$NOT'",
+            "ccache my cc tee",
+            "OUT",
+        );
+        check(
+            "sh gen.sh a && cd d; ./local; /bin/far `which ${X}`",
+            "sh gen.sh cd /bin/far which",
+            "X",
+        );
+        check("if test -f a; then <in sort; fi", "test sort fi", "");
+    }
+}

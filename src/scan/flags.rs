@@ -1,0 +1,123 @@
+//! What a compiler's or a linker's flags say about the files that it will read.
+
+use super::ShellLine;
+use crate::graph::ProcessEnvironment;
+
+#[derive(Debug, Default)]
+pub struct Flags {
+    /// Searched first, and only for `#include "name"`.
+    pub quote_directories: Vec<Vec<u8>>,
+    /// Searched for any include, in the compiler's order.
+    pub include_directories: Vec<Vec<u8>>,
+    /// `-include` and `-imacros`.
+    pub forced_includes: Vec<Vec<u8>>,
+    pub library_directories: Vec<Vec<u8>>,
+    /// The operand of each `-l`.
+    pub libraries: Vec<Vec<u8>>,
+    /// Whether `-l` may pass over a shared library.
+    pub prefers_archives: bool,
+    /// Archives, objects, linker scripts and response files that are named by their path.
+    pub files: Vec<Vec<u8>>,
+}
+
+impl Flags {
+    pub fn parse(lines: &[ShellLine], environment: &ProcessEnvironment) -> Self {
+        let mut flags = Self::default();
+        let (mut system, mut after) = (Vec::new(), Vec::new());
+        for command in lines.iter().flat_map(|line| &line.commands) {
+            let mut words = command.iter().skip(1).flat_map(|word| unwrap_passed_on(word));
+            while let Some(word) = words.next() {
+                let options: [(&[&str], &mut Vec<Vec<u8>>); 8] = [
+                    (&["-iquote"], &mut flags.quote_directories),
+                    (&["-isystem"], &mut system),
+                    (&["-idirafter"], &mut after),
+                    (&["-include", "--include=", "-imacros"], &mut flags.forced_includes),
+                    (&["-I", "--include-directory="], &mut flags.include_directories),
+                    (
+                        &["-L", "--library-path=", "--library-directory="],
+                        &mut flags.library_directories,
+                    ),
+                    (&["-l", "--library="], &mut flags.libraries),
+                    (
+                        &[
+                            "@",
+                            "-T",
+                            "--script=",
+                            "--version-script=",
+                            "--version-script",
+                            "-specs=",
+                        ],
+                        &mut flags.files,
+                    ),
+                ];
+                let matched = options.into_iter().find_map(|(spellings, list)| {
+                    Some((
+                        spellings.iter().find_map(|option| word.strip_prefix(option.as_bytes()))?,
+                        list,
+                    ))
+                });
+                match matched {
+                    Some((b"", list)) => list.extend(words.next().map(<[u8]>::to_vec)),
+                    Some((operand, list)) => list.push(operand.to_vec()),
+                    None if word.starts_with(b"-static") || word == b"-Bstatic" => {
+                        flags.prefers_archives = true
+                    }
+                    None if word == b"-o" => drop(words.next()),
+                    None if is_linker_input(word) => flags.files.push(word.to_vec()),
+                    None => {}
+                }
+            }
+        }
+        let from =
+            |name: &'static str| environment.directories(name.as_bytes()).map(<[u8]>::to_vec);
+        let by_language = ["C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH", "OBJC_INCLUDE_PATH"]
+            .into_iter()
+            .flat_map(from);
+        // A directory that is also a system directory is searched only as that.
+        flags.include_directories.retain(|directory| !system.contains(directory));
+        flags
+            .include_directories
+            .extend(from("CPATH").chain(system).chain(by_language).chain(after));
+        flags.library_directories.extend(from("LIBRARY_PATH"));
+        flags
+    }
+}
+
+/// The words that `-Wl,a,b` and `-Wp,a,b` pass on; any other word as it is.
+fn unwrap_passed_on(word: &[u8]) -> Vec<&[u8]> {
+    match word {
+        [b'-', b'W', b'l' | b'p', b',', list @ ..] => list.split(|&byte| byte == b',').collect(),
+        b"-Xlinker" | b"-Xpreprocessor" => Vec::new(),
+        _ => vec![word],
+    }
+}
+
+fn is_linker_input(word: &[u8]) -> bool {
+    !word.starts_with(b"-")
+        && [".a", ".o", ".so"].iter().any(|suffix| word.ends_with(suffix.as_bytes()))
+}
+
+#[cfg(test)]
+mod tests {
+    use bstr::ByteSlice;
+
+    use super::*;
+
+    #[test]
+    fn flags_are_read_in_the_compilers_order() {
+        let line =
+            "cc -isystem s -Ia -I b -iquote q -Wp,-include,f.h -Wl,-L,d,-T,x.ld -l m z.a -o out.so";
+        let environment = ProcessEnvironment(vec![("CPATH".into(), "e:".into())]);
+        let flags = Flags::parse(&[ShellLine::parse(line.as_bytes())], &environment);
+        for (found, expected) in [
+            (flags.quote_directories, "q"),
+            (flags.include_directories, "a b e . s"),
+            (flags.forced_includes, "f.h"),
+            (flags.library_directories, "d"),
+            (flags.libraries, "m"),
+            (flags.files, "x.ld z.a"),
+        ] {
+            assert_eq!(bstr::join(" ", found).as_bstr(), expected);
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Finding the names of implicit dependencies, in sources, commands and compilers' reports.
+//!
+//! These are functions from text to names. Looking the names up, and building what they name,
+//! is the executor's work.
+
+mod command;
+pub mod depfile;
+mod flags;
+mod includes;
+
+pub use command::{ShellLine, TOOL_VARIABLES};
+pub use flags::Flags;
+pub use includes::{Includes, Style};

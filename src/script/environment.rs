@@ -1,0 +1,325 @@
+//! Construction environments: blessed hashes that scripts may read and write.
+//!
+//! As in Cons, the hash also holds `_envcopy`, the variables that it was made with, and `_cwd`,
+//! the directory that its search paths are relative to.
+
+use std::sync::Arc;
+
+use bstr::ByteSlice;
+use foldhash::HashMap;
+
+use super::names::{self, name_text};
+use super::world::{Pairs, World};
+use crate::graph::expand::expand;
+use crate::graph::template::escape;
+use crate::graph::{EnvironmentId, NodeId, ProcessEnvironment, RecipeId, SignatureKind, Signing};
+use crate::lang::{Call, Hash, Interpreter, Result, Text, Unwind, Value};
+
+const ORIGINAL_VARIABLES: &str = "_envcopy";
+const DIRECTORY: &str = "_cwd";
+
+#[derive(Clone)]
+pub struct Environment {
+    pub value: Value,
+    pub variables: Hash,
+}
+
+/// An environment that rules use.
+pub struct Registered {
+    pub environment: Environment,
+    /// Its recipes, by all that tells them apart.
+    pub recipes: HashMap<Vec<u8>, RecipeId>,
+    /// Its twin under each `Override`.
+    overridden: HashMap<usize, Environment>,
+    script: crate::graph::ScriptId,
+}
+
+/// A list of names and values by turns. As in a hash, a last odd name gets undef.
+pub fn pairs(values: &[Value]) -> Pairs {
+    values
+        .chunks(2)
+        .map(|pair| (pair[0].to_text(), pair.get(1).cloned().unwrap_or_default()))
+        .collect()
+}
+
+impl Environment {
+    pub fn create(class: &str, variables: Pairs, directory: Value) -> Result<Self> {
+        let variables: Hash = variables.into_iter().collect();
+        [ORIGINAL_VARIABLES, DIRECTORY].iter().for_each(|name| drop(variables.remove(name)));
+        variables.set(ORIGINAL_VARIABLES, Value::array(variables.flatten()));
+        variables.set(DIRECTORY, directory);
+        let value = Value::HashRef(variables.clone());
+        value.bless(class)?;
+        Ok(Self { value, variables })
+    }
+
+    /// The environment that a method was called on.
+    pub fn of(call: &Call) -> Result<Self> {
+        let value = call.value(0);
+        let Some(variables) = value.as_hash().cloned() else {
+            let error =
+                Unwind::error(format!("expected a construction environment, but got \"{value}\""));
+            return Err(error.with_hint("make one with `$env = new cons();`"));
+        };
+        Ok(Self { value, variables })
+    }
+
+    pub fn get(&self, name: &str) -> Value {
+        self.variables.get(name)
+    }
+
+    /// The variables that it was made with, whatever has been written to the hash since.
+    pub fn original_variables(&self) -> Pairs {
+        match self.get(ORIGINAL_VARIABLES).as_array() {
+            Some(list) => pairs(&list.values()),
+            None => self.variables.pairs(),
+        }
+    }
+
+    pub fn derive(&self, changes: Pairs) -> Result<Self> {
+        let class = self.value.class().unwrap_or("cons".into());
+        Self::create(&class, [self.original_variables(), changes].concat(), self.get(DIRECTORY))
+    }
+
+    /// Expands variables. `%_IFLAGS` and `%_LDIRS` become marks, to be filled in when the
+    /// command runs and it is known which directories exist.
+    pub fn expand(&self, text: &[u8]) -> Result<Vec<u8>> {
+        self.expand_with(text, &|_| None)
+    }
+
+    /// Like `expand`, with `special` asked first for each variable.
+    pub fn expand_with(
+        &self,
+        text: &[u8],
+        special: &dyn Fn(&[u8]) -> Option<Vec<u8>>,
+    ) -> Result<Vec<u8>> {
+        let mut variable = |name: &[u8]| {
+            special(name).or_else(|| match (name, self.variables.get(name)) {
+                (b"_IFLAGS", _) => Some(escape::INCLUDE_FLAGS.to_vec()),
+                (b"_LDIRS", _) => Some(escape::LIBRARY_FLAGS.to_vec()),
+                (b"TARGETS", Value::Undef) => Some(escape::ALL_TARGETS.to_vec()),
+                (b"SOURCES", Value::Undef) => Some(escape::ALL_SOURCES.to_vec()),
+                (_, Value::ArrayRef(list)) => {
+                    let separator = if name.ends_with(b"COM") { "\n" } else { " " };
+                    Some(bstr::join(separator, list.values().iter().map(Value::to_text)))
+                }
+                (_, value) => Some(value.to_bytes().into_owned()),
+            })
+        };
+        expand(text, &mut variable).map_err(|error| Unwind::error(error.to_string()))
+    }
+
+    pub fn expand_variable(&self, name: &str) -> Result<Vec<u8>> {
+        self.expand(&[b"%", name.as_bytes()].concat())
+    }
+}
+
+/// Reads the pairs of `SIGNATURE` or `SourceSignature`.
+pub fn signing(list: &[Value], allowed: &[(&str, SignatureKind)]) -> Result<Signing> {
+    let rule = |(pattern, keyword): (Text, Value)| {
+        let keyword = keyword.to_string();
+        let names = || allowed.iter().map(|(name, _)| *name);
+        let kind = allowed.iter().find(|(name, _)| *name == keyword).ok_or_else(|| {
+            let choices = names().collect::<Vec<_>>().join(", ");
+            Unwind::error(format!(
+                "\"{keyword}\" is no kind of signature here; the kinds are {choices}"
+            ))
+            .suggesting(&keyword, names())
+        })?;
+        Ok((pattern.to_vec().into(), kind.1))
+    };
+    pairs(list).into_iter().map(rule).collect::<Result<_>>().map(Signing)
+}
+
+impl World {
+    /// A name given to a method, with its variables expanded and `%%` as `%`.
+    pub fn expand_name(&mut self, environment: &Environment, name: &Value) -> Result<Text> {
+        let name = name_text(name)?;
+        if !name.contains(&b'%') {
+            return Ok(name);
+        }
+        // A name read from the disk may hold a `%` that was never meant as a variable.
+        let literal = self.node(&name);
+        if self.original(literal).is_some() {
+            return Ok(name);
+        }
+        name_text(&Text::from(environment.expand(&name)?.replace("%%", "%")).into())
+    }
+
+    pub fn expand_names(
+        &mut self,
+        environment: &Environment,
+        names: Vec<Value>,
+    ) -> Result<Vec<Text>> {
+        names::flatten(names).iter().map(|name| self.expand_name(environment, name)).collect()
+    }
+
+    pub fn new_environment(&self, class: &str, changes: Pairs) -> Result<Environment> {
+        Environment::create(
+            class,
+            [self.default_variables.clone(), changes].concat(),
+            self.path_value(self.reading.directory),
+        )
+    }
+
+    /// The directories of a path list, relative to `base`.
+    pub fn directories(
+        &mut self,
+        environment: &Environment,
+        list: &Value,
+        base: NodeId,
+    ) -> Result<Vec<NodeId>> {
+        let entries = match list.as_array() {
+            Some(_) => names::path_entries(list)
+                .iter()
+                .map(|entry| environment.expand(entry).map(Text::from))
+                .collect::<Result<_>>()?,
+            None => names::split_path(&environment.expand(&list.to_bytes())?),
+        };
+        Ok(entries
+            .iter()
+            .map(|entry| names::resolve(&mut self.graph, base, &entry.replace("%%", "%")))
+            .collect())
+    }
+
+    /// The directory of the script that first made the environment.
+    pub fn home_of(&mut self, environment: &Environment) -> NodeId {
+        self.graph.nodes.lookup(self.graph.nodes.top(), &environment.get(DIRECTORY).to_bytes())
+    }
+
+    pub fn search_path(
+        &mut self,
+        environment: &Environment,
+        variable: &str,
+    ) -> Result<Vec<NodeId>> {
+        let home = self.home_of(environment);
+        self.directories(environment, &environment.get(variable), home)
+    }
+
+    pub fn environment_id(&mut self, environment: &Environment) -> Result<EnvironmentId> {
+        if let Some(&id) = self.environment_ids.get(&environment.variables.address()) {
+            return Ok(id);
+        }
+        let signature = environment.get("SIGNATURE");
+        if signature.is_defined() && signature.as_array().is_none() {
+            return Err(Unwind::error("SIGNATURE must be an array reference")
+                .with_hint("write `SIGNATURE => ['*' => 'content']`"));
+        }
+        let signing = signing(
+            &names::flatten(signature.is_defined().then_some(signature)),
+            &SignatureKind::NAMES,
+        )?;
+        let scanners = self.scanner_map(environment)?;
+        self.graph.environments.push(crate::graph::Environment {
+            signing,
+            scanners,
+            ..Default::default()
+        });
+        let (recipes, overridden) = Default::default();
+        let id = self.environments.push(Registered {
+            environment: environment.clone(),
+            recipes,
+            overridden,
+            script: self.reading.script,
+        });
+        self.environment_ids.insert(environment.variables.address(), id);
+        self.seal(id);
+        Ok(id)
+    }
+
+    /// Takes the variables that Cons reads only when a command runs.
+    pub fn seal_environments(&mut self) {
+        self.environments.ids().for_each(|id| self.seal(id));
+    }
+
+    fn seal(&mut self, id: EnvironmentId) {
+        let Registered { environment, script, .. } = &self.environments[id];
+        let (variables, script) = (environment.variables.clone(), *script);
+        let process = variables.get("ENV").as_hash().map(Hash::pairs).unwrap_or_default();
+        let process = process
+            .into_iter()
+            .map(|(name, value)| (name.to_vec().into(), value.to_bytes().into_owned().into()));
+        self.graph.environments[id].process = Arc::new(ProcessEnvironment(process.collect()));
+        for (name, value) in variables.pairs() {
+            if let Some(code) = value.as_code() {
+                let code = self.code_id_in(code, script);
+                self.graph.environments[id].functions.insert(name.to_vec().into(), code);
+            }
+        }
+    }
+
+    /// The environment that makes `target`: this one, changed by the first `Override` that matches.
+    pub fn environment_for(
+        &mut self,
+        environment: &Environment,
+        target: NodeId,
+    ) -> Result<Environment> {
+        let path = self.graph.nodes.path(target);
+        let Some(index) = self.overrides.iter().position(|(pattern, _)| pattern.is_match(path))
+        else {
+            return Ok(environment.clone());
+        };
+        let id = self.environment_id(environment)?;
+        if let Some(known) = self.environments[id].overridden.get(&index) {
+            return Ok(known.clone());
+        }
+        let changed = environment.derive(self.overrides[index].1.clone())?;
+        self.environments[id].overridden.insert(index, changed.clone());
+        Ok(changed)
+    }
+}
+
+pub fn new(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let class =
+        call.value(0).class().map_or_else(|| call.value(0).to_string(), |class| class.to_string());
+    Ok(vec![world.new_environment(&class, pairs(&call.values_from(1)))?.value])
+}
+
+pub fn clone(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    Ok(vec![Environment::of(call)?.derive(pairs(&call.values_from(1)))?.value])
+}
+
+pub fn copy(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let variables: Hash = Environment::of(call)?
+        .original_variables()
+        .into_iter()
+        .chain(pairs(&call.values_from(1)))
+        .collect();
+    variables.set(
+        "ENV",
+        Value::hash(variables.get("ENV").as_hash().map(Hash::pairs).unwrap_or_default()),
+    );
+    Ok(variables.flatten())
+}
+
+/// `_subst`, which gives a script the text that a command would get.
+pub fn substitute(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let environment = Environment::of(call)?;
+    let mut flags = |variable, affix: &str| -> Result<Vec<u8>> {
+        let (prefix, suffix) = (
+            environment.get(&format!("{affix}PREFIX")),
+            environment.get(&format!("{affix}SUFFIX")),
+        );
+        let directories = world.search_path(&environment, variable)?;
+        let flag = |&node| {
+            [b" ", &prefix.to_bytes()[..], world.graph.nodes.path(node), &suffix.to_bytes()]
+                .concat()
+        };
+        Ok([b"%(", &bstr::concat(directories.iter().map(flag))[..], b"%)"].concat())
+    };
+    let (includes, libraries) = (flags("CPPPATH", "INCDIR")?, flags("LIBPATH", "LIBDIR")?);
+    let special = |name: &[u8]| match name {
+        b"_IFLAGS" => Some(includes.clone()),
+        b"_LDIRS" => Some(libraries.clone()),
+        _ => None,
+    };
+    let one =
+        |text: &Value| Ok(Text::from(environment.expand_with(&text.to_bytes(), &special)?).into());
+    Ok(vec![match call.value(1) {
+        Value::Undef => Value::Undef,
+        Value::ArrayRef(texts) => {
+            Value::array(texts.values().iter().map(one).collect::<Result<Vec<Value>>>()?)
+        }
+        text => one(&text)?,
+    }])
+}

@@ -1,0 +1,223 @@
+//! Reading scripts one after another, and passing variables down between them.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use bstr::ByteSlice;
+
+use super::commands::names_in;
+use super::world::{Pairs, Script, World};
+use super::{PACKAGE, Stop};
+use crate::graph::{NodeId, ScriptId, path};
+use crate::lang::{Call, Interpreter, Namespace, Place, Result, Text, Unwind, Value};
+use crate::store::disk::reason;
+
+/// Perl keeps these in package `main`, so they can't pass from script to script.
+const SPECIAL_NAMES: &[&str] =
+    &["ARGV", "ARGVOUT", "ENV", "INC", "SIG", "STDERR", "STDIN", "STDOUT"];
+/// How many scripts may lead to one another; a script that builds itself ends here.
+const DEPTH_LIMIT: usize = 500;
+
+/// A script that is waiting to be read.
+pub struct Pending {
+    node: NodeId,
+    origin: Option<Rc<Origin>>,
+}
+
+/// The call that asked for some scripts.
+pub struct Origin {
+    place: Option<Place>,
+    exported: Pairs,
+    outer: Option<Rc<Origin>>,
+}
+
+/// The state of the script that is being read.
+pub struct Reading {
+    pub script: ScriptId,
+    pub directory: NodeId,
+    origin: Option<Rc<Origin>>,
+    exports: Vec<Text>,
+    queue: Vec<Pending>,
+}
+
+impl Reading {
+    pub fn new(script: ScriptId, directory: NodeId) -> Self {
+        Self { script, directory, origin: None, exports: Vec::new(), queue: Vec::new() }
+    }
+}
+
+fn callers(origin: &Option<Rc<Origin>>) -> impl Iterator<Item = &Origin> {
+    std::iter::successors(origin.as_deref(), |origin| origin.outer.as_deref())
+}
+
+impl World {
+    /// A script that the command line names.
+    pub fn top_script(&mut self, name: &[u8]) -> Pending {
+        Pending { node: self.graph.nodes.lookup(self.graph.nodes.top(), name), origin: None }
+    }
+}
+
+/// Reads a script and, depth first, those that it builds. After an error in one, the scripts
+/// beside it are still read.
+pub fn read_tree(
+    world: &RefCell<World>,
+    interpreter: &mut Interpreter,
+    first: Pending,
+) -> Result<(), Stop> {
+    let mut pending = vec![first];
+    let mut has_errors = false;
+    while let Some(script) = pending.pop() {
+        match read_script(world, interpreter, &script) {
+            Ok(reading) => {
+                pending.extend(reading.into_iter().flat_map(|reading| reading.queue).rev())
+            }
+            Err(mut unwind) => {
+                let mut built = world.borrow().graph.nodes.path(script.node).to_string();
+                for place in callers(&script.origin).filter_map(|origin| origin.place.as_ref()) {
+                    unwind = unwind.through(format!("`{built}` built"), place);
+                    built = place.file().into();
+                }
+                match super::report(&world.borrow(), interpreter, unwind) {
+                    Stop::Errors => has_errors = true,
+                    exit => return Err(exit),
+                }
+            }
+        }
+    }
+    interpreter.flush();
+    if has_errors { Err(Stop::Errors) } else { Ok(()) }
+}
+
+/// Reads one script with names of its own. Gives its final state, unless it is missing.
+fn read_script(
+    cell: &RefCell<World>,
+    interpreter: &mut Interpreter,
+    script: &Pending,
+) -> Result<Option<Reading>> {
+    let mut world = cell.borrow_mut();
+    let Some(file) = world.original(script.node) else {
+        super::warn(
+            interpreter,
+            &format!("Ignoring missing script \"{}\"", world.graph.nodes.path(script.node)),
+        );
+        return Ok(None);
+    };
+    let nodes = &world.graph.nodes;
+    let (name, absolute) = (nodes.path(file).to_owned(), nodes.absolute_path(file));
+    let unreadable = |error| Unwind::error(format!("can't read \"{name}\" ({})", reason(&error)));
+    let text = std::fs::read(path::as_path(&absolute)).map_err(unreadable)?;
+    // An override file's names start at the top, wherever it is.
+    let directory =
+        if script.origin.is_some() { nodes.directory_of(script.node) } else { nodes.top() };
+    let previous_directory =
+        world.enters_directories.then(std::env::current_dir).transpose().map_err(unreadable)?;
+    if previous_directory.is_some() {
+        std::env::set_current_dir(path::as_path(path::split(&absolute).0)).map_err(unreadable)?;
+    }
+    let id = world.scripts.push(Script { directory, names: Namespace::default() });
+    let outer = std::mem::replace(
+        &mut world.reading,
+        Reading { origin: script.origin.clone(), ..Reading::new(id, directory) },
+    );
+    drop(world);
+
+    let outer_names = interpreter.take_package(PACKAGE);
+    let outcome = interpreter.run_file(&name, &text, PACKAGE);
+    let mut world = cell.borrow_mut();
+    world.scripts[id].names = interpreter.swap_package(PACKAGE, outer_names);
+    let reading = std::mem::replace(&mut world.reading, outer);
+    previous_directory.map_or(Ok(()), std::env::set_current_dir).map_err(unreadable)?;
+    outcome.map(|()| Some(reading))
+}
+
+/// The scripts that `names` ask for and `+regex` allows, with the variables that they may import.
+fn pending_scripts(
+    world: &mut World,
+    interpreter: &Interpreter,
+    names: &[Text],
+    exports: &[Text],
+) -> Result<Vec<Pending>> {
+    if callers(&world.reading.origin).count() >= DEPTH_LIMIT {
+        let error = Unwind::error(format!("scripts are nested more than {DEPTH_LIMIT} deep"));
+        return Err(error.with_hint("does a script build itself?"));
+    }
+    let exported = exports
+        .iter()
+        .map(|name| (name.clone(), interpreter.scalar(&format!("{PACKAGE}::{name}")).get()));
+    let origin = Rc::new(Origin {
+        place: interpreter.place.clone(),
+        exported: exported.collect(),
+        outer: world.reading.origin.clone(),
+    });
+    let mut scripts = Vec::new();
+    for name in names {
+        let node = world.file(interpreter, name)?;
+        let filters = &world.invocation.script_filters;
+        if filters.is_empty()
+            || filters.iter().any(|filter| filter.is_match(world.graph.nodes.path(node)))
+        {
+            scripts.push(Pending { node, origin: Some(origin.clone()) });
+        }
+    }
+    Ok(scripts)
+}
+
+pub fn build(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let scripts =
+        pending_scripts(world, interpreter, &names_in(call)?, &world.reading.exports.clone())?;
+    world.reading.queue.extend(scripts);
+    Ok(Vec::new())
+}
+
+/// The variables that a call names, none of which may be special.
+fn variable_names(values: Vec<Value>, verb: &str) -> Result<Vec<Text>> {
+    let texts: Vec<Text> = super::names::flatten(values).iter().map(Value::to_text).collect();
+    let names: Vec<Text> = texts.iter().flat_map(|text| text.fields()).map(Text::from).collect();
+    let special: Vec<&str> = SPECIAL_NAMES
+        .iter()
+        .copied()
+        .filter(|special| names.iter().any(|name| **name == *special.as_bytes()))
+        .collect();
+    if special.is_empty() {
+        Ok(names)
+    } else {
+        Err(Unwind::error(format!("cannot {verb} special Perl variables: {}", special.join(" "))))
+    }
+}
+
+pub fn export(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    world.reading.exports = variable_names(call.values(), "export")?;
+    Ok(Vec::new())
+}
+
+pub fn import(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let names = variable_names(call.values(), "import")?;
+    let Some(origin) = world.reading.origin.clone() else {
+        return Err(Unwind::error("the top script has nothing to Import from"));
+    };
+    let parent = origin.place.as_ref().map_or("", Place::file);
+    for name in names {
+        let Some((_, value)) = origin.exported.iter().find(|(exported, _)| *exported == name)
+        else {
+            return Err(Unwind::error(format!(
+                "variable \"{name}\" not exported by file \"{parent}\""
+            ))
+            .with_hint("name it in an `Export` there, before the `Build`")
+            .suggesting(
+                &name.to_string(),
+                origin.exported.iter().map(|(exported, _)| exported.to_string()),
+            ));
+        };
+        if !value.is_defined() {
+            return Err(Unwind::error(format!(
+                "variable \"{name}\" exported but not defined by file \"{parent}\""
+            ))
+            .with_hint(format!(
+                "set `${name}` there before the `Build`; a `my` variable can't be exported"
+            )));
+        }
+        interpreter.scalar(&format!("{PACKAGE}::{name}")).set(value.clone());
+        world.reading.exports.push(name);
+    }
+    Ok(Vec::new())
+}

@@ -1,0 +1,153 @@
+//! Cons's vocabulary: the commands and methods that scripts call to fill the graph.
+//!
+//! [`Session`] owns the interpreter. It reads the scripts, and afterwards runs their code for the
+//! executor. Nothing here knows of jobs or signatures.
+
+mod action;
+mod builder;
+mod callbacks;
+mod commands;
+mod environment;
+mod hierarchy;
+mod methods;
+mod names;
+mod recipe;
+mod rule_sets;
+mod scanner;
+mod vocabulary;
+mod world;
+
+use std::cell::RefCell;
+use std::io::Write;
+use std::rc::Rc;
+
+use bstr::BString;
+
+use crate::graph::{Goal, Graph, NodeId};
+use crate::lang::{Interpreter, Pattern, Text, Unwind};
+use world::World;
+
+/// The package that scripts run in.
+const PACKAGE: &str = "script";
+
+/// What the command line tells the scripts.
+#[derive(Clone, Default)]
+pub struct Invocation {
+    /// `%ARG`.
+    pub arguments: Vec<(BString, BString)>,
+    /// `@ARGV`.
+    pub leftovers: Vec<BString>,
+    pub targets: Vec<BString>,
+    /// `+regex`: the subsidiary scripts to read; all of them if this is empty.
+    pub script_filters: Vec<Pattern>,
+    /// Absolute paths.
+    pub repositories: Vec<BString>,
+    pub quietness: u8,
+    pub wants_help: bool,
+    pub disables_cache: bool,
+    pub colors_errors: bool,
+}
+
+/// Why reading the scripts gave no graph. What there was to say has been said.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stop {
+    Errors,
+    Exit(i32),
+}
+
+pub struct Session {
+    interpreter: Interpreter,
+    world: Rc<RefCell<World>>,
+}
+
+impl Session {
+    /// `top` is the absolute path of the current directory.
+    pub fn new(top: &[u8], invocation: Invocation) -> Self {
+        let mut interpreter = Interpreter::new();
+        let text = |bytes: &BString| Text::from(&bytes[..]);
+        let arguments = interpreter.pin("script::ARG").hash();
+        invocation
+            .arguments
+            .iter()
+            .for_each(|(name, value)| arguments.set(text(name), text(value)));
+        interpreter
+            .array("main::ARGV")
+            .extend(invocation.leftovers.iter().map(|word| text(word).into()));
+        interpreter
+            .array("main::targets")
+            .extend(invocation.targets.iter().map(|word| text(word).into()));
+        interpreter.scalar("param::quiet").set(i64::from(invocation.quietness));
+        let repositories = invocation.repositories.clone();
+        let mut world =
+            World::new(Graph::new(top), invocation, rule_sets::default_variables(&interpreter));
+        repositories
+            .iter()
+            .for_each(|root| commands::add_repository(&mut world, &interpreter, root));
+        let world = Rc::new(RefCell::new(world));
+        vocabulary::define(&mut interpreter, &world);
+        Self { interpreter, world }
+    }
+
+    /// Whether the top script is here or in a repository.
+    pub fn has_script(&self, name: &[u8]) -> bool {
+        let mut world = self.world.borrow_mut();
+        let node = world.node(name);
+        world.original(node).is_some()
+    }
+
+    /// Reads the override file, if there is one, then the top script and all that it builds.
+    pub fn read(&mut self, overrides: Option<&[u8]>, top_script: &[u8]) -> Result<Graph, Stop> {
+        for name in overrides.into_iter().chain([top_script]) {
+            let script = self.world.borrow_mut().top_script(name);
+            hierarchy::read_tree(&self.world, &mut self.interpreter, script)?;
+        }
+        let mut world = self.world.borrow_mut();
+        world.return_to_top();
+        world.seal_environments();
+        let placeholder = Graph::new(b"/");
+        Ok(std::mem::replace(&mut world.graph, placeholder))
+    }
+
+    /// Whether the scripts ran a process or wrote a file.
+    pub fn has_changed_files(&self) -> bool {
+        self.interpreter.has_changed_files()
+    }
+
+    /// Runs the scripts' `END` blocks.
+    pub fn end(&mut self, graph: Option<Graph>) -> Result<(), Stop> {
+        if let Some(graph) = graph {
+            self.world.borrow_mut().graph = graph;
+        }
+        let outcome = self.interpreter.run_end_blocks();
+        outcome.map_err(|unwind| report(&self.world.borrow(), &self.interpreter, unwind))?;
+        self.interpreter.flush();
+        Ok(())
+    }
+}
+
+/// What a target on the command line means, when typed in `directory`.
+pub fn goal(graph: &mut Graph, directory: NodeId, name: &[u8]) -> Goal {
+    Goal { name: name.into(), node: names::resolve(graph, directory, name) }
+}
+
+/// Prints a script's failure, if that is what ended it.
+fn report(world: &World, interpreter: &Interpreter, unwind: Unwind) -> Stop {
+    interpreter.flush();
+    match unwind {
+        Unwind::Exit(status) => return Stop::Exit(status),
+        Unwind::Die(failure) => {
+            warn(interpreter, failure.render(world.invocation.colors_errors).trim_end())
+        }
+        Unwind::Return(_) | Unwind::Loop(..) => {
+            warn(interpreter, "cons: `next`, `last` or `redo` was used outside a loop")
+        }
+    }
+    Stop::Errors
+}
+
+/// Writes a line to standard error, after all that the scripts have printed.
+fn warn(interpreter: &Interpreter, text: &str) {
+    interpreter.flush();
+    // With standard error closed, there is nowhere to complain.
+    let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());
+}

@@ -1,0 +1,94 @@
+//! The construction variables that an environment starts from.
+
+use super::world::Pairs;
+use crate::lang::{Interpreter, Text, Value};
+
+pub const C_RULE: &str = "build::command::cc";
+pub const CXX_RULE: &str = "build::command::cxx";
+pub const NAMES: &[&str] = &["unix", "msvc"];
+
+type Variables = &'static [(&'static str, &'static str)];
+
+const COMMON: Variables = &[
+    ("CXX", "%CC"),
+    ("CXXFLAGS", "%CFLAGS"),
+    ("INCDIRSUFFIX", ""),
+    ("LIBDIRSUFFIX", ""),
+    ("PREFLIB", "lib"),
+    ("SUFEXE", ""),
+    ("SUFLIB", ".a"),
+    ("SUFLIBS", ".so:.a"),
+    ("SUFOBJ", ".o"),
+];
+
+const UNIX: Variables = &[
+    ("CC", "cc"),
+    ("CFLAGS", ""),
+    ("CCCOM", "%CC %CFLAGS %_IFLAGS -c %< -o %>"),
+    ("CXXCOM", "%CXX %CXXFLAGS %_IFLAGS -c %< -o %>"),
+    ("INCDIRPREFIX", "-I"),
+    ("LINK", "%CXX"),
+    ("LINKCOM", "%LINK %LDFLAGS -o %> %< %_LDIRS %LIBS"),
+    ("LINKMODULECOM", "%LD -r -o %> %<"),
+    ("LIBDIRPREFIX", "-L"),
+    ("AR", "ar"),
+    ("ARFLAGS", "r"),
+    ("RANLIB", "ranlib"),
+    ("AS", "as"),
+    ("ASFLAGS", ""),
+    ("ASCOM", "%AS %ASFLAGS %< -o %>"),
+    ("LD", "ld"),
+    ("LDFLAGS", ""),
+];
+
+const MSVC: Variables = &[
+    ("CC", "cl"),
+    ("CFLAGS", "/nologo"),
+    ("CCCOM", "%CC %CFLAGS %_IFLAGS /c %< /Fo%>"),
+    ("CXXCOM", "%CXX %CXXFLAGS %_IFLAGS /c %< /Fo%>"),
+    ("INCDIRPREFIX", "/I"),
+    ("LINK", "link"),
+    ("LINKCOM", "%LINK %LDFLAGS /out:%> %< %_LDIRS %LIBS"),
+    ("LINKMODULECOM", "%LD /r /o %> %<"),
+    ("LIBDIRPREFIX", "/LIBPATH:"),
+    ("AR", "lib"),
+    ("ARFLAGS", "/nologo "),
+    ("ARCOM", "%AR %ARFLAGS /out:%> %<"),
+    ("RANLIB", ""),
+    ("LD", "link"),
+    ("LDFLAGS", "/nologo "),
+];
+
+const C_SUFFIXES: &[&str] = &[".c", ".s", ".S"];
+const CXX_SUFFIXES: &[&str] = &[".C", ".cc", ".cxx", ".cpp", ".c++", ".C++"];
+
+pub fn default_variables(interpreter: &Interpreter) -> Pairs {
+    rule_set(interpreter, "unix").unwrap_or_default()
+}
+
+pub fn rule_set(interpreter: &Interpreter, name: &str) -> Option<Pairs> {
+    let pairs = |variables: Variables| {
+        variables.iter().map(|&(name, value)| (Text::from(name), Value::from(value)))
+    };
+    let mut variables: Pairs = pairs(COMMON).collect();
+    let mut set = |name: &str, value| variables.push((name.into(), value));
+    let by_suffix = |suffixes: &'static [&str], rule: &'static str| {
+        suffixes.iter().map(move |&suffix| (suffix, rule))
+    };
+    set(
+        "SUFMAP",
+        Value::hash(by_suffix(C_SUFFIXES, C_RULE).chain(by_suffix(CXX_SUFFIXES, CXX_RULE))),
+    );
+    set("SIGNATURE", Value::array(["*", "build"]));
+    set("PERL", interpreter.scalar("^X").get());
+    set("ENV", Value::hash([("PATH", "/bin:/usr/bin")]));
+    match name {
+        "unix" => {
+            set("ARCOM", Value::array(["%AR %ARFLAGS %> %<", "%RANLIB %>"]));
+            variables.extend(pairs(UNIX));
+        }
+        "msvc" => variables.extend(pairs(MSVC)),
+        _ => return None,
+    }
+    Some(variables)
+}

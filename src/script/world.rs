@@ -1,0 +1,96 @@
+//! All that the scripts' calls share: the graph so far, and what is behind its opaque handles.
+
+use foldhash::HashMap;
+
+use super::Invocation;
+use super::environment::Registered;
+use super::hierarchy::Reading;
+use crate::graph::{CodeId, EnvironmentId, Graph, NodeId, ScriptId, Table, path};
+use crate::lang::{Code, Namespace, Pattern, Place, Text, Value};
+
+pub type Pairs = Vec<(Text, Value)>;
+
+pub struct World {
+    pub graph: Graph,
+    pub invocation: Invocation,
+    /// The script that is being read, or whose code is running.
+    pub reading: Reading,
+    pub scripts: Table<ScriptId, Script>,
+    pub codes: Table<CodeId, Callable>,
+    code_ids: HashMap<(usize, ScriptId), CodeId>,
+    pub environments: Table<EnvironmentId, Registered>,
+    /// By the address of the environment's hash.
+    pub environment_ids: HashMap<usize, EnvironmentId>,
+    /// What `new cons` starts from.
+    pub default_variables: Pairs,
+    pub overrides: Vec<(Pattern, Pairs)>,
+    /// `Conscript_chdir`.
+    pub enters_directories: bool,
+    /// Where `FilePath` was given each name that may yet turn out to be a directory.
+    pub file_path_calls: HashMap<NodeId, Option<Place>>,
+    top_path: Vec<u8>,
+}
+
+pub struct Script {
+    pub directory: NodeId,
+    /// Its variables and subs, once it has ended.
+    pub names: Namespace,
+}
+
+/// A sub that the graph refers to.
+pub struct Callable {
+    pub code: Code,
+    pub script: ScriptId,
+    /// What a scanner's function gets after the file's contents.
+    pub later_arguments: Vec<Value>,
+}
+
+impl World {
+    pub fn new(graph: Graph, invocation: Invocation, default_variables: Pairs) -> Self {
+        let top = graph.nodes.top();
+        let mut scripts = Table::default();
+        let outside_any_script =
+            scripts.push(Script { directory: top, names: Namespace::default() });
+        Self {
+            top_path: graph.nodes.absolute_path(top),
+            graph,
+            invocation,
+            reading: Reading::new(outside_any_script, top),
+            scripts,
+            codes: Table::default(),
+            code_ids: HashMap::default(),
+            environments: Table::default(),
+            environment_ids: HashMap::default(),
+            default_variables,
+            overrides: Vec::new(),
+            enters_directories: false,
+            file_path_calls: HashMap::default(),
+        }
+    }
+
+    /// A handle for a sub, which will run with the current script's names in place.
+    pub fn code_id(&mut self, code: &Code) -> CodeId {
+        self.code_id_in(code, self.reading.script)
+    }
+
+    pub fn code_id_in(&mut self, code: &Code, script: ScriptId) -> CodeId {
+        *self.code_ids.entry((code.address(), script)).or_insert_with(|| {
+            self.codes.push(Callable { code: code.clone(), script, later_arguments: Vec::new() })
+        })
+    }
+
+    /// The file that a name stands for on the disk, through links and repositories.
+    pub fn original(&mut self, node: NodeId) -> Option<NodeId> {
+        self.graph.original_of(node, |graph, place| {
+            path::as_path(&graph.nodes.absolute_path(place))
+                .metadata()
+                .is_ok_and(|file| !file.is_dir())
+        })
+    }
+
+    /// Undoes a script's `chdir`.
+    pub fn return_to_top(&self) {
+        // If the top is gone, whatever needs it next will say so.
+        let _ = std::env::set_current_dir(path::as_path(&self.top_path));
+    }
+}

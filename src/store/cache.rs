@@ -1,0 +1,210 @@
+//! The derived-file cache of `UseCache`: a directory that many trees and users share.
+//!
+//! An entry is one file that holds every target of a command, so it appears all at once, and a
+//! checksum at its end shows any damage. Data is always copied, never linked.
+
+use std::fs::{File, Permissions};
+use std::io::{self, BufReader, BufWriter, Read, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use rustix::fs::{Timespec, Timestamps, UTIME_NOW, futimens};
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::Digest;
+use super::disk::{Disk, TEMPORARY_PREFIX};
+use crate::graph::path;
+
+const MAGIC: &[u8; 13] = b"cons cache 1\n";
+
+pub struct DirectoryCache {
+    disk: Arc<dyn Disk>,
+    root: Vec<u8>,
+}
+
+#[derive(Debug, Default)]
+pub struct Trimmed {
+    pub entries: usize,
+    pub bytes: u64,
+    pub bytes_left: u64,
+}
+
+/// A stream that sums up what passes through it.
+struct Summed<S> {
+    stream: S,
+    sum: Xxh3Default,
+}
+
+impl<S> Summed<S> {
+    /// The key is part of the sum, so an entry is no good under another name.
+    fn new(stream: S, key: Digest) -> Self {
+        let mut sum = Xxh3Default::new();
+        sum.update(&key.0);
+        Self { stream, sum }
+    }
+}
+
+impl<S: Read> Summed<S> {
+    fn array<const LENGTH: usize>(&mut self) -> io::Result<[u8; LENGTH]> {
+        let mut bytes = [0; LENGTH];
+        self.read_exact(&mut bytes).map(|()| bytes)
+    }
+}
+
+impl<S: Read> Read for Summed<S> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.stream.read(buffer).inspect(|&length| self.sum.update(&buffer[..length]))
+    }
+}
+
+impl<S: Write> Write for Summed<S> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.stream.write(bytes).inspect(|&length| self.sum.update(&bytes[..length]))
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.stream.flush()
+    }
+}
+
+fn ensure(condition: bool) -> io::Result<()> {
+    if condition {
+        Ok(())
+    } else {
+        Err(io::Error::new(io::ErrorKind::InvalidData, "damaged entry"))
+    }
+}
+
+impl DirectoryCache {
+    pub fn new(disk: Arc<dyn Disk>, root: Vec<u8>) -> Self {
+        Self { disk, root }
+    }
+
+    fn entry_path(&self, key: Digest) -> Vec<u8> {
+        let hex = key.hex();
+        path::join(&path::join(&self.root, &hex[..2]), &hex)
+    }
+
+    pub fn contains(&self, key: Digest) -> bool {
+        self.disk.stat(&self.entry_path(key)).is_ok()
+    }
+
+    /// Puts an entry's files at `targets`. No target is touched unless the entry is whole.
+    pub fn fetch(&self, key: Digest, targets: &[&[u8]]) -> bool {
+        let Ok(entry) = self.disk.open(&self.entry_path(key)) else { return false };
+        let mut unpacked = Vec::new();
+        let rename_all = |unpacked: &[Vec<u8>]| {
+            unpacked
+                .iter()
+                .zip(targets)
+                .try_for_each(|(temporary, target)| self.disk.rename(temporary, target))
+        };
+        if self
+            .unpack(&entry, key, targets, &mut unpacked)
+            .and_then(|()| rename_all(&unpacked))
+            .is_err()
+        {
+            unpacked.iter().for_each(|temporary| drop(self.disk.remove(temporary)));
+            return false;
+        }
+        // The time orders entries for trimming; a read-only cache does without.
+        let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
+        let _ = futimens(&entry, &Timestamps { last_access: now, last_modification: now });
+        true
+    }
+
+    fn unpack(
+        &self,
+        entry: &File,
+        key: Digest,
+        targets: &[&[u8]],
+        unpacked: &mut Vec<Vec<u8>>,
+    ) -> io::Result<()> {
+        let mut stream = Summed::new(BufReader::with_capacity(1 << 16, entry), key);
+        ensure(stream.array()? == *MAGIC)?;
+        ensure(u32::from_le_bytes(stream.array()?) as usize == targets.len())?;
+        for target in targets {
+            let permissions = u16::from_le_bytes(stream.array()?) & 0o777;
+            let size = u64::from_le_bytes(stream.array()?);
+            let (temporary, mut file) = self.disk.create_beside(target, 0o600)?;
+            unpacked.push(temporary);
+            ensure(io::copy(&mut (&mut stream).take(size), &mut file)? == size)?;
+            file.set_permissions(Permissions::from_mode(permissions.into()))?;
+        }
+        let sum = stream.sum.digest128().to_le_bytes();
+        ensure(stream.array()? == sum && stream.read(&mut [0])? == 0)
+    }
+
+    /// Stores the files at `targets`, unless one of them is not a plain file.
+    pub fn store(&self, key: Digest, targets: &[&[u8]]) -> io::Result<()> {
+        let is_plain =
+            |target: &&[u8]| self.disk.stat_link(target).is_ok_and(|stat| stat.is_regular());
+        if !targets.iter().all(is_plain) {
+            return Ok(());
+        }
+        // Whoever may use the cache's directory may use what is in it, whatever our umask.
+        let shared = u32::from(self.disk.stat(&self.root)?.permissions);
+        let entry = self.entry_path(key);
+        let directory = path::split(&entry).0;
+        if self.disk.create_directory(directory).is_ok() {
+            self.disk.open(directory)?.set_permissions(Permissions::from_mode(shared))?;
+        }
+        let fill = |file: &mut File| {
+            file.set_permissions(Permissions::from_mode(shared & 0o666))?;
+            self.pack(file, key, targets)
+        };
+        self.disk.replace(&entry, 0o600, fill).map(drop)
+    }
+
+    fn pack(&self, entry: &File, key: Digest, targets: &[&[u8]]) -> io::Result<()> {
+        let mut stream = Summed::new(BufWriter::with_capacity(1 << 16, entry), key);
+        stream.write_all(MAGIC)?;
+        stream.write_all(&(targets.len() as u32).to_le_bytes())?;
+        for target in targets {
+            let file = self.disk.open(target)?;
+            let metadata = file.metadata()?;
+            stream.write_all(&(metadata.mode() as u16 & 0o777).to_le_bytes())?;
+            stream.write_all(&metadata.len().to_le_bytes())?;
+            ensure(io::copy(&mut file.take(metadata.len()), &mut stream)? == metadata.len())?;
+        }
+        let sum = stream.sum.digest128().to_le_bytes();
+        stream.write_all(&sum)?;
+        stream.flush()
+    }
+
+    /// Removes the least recently used entries until at most `limit` bytes are left.
+    /// Files that aren't entries are neither counted nor removed.
+    pub fn trim(&self, limit: u64) -> io::Result<Trimmed> {
+        const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
+        let mut entries: Vec<(std::time::SystemTime, u64, PathBuf)> = Vec::new();
+        let files = walkdir::WalkDir::new(path::as_path(&self.root)).min_depth(2).max_depth(2);
+        for file in files.into_iter().flatten().filter(|file| file.file_type().is_file()) {
+            // Another build may have replaced or trimmed it meanwhile.
+            let Ok(metadata) = file.metadata() else { continue };
+            let (used, whole) = (metadata.modified()?, path::as_bytes(file.path()));
+            let (directory, name) = path::split(whole);
+            if Digest::from_hex(name).is_some() && path::split(directory).1 == &name[..2] {
+                entries.push((used, metadata.len(), file.into_path()));
+            } else if name.starts_with(TEMPORARY_PREFIX.as_bytes())
+                && used.elapsed().is_ok_and(|age| age > ABANDONED_AFTER)
+            {
+                self.disk.remove_if_present(whole)?;
+            }
+        }
+        entries.sort();
+        let mut trimmed =
+            Trimmed { bytes_left: entries.iter().map(|entry| entry.1).sum(), ..Trimmed::default() };
+        for (_, size, entry) in entries {
+            if trimmed.bytes_left <= limit {
+                break;
+            }
+            self.disk.remove_if_present(path::as_bytes(&entry))?;
+            trimmed.entries += 1;
+            trimmed.bytes += size;
+            trimmed.bytes_left -= size;
+        }
+        Ok(trimmed)
+    }
+}

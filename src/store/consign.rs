@@ -1,0 +1,164 @@
+//! One directory's `.consign` file, which holds exactly what GNU Cons would write there.
+
+use std::io::Write;
+
+use bstr::ByteSlice;
+
+use super::disk::{Disk, is_absence};
+use super::names::Names;
+use super::{Digest, NameId, WriteError};
+use crate::graph::{Table, path};
+
+pub const FILE_NAME: &[u8] = b".consign";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Entry {
+    /// The file's modification time, in seconds.
+    pub modified: i64,
+    /// `None` for a source.
+    pub build: Option<Digest>,
+    pub content: Option<Digest>,
+}
+
+#[derive(Default)]
+pub struct Consign {
+    names: Names,
+    entries: Table<NameId, Option<Entry>>,
+    changed: Vec<NameId>,
+    /// Whether a product's entry changed. Those of sources are only a convenience.
+    has_changed_product: bool,
+    is_damaged: bool,
+}
+
+impl Consign {
+    pub fn load(disk: &dyn Disk, directory: &[u8]) -> Self {
+        match disk.read(&path::join(directory, FILE_NAME)) {
+            Ok(text) => Self::parse(&text),
+            Err(error) => Self { is_damaged: !is_absence(&error), ..Self::default() },
+        }
+    }
+
+    /// Keeps every line that makes sense.
+    pub fn parse(text: &[u8]) -> Self {
+        let mut consign = Self::default();
+        for line in text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).lines() {
+            match parse_line(line) {
+                // No name has a slash, so one stands for a line break.
+                Some((name, entry)) if name.contains(&b'/') => {
+                    consign.insert(&name.replace("/", "\n"), Some(entry));
+                }
+                Some((name, entry)) => drop(consign.insert(name, Some(entry))),
+                None => consign.is_damaged |= !line.is_empty(),
+            }
+        }
+        consign
+    }
+
+    pub fn is_damaged(&self) -> bool {
+        self.is_damaged
+    }
+
+    pub fn has_changed_product(&self) -> bool {
+        self.has_changed_product
+    }
+
+    pub fn get(&self, name: &[u8]) -> Option<Entry> {
+        self.entries[self.names.find(name)?]
+    }
+
+    /// Sets or removes an entry.
+    pub fn set(&mut self, name: &[u8], entry: Option<Entry>) {
+        let before = self.get(name);
+        if before != entry {
+            let build = |entry: Option<Entry>| entry.and_then(|entry| entry.build);
+            self.has_changed_product |= build(before).or(build(entry)).is_some();
+            let id = self.insert(name, entry);
+            self.changed.push(id);
+        }
+    }
+
+    fn insert(&mut self, name: &[u8], entry: Option<Entry>) -> NameId {
+        let id = self.names.find(name).unwrap_or_else(|| self.names.add(name));
+        *self.entries.slot(id) = entry;
+        id
+    }
+
+    /// Writes the changes, if there are any. The file is read again first, since a nested build
+    /// of another tree may share the directory.
+    pub fn save(&self, disk: &dyn Disk, directory: &[u8]) -> Result<(), WriteError> {
+        if self.changed.is_empty() && !self.is_damaged {
+            return Ok(());
+        }
+        let mut merged = Self::load(disk, directory);
+        for &id in &self.changed {
+            merged.insert(self.names.get(id), self.entries[id]);
+        }
+        let (path, text) = (path::join(directory, FILE_NAME), merged.to_text());
+        let outcome = if text.is_empty() {
+            disk.remove_if_present(&path)
+        } else {
+            disk.replace(&path, 0o666, |file| disk.write_at(file, &text, 0)).map(drop)
+        };
+        outcome.map_err(|cause| WriteError { path: path.into(), cause })
+    }
+
+    pub fn to_text(&self) -> Vec<u8> {
+        let mut text = Vec::new();
+        for (id, entry) in self.entries.iter() {
+            let Some(Entry { modified, build, content }) = entry else { continue };
+            text.extend(
+                self.names.get(id).iter().map(|&byte| if byte == b'\n' { b'/' } else { byte }),
+            );
+            // Writing to a vector cannot fail.
+            let _ = write!(text, ":{modified} ");
+            match build {
+                Some(signature) => text.extend(signature.hex()),
+                None => text.push(b'-'),
+            }
+            if let Some(signature) = content {
+                text.push(b' ');
+                text.extend(signature.hex());
+            }
+            text.push(b'\n');
+        }
+        text
+    }
+}
+
+fn parse_line(line: &[u8]) -> Option<(&[u8], Entry)> {
+    let colon = line.rfind_byte(b':').filter(|&colon| colon > 0)?;
+    let fields = &line[colon + 1..];
+    let (time, signatures) = fields.split_at(fields.iter().position(|&byte| byte == b' ')?);
+    let (build, rest) = match &signatures[1..] {
+        [b'-', rest @ ..] => (None, rest),
+        both => (Some(Digest::from_hex(both.get(..32)?)?), &both[32..]),
+    };
+    let content = match rest.trim_ascii() {
+        b"" => None,
+        hex => Some(Digest::from_hex(hex)?),
+    };
+    // Cons leaves the time out for a target that its action didn't make.
+    let modified = if time.is_empty() { 0 } else { str::from_utf8(time).ok()?.parse().ok()? };
+    Some((&line[..colon], Entry { modified, build, content }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn check(text: &str, kept: &str, is_damaged: bool) {
+        let sum = "0123456789abcdef0123456789abcdef";
+        let consign = Consign::parse(text.replace("SUM", sum).as_bytes());
+        assert_eq!(consign.to_text().as_bstr(), kept.replace("SUM", sum));
+        assert_eq!(consign.is_damaged(), is_damaged);
+    }
+
+    #[test]
+    fn good_lines_survive_bad_ones() {
+        let whole = "a.c:1 - SUM\na b:c.o:2 SUM\ntwo/lines:-3 SUM SUM\n";
+        check(whole, whole, false);
+        check("\u{feff}a:1 SUM\r\n", "a:1 SUM\n", false);
+        check("a:1 SUM\nb:2 0123", "a:1 SUM\n", true);
+        check(":\nout:x SUM\nb:2 SUM\n", "b:2 SUM\n", true);
+    }
+}

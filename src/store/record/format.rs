@@ -1,0 +1,215 @@
+//! The entries of the record's log, as bytes. Numbers are little-endian.
+
+use super::{Facts, Include, Record, Scan, Span, StoredTarget, Target, VersionId};
+use crate::graph::Id;
+use crate::scan::Style;
+use crate::store::disk::Identity;
+use crate::store::{Digest, NameId};
+
+const NAME: u8 = 1;
+const FACTS: u8 = 2;
+const VERSION: u8 = 3;
+const TARGET: u8 = 4;
+const STARTED: u8 = 5;
+
+/// Frames are cut near this size, so that loading needs only a small buffer.
+const FRAME_BYTES: usize = 1 << 16;
+
+/// The mark that a command has begun. It holds the path itself, so any thread can write it.
+pub fn started_entry(path: &[u8], frame: &mut Vec<u8>) {
+    Writer(frame).byte(STARTED).text(path);
+}
+
+struct Writer<'a>(&'a mut Vec<u8>);
+
+impl Writer<'_> {
+    fn bytes(&mut self, bytes: &[u8]) -> &mut Self {
+        self.0.extend_from_slice(bytes);
+        self
+    }
+
+    fn byte(&mut self, byte: u8) -> &mut Self {
+        self.bytes(&[byte])
+    }
+
+    fn number(&mut self, number: usize) -> &mut Self {
+        self.bytes(&(number as u32).to_le_bytes())
+    }
+
+    fn text(&mut self, text: &[u8]) -> &mut Self {
+        self.number(text.len()).bytes(text)
+    }
+
+    fn numbers(&mut self, numbers: impl ExactSizeIterator<Item = usize>) -> &mut Self {
+        self.number(numbers.len());
+        numbers.fold(self, Self::number)
+    }
+}
+
+struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    fn array<const LENGTH: usize>(&mut self) -> Option<[u8; LENGTH]> {
+        let (first, rest) = self.0.split_first_chunk()?;
+        self.0 = rest;
+        Some(*first)
+    }
+
+    fn byte(&mut self) -> Option<u8> {
+        self.array().map(u8::from_le_bytes)
+    }
+
+    fn number(&mut self) -> Option<u32> {
+        self.array().map(u32::from_le_bytes)
+    }
+
+    fn time(&mut self) -> Option<i64> {
+        self.array().map(i64::from_le_bytes)
+    }
+
+    fn digest(&mut self) -> Option<Digest> {
+        self.array().map(Digest)
+    }
+
+    fn text(&mut self) -> Option<&'a [u8]> {
+        let length = self.number()? as usize;
+        self.0.split_off(..length)
+    }
+
+    /// A list of numbers, each checked to be under `limit` once shifted right by `shift`.
+    fn numbers(&mut self, shift: u32, limit: usize) -> Option<impl Iterator<Item = u32> + use<'a>> {
+        let length = (self.number()? as usize).checked_mul(4)?;
+        let numbers =
+            self.0.split_off(..length)?.as_chunks().0.iter().copied().map(u32::from_le_bytes);
+        let largest = numbers.clone().max();
+        largest.is_none_or(|largest| ((largest >> shift) as usize) < limit).then_some(numbers)
+    }
+}
+
+impl Record {
+    fn writer(pending: &mut Vec<Vec<u8>>) -> Writer<'_> {
+        if pending.last().is_none_or(|frame| frame.len() >= FRAME_BYTES) {
+            pending.push(Vec::new());
+        }
+        let last = pending.len() - 1;
+        Writer(&mut pending[last])
+    }
+
+    pub(super) fn log_name(&mut self, name: &[u8]) {
+        Self::writer(&mut self.pending).byte(NAME).text(name);
+    }
+
+    pub(super) fn log_version(&mut self, name: NameId, digest: Digest) {
+        Self::writer(&mut self.pending).byte(VERSION).number(name.index()).bytes(&digest.0);
+    }
+
+    pub(super) fn log_facts(&mut self, file: NameId, facts: &Facts) {
+        let Identity { size, inode, modified, changed } = facts.identity;
+        let pack = |include: &Include| {
+            include.name.index() << Style::BITS | usize::from(include.style.bits())
+        };
+        Self::writer(&mut self.pending)
+            .byte(FACTS)
+            .number(file.index())
+            .bytes(&size.to_le_bytes())
+            .bytes(&inode.to_le_bytes())
+            .bytes(&modified.to_le_bytes())
+            .bytes(&changed.to_le_bytes())
+            .bytes(&facts.digest.0)
+            .byte(facts.scan as u8)
+            .numbers(self.includes[facts.includes.range()].iter().map(pack));
+    }
+
+    pub(super) fn log_target(
+        &mut self,
+        name: NameId,
+        target: &Target,
+        inputs: &[VersionId],
+        learned: &[NameId],
+    ) {
+        Self::writer(&mut self.pending)
+            .byte(TARGET)
+            .number(name.index())
+            .bytes(&target.signature.0)
+            .bytes(&target.modified.to_le_bytes())
+            .bytes(&target.signature_key.0)
+            .bytes(&target.fingerprint.0)
+            .bytes(&target.product.0)
+            .number(target.milliseconds as usize)
+            .byte(u8::from(target.is_suspect))
+            .number(target.settings.index())
+            .numbers(inputs.iter().map(|input| input.index()))
+            .numbers(learned.iter().map(|file| file.index()));
+    }
+
+    /// Applies a frame's entries, and tells `touched` the path of each target among them.
+    /// Gives `None` at the first entry that makes no sense.
+    pub(super) fn replay(&mut self, frame: &[u8], mut touched: impl FnMut(&[u8])) -> Option<()> {
+        let mut reader = Reader(frame);
+        while let Some(tag) = reader.byte() {
+            match tag {
+                NAME => drop(self.add_name(reader.text()?)),
+                VERSION => {
+                    drop(self.add_version(self.checked_name(reader.number()?)?, reader.digest()?))
+                }
+                FACTS => self.replay_facts(&mut reader)?,
+                TARGET => {
+                    let name = self.replay_target(&mut reader)?;
+                    touched(self.name(name));
+                }
+                STARTED => {
+                    let path = reader.text()?;
+                    touched(path);
+                    if let Some(name) = self.find(path) {
+                        self.forget_target(name);
+                    }
+                }
+                _ => return None,
+            }
+        }
+        Some(())
+    }
+
+    fn replay_facts(&mut self, reader: &mut Reader) -> Option<()> {
+        let file = self.checked_name(reader.number()?)?;
+        let identity = Identity {
+            size: u64::from_le_bytes(reader.array()?),
+            inode: u64::from_le_bytes(reader.array()?),
+            modified: reader.time()?,
+            changed: reader.time()?,
+        };
+        let digest = reader.digest()?;
+        let scan = *[Scan::NotScanned, Scan::Complete, Scan::Incomplete]
+            .get(usize::from(reader.byte()?))?;
+        let unpack = |packed: u32| Include {
+            name: NameId::from_index((packed >> Style::BITS) as usize),
+            style: Style::from_bits(packed as u8),
+        };
+        let includes = reader.numbers(Style::BITS, self.names.len())?.map(unpack);
+        let includes = Span::of_appending(&mut self.includes, includes);
+        self.set_facts(file, Facts { identity, digest, scan, includes });
+        Some(())
+    }
+
+    fn replay_target(&mut self, reader: &mut Reader) -> Option<NameId> {
+        let name = self.checked_name(reader.number()?)?;
+        let target = Target {
+            signature: reader.digest()?,
+            modified: reader.time()?,
+            signature_key: reader.digest()?,
+            fingerprint: reader.digest()?,
+            product: reader.digest()?,
+            milliseconds: reader.number()?,
+            is_suspect: reader.byte()? != 0,
+            settings: self.checked_name(reader.number()?)?,
+        };
+        let inputs =
+            reader.numbers(0, self.versions.len())?.map(|id| VersionId::from_index(id as usize));
+        let inputs = Span::of_appending(&mut self.inputs, inputs);
+        let learned =
+            reader.numbers(0, self.names.len())?.map(|id| NameId::from_index(id as usize));
+        let learned = Span::of_appending(&mut self.learned, learned);
+        self.set_target(name, StoredTarget { target, inputs, learned });
+        Some(name)
+    }
+}

@@ -1,0 +1,296 @@
+//! The fuller record in `.cons/`: what each file held, and what each target was made from.
+//!
+//! In memory it is a set of tables. On disk it is a log of the changes to them, which
+//! [`format`] spells and [`Journal`] appends.
+
+mod format;
+mod journal;
+
+use std::ops::Range;
+
+pub use journal::{DIRECTORY, Journal, Loaded, PATH};
+
+use super::disk::Identity;
+use super::names::Names;
+use super::{Digest, NameId};
+use crate::graph::{Id, Table, define_id};
+use crate::scan::{Includes, Style};
+
+define_id!(
+    /// A name with one of the contents that it has had.
+    VersionId
+);
+
+/// A run of items in one of the record's pools.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Span {
+    start: u32,
+    end: u32,
+}
+
+impl Span {
+    fn of_appending<T>(pool: &mut Vec<T>, items: impl IntoIterator<Item = T>) -> Self {
+        let start = pool.len() as u32;
+        pool.extend(items);
+        Self { start, end: pool.len() as u32 }
+    }
+
+    fn range(self) -> Range<usize> {
+        self.start as usize..self.end as usize
+    }
+}
+
+/// What a file held when it had this identity.
+#[derive(Clone, Copy, Debug)]
+pub struct Facts {
+    pub identity: Identity,
+    pub digest: Digest,
+    pub scan: Scan,
+    includes: Span,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scan {
+    NotScanned,
+    Complete,
+    /// A macro names one of its includes.
+    Incomplete,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Include {
+    pub name: NameId,
+    pub style: Style,
+}
+
+/// How a target was last made.
+#[derive(Clone, Copy, Debug)]
+pub struct Target {
+    /// The entry that went into `.consign`.
+    pub signature: Digest,
+    pub modified: i64,
+    /// A fast hash of all that went into `signature`, which saves computing it again.
+    pub signature_key: Digest,
+    /// A fast hash of the settings and the inputs.
+    pub fingerprint: Digest,
+    pub product: Digest,
+    pub milliseconds: u32,
+    /// An input was written to while the command ran, though it ended as it began.
+    pub is_suspect: bool,
+    pub settings: NameId,
+}
+
+#[derive(Clone, Copy)]
+struct StoredTarget {
+    target: Target,
+    inputs: Span,
+    learned: Span,
+}
+
+/// Where to find what is known under one name.
+#[derive(Clone, Copy, Default)]
+struct Slots {
+    facts: Option<FactsId>,
+    target: Option<TargetId>,
+    latest_version: Option<VersionId>,
+}
+
+define_id!(FactsId);
+define_id!(TargetId);
+
+#[derive(Default)]
+pub struct Record {
+    names: Names,
+    slots: Table<NameId, Slots>,
+    facts: Table<FactsId, Facts>,
+    targets: Table<TargetId, StoredTarget>,
+    versions: Table<VersionId, (NameId, Digest)>,
+    includes: Vec<Include>,
+    inputs: Vec<VersionId>,
+    learned: Vec<NameId>,
+    /// How many entries of the log a later one has replaced.
+    superseded: usize,
+    /// Changes that the journal hasn't taken yet, a frame each.
+    pending: Vec<Vec<u8>>,
+}
+
+impl Record {
+    pub fn find(&self, name: &[u8]) -> Option<NameId> {
+        self.names.find(name)
+    }
+
+    pub fn name(&self, id: NameId) -> &[u8] {
+        self.names.get(id)
+    }
+
+    pub fn name_count(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn intern(&mut self, name: &[u8]) -> NameId {
+        self.find(name).unwrap_or_else(|| {
+            self.log_name(name);
+            self.add_name(name)
+        })
+    }
+
+    fn add_name(&mut self, name: &[u8]) -> NameId {
+        self.slots.push(Slots::default());
+        self.names.add(name)
+    }
+
+    pub fn facts(&self, file: NameId) -> Option<&Facts> {
+        self.slots[file].facts.map(|id| &self.facts[id])
+    }
+
+    pub fn all_facts(&self) -> impl Iterator<Item = (NameId, &Facts)> {
+        self.slots.ids().filter_map(|name| Some((name, self.facts(name)?)))
+    }
+
+    pub fn includes(&self, facts: &Facts) -> &[Include] {
+        &self.includes[facts.includes.range()]
+    }
+
+    /// Notes what was just read from a file. Its includes stay known while its digest does.
+    pub fn put_reading(
+        &mut self,
+        file: NameId,
+        identity: Identity,
+        digest: Digest,
+        found: Option<&Includes>,
+    ) -> Facts {
+        let known = self
+            .facts(file)
+            .filter(|known| known.digest == digest && known.scan != Scan::NotScanned);
+        let (scan, includes) = match (known, found) {
+            (Some(known), _) => (known.scan, known.includes),
+            (None, None) => (Scan::NotScanned, Span::default()),
+            (None, Some(found)) => {
+                let intern =
+                    |(name, style): (&[u8], Style)| Include { name: self.intern(name), style };
+                let includes: Vec<Include> = found.iter().map(intern).collect();
+                let scan = if found.has_computed { Scan::Incomplete } else { Scan::Complete };
+                (scan, Span::of_appending(&mut self.includes, includes))
+            }
+        };
+        let facts = Facts { identity, digest, scan, includes };
+        self.put_facts(file, facts);
+        facts
+    }
+
+    pub fn put_facts(&mut self, file: NameId, facts: Facts) {
+        let key = |facts: &Facts| (facts.identity, facts.digest, facts.scan);
+        if self.facts(file).map(key) != Some(key(&facts)) {
+            self.log_facts(file, &facts);
+            self.set_facts(file, facts);
+        }
+    }
+
+    fn set_facts(&mut self, file: NameId, facts: Facts) {
+        match self.slots[file].facts {
+            Some(id) => {
+                self.superseded += 1;
+                self.facts[id] = facts;
+            }
+            None => self.slots[file].facts = Some(self.facts.push(facts)),
+        }
+    }
+
+    fn stored(&self, target: NameId) -> Option<&StoredTarget> {
+        self.slots[target].target.map(|id| &self.targets[id])
+    }
+
+    pub fn target(&self, target: NameId) -> Option<&Target> {
+        self.stored(target).map(|stored| &stored.target)
+    }
+
+    pub fn inputs(&self, target: NameId) -> impl Iterator<Item = (&[u8], Digest)> {
+        let inputs = self.stored(target).map_or(0..0, |stored| stored.inputs.range());
+        self.inputs[inputs].iter().map(|&id| (self.name(self.versions[id].0), self.versions[id].1))
+    }
+
+    /// The files that the target's command was seen to read, beyond what scanning finds.
+    pub fn learned(&self, target: NameId) -> impl Iterator<Item = &[u8]> {
+        let learned = self.stored(target).map_or(0..0, |stored| stored.learned.range());
+        self.learned[learned].iter().map(|&name| self.name(name))
+    }
+
+    pub fn version(&mut self, name: NameId, digest: Digest) -> VersionId {
+        let latest = self.slots[name].latest_version.filter(|&id| self.versions[id].1 == digest);
+        latest.unwrap_or_else(|| {
+            self.log_version(name, digest);
+            self.add_version(name, digest)
+        })
+    }
+
+    fn add_version(&mut self, name: NameId, digest: Digest) -> VersionId {
+        *self.slots[name].latest_version.insert(self.versions.push((name, digest)))
+    }
+
+    pub fn put_target(
+        &mut self,
+        name: NameId,
+        target: Target,
+        inputs: &[VersionId],
+        learned: &[NameId],
+    ) {
+        self.log_target(name, &target, inputs, learned);
+        let inputs = Span::of_appending(&mut self.inputs, inputs.iter().copied());
+        let learned = Span::of_appending(&mut self.learned, learned.iter().copied());
+        self.set_target(name, StoredTarget { target, inputs, learned });
+    }
+
+    fn set_target(&mut self, name: NameId, stored: StoredTarget) {
+        self.forget_target(name);
+        self.slots[name].target = Some(self.targets.push(stored));
+    }
+
+    /// Drops a target from memory. The log drops it with the mark that its command has started.
+    pub fn forget_target(&mut self, name: NameId) {
+        self.superseded += usize::from(self.slots[name].target.take().is_some());
+    }
+
+    pub fn has_changes(&self) -> bool {
+        !self.pending.is_empty()
+    }
+
+    /// Whether enough of the log is dead to pay for writing it anew.
+    pub fn wants_compacting(&self) -> bool {
+        self.superseded > 200 + self.facts.len() / 2
+    }
+
+    /// A record of only what is still true of the files that `keep` accepts, all of it pending.
+    pub fn compacted(&self, keep: impl Fn(NameId) -> bool) -> Self {
+        let mut fresh = Self::default();
+        for old in self.slots.ids() {
+            let (facts, target) = (self.facts(old), self.target(old));
+            if (facts.is_none() && target.is_none()) || !keep(old) {
+                continue;
+            }
+            let name = fresh.intern(self.name(old));
+            if let Some(facts) = facts {
+                let carry =
+                    |old: &Include| Include { name: fresh.intern(self.name(old.name)), ..*old };
+                let includes: Vec<Include> = self.includes(facts).iter().map(carry).collect();
+                let includes = Span::of_appending(&mut fresh.includes, includes);
+                fresh.put_facts(name, Facts { includes, ..*facts });
+            }
+            if let Some(target) = target {
+                let carry = |(input, digest)| {
+                    let input = fresh.intern(input);
+                    fresh.version(input, digest)
+                };
+                let inputs: Vec<VersionId> = self.inputs(old).map(carry).collect();
+                let learned: Vec<NameId> =
+                    self.learned(old).map(|file| fresh.intern(file)).collect();
+                let settings = fresh.intern(self.name(target.settings));
+                fresh.put_target(name, Target { settings, ..*target }, &inputs, &learned);
+            }
+        }
+        fresh
+    }
+
+    fn checked_name(&self, number: u32) -> Option<NameId> {
+        ((number as usize) < self.names.len()).then(|| NameId::from_index(number as usize))
+    }
+}

@@ -1,0 +1,197 @@
+//! Looking at the files of the last build on all cores, before they are asked for.
+//!
+//! The work is shared out by directory. Whoever needs a directory that nobody has begun does it
+//! then and there, so each file is looked at once and nobody waits for work that isn't needed.
+
+use std::ffi::CStr;
+use std::io;
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, OnceLock};
+
+use foldhash::HashMap;
+
+use super::consign::Consign;
+use super::disk::{Disk, Identity, Stat, StatResult, file_clock};
+use super::record::{Record, Scan};
+use super::{Digest, NameId};
+use crate::graph::{Table, path};
+use crate::scan::Includes;
+
+/// A larger file is read only when it is known to be needed.
+const READ_AHEAD_BYTES: u64 = 4 << 20;
+/// A larger file is hashed in pieces, unless it must be scanned.
+const WHOLE_READ_BYTES: u64 = 1 << 20;
+/// A larger directory is shared out in parts.
+const BATCH_FILES: usize = 512;
+
+/// What reading a file gave.
+#[derive(Debug)]
+pub struct Reading {
+    pub digest: Digest,
+    pub includes: Option<Includes>,
+    /// Whether a later write is sure to change the identity that the file had.
+    pub is_settled: bool,
+}
+
+impl Reading {
+    pub fn take(
+        disk: &dyn Disk,
+        path: &[u8],
+        stat: &Stat,
+        wants_includes: bool,
+    ) -> io::Result<Self> {
+        let is_settled = stat.identity.is_settled_at(file_clock());
+        let (digest, includes) = if !stat.is_regular() {
+            (Digest::default(), wants_includes.then(Includes::default))
+        } else if wants_includes || stat.identity.size <= WHOLE_READ_BYTES {
+            let bytes = disk.read_sized(path, stat.identity.size)?;
+            (Digest::md5(&bytes), wants_includes.then(|| Includes::find(&bytes)))
+        } else {
+            (Digest::md5_of_stream(disk.open(path)?)?, None)
+        };
+        Ok(Self { digest, includes, is_settled })
+    }
+}
+
+#[derive(Default)]
+struct Batch {
+    directory: Vec<u8>,
+    /// Each name, ended by a zero byte.
+    names: Vec<u8>,
+    known: Vec<(Identity, Scan)>,
+    is_claimed: AtomicBool,
+    findings: OnceLock<Findings>,
+    /// The first batch of a directory also reads its `.consign`.
+    reads_consign: bool,
+    consign: Mutex<Option<Consign>>,
+}
+
+struct Findings {
+    stats: Vec<StatResult>,
+    /// The files that had changed, in order of position.
+    readings: Vec<(usize, Reading)>,
+}
+
+pub struct Survey {
+    disk: Arc<dyn Disk>,
+    batches: Vec<Batch>,
+    first_batches: HashMap<Vec<u8>, usize>,
+    /// Each file's batch and its position there.
+    places: Table<NameId, Option<(u32, u16)>>,
+    next: AtomicUsize,
+    /// `--rehash`: read every file, whatever its identity.
+    rereads: bool,
+}
+
+impl Survey {
+    pub fn plan(disk: Arc<dyn Disk>, record: &Record, rereads: bool) -> Self {
+        let mut batches: Vec<Batch> = Vec::new();
+        let mut first_batches = HashMap::default();
+        let mut open_batches: HashMap<&[u8], usize> = HashMap::default();
+        let mut places = Table::<NameId, _>::default();
+        for (file, facts) in record.all_facts() {
+            let (directory, name) = path::split(record.name(file));
+            if name.contains(&0) {
+                continue;
+            }
+            let index = open_batches.entry(directory).or_insert(usize::MAX);
+            if batches.get(*index).is_none_or(|batch| batch.known.len() >= BATCH_FILES) {
+                let reads_consign = *index == usize::MAX && !directory.starts_with(b"/");
+                *index = batches.len();
+                if reads_consign {
+                    first_batches.insert(directory.to_vec(), *index);
+                }
+                batches.push(Batch {
+                    directory: directory.to_vec(),
+                    reads_consign,
+                    ..Batch::default()
+                });
+            }
+            let batch = &mut batches[*index];
+            *places.slot(file) = Some((*index as u32, batch.known.len() as u16));
+            batch.names.extend_from_slice(name);
+            batch.names.push(0);
+            batch.known.push((facts.identity, facts.scan));
+        }
+        Self { disk, batches, first_batches, places, next: AtomicUsize::new(0), rereads }
+    }
+
+    /// Surveys on this thread and on the other spare cores, until all is done or abandoned.
+    pub fn work(self: &Arc<Self>) {
+        const BATCHES_PER_THREAD: usize = 4;
+        if self.batches.len() >= 2 * BATCHES_PER_THREAD {
+            let cores = std::thread::available_parallelism().map_or(1, usize::from);
+            for _ in 2..cores.min(self.batches.len() / BATCHES_PER_THREAD) {
+                let survey = Arc::clone(self);
+                // Without the thread, the others do its share.
+                let _ = std::thread::Builder::new().spawn(move || while survey.do_next_batch() {});
+            }
+        }
+        while self.do_next_batch() {}
+    }
+
+    /// Stops the threads, once what they would find can no longer be trusted.
+    pub fn abandon(&self) {
+        self.next.store(self.batches.len(), Relaxed);
+    }
+
+    /// A file's state, with its contents if they had to be read.
+    pub fn finding(&self, file: NameId) -> Option<(StatResult, Option<&Reading>)> {
+        let (batch, position) = (*self.places.get(file)?)?;
+        let (findings, position) =
+            (self.findings(&self.batches[batch as usize]), usize::from(position));
+        let reading = findings.readings.binary_search_by_key(&position, |&(position, _)| position);
+        Some((
+            *findings.stats.get(position)?,
+            reading.ok().map(|index| &findings.readings[index].1),
+        ))
+    }
+
+    pub fn take_consign(&self, directory: &[u8]) -> Option<Consign> {
+        let batch = &self.batches[*self.first_batches.get(directory)?];
+        self.findings(batch);
+        batch.consign.lock().ok()?.take()
+    }
+
+    fn findings<'a>(&self, batch: &'a Batch) -> &'a Findings {
+        while batch.findings.get().is_none() && (self.try_batch(batch) || self.do_next_batch()) {}
+        batch.findings.wait()
+    }
+
+    fn do_next_batch(&self) -> bool {
+        let batch = self.batches.get(self.next.fetch_add(1, Relaxed));
+        batch.map(|batch| self.try_batch(batch)).is_some()
+    }
+
+    fn try_batch(&self, batch: &Batch) -> bool {
+        if batch.is_claimed.swap(true, Relaxed) {
+            return false;
+        }
+        let names = || {
+            let names = batch.names.split_inclusive(|&byte| byte == 0);
+            names.map(|name| CStr::from_bytes_with_nul(name).unwrap_or_default())
+        };
+        let stats = self.disk.stat_each(&batch.directory, &mut names());
+        let mut readings = Vec::new();
+        for (position, (name, (stat, (identity, scan)))) in
+            names().zip(stats.iter().zip(&batch.known)).enumerate()
+        {
+            if let Ok(stat) = stat
+                && (self.rereads || stat.identity != *identity)
+                && stat.identity.size <= READ_AHEAD_BYTES
+            {
+                let path = path::join(&batch.directory, name.to_bytes());
+                // An error is met again, and reported, if the file turns out to be needed.
+                let reading = Reading::take(&*self.disk, &path, stat, *scan != Scan::NotScanned);
+                readings.extend(reading.map(|reading| (position, reading)));
+            }
+        }
+        if batch.reads_consign
+            && let Ok(mut slot) = batch.consign.lock()
+        {
+            *slot = Some(Consign::load(&*self.disk, &batch.directory));
+        }
+        batch.findings.get_or_init(|| Findings { stats, readings });
+        true
+    }
+}
