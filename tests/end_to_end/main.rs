@@ -5,3 +5,6 @@
 mod support;
 
 mod harness;
+mod manual_coverage;
+mod manual_examples;
+mod samples;
