@@ -11,3 +11,10 @@ mod script;
 mod store;
 
 pub use cli::main;
+
+/// What this project's own tests and fuzz targets reach for. It is no interface of the product.
+#[doc(hidden)]
+pub mod testing {
+    pub use crate::cli::main_with_disk;
+    pub use crate::store::disk::{Disk, RealDisk, Stat, StatResult};
+}
