@@ -10,6 +10,8 @@ use crate::generator::Rule;
 #[rustfmt::skip]
 pub static RULES: &[Rule] = &[
     ("small", &["0", "1", "2", "3", "5", "-1", "-2", "-4"]),
+    // Perl 5.36 corrupts its stack on some lists that are repeated once.
+    ("copies", &["0", "2", "3", "-1"]),
     ("number", &[
         "0", "1", "2", "7", "10", "255", "-1", "-7", "0.5", "-2.5", "3.75", "0.1", "1e3", "1.5e-7",
         "1_000", "0x1f", "017", "0b101", "1e14", "1e21", "4294967296", "123456789.125",
@@ -94,7 +96,7 @@ pub static RULES: &[Rule] = &[
         "((«list»)[«small», «small»])",
         "(«small» .. «small»)",
         "(«range»)",
-        "((@{[ «list» ]}) x «small»)",
+        "((@{[ «list» ]}) x «copies»)",
         "reverse(«list»)",
         "sort(keys %h)",
         "(sort «order» @a, @{[ «list» ]})",

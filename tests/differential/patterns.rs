@@ -14,10 +14,11 @@ pub static RULES: &[Rule] = &[
     ]),
     ("count", &["", "", "", "*", "+", "?", "*?", "+?", "??", "*+", "++", "{2}", "{1,2}", "{0,2}?", "{2,}"]),
     ("anchor", &["^", r"\A", r"\b", r"\B", r"\z", r"\Z", "(?:$)", "(?i)", "(?<=a)", r"(?<!\w)", "(?<=ab|c)"]),
+    // Never empty: Perl 5.36 misses matches after a lookahead that may match nothing.
     ("solid", &["«atom»", "«atom»«atom»«count»", "«atom»+", "«atom»|«atom»«atom»"]),
     ("item", &[
         "«atom»«count»", "«atom»«count»", "«atom»", "«anchor»", "(«sequence»)", "(«solid»)«count»",
-        "(?:«solid»)«count»", "(«sequence»|«sequence»)", "(?=«sequence»)", "(?!«solid»)", "(?>«sequence»)",
+        "(?:«solid»)«count»", "(«sequence»|«sequence»)", "(?=«solid»)", "(?!«solid»)", "(?>«sequence»)",
         "(?i:«sequence»)", "(?<name>«solid»)", r"(«solid»)\g{-1}", "(«sequence»)?",
     ]),
     ("sequence", &["«item»", "«item»«item»", "«item»«item»«item»"]),

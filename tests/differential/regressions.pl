@@ -9,7 +9,7 @@ show(sort(@h{'a', 'b'}), reverse(@a[0, -4], $h{c}));
 show(scalar keys %h, scalar @a);
 
 # Assigning to an empty list limits `split` to one field.
-show(scalar(() = split /,/, 'a,b,c'));
+show(scalar(() = split /,/, 'a,b,c'), scalar(() = (split /,/, 'a,b,c')));
 
 # `z` is a size, and `%` a conversion that takes a width but no value.
 show(sprintf '%zd|%z%d|%5%|%-3%|%lhd|%d', 1, 2);

@@ -271,7 +271,11 @@ impl Lowerer<'_> {
 
     /// `($a, $b) = split ...` splits into one field more than it assigns, and so keeps empty ones.
     fn limit_split(&self, target: &Expression, value: &mut Expression) {
-        if let Kind::Builtin(builtin, arguments) = &mut value.kind
+        if let Kind::List(items) = &mut value.kind
+            && let [only] = &mut items[..]
+        {
+            self.limit_split(target, only);
+        } else if let Kind::Builtin(builtin, arguments) = &mut value.kind
             && builtin.name == "split"
             && let Kind::List(targets) = &target.kind
             && !targets.iter().any(takes_list)
