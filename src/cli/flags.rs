@@ -61,6 +61,9 @@ pub struct Flags {
     /// Remove the products
     #[arg(short = 'r', long = "remove")]
     pub removes: bool,
+    /// Read every file again, even one whose size, inode and times are unchanged
+    #[arg(long = "rehash")]
+    pub rereads: bool,
 
     /// List the products
     #[arg(short = 'p', long = "print", help_heading = "Looking")]
@@ -100,6 +103,10 @@ pub struct Flags {
     #[arg(long = "cache-sync", help_heading = "The cache")]
     pub syncs_cache: bool,
 
+    /// Drop the least recently used entries until SIZE is left, such as 500M or 2G
+    #[arg(long = "cache-trim", value_name = "SIZE", value_parser = parse_size, help_heading = "The cache")]
+    pub cache_limit: Option<u64>,
+
     /// Print the script's Help text
     #[arg(short = 'h', help_heading = "Help")]
     pub wants_script_help: bool,
@@ -123,6 +130,18 @@ pub enum Signatures {
 
 fn parse_jobs(text: &str) -> Result<usize, &'static str> {
     crate::graph::parse_jobs(text).ok_or("expected a number from 1 up, or `auto`")
+}
+
+/// Bytes, or with `K`, `M`, `G` or `T`, powers of 1024 of them.
+fn parse_size(text: &str) -> Result<u64, &'static str> {
+    let (number, unit) = text.split_at(text.find(char::is_alphabetic).unwrap_or(text.len()));
+    let unit = unit.to_uppercase();
+    let unit = unit.strip_suffix("IB").or(unit.strip_suffix('B')).unwrap_or(&unit);
+    let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit);
+    match (number.trim().parse::<f64>(), power) {
+        (Ok(number), Some(power)) if number >= 0.0 => Ok((number * 1024_f64.powi(power as i32)) as u64),
+        _ => Err("expected a size such as 4096, 500M or 1.5G"),
+    }
 }
 
 /// The words that are not flags, by kind.

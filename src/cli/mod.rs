@@ -28,6 +28,8 @@ enum Error {
     NoTop(PathBuf),
     #[error("can't {verb} \"{}\" ({})", .path.display(), reason(.cause))]
     File { verb: &'static str, path: PathBuf, cause: io::Error },
+    #[error("there is no cache to trim: no `UseCache` found its directory")]
+    NoCache,
     #[error("bad +regex: {0}")]
     Filter(#[from] crate::lang::pattern::PatternError),
     #[error(transparent)]

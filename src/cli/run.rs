@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::IsTerminal;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+use std::sync::Arc;
 
 use signal_hook::consts::SIGINT;
 
@@ -15,7 +16,8 @@ use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::report::{Style, Transcript, complain};
 use crate::script::{Invocation, Session, Stop};
-use crate::store::disk::RealDisk;
+use crate::store::cache::{DirectoryCache, Trimmed};
+use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
 
 /// Gives the exit status.
@@ -25,7 +27,7 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
     }
     let disk = RealDisk::at_current_directory().map_err(Error::file("open", &tree.top))?;
-    let preload = Preload::start(wrap_disk(disk), false);
+    let preload = Preload::start(wrap_disk(disk), flags.rereads);
     let words = flags.words();
     let mut session = Session::new(path::as_bytes(&tree.top), invocation(flags, &tree, &words)?);
     if !session.has_script(path::as_bytes(&tree.script)) {
@@ -98,7 +100,10 @@ fn act(
     session: &mut Session,
     preload: Preload,
 ) -> Result<i32, Error> {
-    let goals = tree.goals(graph, &words.targets);
+    // Trimming is a job of its own, and takes in a build only where targets are named.
+    let only_trims = flags.cache_limit.is_some() && words.targets.is_empty();
+    let goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
+    let disk = preload.disk();
     let listing = [
         (flags.lists_declarations, Listing::Declarations),
         (flags.lists_commands, Listing::Commands),
@@ -122,6 +127,9 @@ fn act(
         None => build.run(goals),
     };
     std::mem::forget(build);
+    if let Some(limit) = flags.cache_limit {
+        trim_cache(flags, graph, disk, limit)?;
+    }
     Ok(match ending {
         Ending::UpToDate | Ending::Built => 0,
         Ending::Failed => FAILURE,
@@ -131,6 +139,17 @@ fn act(
             128 + signal
         }
     })
+}
+
+fn trim_cache(flags: &Flags, graph: &Graph, disk: Arc<dyn Disk>, limit: u64) -> Result<(), Error> {
+    let root = graph.nodes.absolute_path(graph.settings.cache.ok_or(Error::NoCache)?);
+    let trimmed = DirectoryCache::new(disk, root.clone()).trim(limit);
+    let Trimmed { entries, bytes, bytes_left } = trimmed.map_err(Error::file("trim", path::as_path(&root)))?;
+    if flags.quietness < 2 {
+        let noun = if entries == 1 { "entry" } else { "entries" };
+        super::print(format!("cons: dropped {entries} cache {noun} ({bytes} bytes); {bytes_left} bytes are left.\n").as_bytes());
+    }
+    Ok(())
 }
 
 fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {

@@ -50,6 +50,10 @@ impl Preload {
         Self { disk, rereads, record_identity, loaded }
     }
 
+    pub fn disk(&self) -> Arc<dyn Disk> {
+        self.disk.clone()
+    }
+
     /// Call this once the tree is locked. `files_may_have_changed` discards what was seen so far.
     pub fn finish(self, files_may_have_changed: bool) -> State {
         let Self { disk, rereads, .. } = self;
