@@ -139,7 +139,9 @@ fn parse_size(text: &str) -> Result<u64, &'static str> {
     let unit = unit.strip_suffix("IB").or(unit.strip_suffix('B')).unwrap_or(&unit);
     let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == unit);
     match (number.trim().parse::<f64>(), power) {
-        (Ok(number), Some(power)) if number >= 0.0 => Ok((number * 1024_f64.powi(power as i32)) as u64),
+        (Ok(number), Some(power)) if number >= 0.0 => {
+            Ok((number * 1024_f64.powi(power as i32)) as u64)
+        }
         _ => Err("expected a size such as 4096, 500M or 1.5G"),
     }
 }

@@ -144,7 +144,8 @@ fn act(
 fn trim_cache(flags: &Flags, graph: &Graph, disk: Arc<dyn Disk>, limit: u64) -> Result<(), Error> {
     let root = graph.nodes.absolute_path(graph.settings.cache.ok_or(Error::NoCache)?);
     let trimmed = DirectoryCache::new(disk, root.clone()).trim(limit);
-    let Trimmed { entries, bytes, bytes_left } = trimmed.map_err(Error::file("trim", path::as_path(&root)))?;
+    let Trimmed { entries, bytes, bytes_left } =
+        trimmed.map_err(Error::file("trim", path::as_path(&root)))?;
     if flags.quietness < 2 {
         let noun = if entries == 1 { "entry" } else { "entries" };
         super::print(format!("cons: dropped {entries} cache {noun} ({bytes} bytes); {bytes_left} bytes are left.\n").as_bytes());

@@ -6,6 +6,7 @@ use super::run::{self, Job, JobId, JobStep, Request};
 use super::task::Plan;
 use super::{Build, Failure, Output};
 use crate::graph::{Callback, Hook, Mark, NodeId, RuleId, Step};
+use crate::scan::ShellLine;
 
 const CONSOLE_POOL: &str = "console";
 
@@ -140,19 +141,12 @@ impl Build<'_> {
             .zip(self.render(&[plan.rule], Purpose::Probe(&output))?.commands)
         {
             self.name_files_in_repositories(plan, &mut command);
-            let Some(text) = command
-                .text()
-                .filter(|_| matches!(command, Command::Line(_) | Command::Arguments(_)))
-            else {
-                continue;
-            };
-            if let Some(arguments) = super::learn::probe_arguments(&text, &sources, &list) {
-                job.steps.extend(self.job_step(
-                    plan.rule,
-                    step,
-                    Command::Arguments(arguments),
-                    None,
-                ));
+            let is_process = matches!(command, Command::Line(_) | Command::Arguments(_));
+            let line = command.text().filter(|_| is_process).map(|text| ShellLine::parse(&text));
+            if let Some(listing) = line.and_then(|line| line.header_listing(&sources, &list)) {
+                let probe = self.job_step(plan.rule, step, command, None);
+                job.steps
+                    .extend(probe.map(|probe| JobStep { work: run::Work::Line(listing), ..probe }));
                 break;
             }
         }

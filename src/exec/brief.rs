@@ -11,7 +11,7 @@ use super::search::SearchId;
 use super::{Build, Failure};
 use crate::graph::template::{Part, Portion};
 use crate::graph::{Callback, Directory, NodeId, Recipe, Role, RuleId, Step, Template, Work, path};
-use crate::scan::{Flags, ShellLine, TOOL_VARIABLES};
+use crate::scan::{Flags, ShellLine, TOOL_VARIABLES, is_compiler};
 use crate::store::Digest;
 
 /// Stands for a rule's file where the recipe is read for all rules at once.
@@ -22,8 +22,6 @@ pub struct Brief {
     /// The first word of each line, which is all that Cons looks up.
     pub first_words: Vec<Vec<u8>>,
     pub flags: Flags,
-    /// Whether a `Command` runs a C compiler, whose inputs are then found as an object's are.
-    pub runs_compiler: bool,
     /// The include search that these flags make.
     pub search: Option<SearchId>,
     pub settings: Settings,
@@ -71,14 +69,6 @@ fn is_uniform(recipe: &Recipe) -> bool {
     recipe.action.steps.iter().all(|step| {
         step.directory != Directory::OfTarget
             && !templates(step).iter().flat_map(|template| &template.parts).any(varies)
-    })
-}
-
-pub fn is_compiler(program: &[u8]) -> bool {
-    let name = path::split(program).1;
-    let parts = || name.split_str("-");
-    parts().any(|part| {
-        matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
     })
 }
 
@@ -148,6 +138,7 @@ impl Build<'_> {
             }
         }
         let process = self.graph.environments[recipe.environment].process.clone();
+        // A `Command` that runs a C compiler has its inputs found as an object's are.
         let runs_compiler =
             recipe.role == Role::Command && tools.iter().any(|tool| is_compiler(&tool.word));
         let mut flags = Flags::default();
@@ -200,7 +191,6 @@ impl Build<'_> {
             tools,
             first_words: first_words(recipe),
             flags,
-            runs_compiler,
             search,
             settings_digest: Digest::fast(&settings.0),
             settings,

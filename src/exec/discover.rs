@@ -40,7 +40,7 @@ pub struct Discovery {
     pub inputs: Vec<Input>,
     /// The rule's own targets, and what the script told us to ignore.
     pub excluded: smallvec::SmallVec<[NodeId; 2]>,
-    /// The files in which a macro names an include.
+    /// The files whose includes only the compiler can tell.
     pub computing: Vec<NodeId>,
 }
 
@@ -173,7 +173,10 @@ impl Build<'_> {
                     self.follow(discovery, search, Some(source), &forced)?;
                 } else if C_SUFFIXES.iter().any(|known| known.as_bytes() == suffix) {
                     self.follow(discovery, search, None, &[&[source], &forced[..]].concat())?;
+                } else {
+                    continue;
                 }
+                discovery.computing.extend(brief.flags.are_incomplete.then_some(source));
             }
         }
         for &input in listed {

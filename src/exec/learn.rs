@@ -1,4 +1,5 @@
-//! Inputs that only a command can tell: a `DEPFILE`, or includes that a macro names.
+//! Inputs that only a command can tell: a `DEPFILE`, or includes that a macro names or that
+//! hidden flags lead to.
 //!
 //! For the second kind the compiler is asked beforehand, with a *probe*: the compile line, with
 //! flags that make it list its headers and write no object. What was learned is kept in the
@@ -12,7 +13,6 @@ use super::task::{Plan, TaskId};
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
 use crate::graph::{NodeId, RuleId};
-use crate::scan::ShellLine;
 
 /// A generated header can name another, which takes one more probe.
 const PROBE_LIMIT: u8 = 16;
@@ -161,29 +161,4 @@ impl Build<'_> {
                 && self.graph.nodes.rule(node).is_none()
                 && self.is_file(node))
     }
-}
-
-/// The arguments of a probe that lists its headers in `list`, if `line` compiles one of `sources`.
-/// Only that one simple command is kept, so a probe runs nothing else that the line does.
-pub fn probe_arguments(line: &[u8], sources: &[Vec<u8>], list: &[u8]) -> Option<Vec<Vec<u8>>> {
-    let names_source = |word: &Vec<u8>| sources.iter().any(|source| word.ends_with(source));
-    let compiles = |words: &Vec<Vec<u8>>| {
-        words.iter().any(names_source)
-            && words.iter().any(|word| word == b"-c" || super::brief::is_compiler(word))
-    };
-    let mut words = ShellLine::parse(line).commands.into_iter().find(compiles)?.into_iter();
-    let mut arguments = Vec::new();
-    while let Some(word) = words.next() {
-        match &word[..] {
-            b"-o" | b"-MF" | b"-MT" | b"-MQ" => drop(words.next()),
-            b"-MD" | b"-MMD" | b"-MP" => {}
-            _ => arguments.push(word),
-        }
-    }
-    // `-MG` lists a header that is missing, which may be one that we can build.
-    arguments.extend([&b"-M"[..], b"-MG", b"-MF", list].map(<[u8]>::to_vec));
-    if arguments[0].contains(&b'=') {
-        arguments.insert(0, b"env".to_vec());
-    }
-    Some(arguments)
 }

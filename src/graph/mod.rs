@@ -29,7 +29,7 @@ pub use rule::{
     Rule, RuleId, Scanner, ScannerId, ScriptId, SearchPath, Step, Work,
 };
 pub use scripts::{Callback, CodeError, Hook, HookCall, Scripts};
-pub use signing::{SignatureKind, Signing, matches_glob};
+pub use signing::{SignatureKind, Signing};
 pub use template::Template;
 
 /// Tells whether `Ignore` covers a path.

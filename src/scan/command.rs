@@ -4,7 +4,10 @@
 
 use bstr::ByteSlice;
 
-use crate::graph::path;
+use crate::graph::{path, quote};
+
+/// Stands in a word for what only the shell can tell. No name holds a zero byte.
+pub const UNKNOWN: &[u8] = b"\0$";
 
 /// Variables that change what compilers and linkers read or write, without a word in the command.
 pub const TOOL_VARIABLES: &[&str] = &[
@@ -43,6 +46,8 @@ const KEYWORDS: &[&str] = &["!", "{", "do", "elif", "else", "if", "then", "until
 pub struct ShellLine {
     /// The words of each simple command, without their quotes and redirections.
     pub commands: Vec<Vec<Vec<u8>>>,
+    /// The same words, as the line spells them.
+    pub spellings: Vec<Vec<Vec<u8>>>,
     /// The files that `>` writes.
     pub written: Vec<Vec<u8>>,
     pub variables: Vec<Vec<u8>>,
@@ -50,33 +55,63 @@ pub struct ShellLine {
 
 impl ShellLine {
     pub fn from_arguments(arguments: Vec<Vec<u8>>) -> Self {
-        Self { commands: vec![arguments], ..Self::default() }
+        let spellings = vec![arguments.iter().map(|word| quote::shell_word(word)).collect()];
+        Self { commands: vec![arguments], spellings, ..Self::default() }
     }
 
     pub fn parse(line: &[u8]) -> Self {
         let mut splitter = Splitter::default();
-        let mut quote = None;
-        let mut bytes = line.iter().copied().enumerate();
-        while let Some((position, byte)) = bytes.next() {
-            if byte == b'$' && quote != Some(b'\'') {
-                splitter.line.variables.extend(variable_name(&line[position + 1..]));
-            }
-            match (quote, byte) {
-                (Some(open), _) if open == byte => quote = None,
-                (None | Some(b'"'), b'\\') => splitter.push(bytes.next().map(|(_, byte)| byte)),
+        let (mut rest, mut quote) = (line, None);
+        while let [byte, after @ ..] = rest {
+            let mut length = 1;
+            match (quote, *byte) {
+                (Some(open), byte) if open == byte => quote = None,
+                (Some(b'\''), byte) => splitter.push(&[byte]),
+                (_, b'\\') => {
+                    length += after.len().min(1);
+                    splitter.push(&rest[1..length]);
+                }
+                (_, b'`' | b'$') => {
+                    length = splitter.expand(rest);
+                    splitter.push(UNKNOWN);
+                }
                 (None, b'\'' | b'"') => {
-                    quote = Some(byte);
-                    splitter.push(None);
+                    quote = Some(*byte);
+                    splitter.push(b"");
                 }
                 (None, b' ' | b'\t') => splitter.end_word(),
-                (None, b'<' | b'>') => splitter.redirect(byte),
+                (None, b'<' | b'>') => splitter.redirect(*byte),
                 (None, b'&') if splitter.redirection.is_some() && splitter.word.is_none() => {}
-                (None, b';' | b'&' | b'|' | b'(' | b')' | b'`') => splitter.end_command(),
-                _ => splitter.push(Some(byte)),
+                (None, b';' | b'&' | b'|' | b'(' | b')') => splitter.end_command(),
+                (_, byte) => splitter.push(&[byte]),
             }
+            if splitter.word.is_some() {
+                splitter.spelling.extend(&rest[..length]);
+            }
+            rest = &rest[length..];
         }
         splitter.end_command();
         splitter.line
+    }
+
+    /// Turns the command that compiles one of `sources` into one that only lists its headers in
+    /// `list`. Nothing else of the line is kept, so nothing else of it runs twice.
+    pub fn header_listing(&self, sources: &[Vec<u8>], list: &[u8]) -> Option<Vec<u8>> {
+        let compiles = |words: &Vec<Vec<u8>>| {
+            words.iter().any(|word| sources.iter().any(|source| word.ends_with(source)))
+                && words.iter().any(|word| word == b"-c" || is_compiler(word))
+        };
+        let mut words = self.spellings[self.commands.iter().position(compiles)?].iter();
+        let mut line = Vec::new();
+        while let Some(word) = words.next() {
+            match &word[..] {
+                b"-o" | b"-MF" | b"-MT" | b"-MQ" => drop(words.next()),
+                b"-MD" | b"-MMD" | b"-MP" | [b'-', b'o', ..] => {}
+                _ => line.extend([word, &b" "[..]].concat()),
+            }
+        }
+        // `-MG` also lists a header that is missing, which may be one that we can build.
+        Some([&line, &b"-M -MG -MF "[..], &quote::shell_word(list)].concat())
     }
 
     /// The words that name a program or an interpreter's script, each with whether it is looked
@@ -114,25 +149,52 @@ impl ShellLine {
     }
 }
 
-fn variable_name(text: &[u8]) -> Option<Vec<u8>> {
-    let text = text.strip_prefix(b"{").unwrap_or(text);
-    let name =
-        text.iter().copied().take_while(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    Some(name.collect::<Vec<u8>>()).filter(|name| !name.is_empty())
+pub fn is_compiler(program: &[u8]) -> bool {
+    let mut parts = path::split(program).1.split_str("-");
+    parts.any(|part| {
+        matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
+    })
 }
 
 #[derive(Default)]
 struct Splitter {
     line: ShellLine,
     words: Vec<Vec<u8>>,
+    spellings: Vec<Vec<u8>>,
     word: Option<Vec<u8>>,
+    spelling: Vec<u8>,
     /// The sign of a redirection whose file comes next.
     redirection: Option<u8>,
 }
 
 impl Splitter {
-    fn push(&mut self, byte: Option<u8>) {
-        self.word.get_or_insert_default().extend(byte);
+    fn push(&mut self, bytes: &[u8]) {
+        self.word.get_or_insert_default().extend(bytes);
+    }
+
+    /// Notes the variable or the command that `text` starts with, and gives its length.
+    fn expand(&mut self, text: &[u8]) -> usize {
+        let (opening, closing) = match text {
+            [b'`', ..] => (1, b'`'),
+            [b'$', b'(', ..] => (2, b')'),
+            _ => {
+                let name = text[1..].strip_prefix(b"{").unwrap_or(&text[1..]);
+                let name =
+                    name.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+                self.line.variables.push(name.copied().collect());
+                return 1;
+            }
+        };
+        // The first closing mark ends it, so substitutions never nest here.
+        let inner = &text[opening..];
+        let end = inner.find_byte(closing).unwrap_or(inner.len());
+        let ShellLine { commands, spellings, written, variables } =
+            ShellLine::parse(&inner[..end].replace("$(", " ;"));
+        self.line.commands.extend(commands);
+        self.line.spellings.extend(spellings);
+        self.line.written.extend(written);
+        self.line.variables.extend(variables);
+        text.len().min(opening + end + 1)
     }
 
     fn redirect(&mut self, sign: u8) {
@@ -143,11 +205,15 @@ impl Splitter {
     }
 
     fn end_word(&mut self) {
+        let spelling = std::mem::take(&mut self.spelling);
         let Some(word) = self.word.take() else { return };
         match self.redirection.take() {
             Some(b'>') => self.line.written.push(word),
             Some(_) => {}
-            None => self.words.push(word),
+            None => {
+                self.words.push(word);
+                self.spellings.push(spelling);
+            }
         }
     }
 
@@ -155,6 +221,7 @@ impl Splitter {
         self.end_word();
         if !self.words.is_empty() {
             self.line.commands.push(std::mem::take(&mut self.words));
+            self.line.spellings.push(std::mem::take(&mut self.spellings));
         }
     }
 }
@@ -179,7 +246,7 @@ mod tests {
         );
         check(
             "sh gen.sh a && cd d; ./local; /bin/far `which ${X}`",
-            "sh gen.sh cd /bin/far which",
+            "sh gen.sh cd which /bin/far",
             "X",
         );
         check("if test -f a; then <in sort; fi", "test sort fi", "");

@@ -1,6 +1,8 @@
 //! What a compiler's or a linker's flags say about the files that it will read.
 
-use super::ShellLine;
+use bstr::ByteSlice;
+
+use super::command::{ShellLine, UNKNOWN};
 use crate::graph::ProcessEnvironment;
 
 #[derive(Debug, Default)]
@@ -14,6 +16,8 @@ pub struct Flags {
     pub library_directories: Vec<Vec<u8>>,
     /// The operand of each `-l`.
     pub libraries: Vec<Vec<u8>>,
+    /// Whether some flags are hidden in a response file, or left for the shell to fill in.
+    pub are_incomplete: bool,
     /// Whether `-l` may pass over a shared library.
     pub prefers_archives: bool,
     /// Archives, objects, linker scripts and response files that are named by their path.
@@ -25,6 +29,8 @@ impl Flags {
         let mut flags = Self::default();
         let (mut system, mut after) = (Vec::new(), Vec::new());
         for command in lines.iter().flat_map(|line| &line.commands) {
+            flags.are_incomplete |=
+                command.iter().any(|word| word.starts_with(b"@") || word.contains_str(UNKNOWN));
             let mut words = command.iter().skip(1).flat_map(|word| unwrap_passed_on(word));
             while let Some(word) = words.next() {
                 let options: [(&[&str], &mut Vec<Vec<u8>>); 8] = [
@@ -99,8 +105,6 @@ fn is_linker_input(word: &[u8]) -> bool {
 
 #[cfg(test)]
 mod tests {
-    use bstr::ByteSlice;
-
     use super::*;
 
     #[test]

@@ -11,7 +11,6 @@ pub struct Style(u8);
 
 impl Style {
     pub const BITS: u32 = 3;
-    pub const QUOTED: Self = Self(0);
     const ANGLED: u8 = 1;
     const NEXT: u8 = 2;
     const HIDDEN_FROM_CONS: u8 = 4;
@@ -36,10 +35,6 @@ impl Style {
     /// Whether it has the one plain spelling that GNU Cons knows, and so counts in `.consign`.
     pub fn is_seen_by_cons(self) -> bool {
         self.0 & Self::HIDDEN_FROM_CONS == 0
-    }
-
-    pub fn hidden_from_cons(self) -> Self {
-        Self(self.0 | Self::HIDDEN_FROM_CONS)
     }
 }
 

@@ -76,10 +76,6 @@ impl Stat {
         self.file_type == FileType::RegularFile
     }
 
-    pub fn is_symlink(&self) -> bool {
-        self.file_type == FileType::Symlink
-    }
-
     pub fn is_same_file(&self, other: &Self) -> bool {
         (self.device, self.identity.inode) == (other.device, other.identity.inode)
     }

@@ -8,7 +8,7 @@ mod journal;
 
 use std::ops::Range;
 
-pub use journal::{DIRECTORY, Journal, Loaded, PATH};
+pub use journal::{Journal, Loaded, PATH};
 
 use super::disk::Identity;
 use super::names::Names;
