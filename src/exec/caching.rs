@@ -40,18 +40,13 @@ impl Build<'_> {
         Some(Digest::md5(&text))
     }
 
-    /// `-cs`: stores a current target, unless it has a sibling that may not be.
+    /// `-cs`: stores a current target, if its siblings are here and current too.
     pub(super) fn sync_cache(&mut self, plan: &Plan) {
         let targets = self.graph.rules[plan.rule].targets.clone();
-        let is_current = |&target: &NodeId| {
-            self.progress
-                .get(target)
-                .and_then(|progress| progress.place)
-                .is_some_and(|place| place.actual == target)
-        };
         if let Some((cache, key)) = self.cache().zip(self.cache_key(plan))
             && !self.options.is_dry_run
-            && (targets.iter().all(is_current) && !cache.contains(key))
+            && !cache.contains(key)
+            && targets.iter().all(|&target| self.is_current_here(plan, target))
             && let Err(error) = cache.store(
                 key,
                 &targets.iter().map(|&target| self.path(target).as_bytes()).collect::<Vec<_>>(),

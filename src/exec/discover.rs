@@ -3,9 +3,6 @@
 //! Discovery only reads, and all that it looks up is remembered. So where it meets a file that
 //! must be built first it simply stops, and later starts again from the top.
 
-use bstr::ByteSlice;
-use walkdir::WalkDir;
-
 use super::brief::Brief;
 use super::task::TaskId;
 use super::walk::{Halt, Need};
@@ -77,23 +74,7 @@ impl Build<'_> {
         if !self.names_directory(node) {
             return listed.push(node);
         }
-        let mut members = self.graph.nodes.targets_under(node);
-        for place in self.graph.places_of(node) {
-            let root = self.graph.nodes.absolute_path(place);
-            let is_ours = |entry: &walkdir::DirEntry| {
-                path::as_bytes(entry.file_name().as_ref()).starts_with(b".cons")
-            };
-            let entries = WalkDir::new(path::as_path(&root))
-                .min_depth(1)
-                .into_iter()
-                .filter_entry(|entry| !is_ours(entry));
-            for entry in entries.flatten().filter(|entry| entry.path().is_file()) {
-                members.push(self.graph.nodes.lookup(
-                    node,
-                    path::as_bytes(entry.path())[root.len()..].trim_start_with(|c| c == '/'),
-                ));
-            }
-        }
+        let mut members = self.contents_of(node);
         members.retain(|&member| {
             self.graph.nodes.rule(member) != Some(rule) && !self.graph.is_ignored(member)
         });

@@ -177,6 +177,13 @@ impl Build<'_> {
         if is_link { Ok((place, Verdict::Adopted)) } else { stale(Cause::Edited) }
     }
 
+    pub(super) fn is_current_here(&mut self, plan: &Plan, target: NodeId) -> bool {
+        target == plan.target
+            || self.judge_target(plan, target).is_ok_and(|(place, verdict)| {
+                place == target && !matches!(verdict, Verdict::Stale(_))
+            })
+    }
+
     pub(super) fn signed_for(&self, plan: &Plan, target: NodeId) -> super::sign::Signed {
         let position =
             self.graph.rules[plan.rule].targets.iter().position(|&known| known == target);

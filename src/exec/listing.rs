@@ -80,12 +80,9 @@ impl Build<'_> {
     ) -> Ending {
         for goal in goals {
             let mut members = self.members_of(goal).1;
-            if members.is_empty() {
-                members = self
-                    .linked_goals(goal)
-                    .iter()
-                    .flat_map(|linked| self.members_of(linked).1)
-                    .collect();
+            let linked = self.linked_goals(goal, &members);
+            if !linked.is_empty() {
+                members = linked.iter().flat_map(|linked| self.members_of(linked).1).collect();
             }
             for node in members {
                 self.announce(node);

@@ -9,6 +9,7 @@ mod borrow;
 mod brief;
 mod caching;
 mod conclude;
+mod contents;
 mod cycle;
 mod discover;
 mod dispatch;

@@ -5,7 +5,7 @@ use bstr::BString;
 use super::task::Place;
 use super::{Build, Event, Failure};
 use crate::graph::{NodeId, path};
-use crate::store::disk::Stat;
+use crate::store::disk::{Stat, is_absence};
 
 const SAVED_SUFFIX: &[u8] = b".cons-saved";
 
@@ -64,10 +64,20 @@ impl Build<'_> {
         Ok(place)
     }
 
+    /// Why a file wasn't found, where the reason is not that it is absent.
+    pub(super) fn refusal_of(&mut self, node: NodeId) -> Option<Failure> {
+        self.graph.places_of(node).into_iter().find_map(|place| {
+            let error = self.state.disk.open(self.path(place)).err()?;
+            (!is_absence(&error)).then(|| Failure::file("read", self.path(place))(error))
+        })
+    }
+
     fn mirror(&mut self, node: NodeId, original: Option<NodeId>) -> Result<Option<Place>, Failure> {
         let present = self.stat(node).ok().filter(|stat| !stat.is_directory());
         let Some(original) = original else {
             if present.is_some() && !self.options.is_dry_run {
+                // A source that can't be reached may not be gone.
+                self.refusal_of(node).map_or(Ok(()), Err)?;
                 self.clear_mirror(node)?;
             }
             return Ok(None);

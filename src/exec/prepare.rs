@@ -194,7 +194,15 @@ impl<'a> Build<'a> {
             return place.named;
         }
         if self.graph.nodes.rule(file).is_none() {
-            return self.locate(file).ok().flatten().map_or(file, |place| place.named);
+            if let Ok(Some(place)) = self.locate(file) {
+                return place.named;
+            }
+            // A directory is named in a repository only if nothing will make it here.
+            let is_local = self.graph.source_of(file) != file
+                || self.graph.nodes.holds_target(file)
+                || self.is_directory(file);
+            let mut elsewhere = self.graph.counterparts(file).into_iter();
+            return elsewhere.find(|&there| !is_local && self.is_directory(there)).unwrap_or(file);
         }
         let places = std::iter::once(file).chain(self.graph.counterparts(file));
         places.into_iter().find(|&place| self.is_file(place)).unwrap_or(file)

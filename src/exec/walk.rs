@@ -123,9 +123,13 @@ impl Build<'_> {
             && (self.graph.nodes.kind(node) == Kind::Directory || self.is_directory_somewhere(node))
     }
 
-    /// What a goal with nothing to build stands for under `-t`.
-    pub(super) fn linked_goals(&mut self, goal: &Goal) -> Vec<Goal> {
-        if !self.options.follows_links {
+    /// What a goal stands for under `-t`, if its own `members` leave nothing to build.
+    pub(super) fn linked_goals(&mut self, goal: &Goal, members: &[NodeId]) -> Vec<Goal> {
+        let is_absent =
+            |build: &mut Self| !build.graph.is_derivable(goal.node) && !build.is_file(goal.node);
+        if !self.options.follows_links
+            || !(members.is_empty() || (members == [goal.node] && is_absent(self)))
+        {
             return Vec::new();
         }
         let mut mirrors = self.graph.mirrors_of(goal.node);
@@ -140,18 +144,9 @@ impl Build<'_> {
 
     fn start_goal(&mut self, goal: &Goal) {
         let (name, members) = self.members_of(goal);
-        let is_absent =
-            |build: &mut Self| !build.graph.is_derivable(goal.node) && !build.is_file(goal.node);
-        if members.is_empty()
-            || (self.options.follows_links && members == [goal.node] && is_absent(self))
-        {
-            let linked = self.linked_goals(goal);
-            if !linked.is_empty() {
-                return linked
-                    .into_iter()
-                    .rev()
-                    .for_each(|goal| self.goals.unstarted.push_front(goal));
-            }
+        let linked = self.linked_goals(goal, &members);
+        if !linked.is_empty() {
+            return linked.into_iter().rev().for_each(|goal| self.goals.unstarted.push_front(goal));
         }
         let task = self.tasks.add(Subject::Goal(self.goals.started.len()), members, 0, 0);
         self.goals.started.push(StartedGoal { name, outcome: Err(task) });
@@ -321,11 +316,9 @@ impl Build<'_> {
             self.finish(node, Status::Current);
             return Ok(self.progress[node].status == Status::Current);
         }
-        match self.stat(node) {
-            Err(error) if !crate::store::disk::is_absence(&error.into()) => {
-                self.report(&Failure::file("read", &self.path(node).to_owned())(error.into()));
-            }
-            _ => self.observer.notice(Event::Unknown { path: self.graph.nodes.path(node) }),
+        match self.refusal_of(node) {
+            Some(failure) => self.report(&failure),
+            None => self.observer.notice(Event::Unknown { path: self.graph.nodes.path(node) }),
         }
         self.note_failure();
         self.progress[node].status = Status::Failed;

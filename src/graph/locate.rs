@@ -40,6 +40,22 @@ impl Graph {
                 mirrors.push(self.nodes.transplant(node, source, build));
             }
         }
+        // A link inside a source directory shows in each directory that is linked to that one.
+        for _ in 1..self.links.len() {
+            let known = mirrors.len();
+            for (&build, &source) in &self.links {
+                for index in 0..known {
+                    let inner = mirrors[index];
+                    if self.nodes.is_under(inner, source) && !self.nodes.is_under(build, source) {
+                        let outer = self.nodes.transplant(inner, source, build);
+                        mirrors.extend(Some(outer).filter(|outer| !mirrors.contains(outer)));
+                    }
+                }
+            }
+            if mirrors.len() == known {
+                break;
+            }
+        }
         mirrors
     }
 

@@ -95,7 +95,7 @@ fn read_script(
     script: &Pending,
 ) -> Result<Option<Reading>> {
     let mut world = cell.borrow_mut();
-    let Some(file) = world.original(script.node) else {
+    let Some(file) = world.original(script.node).or_else(|| world.unreachable(script.node)) else {
         super::warn(
             interpreter,
             &format!("Ignoring missing script \"{}\"", world.graph.nodes.path(script.node)),

@@ -88,6 +88,15 @@ impl World {
         })
     }
 
+    /// A place that may hold `node`, but lies in a directory that we may not enter.
+    pub fn unreachable(&mut self, node: NodeId) -> Option<NodeId> {
+        self.graph.original_of(node, |graph, place| {
+            path::as_path(&graph.nodes.absolute_path(place))
+                .metadata()
+                .is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
+        })
+    }
+
     /// Undoes a script's `chdir`.
     pub fn return_to_top(&self) {
         // If the top is gone, whatever needs it next will say so.
