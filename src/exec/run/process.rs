@@ -3,15 +3,16 @@
 
 use std::ffi::OsStr;
 use std::io::{self, Read, Write};
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::LazyLock;
 
 use bstr::ByteSlice;
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::{Access, access};
+use rustix::fs::{Access, access, fstat};
 use rustix::io::Errno;
 use tempfile::NamedTempFile;
 
@@ -25,6 +26,13 @@ const LONGEST_ARGUMENT: usize = 100_000;
 const RESPONSE_FILE_READERS: &[&str] = &[
     "ar", "c++", "cc", "clang", "clang++", "g++", "gcc", "ld", "nm", "objcopy", "ranlib", "strip",
 ];
+
+/// Whether our standard output and standard error end in one place, as on a terminal.
+static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
+    let identity = |stream| fstat(stream).ok().map(|stat| (stat.st_dev, stat.st_ino));
+    let (stdout, stderr) = (io::stdout(), io::stderr());
+    identity(stdout.as_fd()).is_some_and(|file| identity(stderr.as_fd()) == Some(file))
+});
 
 pub struct Launch {
     arguments: Vec<Vec<u8>>,
@@ -89,11 +97,13 @@ impl Spawner<'_> {
     fn spawn(&self, arguments: &[Vec<u8>]) -> io::Result<Child> {
         let (name, operands) = arguments.split_first().ok_or(io::ErrorKind::InvalidInput)?;
         let program = self.find_program(name)?;
-        match self.command(program.as_os_str(), operands).arg0(OsStr::from_bytes(name)).spawn() {
+        match self.start(self.command(program.as_os_str(), operands).arg0(OsStr::from_bytes(name)))
+        {
             // As a shell would, take a file with no `#!` line for a script.
             Err(error) if Errno::from_io_error(&error) == Some(Errno::NOEXEC) => {
                 let script = path::as_bytes(&program).to_vec();
-                self.command(OsStr::from_bytes(SHELL), &[&[script], operands].concat()).spawn()
+                let operands = [&[script], operands].concat();
+                self.start(&mut self.command(OsStr::from_bytes(SHELL), &operands))
             }
             outcome => outcome,
         }
@@ -130,10 +140,22 @@ impl Spawner<'_> {
             .map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value)));
         command.args(operands.iter().map(|word| OsStr::from_bytes(word)));
         command.env_clear().envs(variables).current_dir(path::as_path(self.directory));
-        if self.captures {
-            command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
-        }
         command
+    }
+
+    fn start(&self, command: &mut Command) -> io::Result<Child> {
+        if !self.captures {
+            return command.spawn();
+        }
+        command.stdin(Stdio::null());
+        if !*STREAMS_ARE_JOINED {
+            return command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+        }
+        // Only one pipe for both keeps the order in which they were written.
+        let (reader, writer) = io::pipe()?;
+        let mut child = command.stdout(writer.try_clone()?).stderr(writer).spawn()?;
+        child.stdout = Some(OwnedFd::from(reader).into());
+        Ok(child)
     }
 
     /// The kernel lets arguments fill a quarter of the stack's limit, up to 6 MiB; so the script
