@@ -4,7 +4,10 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod crossings;
+mod hand_over;
 mod harness;
 mod manual_coverage;
 mod manual_examples;
+mod permissions;
 mod samples;
