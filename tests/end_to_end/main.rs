@@ -6,8 +6,11 @@ mod support;
 
 mod crossings;
 mod hand_over;
+mod crashes;
 mod harness;
+mod histories;
 mod manual_coverage;
 mod manual_examples;
 mod permissions;
 mod samples;
+mod stored;

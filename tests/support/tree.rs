@@ -22,7 +22,20 @@ pub struct Tree {
 
 impl Tree {
     pub fn empty() -> Self {
-        let scratch = TempDir::with_prefix("cons-test-").unwrap();
+        Self::inside(TempDir::with_prefix("cons-test-").unwrap())
+    }
+
+    /// An empty tree for a test that makes very many. It is in memory, if programs can run there.
+    pub fn in_memory() -> Self {
+        let may_execute = rustix::fs::statvfs("/dev/shm")
+            .is_ok_and(|mount| !mount.f_flag.contains(rustix::fs::StatVfsMountFlags::NOEXEC));
+        match TempDir::with_prefix_in("cons-test-", "/dev/shm") {
+            Ok(scratch) if may_execute => Self::inside(scratch),
+            _ => Self::empty(),
+        }
+    }
+
+    fn inside(scratch: TempDir) -> Self {
         let home = scratch.path().canonicalize().unwrap();
         let root = home.join("tree");
         fs::create_dir(&root).unwrap();

@@ -1,0 +1,180 @@
+//! A project on the disk beside its model, and the checks that hold the one to the other.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::time::SystemTime;
+
+use fastrand::Rng;
+
+use super::model::{Files, Kind, Product, Project};
+use crate::support::process::Outcome;
+use crate::support::tree::{CONS, Tree};
+
+pub type Verdict = Result<(), String>;
+
+/// The ways in which editors and other tools save a file.
+#[derive(Clone, Copy, Debug)]
+pub enum Saving {
+    InPlace,
+    InPlaceKeepingTime,
+    ByRename,
+    ByRenameKeepingTime,
+    Backdated,
+}
+
+pub struct World {
+    pub tree: Tree,
+    pub random: Rng,
+    pub project: Project,
+    /// The project at each earlier check.
+    pub past: Vec<Project>,
+    pub jobs: u8,
+    /// The ancestry of each product that cons has no reason to make again.
+    pub finished: BTreeMap<String, String>,
+    /// Whether a file of the state was damaged, and cons may yet come across it.
+    pub may_warn: bool,
+    /// What has happened, for the report of a failure.
+    pub story: Vec<String>,
+}
+
+fn cons(tree: &Tree, jobs: u8) -> Outcome {
+    let binary = std::env::var("CONS_HISTORY_BINARY").unwrap_or_else(|_| CONS.into());
+    tree.run(tree.command(&binary).args([&format!("-j{jobs}"), "."]))
+}
+
+fn plant(files: &Files) -> Tree {
+    let tree = Tree::in_memory();
+    files.iter().for_each(|(path, text)| tree.write(path, text));
+    fs::create_dir(tree.path("../cache")).unwrap();
+    tree
+}
+
+fn compare(tree: &Tree, path: &str, expected: &str) -> Verdict {
+    match fs::read_to_string(tree.path(path)) {
+        Ok(found) if found == expected => Ok(()),
+        Ok(found) => Err(format!("{path} holds\n{found}but should hold\n{expected}")),
+        Err(error) => Err(format!("{path} is lost: {error}")),
+    }
+}
+
+impl World {
+    pub fn new(seed: u64) -> Self {
+        let mut random = Rng::with_seed(seed);
+        let project = Project::random(&mut random);
+        Self {
+            tree: plant(&project.local),
+            jobs: random.choice([1, 3]).unwrap(),
+            story: vec![format!("start with {:?} and\n{}", project.local.keys(), project.script())],
+            random,
+            project,
+            past: Vec::new(),
+            finished: BTreeMap::new(),
+            may_warn: false,
+        }
+    }
+
+    /// Writes a source, in the tree and in the model.
+    pub fn save(&mut self, path: &str, text: String) {
+        self.overwrite(path, &text);
+        self.project.local.insert(path.into(), text);
+    }
+
+    /// Writes a file in one of the ways to save it.
+    pub fn overwrite(&mut self, path: &str, text: &str) {
+        use Saving::*;
+        let ways = [InPlace, InPlaceKeepingTime, ByRename, ByRenameKeepingTime, Backdated];
+        let (saving, file) = (self.random.choice(ways).unwrap(), self.tree.path(path));
+        let time = match saving {
+            InPlace | ByRename => None,
+            Backdated => Some(SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(1 << 30)),
+            _ => fs::metadata(&file).and_then(|metadata| metadata.modified()).ok(),
+        };
+        if matches!(saving, InPlace | InPlaceKeepingTime) {
+            self.tree.write(path, text);
+        } else {
+            self.tree.write(&format!("{path}~"), text);
+            fs::rename(self.tree.path(&format!("{path}~")), &file).unwrap();
+        }
+        time.into_iter().for_each(|time| File::open(&file).unwrap().set_modified(time).unwrap());
+        let shown = if text.starts_with("#!") { "the tool" } else { text };
+        self.story.push(format!("  write {path} {saving:?}: {shown:?}"));
+    }
+
+    /// Removes a local source, if there is one.
+    pub fn remove(&mut self, path: &str) {
+        if self.project.local.remove(path).is_some() {
+            fs::remove_file(self.tree.path(path)).unwrap();
+            self.story.push(format!("  remove {path}"));
+        }
+    }
+
+    pub fn is_finished(&self, product: &Product) -> bool {
+        self.finished.get(&product.path) == Some(&product.ancestry)
+    }
+
+    /// Runs cons, which must not repeat any finished work. Also gives the targets whose tool ran.
+    pub fn build(&mut self) -> Result<(Outcome, String), String> {
+        self.tree.write("Construct", self.project.script());
+        self.tree.write("../ran", "");
+        let (outcome, ran) = (cons(&self.tree, self.jobs), self.tree.read("../ran"));
+        let shown = format!("{}{}", outcome.stdout, outcome.stderr).replace('\n', "\n    ");
+        self.story.push(format!("cons -j{} . gives {:?}\n    {shown}", self.jobs, outcome.code));
+        let products = self.project.products();
+        for (index, rule) in self.project.rules.iter().enumerate() {
+            let own: Vec<&Product> = products.iter().filter(|made| made.rule == index).collect();
+            if !own.iter().all(|product| self.is_finished(product)) {
+                own.iter().for_each(|product| drop(self.finished.remove(&product.path)));
+            } else if rule.kind != Kind::Install && ran.lines().any(|line| line == own[0].path) {
+                return Err(format!("{} was made again for no reason", own[0].path));
+            }
+        }
+        if outcome.timed_out { Err("cons hung".into()) } else { Ok((outcome, ran)) }
+    }
+
+    /// The promise: a build leaves the right products and every source, and the next does nothing.
+    pub fn check(&mut self) -> Verdict {
+        let (first, _) = self.build()?;
+        // A killed run's child can hold the lock for a moment.
+        let warnings = first.stderr.lines().filter(|line| !line.contains("waiting for it")).count();
+        if !first.succeeded() || warnings > usize::from(self.may_warn) {
+            return Err("the build failed, or warned without cause".into());
+        }
+        self.check_files()?;
+        let products = self.project.products().into_iter();
+        self.finished.extend(products.map(|product| (product.path, product.ancestry)));
+        let (second, ran) = self.build()?;
+        let is_idle = second.stdout == "cons: \".\" is up-to-date.\n" && ran.is_empty();
+        if !second.succeeded() || !is_idle || !second.stderr.is_empty() {
+            return Err("the second run did something".into());
+        }
+        self.story.pop();
+        self.past.push(self.project.clone());
+        Ok(())
+    }
+
+    fn check_files(&self) -> Verdict {
+        let theirs = |path: &str| format!("../repository/{path}");
+        for Product { path, content, .. } in self.project.products() {
+            let is_theirs = self.project.repository.is_some() && !self.tree.path(&path).exists();
+            compare(&self.tree, &if is_theirs { theirs(&path) } else { path }, &content)?;
+        }
+        for (path, text) in self.project.repository.iter().flatten() {
+            compare(&self.tree, &theirs(path), text)?;
+        }
+        self.project.local.iter().try_for_each(|(path, text)| compare(&self.tree, path, text))
+    }
+
+    /// Holds the model itself to a real build from scratch.
+    pub fn check_model(&self) -> Verdict {
+        let local = self.project.sources();
+        let plain = Project { local, repository: None, is_cached: false, ..self.project.clone() };
+        let tree = plant(&plain.local);
+        tree.write("Construct", plain.script());
+        let outcome = cons(&tree, 1);
+        let products = self.project.products();
+        products
+            .iter()
+            .try_for_each(|product| compare(&tree, &product.path, &product.content))
+            .map_err(|difference| format!("after a clean build {difference}\n{outcome}"))
+    }
+}
