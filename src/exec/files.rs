@@ -128,7 +128,11 @@ impl Build<'_> {
             }
         };
         seen.has_current_facts = true;
-        let identity = vouching_identity(stat.identity, reading.is_settled);
+        // Scanning a file that this run has just written casts no new doubt on it.
+        let is_confirmed = record
+            .facts(name)
+            .is_some_and(|known| (known.identity, known.digest) == (stat.identity, reading.digest));
+        let identity = vouching_identity(stat.identity, reading.is_settled || is_confirmed);
         Ok(record.put_reading(name, identity, reading.digest, reading.includes.as_ref()))
     }
 

@@ -197,7 +197,11 @@ impl Build<'_> {
                 self.note_written(original, stat, facts.digest);
                 self.note_written(node, stat, facts.digest);
             }
-            _ => drop(self.facts(node, false)?),
+            (_, Ok(stat)) => {
+                let digest = self.facts(node, false)?.digest;
+                self.note_written(node, stat, digest);
+            }
+            (_, Err(error)) => return Err(Failure::file("read", self.path(node))(error.into())),
         }
         Ok(())
     }

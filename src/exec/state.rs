@@ -3,6 +3,7 @@
 use std::sync::{Arc, mpsc};
 use std::time::Duration;
 
+use bstr::BString;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
@@ -93,6 +94,16 @@ pub struct State {
     has_warned: bool,
 }
 
+/// What a crashed run in the tree at `root` had no time to write to `.consign`. The entries that
+/// it left there describe files that are gone.
+fn missed_entries(root: NodeId, loaded: &Loaded) -> Vec<(NodeId, BString, Option<Entry>)> {
+    let entry = |path: &[u8]| {
+        let target = loaded.record.target(loaded.record.find(path)?)?;
+        Some(Entry { modified: target.modified, build: Some(target.signature), content: None })
+    };
+    loaded.unsettled.iter().map(|path| (root, path.clone(), entry(path))).collect()
+}
+
 impl Build<'_> {
     pub(super) fn open_state(&mut self) {
         if let Some(complaint) = self.state.loaded.complaint.clone() {
@@ -101,26 +112,14 @@ impl Build<'_> {
         let read =
             |&root: &NodeId| (root, Loaded::read(&*self.state.disk, self.graph.nodes.path(root)));
         self.state.repositories = self.graph.repositories.iter().map(read).collect();
-        // Give `.consign` what a crashed run had no time to.
-        for path in std::mem::take(&mut self.state.loaded.unsettled) {
-            let node = self.graph.nodes.lookup(self.graph.nodes.top(), &path);
-            let record = &self.state.loaded.record;
-            match record.find(&path).and_then(|name| record.target(name)).copied() {
-                None => self.set_consign_entry(node, None),
-                Some(target) => {
-                    let entry = Entry {
-                        modified: target.modified,
-                        build: Some(target.signature),
-                        content: None,
-                    };
-                    if self
-                        .stat(node)
-                        .is_ok_and(|stat| stat.identity.modified_seconds() == entry.modified)
-                    {
-                        self.set_consign_entry(node, Some(entry));
-                    }
-                }
-            }
+        let mut missed = missed_entries(self.graph.nodes.top(), &self.state.loaded);
+        for (root, loaded) in &self.state.repositories {
+            missed.extend(missed_entries(*root, loaded));
+        }
+        // A repository's `.consign` files are put right only in memory.
+        for (root, path, entry) in missed {
+            let node = self.graph.nodes.lookup(root, &path);
+            self.set_consign_entry(node, entry);
         }
     }
 
