@@ -152,7 +152,7 @@ impl Build<'_> {
             {
                 return stale(Cause::Edited);
             }
-            None if self.record_for(place).may_have_lost(stat.identity.changed) => {
+            None if self.record_for(place).may_have_lost(&stat.identity) => {
                 return stale(Cause::RecordLost);
             }
             // Only running the command can tell what it reads.

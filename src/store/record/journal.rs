@@ -13,7 +13,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use super::{Record, format};
 use crate::graph::path;
 use crate::store::WriteError;
-use crate::store::disk::{self, Disk};
+use crate::store::disk::{self, Disk, Identity};
 
 pub const DIRECTORY: &[u8] = b".cons";
 pub const PATH: &[u8] = b".cons/record";
@@ -138,11 +138,14 @@ impl Loaded {
         Ok(Self { tail: Some(tail), ..loaded })
     }
 
-    /// Whether a product with no entry here may have lost it, given its inode's change time.
-    pub fn may_have_lost(&self, changed: i64) -> bool {
+    /// Whether a product with no entry here may have lost it. Neither of its times proves it newer
+    /// than the loss alone: a command can set the one, and a hard link's removal moves the other.
+    pub fn may_have_lost(&self, product: &Identity) -> bool {
         // The file clock can lag a file's own stamp by one of its ticks.
         const TICK: i64 = 10_000_000;
-        self.header.lost_at != 0 && changed <= self.header.lost_at.saturating_add(TICK)
+        let is_older =
+            product.modified.min(product.changed) <= self.header.lost_at.saturating_add(TICK);
+        self.complaint.is_some() || (self.header.lost_at != 0 && is_older)
     }
 }
 
