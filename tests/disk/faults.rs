@@ -6,11 +6,7 @@ use libtest_mimic::Trial;
 
 use crate::support::files_under;
 use crate::support::tree::Tree;
-<<<<<<< Updated upstream
 use crate::watched::{self, Call, FAULTS, Fault};
-=======
-use crate::watched::{self, FAULTS, Fault};
->>>>>>> Stashed changes
 
 /// The tool is behind an `@`, so only the record can tell that it has changed.
 const SCRIPT: &str = r#"
@@ -46,12 +42,7 @@ pub fn trials() -> impl Iterator<Item = Trial> {
     scenes.into_iter().flat_map(|scene| {
         FAULTS.map(|fault| {
             Trial::test(format!("faults::{scene:?}::{fault:?}"), move || {
-<<<<<<< Updated upstream
                 fail_each_write(scene, fault);
-=======
-                let writes = (0..).take_while(|&number| survive(scene, fault, number)).count();
-                assert!(writes > 5, "only {writes} writes were seen");
->>>>>>> Stashed changes
                 Ok(())
             })
         })
@@ -107,7 +98,6 @@ fn assert_products(tree: &Tree, (source, tool): Versions, place: &str) {
     assert_eq!(tree.read("src/text"), format!("source {source}\n"), "{place}");
 }
 
-<<<<<<< Updated upstream
 fn fail_each_write(scene: Scene, fault: Fault) {
     let (_, mut writes) = watched::cons(&prepare(scene).0, &["."], None);
     writes.retain(Call::is_write);
@@ -154,54 +144,12 @@ fn survive(scene: Scene, (fault, number): (Fault, usize), reverts: bool) {
     assert!(next.succeeded(), "{place}");
     assert_products(&tree, versions, &place);
     // The old state is whole: it draws no warning, and still vouches for what it did.
-    let warnings = next.stderr.lines().count();
+    // A link that was made but never recorded is set aside, as a person's file would be.
+    let warnings = next.stderr.lines().filter(|line| !line.contains(".cons-saved")).count();
     assert!(warnings <= usize::from(scene == Scene::LostRecord), "{place}");
     if !matches!(scene, Scene::FirstBuild | Scene::LostRecord) {
         assert!(!next.stdout.contains("bystander"), "{place}");
     }
     let idle = tree.cons(&["."]);
     assert_eq!(idle.stdout + &idle.stderr, "cons: \".\" is up-to-date.\n", "{place}");
-=======
-/// Gives whether the build got as far as the write of this number.
-fn survive(scene: Scene, fault: Fault, number: usize) -> bool {
-    // Going back to the old sources is the harder way on: the old signatures fit again.
-    for reverts in [false, true] {
-        let (tree, mut versions) = prepare(scene);
-        let (faulty, calls) = watched::cons(&tree, &["."], Some((fault, number)));
-        let Some(call) = calls.iter().filter(|call| call.is_write()).nth(number) else {
-            let has_synced = calls.iter().any(|call| call.verb == "sync");
-            assert!(has_synced || scene != Scene::Compaction, "nothing was compacted");
-            return false;
-        };
-        let place = format!("write {number}, {call:?}, revert {reverts}: {faulty}");
-        match fault {
-            Fault::CrashBefore | Fault::CrashDuring => assert_eq!(faulty.code, None, "{place}"),
-            _ if faulty.succeeded() => assert_products(&tree, versions, &place),
-            _ => assert!(faulty.failure().contains("No space left on device"), "{place}"),
-        }
-        if matches!(fault, Fault::Refusal | Fault::FullDisk) {
-            let files = files_under(tree.root());
-            assert!(!files.iter().any(|path| path.contains(".cons-new-")), "{files:?}, {place}");
-        }
-
-        if reverts {
-            versions = (0, 0);
-            set_versions(&tree, versions);
-        }
-        let next = tree.cons(&["."]);
-        let place = format!("{place}\nand then {next}");
-        assert!(next.succeeded(), "{place}");
-        assert_products(&tree, versions, &place);
-        // The old state is whole: it draws no warning, and still vouches for what it did.
-        // A link that was made but never recorded is set aside, as a person's file would be.
-        let warnings = next.stderr.lines().filter(|line| !line.contains(".cons-saved")).count();
-        assert!(warnings <= usize::from(scene == Scene::LostRecord), "{place}");
-        if !matches!(scene, Scene::FirstBuild | Scene::LostRecord) {
-            assert!(!next.stdout.contains("bystander"), "{place}");
-        }
-        let idle = tree.cons(&["."]);
-        assert_eq!(idle.stdout + &idle.stderr, "cons: \".\" is up-to-date.\n", "{place}");
-    }
-    true
->>>>>>> Stashed changes
 }

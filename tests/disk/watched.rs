@@ -23,11 +23,7 @@ pub enum Fault {
     /// This write stops halfway, and every later call that needs room fails.
     FullDisk,
     CrashBefore,
-<<<<<<< Updated upstream
     /// Half of a write is done.
-=======
-    /// Half of a write is done, or all of any other call.
->>>>>>> Stashed changes
     CrashDuring,
 }
 
@@ -144,16 +140,11 @@ impl Disk for WatchedDisk {
     }
 
     fn write_at(&self, file: &File, bytes: &[u8], offset: u64) -> io::Result<()> {
-<<<<<<< Updated upstream
         // Writing over part of the first sector needs no room, and is done whole or not at all.
         let is_atomic = offset + bytes.len() as u64 <= file.metadata()?.len().min(512);
         let cut_length = if is_atomic { 0 } else { bytes.len() / 2 };
         self.write("write", b"", |is_cut| {
             let length = if is_cut { cut_length } else { bytes.len() };
-=======
-        self.write("write", b"", |is_cut| {
-            let length = if is_cut { bytes.len() / 2 } else { bytes.len() };
->>>>>>> Stashed changes
             self.real.write_at(file, &bytes[..length], offset)
         })
     }

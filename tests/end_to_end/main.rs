@@ -4,9 +4,9 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod crashes;
 mod crossings;
 mod hand_over;
-mod crashes;
 mod harness;
 mod histories;
 mod manual_coverage;

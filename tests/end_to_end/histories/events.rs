@@ -187,10 +187,7 @@ fn interrupt(world: &mut World, manner: &str, code: Option<i32>) -> Verdict {
     let trap = format!("../{manner}-{}", model::base_name(&target));
     world.story.push(format!("  at {target}"));
     world.tree.write(&trap, "");
-<<<<<<< Updated upstream
-=======
     world.may_set_aside |= code.is_none();
->>>>>>> Stashed changes
     let (outcome, ran) = world.build()?;
     fs::remove_file(world.tree.path(&trap)).unwrap();
     // The cache may have had the target, or its inputs may have come out as they were.
@@ -219,11 +216,7 @@ fn damage(world: &mut World) -> Verdict {
     let verb = if truncates { "cut" } else { "flip a bit of" };
     world.story.push(format!("  {verb} {path} at {offset} of {length}"));
     world.finished.clear();
-<<<<<<< Updated upstream
-    world.may_warn = true;
-=======
     (world.may_warn, world.may_set_aside) = (true, true);
->>>>>>> Stashed changes
     Ok(())
 }
 

@@ -33,11 +33,8 @@ pub struct World {
     pub finished: BTreeMap<String, String>,
     /// Whether a file of the state was damaged, and cons may yet come across it.
     pub may_warn: bool,
-<<<<<<< Updated upstream
-=======
     /// Whether a linked directory may hold a text that cons has no record of having put there.
     pub may_set_aside: bool,
->>>>>>> Stashed changes
     /// What has happened, for the report of a failure.
     pub story: Vec<String>,
 }
@@ -75,10 +72,7 @@ impl World {
             past: Vec::new(),
             finished: BTreeMap::new(),
             may_warn: false,
-<<<<<<< Updated upstream
-=======
- may_set_aside: false,
->>>>>>> Stashed changes
+            may_set_aside: false,
         }
     }
 
@@ -99,10 +93,7 @@ impl World {
             _ => fs::metadata(&file).and_then(|metadata| metadata.modified()).ok(),
         };
         if matches!(saving, InPlace | InPlaceKeepingTime) {
-<<<<<<< Updated upstream
-=======
             self.may_set_aside = true;
->>>>>>> Stashed changes
             self.tree.write(path, text);
         } else {
             self.tree.write(&format!("{path}~"), text);
@@ -148,14 +139,10 @@ impl World {
     pub fn check(&mut self) -> Verdict {
         let (first, _) = self.build()?;
         // A killed run's child can hold the lock for a moment.
-<<<<<<< Updated upstream
-        let warnings = first.stderr.lines().filter(|line| !line.contains("waiting for it")).count();
-=======
         let is_excused = |line: &str| {
             line.contains("waiting for it") || (self.may_set_aside && line.contains(".cons-saved"))
         };
         let warnings = first.stderr.lines().filter(|line| !is_excused(line)).count();
->>>>>>> Stashed changes
         if !first.succeeded() || warnings > usize::from(self.may_warn) {
             return Err("the build failed, or warned without cause".into());
         }
