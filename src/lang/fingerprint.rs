@@ -2,12 +2,14 @@
 //!
 //! A digest covers the code's tokens, the subs and methods that it can reach, and the present
 //! values of the variables that those name. It holds no layout, line numbers or addresses, and so
-//! is the same from run to run.
+//! is the same from run to run. Code that puts names together, or evaluates text, may reach anything
+//! in its package, and all of that is covered.
 
 use std::collections::{BTreeSet, VecDeque};
+use std::rc::Rc;
 
 use bstr::ByteSlice;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::interpreter::Interpreter;
@@ -32,6 +34,11 @@ impl Interpreter {
     pub fn fingerprint_text(&self, text: &[u8], package: &str) -> Fingerprint {
         let mut walk = Walk::new(self);
         walk.bytes(text);
+        if ["eval", "${\"", "@{\"", "%{\"", "&{"].iter().any(|sign| text.contains_str(sign)) {
+            walk.mention(&Mention::Package(package.into()));
+        } else if ["$$", "@$", "%$", "&$", "->", "{$"].iter().any(|sign| text.contains_str(sign)) {
+            walk.mention(&Mention::Named(package.into()));
+        }
         for (start, word) in words(text) {
             walk.word(&text[..start], word, &text[start + word.len()..], package);
         }
@@ -39,11 +46,14 @@ impl Interpreter {
     }
 }
 
+fn is_in_name(byte: &u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"_:".contains(byte)
+}
+
 /// The names in `text`, each with its offset.
 fn words(text: &[u8]) -> impl Iterator<Item = (usize, &str)> {
-    let in_name = |byte: &u8| byte.is_ascii_alphanumeric() || b"_:".contains(byte);
     let mut next = 0;
-    text.split(move |byte| !in_name(byte)).filter_map(move |word| {
+    text.split(|byte| !is_in_name(byte)).filter_map(move |word| {
         let start = next;
         next += word.len() + 1;
         Some((start, word.to_str().ok()?.trim_end_matches(':')))
@@ -66,20 +76,70 @@ struct Walk<'i> {
     numbers: HashMap<usize, usize>,
     pending: VecDeque<Value>,
     words: BTreeSet<Vec<u8>>,
+    /// The strings met so far that could be names.
+    names: BTreeSet<String>,
+    /// The packages of the code that may use a string as a name.
+    naming_packages: BTreeSet<Rc<str>>,
+    /// The globs that have been covered whole, by their addresses.
+    covered: HashSet<usize>,
 }
 
 impl<'i> Walk<'i> {
     fn new(interpreter: &'i Interpreter) -> Self {
-        let (numbers, pending, words) = Default::default();
-        Self { interpreter, hasher: Xxh3Default::new(), numbers, pending, words }
+        let (numbers, pending, words, names, naming_packages, covered) = Default::default();
+        let hasher = Xxh3Default::new();
+        Self { interpreter, hasher, numbers, pending, words, names, naming_packages, covered }
     }
 
     fn finish(mut self) -> Fingerprint {
-        while let Some(reference) = self.pending.pop_front() {
-            self.referent(&reference);
+        loop {
+            while let Some(reference) = self.pending.pop_front() {
+                self.referent(&reference);
+            }
+            self.follow_names();
+            if self.pending.is_empty() {
+                break;
+            }
         }
         let digest = self.hasher.digest128().to_le_bytes();
         Fingerprint { digest, words: self.words.into_iter().collect() }
+    }
+
+    /// Covers what the strings would name if they were used as symbolic references.
+    fn follow_names(&mut self) {
+        let interpreter = self.interpreter;
+        for package in self.naming_packages.clone() {
+            for name in self.names.clone() {
+                let classes = interpreter.packages_defining(&name);
+                for package in classes.chain([&*package]) {
+                    interpreter.symbols.find(&name, package).inspect(|glob| self.glob(glob));
+                }
+            }
+        }
+    }
+
+    fn note_name(&mut self, text: &[u8]) {
+        if text.iter().all(is_in_name) {
+            self.names.insert(text.to_str_lossy().into());
+        }
+    }
+
+    /// Covers all that a glob holds. What is empty must not count: merely running code makes it.
+    fn glob(&mut self, glob: &Glob) {
+        if is_transient(glob) || !self.covered.insert(glob.address()) {
+            return;
+        }
+        let (scalar, array, hash) = (glob.scalar(), glob.array(), glob.hash());
+        let contents = [
+            scalar.get().is_defined().then(|| Value::ScalarRef(scalar)),
+            (!array.is_empty()).then(|| Value::ArrayRef(array)),
+            (!hash.is_empty()).then(|| Value::HashRef(hash)),
+            glob.code().filter(|code| Closure::of(code).is_some()).map(Value::CodeRef),
+        ];
+        for reference in contents.into_iter().flatten() {
+            self.bytes(glob.name().as_bytes());
+            self.value(reference);
+        }
     }
 
     fn number(&mut self, number: usize) {
@@ -94,6 +154,7 @@ impl<'i> Walk<'i> {
     fn value(&mut self, value: Value) {
         let Some(address) = value.address().filter(|_| !matches!(value, Value::Regex(_))) else {
             self.number(usize::from(value.is_defined()));
+            self.note_name(&value.to_bytes());
             return self.bytes(&value.to_bytes());
         };
         let next = self.numbers.len() + 2;
@@ -118,6 +179,7 @@ impl<'i> Walk<'i> {
                 pairs.sort_by(|left, right| left.0.cmp(&right.0));
                 self.number(pairs.len());
                 for (key, value) in pairs {
+                    self.note_name(&key);
                     self.bytes(&key);
                     self.value(value);
                 }
@@ -165,7 +227,13 @@ impl<'i> Walk<'i> {
             }
             Mention::Text(text) => {
                 self.bytes(text);
+                self.note_name(text);
                 self.words.insert(text.to_vec());
+            }
+            Mention::Named(package) => drop(self.naming_packages.insert(Rc::clone(package))),
+            Mention::Package(package) => {
+                self.naming_packages.insert(Rc::clone(package));
+                self.interpreter.symbols.globs(package).iter().for_each(|glob| self.glob(glob));
             }
         }
     }
@@ -173,6 +241,7 @@ impl<'i> Walk<'i> {
     /// Covers what `word` may name, going by the text `before` and `after` it.
     fn word(&mut self, before: &[u8], word: &str, after: &[u8], package: &str) {
         self.words.insert(word.into());
+        self.note_name(word.as_bytes());
         let symbols = &self.interpreter.symbols;
         let unbraced = before.strip_suffix(b"{").unwrap_or(before);
         let sigil = match (unbraced, after.first()) {

@@ -28,6 +28,8 @@ pub struct Interpreter {
     pub(super) loaded_files: Vec<PathBuf>,
     changed_files: bool,
     method_hook: Option<MethodHook>,
+    /// Packages that scripts may not use, each with what to do instead.
+    closed_packages: &'static [(&'static str, &'static str)],
 }
 
 /// The globs of the special variables that the interpreter itself reads and writes.
@@ -82,6 +84,8 @@ impl SpecialVariables {
         holding("$", std::process::id().into());
         holding("]", "5.036000".into());
         holding("^O", modules::OPERATING_SYSTEM.into());
+        holding("<", rustix::process::getuid().as_raw().into());
+        holding(">", rustix::process::geteuid().as_raw().into());
         holding("^X", "perl".into());
         let special = Self {
             topic: glob("_"),
@@ -133,7 +137,9 @@ impl Interpreter {
             loaded_files: Vec::new(),
             changed_files: false,
             method_hook: None,
+            closed_packages: &[],
         };
+        interpreter.scalar("^T").set(interpreter.builtins.start_time);
         modules::preload(&mut interpreter);
         interpreter
     }
@@ -210,10 +216,13 @@ impl Interpreter {
         result
     }
 
-    /// Opens the handle with a qualified name on bytes in memory.
+    /// Opens a handle on bytes in memory. Code in any package, or from a package that has been
+    /// unlinked, finds it under the last part of `name`.
     pub fn open_memory(&mut self, name: &str, contents: impl Into<Text>) -> Handle {
         let handle = Handle::memory(contents);
-        self.glob(name).replace_handle(Some(handle.clone()));
+        let glob = self.glob(name);
+        glob.replace_handle(None);
+        self.builtins.lent_handle = Some((glob.name().into(), handle.clone()));
         handle
     }
 
@@ -243,6 +252,15 @@ impl Interpreter {
         hook: impl Fn(&mut Self, &str, &str) -> Option<Code> + 'static,
     ) {
         self.method_hook = Some(Rc::new(hook));
+    }
+
+    /// Refuses to define subs in these packages or to call their methods, each with a hint.
+    pub fn close_packages(&mut self, packages: &'static [(&'static str, &'static str)]) {
+        self.closed_packages = packages;
+    }
+
+    pub(super) fn closed_package_hint(&self, package: &str) -> Option<&'static str> {
+        self.closed_packages.iter().find(|(name, _)| *name == package).map(|(_, hint)| *hint)
     }
 
     /// Looks a method up through `@ISA`, and then asks the host.

@@ -21,10 +21,9 @@ mod syntax;
 mod tests;
 pub mod value;
 
-pub use error::{Failure, Result, Unwind, did_you_mean};
-pub use fingerprint::Fingerprint;
+pub use error::{Result, Unwind};
 pub use interpreter::Interpreter;
 pub use pattern::Pattern;
-pub use source::{Place, Source};
+pub use source::Place;
 pub use symbols::Namespace;
 pub use value::{Array, Call, Code, Context, Glob, Handle, Hash, Number, Scalar, Text, Value};

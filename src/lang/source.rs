@@ -20,8 +20,8 @@ impl Source {
         Rc::new(Self { name: name.into(), text: text.into(), line_ends: OnceCell::new() })
     }
 
-    /// A file's text, the same however an editor saved it: with a byte order mark, with CRLF or
-    /// as UTF-16. All other bytes stay as they are.
+    /// A file's text, the same however an editor saved it: with a byte order mark, with CRLF or CR,
+    /// or as UTF-16. All other bytes stay as they are.
     pub fn from_file(name: impl Into<String>, bytes: &[u8]) -> Rc<Self> {
         let text = match bytes {
             [0xEF, 0xBB, 0xBF, rest @ ..] => rest,
@@ -31,7 +31,9 @@ impl Source {
             [0, 1..=0xFF, 0, 1..=0xFF, ..] => &from_utf16(bytes, u16::from_be_bytes),
             _ => bytes,
         };
-        Self::new(name, text.replace("\r\n", "\n"))
+        // With no LF at all, a first comment would swallow the whole file.
+        let line_end = if text.contains(&b'\n') { "\r\n" } else { "\r" };
+        Self::new(name, text.replace(line_end, "\n"))
     }
 
     /// The number, from 1, of the line that holds the byte at `offset`.

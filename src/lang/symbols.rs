@@ -141,6 +141,16 @@ impl Symbols {
         defined.map(|(name, _)| name).chain(package.natives.keys()).cloned().collect()
     }
 
+    /// The globs of `package`, in the order of their names.
+    pub fn globs(&self, package: &str) -> Vec<Glob> {
+        let mut globs: Vec<(Rc<str>, Glob)> = self.edit(package, |package| {
+            let all = package.names.0.iter().chain(&package.pinned.0);
+            all.map(|(name, glob)| (Rc::clone(name), glob.clone())).collect()
+        });
+        globs.sort_by(|left, right| left.0.cmp(&right.0));
+        globs.into_iter().map(|(_, glob)| glob).collect()
+    }
+
     /// `class` and all that it inherits from, in the order in which methods are looked up.
     pub fn lineage(&self, class: &str) -> Vec<String> {
         let mut lineage = Vec::new();

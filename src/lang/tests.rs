@@ -62,6 +62,7 @@ fn here_documents_are_told_from_look_alikes() {
         ("$x = 'cat <<E\n'; $y = <<E;\nreal\nE\n$x . $y", "cat <<E\nreal\n"),
         ("# <<E\n$x = 1;\n$x . <<E\na\nE\n", "1a\n"),
         ("<<E\n<<F\nE\n. <<F\nb\nF", "<<F\nb\n"),
+        ("<<E;\nnot (code\nE \n", "Can't find string terminator \"E\""),
         ("<<E\n", "Can't find string terminator \"E\""),
     ]);
 }
@@ -82,10 +83,72 @@ fn faults_are_named() {
         ("$a = 1\n$b = 2", "syntax error: expected an operator or `;`, found `$b` at test line 2"),
         ("if (1) {", "syntax error: expected `}`, found the end of the text"),
         ("f(1 2)", "syntax error: expected `,` or `)`, found `2`"),
+        ("if (1) {} else if (2) {}", "syntax error: expected a block in `{ }`, found `if`"),
         ("'a", "syntax error: this quote or pattern is never closed"),
         ("if (0) { goto A; *a = 1; pack 'A', 1 } 'alive'", "alive"),
         ("goto A", "`goto` is not supported"),
         ("*a = sub {}", "Typeglob assignment is not supported"),
+    ]);
+}
+
+#[test]
+fn what_is_out_is_named_only_when_reached() {
+    for (code, name) in [
+        ("system {'sh'} 'a', 'b'", "`system PROGRAM LIST`"),
+        ("system($shell @words)", "`system PROGRAM LIST`"),
+        ("$x = *STDOUT{IO}", "`*name{THING}`"),
+        ("$x = $::{name}", "The symbol table `%::`"),
+        ("%x = %h{'a', 'b'}", "A slice with `%`"),
+        ("@x = $r->@[0, 1]", "`->@`"),
+        ("for my ($k, $v) (%h) { }", "`for` with several variables"),
+        ("f() = 1", "Assignment to a call"),
+        (r"tr/\x{100}//", r"A character above `\xFF`"),
+        ("open F", "`open` with one argument"),
+        ("-f -w 'a'", "A stack of file tests"),
+        ("@SIG{'INT', 'HUP'} = (1, 2)", "A signal handler"),
+        ("$SIG{$name} = 1", "A signal handler"),
+        ("STDOUT->autoflush(1)", "The method `autoflush` of a file handle"),
+    ] {
+        check(&[
+            (&format!("if (0) {{ {code} }} 'alive'"), "alive"),
+            (code, &format!("{name} is not supported")),
+        ]);
+    }
+}
+
+#[test]
+fn strict_refuses_barewords_that_are_strings() {
+    let refusal = r#"Bareword "gcc" not allowed while "strict subs" in use"#;
+    check(&[
+        ("use strict; my @a = (gcc, 1)", refusal),
+        ("use strict; sub f { open(F, do { 1; gcc }) }", refusal),
+        ("use strict; no strict 'subs'; gcc", "gcc"),
+        ("use strict; if (0) { gcc } 1", "1"),
+        ("use strict 'vars'; gcc", "gcc"),
+        ("use strict; join ' ', -g3, A::, {k => 1}->{k}", "-g3 A 1"),
+        ("use strict; sub A::new { 1 } A->new . new A", "11"),
+        ("use strict; sub f(*) {} sub { f(F); close F; -d _; print {F} 1; flock F, 2 }; 1", "1"),
+    ]);
+}
+
+#[test]
+fn callers_are_told() {
+    check(&[
+        ("sub f { join ' ', caller }\npackage A; ::f()", "A test 2"),
+        ("sub f { (caller 1)[3] } sub g { f() } g() . eval { f() }", "main::g(eval)"),
+        ("sub f { caller } package A; scalar ::f()", "A"),
+        ("scalar(() = caller 9)", "0"),
+    ]);
+}
+
+#[test]
+fn comparisons_chain_and_arrays_iterate() {
+    check(&[
+        ("$n = 1; (0 < $n++ <= 1) . $n", "12"),
+        ("(2 < 1 < die) . '|' . (1 == 1 != 2)", "|1"),
+        ("1 <=> 2 == 3", "syntax error: `<=>` and `cmp` cannot be chained"),
+        ("@a = qw(a b); while (($i, $v) = each @a) { $s .= $i . $v } $s . each @a", "0a1b0"),
+        ("sub A'f { 0o17 } A::f()", "15"),
     ]);
 }
 
@@ -115,6 +178,17 @@ fn fingerprints_follow_behaviour() {
         ("sub A::m { 1 } sub { $_[0]->m }", "sub A::m { 2 } sub { $_[0]->m }", false),
         ("my $x = [1]; push @$x, $x; sub { $x }", "my $x = [2]; push @$x, $x; sub { $x }", false),
         ("%h = (a => 1, b => 1); sub { $h{a} }", "%h = (a => 1, b => 2); sub { $h{a} }", true),
+        ("$v = 1; sub { eval '$v' }", "$v = 2; sub { eval '$v' }", false),
+        ("$v1 = 1; sub { ${'v' . 1} }", "$v1 = 2; sub { ${'v' . 1} }", false),
+        ("@v = 1; $n = 'v'; sub { @$n }", "@v = 2; $n = 'v'; sub { @$n }", false),
+        (
+            "sub f1 { 1 } sub { my $n = qq(f$_); &$n }",
+            "sub f1 { 2 } sub { my $n = qq(f$_); &$n }",
+            false,
+        ),
+        ("sub A::f { 1 } $m = 'f'; sub { A->$m }", "sub A::f { 2 } $m = 'f'; sub { A->$m }", false),
+        ("$v = 1; $r = [1]; sub { @$r }", "$v = 2; $r = [1]; sub { @$r }", true),
+        ("sub { eval 1 }", "$unset; sub { eval 1 }", true),
         ("use constant N => 1; sub { N }", "use constant N => 2; sub { N }", false),
         ("$ENV{X} = 1; sub { $ENV{X} }", "$ENV{X} = 2; sub { $ENV{X} }", true),
     ] {

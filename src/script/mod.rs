@@ -9,6 +9,7 @@ mod callbacks;
 mod commands;
 mod environment;
 mod hierarchy;
+mod insides;
 mod methods;
 mod names;
 mod recipe;
@@ -64,6 +65,7 @@ impl Session {
     /// `top` is the absolute path of the current directory.
     pub fn new(top: &[u8], invocation: Invocation) -> Self {
         let mut interpreter = Interpreter::new();
+        insides::close(&mut interpreter);
         let text = |bytes: &BString| Text::from(&bytes[..]);
         let arguments = interpreter.pin("script::ARG").hash();
         invocation

@@ -1,17 +1,22 @@
 //! Reading from handles, and moving about in them.
 
+use std::fs::File;
 use std::io::{self, SeekFrom};
 
 use rustix::io::Errno;
 
 use super::Parameter::{self, Scalar, Target};
 use super::{Builtin, one};
-use crate::lang::value::{Separator, check_list_length, check_text_length};
-use crate::lang::{Call, Handle, Interpreter, Result, Unwind, Value};
+use crate::lang::value::{Access, Separator, check_list_length, check_text_length};
+use crate::lang::{Call, Glob, Handle, Interpreter, Result, Unwind, Value};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::on_handle("readline", readline),
     Builtin::on_handle("eof", eof),
+    Builtin::nullary("eof()", |interpreter, _| {
+        let glob = interpreter.glob("ARGV");
+        one(!find_argument(interpreter, &glob)?)
+    }),
     Builtin::on_handle("tell", tell),
     Builtin::list("read", &[Parameter::Handle, Target, Scalar, Scalar], 3, read),
     Builtin::list("seek", &[Parameter::Handle, Scalar, Scalar], 3, seek),
@@ -25,12 +30,57 @@ fn source(interpreter: &Interpreter, call: &Call) -> io::Result<Handle> {
 
 fn readline(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let glob = interpreter.glob_of(&call.optional(0).unwrap_or_else(|| "ARGV".into()));
-    if glob.as_ref().is_some_and(|glob| glob.name() == "ARGV") {
-        return Err(
-            Unwind::unsupported("Reading `<>`").with_hint("read `<STDIN>`, or open each file")
-        );
+    match glob {
+        Some(glob) if glob.name() == "ARGV" => read_arguments(interpreter, &glob, &call),
+        Some(glob) => read_from(interpreter, &glob, &call),
+        None => Ok(Vec::new()),
     }
-    let (Some(glob), Some(handle)) = (glob, interpreter.check_os(source(interpreter, &call)))
+}
+
+/// `<>`: the files that `@ARGV` names, one after another.
+fn read_arguments(interpreter: &mut Interpreter, glob: &Glob, call: &Call) -> Result<Vec<Value>> {
+    let mut records = Vec::new();
+    while find_argument(interpreter, glob)? {
+        records.extend(read_from(interpreter, glob, call)?);
+        check_list_length(records.len())?;
+        if !call.wants_list() && !records.is_empty() {
+            return Ok(records);
+        }
+    }
+    interpreter.builtins.is_reading_arguments = false;
+    Ok(records)
+}
+
+/// Opens the files of `@ARGV` until one has something left to read. No names at all mean `STDIN`.
+fn find_argument(interpreter: &mut Interpreter, glob: &Glob) -> Result<bool> {
+    if !std::mem::replace(&mut interpreter.builtins.is_reading_arguments, true) {
+        interpreter.special.line_number.scalar().set(0);
+        if glob.array().is_empty() {
+            glob.array().push("-");
+        }
+    }
+    while glob.handle().is_none_or(|handle| !handle.is_open() || handle.is_at_end()) {
+        let Some(name) = glob.array().shift() else {
+            return Ok(false);
+        };
+        glob.scalar().set(name.clone());
+        let path = name.to_text();
+        let opened = match &path[..] {
+            b"-" => interpreter.handle_of(&"STDIN".into()),
+            _ => File::open(path.as_path()).map(|file| Handle::file(file, Access::Read)),
+        };
+        let handle = interpreter.check_os(opened);
+        if handle.is_none() {
+            let reason = interpreter.special.os_error.scalar().get();
+            interpreter.warn(format!("Can't open {name}: {reason}").into())?;
+        }
+        glob.replace_handle(handle);
+    }
+    Ok(true)
+}
+
+fn read_from(interpreter: &mut Interpreter, glob: &Glob, call: &Call) -> Result<Vec<Value>> {
+    let Some(handle) = interpreter.check_os(interpreter.handle_of(&Value::Glob(glob.clone())))
     else {
         return Ok(Vec::new());
     };
@@ -39,7 +89,7 @@ fn readline(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         interpreter.flush();
     }
     let line_number = interpreter.special.line_number.scalar();
-    if interpreter.was_read_last(&glob) && line_number.get().is_defined() {
+    if interpreter.was_read_last(glob) && line_number.get().is_defined() {
         // The script may have assigned to `$.`.
         handle.records().set(line_number.get().to_int());
     }

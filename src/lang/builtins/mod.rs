@@ -27,7 +27,7 @@ pub(super) use text::joined;
 
 use super::error::Result;
 use super::interpreter::Interpreter;
-use super::value::{Call, Glob, Text, Value, WeakGlob};
+use super::value::{Call, Glob, Handle, Text, Value, WeakGlob};
 
 /// How a call without parentheses is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -128,13 +128,17 @@ pub(super) struct State {
     selected: Glob,
     /// The handle that `$.` and a bare `eof` speak of.
     last_read: WeakGlob,
+    /// Whether `<>` has started on `@ARGV`, and not yet come to its end.
+    is_reading_arguments: bool,
+    /// A handle from the host, which answers to its name in every package.
+    pub lent_handle: Option<(String, Handle)>,
     /// What the handle `_` stands for.
     last_status: Option<Metadata>,
     /// The names that each `glob` in scalar context has yet to return.
     globs: HashMap<glob::Site, std::vec::IntoIter<Text>>,
     random: numbers::Random,
     /// When the interpreter started, from which `-M` counts.
-    start_time: i64,
+    pub start_time: i64,
 }
 
 impl State {
@@ -142,6 +146,8 @@ impl State {
         Self {
             selected: stdout,
             last_read: WeakGlob::default(),
+            is_reading_arguments: false,
+            lent_handle: None,
             last_status: None,
             globs: HashMap::default(),
             random: numbers::Random::default(),

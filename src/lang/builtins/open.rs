@@ -39,7 +39,9 @@ impl Interpreter {
     }
 
     pub(in crate::lang) fn handle_of(&self, value: &Value) -> io::Result<Handle> {
-        let handle = self.glob_of(value).and_then(|glob| glob.handle());
+        let glob = self.glob_of(value).ok_or(Errno::BADF)?;
+        let lent = || self.builtins.lent_handle.clone().filter(|(name, _)| name == glob.name());
+        let handle = glob.handle().filter(Handle::is_open).or_else(|| Some(lent()?.1));
         Ok(handle.filter(Handle::is_open).ok_or(Errno::BADF)?)
     }
 

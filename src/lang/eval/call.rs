@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::assign::Aliases;
-use super::{Evaluator, Values, one};
+use super::{Caller, Evaluator, Values, one};
 use crate::lang::builtins::{self, Builtin, Parameter};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
@@ -27,7 +27,7 @@ impl Interpreter {
 
     fn call_sharing_arguments(&mut self, code: &Code, context: Context) -> Result<Vec<Value>> {
         match Closure::of(code) {
-            Some(closure) => self.run(closure, context),
+            Some(closure) => self.run(closure, Some(code), context),
             None if matches!(code.body(), Body::Script(_)) => {
                 Err(Unwind::error("Not a CODE reference"))
             }
@@ -40,9 +40,10 @@ impl Interpreter {
     pub(in crate::lang) fn run(
         &mut self,
         closure: &Closure,
+        callee: Option<&Code>,
         context: Context,
     ) -> Result<Vec<Value>> {
-        if self.evaluation.callers.len() == MAX_CALL_DEPTH {
+        if self.evaluation.callers.len() >= MAX_CALL_DEPTH {
             return Err(Unwind::error(format!(
                 "Deep recursion: the limit is {MAX_CALL_DEPTH} nested calls"
             )));
@@ -53,12 +54,22 @@ impl Interpreter {
         for (capture, container) in sub.captures.iter().zip(&closure.captured) {
             frame[capture.inner] = Some(container.clone());
         }
-        // A native that calls back into a script must still know where it was called.
-        self.evaluation.callers.push((self.place.clone(), Rc::clone(&self.package)));
+        self.push_caller(callee);
         let outcome = Evaluator { interpreter: self, frame, wanted: context }
             .until_return(&sub.body, context);
-        (self.place, self.package) = self.evaluation.callers.pop().unwrap_or_default();
+        self.pop_caller();
         Ok(if context == Context::List { outcome?.into_vec() } else { vec![outcome?.last()] })
+    }
+
+    pub(super) fn push_caller(&mut self, callee: Option<&Code>) {
+        let (place, package) = (self.place.clone(), Rc::clone(&self.package));
+        self.evaluation.callers.push(Caller { place, package, callee: callee.cloned() });
+    }
+
+    /// A native that calls back into a script must still know afterwards where it was called.
+    pub(super) fn pop_caller(&mut self) {
+        let caller = self.evaluation.callers.pop().unwrap_or_default();
+        (self.place, self.package) = (caller.place, caller.package);
     }
 
     fn undefined_sub(&self, glob: &Glob) -> Unwind {
@@ -235,6 +246,12 @@ impl Evaluator<'_> {
             return Ok(found);
         }
         let symbols = &self.interpreter.symbols;
+        for ancestor in symbols.lineage(class) {
+            if let Some(hint) = self.interpreter.closed_package_hint(&ancestor) {
+                let construct = format!("The method `{name}` of `{ancestor}`");
+                return Err(Unwind::unsupported(construct).with_hint(hint));
+            }
+        }
         let mut message = format!("Can't locate object method \"{name}\" via package \"{class}\"");
         if !symbols.has_package(class) {
             message += &format!(" (perhaps you forgot to load \"{class}\"?)");
@@ -271,10 +288,17 @@ impl Evaluator<'_> {
     }
 }
 
+fn is_handle(object: &Value) -> bool {
+    match object {
+        Value::Text(name) => matches!(&name[..], b"STDIN" | b"STDOUT" | b"STDERR"),
+        other => matches!(other, Value::Glob(_) | Value::GlobRef(_)),
+    }
+}
+
 fn class_of(object: &Value, method: &str) -> Result<Rc<str>> {
     let problem = match object {
         _ if let Some(class) = object.class() => return Ok(class),
-        Value::Glob(_) | Value::GlobRef(_) => {
+        _ if is_handle(object) => {
             return Err(Unwind::unsupported(format!("The method `{method}` of a file handle"))
                 .with_hint("use `print`, `close`, and `select` with `$|`"));
         }

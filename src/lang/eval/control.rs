@@ -193,7 +193,11 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn eval_block(&mut self, block: &Expression, context: Context) -> Result<Values> {
-        self.catching(|this| this.until_return(block, context))
+        self.interpreter.move_to(&block.site);
+        self.interpreter.push_caller(None);
+        let outcome = self.catching(|this| this.until_return(block, context));
+        self.interpreter.pop_caller();
+        outcome
     }
 
     /// Runs `body`, and leaves in `$@` what it died with.

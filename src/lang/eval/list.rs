@@ -69,6 +69,7 @@ impl Evaluator<'_> {
     pub(super) fn keys(&mut self, operand: &Expression, context: Context) -> Result<Values> {
         match self.whole(operand)? {
             Collection::Array(array) => {
+                array.rewind();
                 Ok(Values::counted((0..array.len()).map(Value::from).collect(), context))
             }
             Collection::Hash(hash) => {
@@ -83,7 +84,10 @@ impl Evaluator<'_> {
 
     pub(super) fn value_cells(&mut self, operand: &Expression) -> Result<Vec<Scalar>> {
         Ok(match self.whole(operand)? {
-            Collection::Array(array) => array.cells(),
+            Collection::Array(array) => {
+                array.rewind();
+                array.cells()
+            }
             Collection::Hash(hash) => {
                 hash.rewind();
                 hash.cells()
@@ -96,14 +100,15 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn each(&mut self, operand: &Expression, context: Context) -> Result<Values> {
-        let Collection::Hash(hash) = self.whole(operand)? else {
-            return Err(
-                Unwind::unsupported("`each` of an array").with_hint("loop over `0 .. $#array`")
-            );
+        let pair: Option<(Value, Value)> = match self.whole(operand)? {
+            Collection::Array(array) => {
+                array.next_pair().map(|(index, value)| (index.into(), value))
+            }
+            Collection::Hash(hash) => hash.next_pair().map(|(key, value)| (key.into(), value)),
         };
-        Ok(match hash.next_pair() {
-            Some((key, value)) if context == Context::List => Values::Many(vec![key.into(), value]),
-            Some((key, _)) => Values::One(key.into()),
+        Ok(match pair {
+            Some((key, value)) if context == Context::List => Values::Many(vec![key, value]),
+            Some((key, _)) => Values::One(key),
             None => Values::NONE,
         })
     }

@@ -31,7 +31,7 @@ impl Interpreter {
         let caller = (self.place.clone(), Rc::clone(&self.package));
         self.evaluation.load_depth += 1;
         let compiled = lower::compile(self, source, surroundings, Purpose::Run);
-        let outcome = compiled.and_then(|closure| self.run(&closure, context));
+        let outcome = compiled.and_then(|closure| self.run(&closure, None, context));
         self.evaluation.load_depth -= 1;
         (self.place, self.package) = caller;
         outcome
@@ -185,6 +185,7 @@ impl Evaluator<'_> {
         context: Context,
     ) -> Result<Values> {
         let text = self.scalar(text)?;
+        self.interpreter.move_to(site);
         self.interpreter.evaluation.evaluated_texts += 1;
         let name = format!("(eval {})", self.interpreter.evaluation.evaluated_texts);
         let source = Source::new(name, text.to_bytes());

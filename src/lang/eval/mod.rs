@@ -34,8 +34,8 @@ pub(super) struct State {
     last_match: Option<Rc<search::LastMatch>>,
     /// The labels of the loops that are running.
     loops: Vec<Option<Rc<str>>>,
-    /// The place and the package of each call that is running, outermost first.
-    pub callers: Vec<(Option<Place>, Rc<str>)>,
+    /// The calls that are running, outermost first.
+    pub callers: Vec<Caller>,
     load_depth: usize,
     evaluated_texts: usize,
     /// The cells that keep the positions of matches on constants, by their text and offset.
@@ -43,6 +43,15 @@ pub(super) struct State {
     pub end_blocks: Vec<Code>,
     /// For each name, the packages in which scripts have defined a sub of that name.
     pub script_subs: HashMap<Rc<str>, BTreeSet<Rc<str>>>,
+}
+
+/// Where a sub, a file or an `eval` was entered from.
+#[derive(Default)]
+pub(super) struct Caller {
+    pub place: Option<Place>,
+    pub package: Rc<str>,
+    /// The sub that was called, if it was one.
+    pub callee: Option<Code>,
 }
 
 /// One running call.
@@ -173,6 +182,7 @@ impl Evaluator<'_> {
 
             Kind::Unary(operator, operand) => self.unary(*operator, operand, site),
             Kind::Binary(operator, left, right) => self.binary(*operator, left, right, site),
+            Kind::Chain(first, links) => self.chain(first, links, site),
             Kind::Logical(operator, left, right) => self.logical(*operator, left, right, context),
             Kind::Conditional { test, then, otherwise } => {
                 let chosen = if self.is_true(test)? { then } else { otherwise };

@@ -148,6 +148,23 @@ fn texts(from: &Value, last: &[u8]) -> Result<Vec<Value>> {
 }
 
 impl Evaluator<'_> {
+    pub(super) fn chain(
+        &mut self,
+        first: &Expression,
+        links: &[(Binary, Expression)],
+        site: &Site,
+    ) -> Result<Values> {
+        let mut left = self.scalar(first)?;
+        for (operator, operand) in links {
+            let right = self.scalar(operand)?;
+            if !apply(*operator, left, &right, site)?.is_true() {
+                return one(false);
+            }
+            left = right;
+        }
+        one(true)
+    }
+
     pub(super) fn unary(
         &mut self,
         operator: Unary,

@@ -36,6 +36,7 @@ pub struct Pragmas {
     pub package: Rc<str>,
     pub strict_variables: bool,
     pub strict_references: bool,
+    pub strict_subs: bool,
     pub integer: bool,
 }
 
@@ -74,6 +75,8 @@ pub enum Kind {
     Unary(Unary, Operand),
     Binary(Binary, Operand, Operand),
     Logical(Logical, Operand, Operand),
+    /// `$a < $b <= $c`.
+    Chain(Operand, Vec<(Binary, Expression)>),
     Conditional {
         test: Operand,
         then: Operand,

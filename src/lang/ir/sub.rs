@@ -80,6 +80,10 @@ pub enum Mention {
     Sub(Glob),
     Method(Rc<str>),
     Text(Text),
+    /// Whatever the strings that it can reach are names of, for code in this package.
+    Named(Rc<str>),
+    /// Everything in this package.
+    Package(Rc<str>),
 }
 
 /// A sub with the variables that it has captured, in the order of [`Sub::captures`].

@@ -7,7 +7,8 @@ use super::{Lowerer, pragma, unsupported};
 use crate::lang::builtins::{self, Arity, Builtin, Parameter};
 use crate::lang::error::{LoopControl, Result};
 use crate::lang::ir::{
-    ArrayOperation, Closure, Expression, Kind, Operation, Order, Search, Site, Substring, Variable,
+    ArrayOperation, Closure, Expression, Kind, Mention, Operation, Order, Search, Site, Substring,
+    Variable,
 };
 use crate::lang::syntax::{Node, Row, Rule};
 use crate::lang::value::Value;
@@ -98,8 +99,7 @@ impl Lowerer<'_> {
             None => return Ok(None),
         };
         if row.accept(Rule::arguments).is_none() {
-            self.output_handle(row)?;
-            self.items(row)?;
+            self.allowing_barewords(|this| this.output_handle(row).and_then(|_| this.items(row)))?;
         }
         Ok(Some(site.unsupported(format!("`{name}`"), Some(hint))))
     }
@@ -128,11 +128,26 @@ impl Lowerer<'_> {
                 let selected = || site.list(Vec::new());
                 std::iter::once(handle.unwrap_or_else(selected)).chain(items).collect()
             }
+            _ if builtin.name == "system" => match self.led_list(word, row, Self::program)? {
+                (None, words) => words,
+                _ => {
+                    let hint = "leave out the program before the list";
+                    return Ok(site.unsupported("`system PROGRAM LIST`", Some(hint)));
+                }
+            },
+            _ if builtin.name == "eof" && row.peek().is_some_and(is_empty_parentheses) => {
+                row.next();
+                return Ok(self.builtin_call(&site, "eof()", Vec::new()));
+            }
             Arity::Nullary if !row.is_at(Rule::arguments) => Vec::new(),
             // Parentheses do not end the operand of a file test: `-d($dir) . '/x'` tests both.
             Arity::Unary if word.rule == Rule::file_test && starts_operand(row.peek()) => {
                 match without_parentheses(self.tighter_than(Level::NamedUnary, row)?) {
                     Expression { kind: Kind::List(none), .. } if none.is_empty() => none,
+                    operand if is_file_test(&operand) => {
+                        let hint = "write `-f $file && -w _`";
+                        return Ok(site.unsupported("A stack of file tests", Some(hint)));
+                    }
                     operand => vec![operand],
                 }
             }
@@ -142,6 +157,13 @@ impl Lowerer<'_> {
                 operands => operands,
             },
         };
+        if builtin.name == "open" && arguments.len() == 1 {
+            self.allow_bareword(&arguments[0]);
+            return Ok(site.unsupported("`open` with one argument", Some("add the file's name")));
+        }
+        if let ("open", [_, _, original]) = (builtin.name, &arguments[..]) {
+            self.allow_bareword(original);
+        }
         let takes_list = builtin.parameters.contains(&Parameter::List);
         let most = if takes_list { usize::MAX } else { builtin.parameters.len() };
         check_count(word, arguments.len(), builtin.required, most)?;
@@ -153,7 +175,10 @@ impl Lowerer<'_> {
     }
 
     /// Reads a bareword as a handle, and `m//` as a pattern, where the parameter wants one.
-    fn fit(&self, argument: Expression, parameter: Parameter) -> Expression {
+    fn fit(&mut self, argument: Expression, parameter: Parameter) -> Expression {
+        if matches!(parameter, Parameter::Handle | Parameter::NewHandle) {
+            self.allow_bareword(&argument);
+        }
         let kind = match (parameter, argument.kind) {
             (
                 Parameter::Handle | Parameter::NewHandle | Parameter::Output,
@@ -207,10 +232,16 @@ impl Lowerer<'_> {
         }
         row.next();
         Ok(Some(match first.rule {
-            Rule::block => self.block(&first)?,
+            Rule::block => self.leading_value(&first)?,
             Rule::scalar => self.scalar(&first)?,
             _ => self.bareword(&first),
         }))
+    }
+
+    /// The `{$shell}` of `system {$shell} @words`.
+    fn program(&mut self, row: &mut Row) -> Result<Option<Expression>> {
+        let is_led = row.is_at(Rule::block) || row.is_at(Rule::scalar) && is_followed_by_term(row);
+        if is_led { self.output_handle(row) } else { Ok(None) }
     }
 
     /// Tells `print OUT ...` from `print later(1)`, `print Glob '*'` and `print new cons`.
@@ -276,6 +307,8 @@ impl Lowerer<'_> {
     }
 
     pub(super) fn eval_text(&mut self, text: Expression) -> Kind {
+        let package = self.package().into();
+        self.scopes.mention(|| Mention::Package(package));
         Kind::EvalText { text: text.into(), visible: self.scopes.resolve_all() }
     }
 
@@ -410,6 +443,14 @@ impl Lowerer<'_> {
         row.next();
         Ok(Some(kind))
     }
+}
+
+fn is_empty_parentheses(node: &Node) -> bool {
+    node.rule == Rule::arguments && node.children().len() == 0
+}
+
+fn is_file_test(expression: &Expression) -> bool {
+    matches!(&expression.kind, Kind::Builtin(builtin, _) if builtin.name.starts_with('-'))
 }
 
 fn without_parentheses(expression: Expression) -> Expression {

@@ -66,16 +66,12 @@ impl Lowerer<'_> {
             None => false,
         };
         if !is_call {
-            return Ok(self.bareword(word));
+            // A comment may lie between a word and its `=>`.
+            let is_plain = known.is_some() || row.peek().is_some_and(|next| next.text() == "=>");
+            return Ok(if is_plain { self.bareword(word) } else { self.doubtful_bareword(word) });
         }
         let arguments = self.sub_arguments(word, prototype, row)?;
         Ok(site.of(Kind::Call { callee: self.callee(name), arguments: Some(arguments) }))
-    }
-
-    pub(super) fn bareword(&mut self, word: &Node) -> Expression {
-        let name = word.text().trim_end_matches("::");
-        self.scopes.mention(|| Mention::Text(name.into()));
-        self.site(word).of(Kind::Bareword(name.into()))
     }
 
     fn undeclared(&self, word: &Node, row: &Row) -> Unwind {
@@ -121,7 +117,7 @@ impl Lowerer<'_> {
         let object = row.expect("an object")?;
         let invocant = match object.rule {
             Rule::scalar => self.scalar(&object)?,
-            Rule::block => self.block(&object)?,
+            Rule::block => self.leading_value(&object)?,
             _ => self.bareword(&object),
         };
         let arguments = self.list_operands(row)?;
@@ -175,6 +171,9 @@ impl Lowerer<'_> {
             }
             _ => self.list_operands(row)?,
         };
+        if prototype.contains('*') {
+            arguments.iter().for_each(|argument| self.allow_bareword(argument));
+        }
         apply_prototype(prototype, arguments, &self.site(word), word.text())
     }
 }

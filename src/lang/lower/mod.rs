@@ -3,8 +3,10 @@
 //! Statements are lowered in order. Named subs are defined, and `BEGIN` and `use` run, as they are
 //! met, so that the subs known so far decide how later words are read.
 
+mod bareword;
 mod builtin;
 mod call;
+mod indirection;
 mod operator;
 mod pragma;
 mod quote;
@@ -18,7 +20,7 @@ mod variable;
 
 use std::rc::Rc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::error::Result;
 use super::interpreter::Interpreter;
@@ -57,6 +59,10 @@ struct Lowerer<'i> {
     scopes: Scopes,
     /// The prototypes of subs that have been declared without a body, by their qualified names.
     declared: HashMap<String, Option<Rc<str>>>,
+    /// The barewords of this statement that `use strict` is about to refuse.
+    doubtful: Vec<(Rc<str>, Place)>,
+    /// The variables that the current sub has given text which is put together as it runs.
+    built_texts: HashSet<usize>,
     /// How many constructs are open around the one that is being lowered.
     depth: usize,
     /// How many operators lie on the longest path down from that one.
@@ -70,8 +76,16 @@ pub fn compile(
     purpose: Purpose,
 ) -> Result<Closure> {
     let scopes = Scopes::new(surroundings);
-    let mut lowerer =
-        Lowerer { interpreter, purpose, scopes, declared: HashMap::default(), depth: 0, height: 0 };
+    let mut lowerer = Lowerer {
+        interpreter,
+        purpose,
+        scopes,
+        declared: HashMap::default(),
+        doubtful: Vec::new(),
+        built_texts: HashSet::default(),
+        depth: 0,
+        height: 0,
+    };
     let start = Place::new(source, 0..0);
     let body = syntax::parse(Rule::script, &source.text, &start, |script| lowerer.block(&script))?;
     Ok(Closure { sub: Rc::new(lowerer.scopes.finish(body)), captured: Vec::new() })

@@ -161,11 +161,14 @@ impl Lowerer<'_> {
         {
             let node = row.expect("an operator")?;
             self.grow(&node)?;
-            left = self.infix(left, &node, level, operator, row)?;
-            if level == previous && matches!(level, Level::Relation | Level::Equality) {
-                let hint = "join the two comparisons with `&&`";
-                left = left.site.unsupported("A chain of comparisons", Some(hint));
-            }
+            left = match operator {
+                Infix::Binary(operator)
+                    if level == previous && matches!(level, Level::Relation | Level::Equality) =>
+                {
+                    chain(left, &node, operator, self.tighter_than(level, row)?)?
+                }
+                _ => self.infix(left, &node, level, operator, row)?,
+            };
             previous = level;
         }
         Ok(left)
@@ -235,6 +238,9 @@ impl Lowerer<'_> {
         };
         let site = self.site(node);
         let operand = self.tighter_than(level, row)?;
+        if node.text() == "-" {
+            self.allow_bareword(&operand);
+        }
         Ok(site.of(match node.text() {
             "+" => return Ok(operand),
             "-" => Kind::Unary(Unary::Negate, operand.into()),
@@ -257,6 +263,7 @@ impl Lowerer<'_> {
             return Ok(refusal);
         }
         check_assignable(&target)?;
+        self.note_assignment(&target, &value);
         if text == "=" && takes_list(&target) {
             self.limit_split(&target, &mut value);
             return Ok(site.of(Kind::AssignList { targets: target.into(), values: value.into() }));
@@ -303,6 +310,26 @@ impl Lowerer<'_> {
         };
         Kind::Search { subject: Some(subject.into()), search }
     }
+}
+
+/// Adds a comparison to those before it, as in `0 <= $n < 10`.
+fn chain(left: Expression, node: &Node, operator: Binary, right: Expression) -> Result<Expression> {
+    let is_order = |operator| {
+        matches!(
+            operator,
+            Binary::CompareNumbers(Comparison::Order) | Binary::CompareTexts(Comparison::Order)
+        )
+    };
+    let (first, mut links) = match left.kind {
+        Kind::Binary(operator, first, second) => (first, vec![(operator, *second)]),
+        Kind::Chain(first, links) => (first, links),
+        _ => return Ok(left),
+    };
+    if is_order(operator) || is_order(links[0].0) {
+        return Err(node.error("syntax error: `<=>` and `cmp` cannot be chained"));
+    }
+    links.push((operator, right));
+    Ok(left.site.of(Kind::Chain(first, links)))
 }
 
 fn skip_commas(row: &mut Row) -> bool {
@@ -386,12 +413,15 @@ fn refuse_assignment(target: &Expression) -> Option<Expression> {
             let hint = "keep a reference in a scalar, or define a named sub";
             Some(target.site.unsupported("Typeglob assignment", Some(hint)))
         }
-        Kind::Element(Subscript {
-            sigil: Sigil::Hash,
-            container: Variable::Global(glob),
-            keys,
-        }) if glob.name() == "SIG"
-            && matches!(&keys.kind, Kind::Constant(key) if key.to_string() != "__WARN__") =>
+        Kind::Call { .. } | Kind::Method { .. } => {
+            let hint = "to compare two values, use `==` or `eq`";
+            Some(target.site.unsupported("Assignment to a call", Some(hint)))
+        }
+        Kind::Element(subscript) | Kind::Slice(subscript)
+            if let Subscript { sigil: Sigil::Hash, container: Variable::Global(glob), keys } =
+                subscript
+                && glob.name() == "SIG"
+                && !matches!(&keys.kind, Kind::Constant(key) if key.to_string() == "__WARN__") =>
         {
             let hint = "of `%SIG` only `__WARN__` is there; `eval` catches errors";
             Some(target.site.unsupported("A signal handler", Some(hint)))

@@ -29,7 +29,8 @@ impl Lowerer<'_> {
         let mut imports = true;
         let mut arguments = Vec::new();
         if let Some(list) = row.next() {
-            let sub = self.unit(&list, |this| this.expression(&list))?;
+            let sub =
+                self.allowing_barewords(|this| this.unit(&list, |this| this.expression(&list)))?;
             imports = !matches!(&sub.body.kind, Kind::List(items) if items.is_empty());
             arguments = self.run_now(&word, sub, Context::List)?;
         }
@@ -66,6 +67,9 @@ impl Lowerer<'_> {
         let pragmas = self.scopes.pragmas_mut();
         if names("vars") {
             pragmas.strict_variables = enable;
+        }
+        if names("subs") {
+            pragmas.strict_subs = enable;
         }
         if names("refs") {
             pragmas.strict_references = enable;

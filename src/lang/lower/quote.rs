@@ -6,7 +6,7 @@ use super::Lowerer;
 use super::template::Dialect;
 use crate::lang::error::Result;
 use crate::lang::ir::{Expression, Kind, Mention, Regex, Search, Sigil};
-use crate::lang::pattern::{Flags, Transliteration};
+use crate::lang::pattern::{Flags, Transliteration, escape};
 use crate::lang::source::Place;
 use crate::lang::syntax::{self, Node, Rule};
 use crate::lang::value::{Value, is_space};
@@ -117,10 +117,7 @@ impl Lowerer<'_> {
         }
         let handle = match inside.strip_prefix('$') {
             Some(name) => Kind::Scalar(self.named_variable(Sigil::Scalar, name, node)?),
-            None if matches!(inside, "" | "ARGV") => {
-                let hint = "read `<STDIN>`, or `open` each file";
-                return Ok(site.unsupported(format!("`<{inside}>`"), Some(hint)));
-            }
+            None if inside.is_empty() => Kind::Constant(Value::Glob(self.glob("ARGV"))),
             None => Kind::Constant(Value::Glob(self.glob(inside))),
         };
         Ok(self.builtin_call(&site, "readline", vec![site.of(handle)]))
@@ -149,6 +146,10 @@ impl Lowerer<'_> {
         let (global, returns_copy) = (flags.contains('g'), flags.contains('r'));
         let search = match second {
             Some(second) if node.rule == Rule::transliteration => {
+                if [&first, &second].iter().any(|side| escape::has_wide_character(side.text)) {
+                    let hint = Some("strings are bytes");
+                    return Ok(self.site(node).unsupported("A character above `\\xFF`", hint).kind);
+                }
                 let table = Transliteration::new(&first.template(), &second.template(), flags);
                 let table = Box::new(table.map_err(|error| error.at(&node.place()))?);
                 Search::Transliterate { table, returns_copy }

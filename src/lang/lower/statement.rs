@@ -37,7 +37,8 @@ impl Lowerer<'_> {
         for node in row {
             match node.rule {
                 Rule::label => label = Some(node.text().trim_end_matches([':', ' ']).into()),
-                _ => statements.extend(self.statement(&node, label.take())?),
+                _ => statements
+                    .extend(self.refusing_barewords(|this| this.statement(&node, label.take()))?),
             }
             self.scopes.introduce();
         }
@@ -60,6 +61,9 @@ impl Lowerer<'_> {
             Rule::phase => return self.phase(row),
             Rule::unsupported_statement if row.is_at(Rule::format) => {
                 site.unsupported("`format`", Some("use `printf`"))
+            }
+            Rule::unsupported_statement if row.is_at(Rule::variable_list) => {
+                site.unsupported("`for` with several variables", Some("use `each` or `splice`"))
             }
             Rule::unsupported_statement => {
                 site.unsupported("`given` with `when`", Some("use `if` and `elsif`"))
@@ -105,6 +109,10 @@ impl Lowerer<'_> {
         self.scopes.enter();
         while let Some(clause) = row.accept(Rule::clause) {
             let test = self.expression(&clause.children().expect("a condition")?)?;
+            if is_constant(&test) {
+                // Perl drops the dead branch before it looks for barewords.
+                self.scopes.pragmas_mut().strict_subs = false;
+            }
             branches.push(Branch { test, wanted, body: self.next_block(&mut row)? });
             wanted = true;
         }
@@ -232,5 +240,15 @@ impl Lowerer<'_> {
         let block = self.block(&block)?;
         self.scopes.leave();
         Ok(Some(block))
+    }
+}
+
+/// Whether `test` is a literal, or a sub such as `use constant` makes.
+fn is_constant(test: &Expression) -> bool {
+    match &test.kind {
+        Kind::Call { callee: Variable::Global(glob), .. } => {
+            glob.code().is_some_and(|code| code.prototype() == Some(""))
+        }
+        other => matches!(other, Kind::Constant(_)),
     }
 }

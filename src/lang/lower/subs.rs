@@ -17,7 +17,11 @@ impl Lowerer<'_> {
         if matches!(name.text(), "BEGIN" | "END") {
             return self.phase(node.children());
         }
-        let glob = self.glob(name.text());
+        let glob = self.glob(&name.text().replace('\'', "::"));
+        if let Some(hint) = self.interpreter.closed_package_hint(glob.package()) {
+            let construct = format!("Defining `{}`", glob.full_name());
+            return Ok(Some(self.site(&name).unsupported(construct, Some(hint))));
+        }
         let prototype = prototype(&mut row);
         if row.peek().is_none() || self.purpose == Purpose::Check {
             self.declared.insert(glob.full_name(), prototype.clone());
@@ -69,7 +73,9 @@ impl Lowerer<'_> {
         lower: impl FnOnce(&mut Self) -> Result<Expression>,
     ) -> Result<Sub> {
         self.scopes.enter_sub();
+        let outer_texts = std::mem::take(&mut self.built_texts);
         let body = lower(self)?;
+        self.built_texts = outer_texts;
         let mut sub = self.scopes.leave_sub(body);
         let mut hasher = Xxh3Default::new();
         node.write_tokens(|bytes| hasher.update(bytes));

@@ -17,6 +17,17 @@ impl Lowerer<'_> {
         let site = self.site(node);
         let kind = match node.rule {
             Rule::scalar | Rule::array => return self.subscripted(node, row),
+            Rule::hash | Rule::glob if row.is_at(Rule::key) || row.is_at(Rule::index) => {
+                row.next();
+                return Ok(match node.rule {
+                    Rule::glob => {
+                        site.unsupported("`*name{THING}`", Some("write `\\*name` or `\\&name`"))
+                    }
+                    _ => {
+                        site.unsupported("A slice with `%`", Some("use `map`, or a slice with `@`"))
+                    }
+                });
+            }
             Rule::hash => Kind::Hash(self.variable(Sigil::Hash, node)?),
             Rule::last_index => Kind::LastIndex(self.variable(Sigil::Array, node)?),
             Rule::glob => Kind::Glob(self.symbol(node)?),
@@ -131,6 +142,11 @@ impl Lowerer<'_> {
     }
 
     fn postfix(&mut self, term: Expression, node: &Node) -> Result<Kind> {
+        if matches!(node.rule, Rule::method) {
+            self.allow_bareword(&term);
+        } else if node.rule == Rule::arguments || self.is_built_text(&term) {
+            self.note_indirection(&term);
+        }
         let target = |term: Expression| Variable::Dereference(term.into());
         Ok(match node.rule {
             Rule::step => step(node, term, true)?,
@@ -142,14 +158,18 @@ impl Lowerer<'_> {
                 "@*" => Kind::Array(target(term)),
                 "%*" => Kind::Hash(target(term)),
                 "$*" => Kind::Scalar(target(term)),
-                _ => Kind::LastIndex(target(term)),
+                "$#*" => Kind::LastIndex(target(term)),
+                other => {
+                    let hint = "put the sigil first, as in `@{$list}[0, 1]`";
+                    self.site(node).unsupported(format!("`->{other}`"), Some(hint)).kind
+                }
             },
             _ => {
                 let mut parts = node.children();
                 let name = parts.expect("a method")?;
                 let method = match name.rule {
                     Rule::name => self.method_name(&name),
-                    _ => self.scalar(&name)?,
+                    _ => self.scalar(&name).inspect(|name| self.note_indirection(name))?,
                 };
                 let arguments = parts.next().map(|list| self.arguments(&list)).transpose()?;
                 let arguments = arguments.unwrap_or_default();
@@ -179,6 +199,7 @@ fn number(site: &Site, node: &Node) -> Result<Expression> {
         }
         [b'0', b'x', ..] => (&text[2..], 16),
         [b'0', b'b', ..] => (&text[2..], 2),
+        [b'0', b'o', ..] => (&text[2..], 8),
         [b'0', rest @ ..] if !rest.is_empty() && rest.iter().all(u8::is_ascii_digit) => {
             (&text[1..], 8)
         }

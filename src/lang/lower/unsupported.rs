@@ -13,19 +13,20 @@ pub fn function(name: &str) -> Option<&'static str> {
         "write" | "formline" => "use `printf`",
         "exec" => "use `system`, and then `exit`",
         "fork" | "wait" | "waitpid" | "pipe" => "use `system`, backticks, or `open` with a `|`",
-        "caller" => "use `croak` from Carp, or pass the name as an argument",
         "sysopen" | "sysread" | "syswrite" | "sysseek" | "getc" | "truncate" => {
             "use `open`, `read`, `print` and `seek`"
         }
         "rewinddir" | "seekdir" | "telldir" => "read the directory into an array",
         "getlogin" | "getpwuid" | "getpwnam" | "getgrgid" | "getgrnam" | "getpwent"
-        | "getgrent" => "use `$ENV{USER}` and `$ENV{HOME}`, or run `id` in backticks",
+        | "getgrent" | "setpwent" | "endpwent" | "setgrent" | "endgrent" => {
+            "use `$ENV{USER}` and `$ENV{HOME}`, or run `id` in backticks"
+        }
         "kill" | "alarm" | "syscall" | "ioctl" | "fcntl" | "flock" | "chown" | "chroot"
         | "crypt" | "times" | "getppid" | "getpgrp" | "setpgrp" | "getpriority" | "setpriority"
         | "socket" | "socketpair" | "bind" | "connect" | "listen" | "accept" | "shutdown"
         | "send" | "recv" | "getsockopt" | "setsockopt" | "getsockname" | "getpeername"
         | "gethostbyname" | "gethostbyaddr" | "getprotobyname" | "getservbyname" => RUN_A_COMMAND,
-        "prototype" | "reset" | "study" | "dump" => "leave it out",
+        "prototype" | "lock" | "reset" | "study" | "dump" => "leave it out",
         _ => return None,
     })
 }
@@ -60,6 +61,9 @@ pub fn is_known_punctuation(name: &str) -> bool {
             | ";"
             | "|"
             | "]"
+            | "<"
+            | ">"
+            | "^T"
             | "^O"
             | "^X"
             | "^W"

@@ -103,7 +103,7 @@ impl Lowerer<'_> {
 
     fn referent<'a>(&mut self, node: &Node<'a>) -> Result<Referent<'a>> {
         let inner = node.children().expect("a name")?;
-        Ok(match inner.rule {
+        let referent = match inner.rule {
             Rule::braced_name => Referent::Name(inner.children().expect("a name")?.text()),
             Rule::scalar => Referent::Reference(self.nested(&inner, |this| this.scalar(&inner))?),
             // Without its block, `@{ $h{k} }` can bring the array into being.
@@ -112,7 +112,14 @@ impl Lowerer<'_> {
                 None => self.block(&inner)?,
             }),
             _ => Referent::Name(inner.text()),
-        })
+        };
+        // `&{\&$name}` gets round `use strict`.
+        if let Referent::Reference(reference) = &referent
+            && (!self.scopes.pragmas().strict_references || node.rule == Rule::code)
+        {
+            self.note_indirection(reference);
+        }
+        Ok(referent)
     }
 
     pub(super) fn named_variable(

@@ -22,8 +22,8 @@ fn blamed(interpreter: &Interpreter) -> Option<&Place> {
     let (symbols, own) = (&interpreter.symbols, &interpreter.package);
     let is_outside = |other: &str| !symbols.inherits(own, other) && !symbols.inherits(other, own);
     let mut callers = interpreter.evaluation.callers.iter().rev();
-    let outsider = callers.find(|(_, package)| is_outside(package));
-    outsider.and_then(|(place, _)| place.as_ref()).or(interpreter.place.as_ref())
+    let outsider = callers.find(|caller| is_outside(&caller.package));
+    outsider.and_then(|caller| caller.place.as_ref()).or(interpreter.place.as_ref())
 }
 
 /// Unlike `die`, Carp adds the place even after a newline.

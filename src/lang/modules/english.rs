@@ -25,6 +25,10 @@ static NAMES: &[(&str, &[&str])] = &[
     (";", &["SUBSCRIPT_SEPARATOR", "SUBSEP"]),
     ("|", &["OUTPUT_AUTOFLUSH"]),
     ("]", &["OLD_PERL_VERSION"]),
+    ("<", &["REAL_USER_ID", "UID"]),
+    (">", &["EFFECTIVE_USER_ID", "EUID"]),
+    ("^T", &["BASETIME"]),
+    ("^W", &["WARNING"]),
     ("^O", &["OSNAME"]),
     ("^X", &["EXECUTABLE_NAME"]),
 ];

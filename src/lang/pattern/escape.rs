@@ -2,6 +2,8 @@
 
 use bstr::ByteSlice;
 
+const TOO_WIDE: &str = "A character above \\xFF is not supported";
+
 /// Reads the escape that follows a backslash and moves `rest` past it. A character with no
 /// special meaning stands for itself.
 pub fn byte(rest: &mut &[u8]) -> Result<u8, String> {
@@ -26,6 +28,17 @@ pub fn byte(rest: &mut &[u8]) -> Result<u8, String> {
     })
 }
 
+/// Whether an escape in `text` stands for more than a byte can hold.
+pub fn has_wide_character(mut text: &[u8]) -> bool {
+    while let Some((_, mut rest)) = text.split_once_str("\\") {
+        if byte(&mut rest).is_err_and(|error| error == TOO_WIDE) {
+            return true;
+        }
+        text = rest;
+    }
+    false
+}
+
 fn braced(rest: &mut &[u8], radix: u32) -> Result<u8, String> {
     let (inside, after) = rest[1..].split_once_str("}").ok_or("Missing right brace")?;
     *rest = after;
@@ -38,5 +51,5 @@ fn digits(rest: &mut &[u8], radix: u32, most: usize) -> Result<u8, String> {
         code = code.saturating_mul(radix).saturating_add(digit);
         *rest = &rest[1..];
     }
-    u8::try_from(code).map_err(|_| "A character above \\xFF is not supported".to_owned())
+    u8::try_from(code).map_err(|_| TOO_WIDE.to_owned())
 }

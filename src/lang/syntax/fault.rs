@@ -81,6 +81,11 @@ impl Fault {
             {
                 error.with_hint("is a `;` or `,` missing at the end of the line before?")
             }
+            None if document.text[..previous_end].ends_with(b"else")
+                && document.text[self.offset..].starts_with(b"if") =>
+            {
+                error.with_hint("`else if` is written `elsif`")
+            }
             _ => error,
         }
     }

@@ -45,7 +45,15 @@ pub fn parse<T>(
         }
         let document = Document { text, place, heredocs: &heredocs };
         return match fault {
-            Some(fault) => Err(fault.report(&document)),
+            Some(fault) => {
+                // The body of a here-document with no end has been read as code.
+                let markers =
+                    root.into_inner().flatten().filter(|pair| pair.as_rule() == Rule::heredoc);
+                for marker in markers {
+                    Node::new(marker, &document).heredoc()?;
+                }
+                Err(fault.report(&document))
+            }
             None => read(Node::new(root, &document)),
         };
     }

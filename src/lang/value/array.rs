@@ -1,6 +1,6 @@
 //! Arrays.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::rc::Rc;
@@ -15,13 +15,15 @@ pub struct Array(Rc<Inner>);
 #[derive(Default)]
 struct Inner {
     cells: RefCell<VecDeque<Scalar>>,
+    /// The index that `each` gives next.
+    cursor: Cell<usize>,
     blessing: Blessing,
 }
 
 impl Array {
     /// An array whose elements are aliases of `cells`, as those of `@_` are.
     pub fn from_cells(cells: Vec<Scalar>) -> Self {
-        Self(Rc::new(Inner { cells: RefCell::new(cells.into()), blessing: Blessing::default() }))
+        Self(Rc::new(Inner { cells: RefCell::new(cells.into()), ..Inner::default() }))
     }
 
     pub fn len(&self) -> usize {
@@ -110,10 +112,24 @@ impl Array {
 
     /// Replaces the whole contents.
     pub fn assign(&self, values: impl IntoIterator<Item = Value>) {
+        self.rewind();
         self.0.cells.replace(values.into_iter().map(Scalar::new).collect());
     }
 
+    /// The next index and value for `each`, which starts again after the last.
+    pub fn next_pair(&self) -> Option<(usize, Value)> {
+        let index = self.0.cursor.take();
+        let value = self.0.cells.borrow().get(index)?.get();
+        self.0.cursor.set(index + 1);
+        Some((index, value))
+    }
+
+    pub fn rewind(&self) {
+        self.0.cursor.set(0);
+    }
+
     pub fn clear(&self) {
+        self.rewind();
         self.0.cells.take();
     }
 

@@ -21,7 +21,7 @@ use std::rc::Rc;
 use bstr::ByteSlice;
 
 pub use array::Array;
-pub use code::{Body, Call, Code, Context, Native};
+pub use code::{Body, Call, Code, Context};
 pub use glob::{Glob, WeakGlob};
 pub use handle::{Access, Handle, Separator};
 pub use hash::Hash;

@@ -1,0 +1,50 @@
+//! Notes, for a sub's fingerprint, where it may reach globals that it does not name.
+//!
+//! Most dereferences follow real references, which a fingerprint follows too. To take each for a
+//! symbolic one would rebuild targets whenever anything in their script changed.
+
+use std::rc::Rc;
+
+use super::Lowerer;
+use crate::lang::ir::{Binary, Expression, Kind, Mention, Variable};
+
+impl Lowerer<'_> {
+    /// Notes that `operand` may be the name of a variable, a sub or a method.
+    pub(super) fn note_indirection(&mut self, operand: &Expression) {
+        if !self.scopes.is_in_sub() {
+            return;
+        }
+        let package = Rc::clone(&self.scopes.pragmas().package);
+        let is_built = self.is_built_text(operand);
+        self.scopes
+            .mention(|| if is_built { Mention::Package(package) } else { Mention::Named(package) });
+    }
+
+    /// Remembers the variables of a sub that are given text which is put together as it runs.
+    pub(super) fn note_assignment(&mut self, target: &Expression, value: &Expression) {
+        if self.scopes.is_in_sub() && self.is_built_text(value) {
+            self.built_texts.extend(identity(target));
+        }
+    }
+
+    pub(super) fn is_built_text(&self, expression: &Expression) -> bool {
+        match &expression.kind {
+            Kind::Interpolation(_) | Kind::Binary(Binary::Concatenate, ..) => true,
+            Kind::Builtin(builtin, _) => {
+                matches!(builtin.name, "join" | "sprintf" | "lc" | "uc" | "lcfirst" | "ucfirst")
+            }
+            Kind::List(items) => items.iter().any(|item| self.is_built_text(item)),
+            _ => identity(expression).is_some_and(|name| self.built_texts.contains(&name)),
+        }
+    }
+}
+
+/// A number for a scalar variable. No glob has an address as low as a slot's index.
+fn identity(expression: &Expression) -> Option<usize> {
+    match &expression.kind {
+        Kind::Scalar(Variable::Lexical(slot)) => Some(*slot),
+        Kind::Scalar(Variable::Global(glob)) => Some(glob.address()),
+        Kind::List(items) => identity(items.first()?),
+        _ => None,
+    }
+}
