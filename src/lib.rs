@@ -4,7 +4,7 @@
 mod cli;
 mod exec;
 mod graph;
-pub mod lang;
+mod lang;
 mod report;
 mod scan;
 mod script;
@@ -16,5 +16,10 @@ pub use cli::main;
 #[doc(hidden)]
 pub mod testing {
     pub use crate::cli::main_with_disk;
+    pub use crate::graph::{Id, NodeId, Template, expand, quote, render};
+    pub use crate::lang::limits::STACK_BYTES;
+    pub use crate::lang::{Interpreter, Unwind};
+    pub use crate::store::consign::Consign;
     pub use crate::store::disk::{Disk, RealDisk, Stat, StatResult};
+    pub use crate::store::record::{Loaded, Record};
 }
