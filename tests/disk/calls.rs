@@ -66,8 +66,8 @@ fn check(is_linked: bool, has_repository: bool, units: usize, jobs: &str) {
         let is_record = call.path.ends_with(".cons/record");
         let opens_source = call.verb == "open" && !is_record && !call.path.ends_with(".consign");
         // The record is loaded before the tree is locked, and must be seen to be the same after.
-        let is_repeated =
-            !seen.insert((call.verb == "open", &call.path)) && !(is_record && call.verb == "stat");
+        let may_repeat = is_record && call.verb == "stat";
+        let is_repeated = !may_repeat && !seen.insert((call.verb == "open", &call.path));
         if call.is_write() || opens_source || is_repeated {
             needless.push(call);
         }

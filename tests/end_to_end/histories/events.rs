@@ -232,6 +232,16 @@ fn switch_repository(world: &mut World) -> Verdict {
         fs::remove_dir_all(repository).unwrap();
         world.finished.clear();
     } else {
+        // A limit in cons(1): a compiler would find these, and cons may not remove them there.
+        for path in files_under(world.tree.root()) {
+            if path.starts_with("build/")
+                && path.ends_with(".h")
+                && model::base_name(&path) != model::GENERATED_HEADER
+                && !world.project.local.contains_key(&path.replace("build/", "src/"))
+            {
+                fs::remove_file(world.tree.path(&path)).unwrap();
+            }
+        }
         fs::rename(world.tree.root(), repository).unwrap();
         fs::create_dir(world.tree.root()).unwrap();
         world.project.repository = Some(std::mem::take(&mut world.project.local));

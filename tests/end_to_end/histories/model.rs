@@ -10,7 +10,7 @@ pub const TOOL: &str = "tools/tool";
 /// The include path, under the source directory.
 pub const HEADER_DIRECTORIES: [&str; 3] = ["near", "middle", "far"];
 const HEADERS: usize = 3;
-const GENERATED_HEADER: &str = "generated.h";
+pub const GENERATED_HEADER: &str = "generated.h";
 
 /// Contents by path.
 pub type Files = BTreeMap<String, String>;
