@@ -17,8 +17,7 @@ impl Build<'_> {
         Running { mut order, watched, .. }: Running,
         outcome: Outcome,
     ) {
-        self.files.note_new_files();
-        self.files.follows_command = true;
+        self.files.note_command();
         match outcome {
             Outcome::NotStarted => {}
             Outcome::Probed(names) => {

@@ -15,8 +15,12 @@ pub struct Files {
     seen: Table<NodeId, Seen>,
     /// Counts the moments when files may have appeared. "Absent" holds only until the next.
     epoch: u32,
-    /// Whether the file now being looked at may have been written since the survey.
+    /// Whether the file now being looked at must be seen as earlier commands have left it.
     pub follows_command: bool,
+    /// Whether a command or a script's code has run since the survey began.
+    is_survey_old: bool,
+    /// How many files have been looked at one by one since then.
+    unsurveyed: usize,
     /// The latest change time of a file that this run wrote.
     pub newest_product: i64,
 }
@@ -33,7 +37,12 @@ struct Seen {
 
 impl Files {
     pub fn trusts_survey(&self) -> bool {
-        !self.follows_command
+        !(self.follows_command && self.is_survey_old)
+    }
+
+    pub fn note_command(&mut self) {
+        self.note_new_files();
+        (self.is_survey_old, self.follows_command, self.unsurveyed) = (true, true, 0);
     }
 
     pub fn note_new_files(&mut self) {
@@ -86,14 +95,26 @@ impl Build<'_> {
             Some(Err(error)) if seen.epoch == epoch => return Err(error),
             _ => {}
         }
-        let name = (seen.stat.is_none() && self.files.trusts_survey())
-            .then(|| self.known_name(file))
-            .flatten();
-        let surveyed = name.and_then(|name| self.state.survey.finding(name)).map(|(stat, _)| stat);
+        let name = seen.stat.is_none().then(|| self.known_name(file)).flatten();
+        let surveyed = name.and_then(|name| self.surveyed_stat(name));
         let stat = surveyed.unwrap_or_else(|| self.state.disk.stat(self.graph.nodes.path(file)));
         let seen = &mut self.files.seen[file];
         (seen.stat, seen.epoch, seen.is_from_survey) = (Some(stat), epoch, surveyed.is_some());
         stat
+    }
+
+    fn surveyed_stat(&mut self, name: NameId) -> Option<StatResult> {
+        /// After this many files with no command between them, the rest are likely current too.
+        const WORTH_A_NEW_SURVEY: usize = 200;
+        if !self.files.trusts_survey() {
+            self.files.unsurveyed += 1;
+            if self.files.unsurveyed < WORTH_A_NEW_SURVEY {
+                return None;
+            }
+            self.state.survey = self.state.survey.begin_again_at(name);
+            self.files.is_survey_old = false;
+        }
+        self.state.survey.finding(name).map(|(stat, _)| stat)
     }
 
     pub(super) fn is_file(&mut self, node: NodeId) -> bool {
@@ -117,7 +138,8 @@ impl Build<'_> {
         {
             return Ok(facts);
         }
-        let surveyed = self.state.survey.finding(name).filter(|_| seen.is_from_survey);
+        let surveyed = seen.is_from_survey.then(|| self.state.survey.finding(name)).flatten();
+        let surveyed = surveyed.filter(|(found, _)| *found == Ok(stat));
         let fresh;
         let reading = match surveyed.and_then(|(_, reading)| reading) {
             Some(reading) if reading.includes.is_some() || !wants_includes => reading,

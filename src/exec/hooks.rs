@@ -44,7 +44,7 @@ impl Build<'_> {
             self.graph.notes.get_mut(&node).map(|notes| std::mem::take(&mut notes.after_build));
         for callback in callbacks.unwrap_or_default() {
             self.scripts.call(self.graph, &callback, None, Vec::new())?;
-            self.files.note_new_files();
+            self.files.note_command();
         }
         Ok(())
     }

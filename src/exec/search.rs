@@ -30,7 +30,6 @@ pub struct Route {
 
 struct Search {
     route: Rc<Route>,
-    edges: HashMap<NodeId, Edges>,
     resolved: HashMap<(Option<NodeId>, Include), Resolved>,
 }
 
@@ -41,6 +40,15 @@ struct Edges {
     signed_end: u32,
     end: u32,
     has_computed: bool,
+}
+
+/// What a walk needs of each file, kept small and together: this is a no-op build's inner loop.
+#[derive(Clone, Copy, Default)]
+struct Trail {
+    /// The number of the last walk that came by.
+    visit: u32,
+    /// The file's edges in the first search that reached it.
+    edges: Option<(SearchId, Edges)>,
 }
 
 #[derive(Clone, Copy)]
@@ -54,6 +62,9 @@ struct Resolved {
 pub struct Searches {
     searches: Table<SearchId, Search>,
     by_route: HashMap<Rc<Route>, SearchId>,
+    trails: Table<NodeId, Trail>,
+    /// The edges of files that more than one search reaches.
+    further_edges: HashMap<(SearchId, NodeId), Edges>,
     targets: Vec<NodeId>,
     visit: u32,
     /// The walk's stack, kept for its allocation.
@@ -63,11 +74,7 @@ pub struct Searches {
 impl Searches {
     fn intern(&mut self, route: Route) -> SearchId {
         *self.by_route.entry(Rc::new(route)).or_insert_with_key(|route| {
-            self.searches.push(Search {
-                route: route.clone(),
-                edges: HashMap::default(),
-                resolved: HashMap::default(),
-            })
+            self.searches.push(Search { route: route.clone(), resolved: HashMap::default() })
         })
     }
 
@@ -145,31 +152,64 @@ impl Build<'_> {
                 (origin, need) = (Origin::Unsigned, Need::Optional);
                 continue;
             };
-            if std::mem::replace(&mut self.progress.slot(node).visit, visit) == visit
+            let trail = self.searches.trails.slot(node);
+            if std::mem::replace(&mut trail.visit, visit) == visit
                 || discovery.excluded.contains(&node)
-                || !self.need(discovery.task, node, need)?
             {
                 continue;
             }
+            let known_edges = trail.edges;
+            let edges = match known_edges {
+                // Its edges were read, so it was ready; and unless something was built, current.
+                Some((known, edges)) if known == search && !self.has_built => edges,
+                _ if self.need(discovery.task, node, need)? => {
+                    self.edges(discovery, search, node)?
+                }
+                _ => continue,
+            };
             discovery.inputs.push(Input { node, via, origin });
             if origin == Origin::ScannedRoot {
                 origin = Origin::Scanned;
             }
-            let edges = match self.searches.searches[search].edges.get(&node) {
-                Some(&edges) => edges,
-                None => self.read_edges(discovery, search, node)?,
-            };
-            if edges.has_computed {
-                discovery.computing.push(node);
-            }
             let targets = |start: u32, end: u32| {
-                self.searches.targets[start as usize..end as usize]
-                    .iter()
-                    .map(|&target| (target, Some(node)))
+                let targets = self.searches.targets[start as usize..end as usize].iter();
+                targets.map(|&target| (target, Some(node)))
             };
+            // Most headers are met many times, in no pattern that a processor could predict. So
+            // each is written, and kept only by moving the end past it.
+            let mut end = pending.len();
             pending.extend(targets(edges.start, edges.signed_end));
-            others.extend(targets(edges.signed_end, edges.end));
+            for index in end..pending.len() {
+                pending[end] = pending[index];
+                end += usize::from(self.searches.trails[pending[end].0].visit != visit);
+            }
+            pending.truncate(end);
+            if edges.has_computed || edges.signed_end < edges.end {
+                discovery.computing.extend(edges.has_computed.then_some(node));
+                others.extend(targets(edges.signed_end, edges.end));
+            }
         }
+    }
+
+    fn edges(
+        &mut self,
+        discovery: &Discovery,
+        search: SearchId,
+        node: NodeId,
+    ) -> Result<Edges, Failure> {
+        let first = self.searches.trails[node].edges;
+        let known = first.filter(|(known, _)| *known == search).map(|(_, edges)| edges);
+        if let Some(edges) =
+            known.or_else(|| self.searches.further_edges.get(&(search, node)).copied())
+        {
+            return Ok(edges);
+        }
+        let edges = self.read_edges(discovery, search, node)?;
+        match first {
+            None => self.searches.trails[node].edges = Some((search, edges)),
+            Some(_) => drop(self.searches.further_edges.insert((search, node), edges)),
+        }
+        Ok(edges)
     }
 
     fn read_edges(
@@ -190,19 +230,16 @@ impl Build<'_> {
             Reader::Includes => self.resolve_includes(search, &route, node, place, &mut found)?,
             _ => self.resolve_scanned_names(&route, node, place, &mut found)?,
         }
-        let targets = &mut self.searches.targets;
+        let Searches { targets, trails, .. } = &mut self.searches;
         let start = targets.len() as u32;
-        targets.extend(found.angled.into_iter().chain(found.quoted));
+        targets.extend_from_slice(&found.angled);
+        targets.extend_from_slice(&found.quoted);
         let signed_end = targets.len() as u32;
-        targets.extend(found.others);
-        let edges = Edges {
-            start,
-            signed_end,
-            end: targets.len() as u32,
-            has_computed: found.has_computed,
-        };
-        self.searches.searches[search].edges.insert(node, edges);
-        Ok(edges)
+        targets.extend_from_slice(&found.others);
+        if let Some(&last) = targets[start as usize..].iter().max() {
+            trails.slot(last);
+        }
+        Ok(Edges { start, signed_end, end: targets.len() as u32, has_computed: found.has_computed })
     }
 
     fn resolve_scanned_names(
@@ -241,10 +278,11 @@ impl Build<'_> {
         let facts = self.facts(place, true)?;
         found.has_computed = facts.scan == Scan::Incomplete;
         let directory = self.graph.nodes.directory_of(node);
-        let includes: SmallVec<[Include; 32]> = self.state.loaded.record.includes(&facts).into();
+        let includes: SmallVec<[Include; 32]> =
+            SmallVec::from_slice(self.state.loaded.record.includes(&facts));
         for include in includes {
             let name = |build: &Self| {
-                SmallVec::<[u8; 64]>::from(build.state.loaded.record.name(include.name))
+                SmallVec::<[u8; 64]>::from_slice(build.state.loaded.record.name(include.name))
             };
             if include.style.is_next() {
                 // Which match comes next depends on how this file was found; each might.
@@ -263,9 +301,11 @@ impl Build<'_> {
                     resolved
                 }
             };
-            let list =
-                if include.style.is_angled() { &mut found.angled } else { &mut found.quoted };
-            list.extend(resolved.signed);
+            match resolved.signed {
+                Some(file) if include.style.is_angled() => found.angled.push(file),
+                Some(file) => found.quoted.push(file),
+                None => {}
+            }
             found.others.extend(resolved.other);
             if place != node && !include.style.is_angled() {
                 found.others.extend(self.neighbour_in_repository(node, place, &name(self))?);

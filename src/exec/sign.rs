@@ -168,7 +168,9 @@ impl Build<'_> {
         bytes.clear();
         bytes.extend_from_slice(&settings.0);
         for input in inputs {
-            let content = self.content(input.node)?;
+            let known = self.progress.get(input.node).and_then(|progress| progress.content);
+            let content =
+                if let Some(content) = known { content } else { self.read_content(input.node)? };
             let stamp = if self.is_system_tool(input) {
                 stamp(self.graph.nodes.name(input.node), content.digest)
             } else {
@@ -236,9 +238,12 @@ impl Build<'_> {
         for input in inputs.iter().filter(|input| {
             !matches!(input.origin, Origin::Unsigned | Origin::Tool | Origin::Learned)
         }) {
-            let digest = match self.signature(input.node)? {
-                Signature::Sum(digest) => digest,
-                _ => Digest::fast(&self.signature_text(input.node)?),
+            let digest = match &self.progress.slot(input.node).signature {
+                Signature::Sum(digest) => *digest,
+                _ => match self.signature(input.node)? {
+                    Signature::Sum(digest) => digest,
+                    _ => Digest::fast(&self.signature_text(input.node)?),
+                },
             };
             bytes.push(input.origin as u8);
             bytes.extend_from_slice(&digest.0);

@@ -42,8 +42,6 @@ impl Place {
 pub struct Progress {
     pub status: Status,
     pub place: Option<Place>,
-    /// The number of the last search that came by, so that each finds a file once.
-    pub visit: u32,
     /// A product's build signature, until `signature` has chosen.
     pub signature: Signature,
     pub content: Option<Content>,

@@ -119,8 +119,11 @@ impl Build<'_> {
     }
 
     pub(super) fn names_directory(&mut self, node: NodeId) -> bool {
-        self.graph.nodes.rule(node).is_none()
-            && (self.graph.nodes.kind(node) == Kind::Directory || self.is_directory_somewhere(node))
+        match self.graph.nodes.kind(node) {
+            Kind::Directory => true,
+            Kind::File => false,
+            Kind::Named | Kind::Unknown => self.is_directory_somewhere(node),
+        }
     }
 
     /// What a goal stands for under `-t`, if its own `members` leave nothing to build.
@@ -329,9 +332,7 @@ impl Build<'_> {
     /// A command may write files that no rule mentions, so whatever must come after one is
     /// looked at afresh. With one job, that is everything.
     pub(super) fn watch_for_side_effects(&mut self, id: TaskId) {
-        let has_run = self.workers.is_some();
-        self.files.follows_command =
-            has_run && (self.is_serial() || self.tasks[id].has_built_input);
+        self.files.follows_command = self.is_serial() || self.tasks[id].has_built_input;
     }
 
     fn park(&mut self, id: TaskId) {

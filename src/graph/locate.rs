@@ -72,8 +72,10 @@ impl Graph {
     /// Each place where the original of a source may be, in search order.
     pub fn places_of(&mut self, node: NodeId) -> SmallVec<[NodeId; 4]> {
         let source = self.source_of(node);
-        let mut places = self.counterparts(source);
-        places.insert(0, source);
+        let mut places = SmallVec::from_slice(&[source]);
+        if !self.repositories.is_empty() {
+            places.extend(self.counterparts(source));
+        }
         places
     }
 

@@ -40,7 +40,8 @@ impl Consign {
 
     /// Keeps every line that makes sense.
     pub fn parse(text: &[u8]) -> Self {
-        let mut consign = Self::default();
+        let lines = memchr::memchr_iter(b'\n', text).count();
+        let mut consign = Self { names: Names::with_capacity(lines), ..Self::default() };
         for line in text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).lines() {
             match parse_line(line) {
                 // No name has a slash, so one stands for a line break.

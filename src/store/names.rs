@@ -21,6 +21,14 @@ fn hash(name: &[u8]) -> u32 {
 }
 
 impl Names {
+    pub fn with_capacity(count: usize) -> Self {
+        Self {
+            text: Vec::new(),
+            ends: Vec::with_capacity(count),
+            index: HashTable::with_capacity(count),
+        }
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len()
     }

@@ -59,10 +59,15 @@ struct Batch {
     /// Each name, ended by a zero byte.
     names: Vec<u8>,
     known: Vec<(Identity, Scan)>,
-    is_claimed: AtomicBool,
-    findings: OnceLock<Findings>,
     /// The first batch of a directory also reads its `.consign`.
     reads_consign: bool,
+}
+
+/// How far one survey has come with one batch.
+#[derive(Default)]
+struct Slot {
+    is_claimed: AtomicBool,
+    findings: OnceLock<Findings>,
     consign: Mutex<Option<Consign>>,
 }
 
@@ -72,15 +77,20 @@ struct Findings {
     readings: Vec<(usize, Reading)>,
 }
 
-pub struct Survey {
+struct Plan {
     disk: Arc<dyn Disk>,
     batches: Vec<Batch>,
     first_batches: HashMap<Vec<u8>, usize>,
     /// Each file's batch and its position there.
     places: Table<NameId, Option<(u32, u16)>>,
-    next: AtomicUsize,
     /// `--rehash`: read every file, whatever its identity.
     rereads: bool,
+}
+
+pub struct Survey {
+    plan: Arc<Plan>,
+    slots: Vec<Slot>,
+    next: AtomicUsize,
 }
 
 impl Survey {
@@ -113,15 +123,35 @@ impl Survey {
             batch.names.push(0);
             batch.known.push((facts.identity, facts.scan));
         }
-        Self { disk, batches, first_batches, places, next: AtomicUsize::new(0), rereads }
+        Self::begin(Arc::new(Plan { disk, batches, first_batches, places, rereads }), 0)
+    }
+
+    fn begin(plan: Arc<Plan>, first_batch: usize) -> Self {
+        let slots = plan.batches.iter().map(|_| Slot::default()).collect();
+        Self { plan, slots, next: AtomicUsize::new(first_batch) }
+    }
+
+    /// A fresh survey in place of this one, already at work on what comes after `file`.
+    pub fn begin_again_at(&self, file: NameId) -> Arc<Self> {
+        self.abandon();
+        let place = self.plan.places.get(file).copied().flatten();
+        let survey = Arc::new(Self::begin(
+            self.plan.clone(),
+            place.map_or(0, |(batch, _)| batch as usize + 1),
+        ));
+        let helper = survey.clone();
+        // Without the thread, each batch is done when it is needed.
+        let _ = std::thread::Builder::new().spawn(move || helper.work());
+        survey
     }
 
     /// Surveys on this thread and on the other spare cores, until all is done or abandoned.
     pub fn work(self: &Arc<Self>) {
         const BATCHES_PER_THREAD: usize = 4;
-        if self.batches.len() >= 2 * BATCHES_PER_THREAD {
+        let worthwhile = self.slots.len() / BATCHES_PER_THREAD;
+        if worthwhile > 2 {
             let cores = std::thread::available_parallelism().map_or(1, usize::from);
-            for _ in 2..cores.min(self.batches.len() / BATCHES_PER_THREAD) {
+            for _ in 2..cores.min(worthwhile) {
                 let survey = Arc::clone(self);
                 // Without the thread, the others do its share.
                 let _ = std::thread::Builder::new().spawn(move || while survey.do_next_batch() {});
@@ -132,14 +162,13 @@ impl Survey {
 
     /// Stops the threads, once what they would find can no longer be trusted.
     pub fn abandon(&self) {
-        self.next.store(self.batches.len(), Relaxed);
+        self.next.store(self.slots.len(), Relaxed);
     }
 
     /// A file's state, with its contents if they had to be read.
     pub fn finding(&self, file: NameId) -> Option<(StatResult, Option<&Reading>)> {
-        let (batch, position) = (*self.places.get(file)?)?;
-        let (findings, position) =
-            (self.findings(&self.batches[batch as usize]), usize::from(position));
+        let (batch, position) = (*self.plan.places.get(file)?)?;
+        let (findings, position) = (self.findings(batch as usize), usize::from(position));
         let reading = findings.readings.binary_search_by_key(&position, |&(position, _)| position);
         Some((
             *findings.stats.get(position)?,
@@ -148,50 +177,53 @@ impl Survey {
     }
 
     pub fn take_consign(&self, directory: &[u8]) -> Option<Consign> {
-        let batch = &self.batches[*self.first_batches.get(directory)?];
+        let batch = *self.plan.first_batches.get(directory)?;
         self.findings(batch);
-        batch.consign.lock().ok()?.take()
+        self.slots[batch].consign.lock().ok()?.take()
     }
 
-    fn findings<'a>(&self, batch: &'a Batch) -> &'a Findings {
-        while batch.findings.get().is_none() && (self.try_batch(batch) || self.do_next_batch()) {}
-        batch.findings.wait()
+    fn findings(&self, batch: usize) -> &Findings {
+        let findings = &self.slots[batch].findings;
+        while findings.get().is_none() && (self.try_batch(batch) || self.do_next_batch()) {}
+        findings.wait()
     }
 
     fn do_next_batch(&self) -> bool {
-        let batch = self.batches.get(self.next.fetch_add(1, Relaxed));
-        batch.map(|batch| self.try_batch(batch)).is_some()
+        let batch = self.next.fetch_add(1, Relaxed);
+        (batch < self.slots.len()).then(|| self.try_batch(batch)).is_some()
     }
 
-    fn try_batch(&self, batch: &Batch) -> bool {
-        if batch.is_claimed.swap(true, Relaxed) {
+    fn try_batch(&self, index: usize) -> bool {
+        let (Plan { disk, rereads, .. }, batch, slot) =
+            (&*self.plan, &self.plan.batches[index], &self.slots[index]);
+        if slot.is_claimed.swap(true, Relaxed) {
             return false;
         }
         let names = || {
             let names = batch.names.split_inclusive(|&byte| byte == 0);
             names.map(|name| CStr::from_bytes_with_nul(name).unwrap_or_default())
         };
-        let stats = self.disk.stat_each(&batch.directory, &mut names());
+        let stats = disk.stat_each(&batch.directory, &mut names());
         let mut readings = Vec::new();
         for (position, (name, (stat, (identity, scan)))) in
             names().zip(stats.iter().zip(&batch.known)).enumerate()
         {
             if let Ok(stat) = stat
-                && (self.rereads || stat.identity != *identity)
+                && (*rereads || stat.identity != *identity)
                 && stat.identity.size <= READ_AHEAD_BYTES
             {
                 let path = path::join(&batch.directory, name.to_bytes());
                 // An error is met again, and reported, if the file turns out to be needed.
-                let reading = Reading::take(&*self.disk, &path, stat, *scan != Scan::NotScanned);
+                let reading = Reading::take(&**disk, &path, stat, *scan != Scan::NotScanned);
                 readings.extend(reading.map(|reading| (position, reading)));
             }
         }
         if batch.reads_consign
-            && let Ok(mut slot) = batch.consign.lock()
+            && let Ok(mut consign) = slot.consign.lock()
         {
-            *slot = Some(Consign::load(&*self.disk, &batch.directory));
+            *consign = Some(Consign::load(&**disk, &batch.directory));
         }
-        batch.findings.get_or_init(|| Findings { stats, readings });
+        slot.findings.get_or_init(|| Findings { stats, readings });
         true
     }
 }
