@@ -87,6 +87,8 @@ fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, E
         quietness: flags.quietness,
         wants_help: flags.wants_script_help,
         disables_cache: flags.disables_cache,
+        rereads: flags.rereads,
+        writes_nothing: flags.lists || flags.lists_commands || flags.lists_declarations,
         colors_errors: std::io::stderr().is_terminal()
             && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
     })

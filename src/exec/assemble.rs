@@ -5,10 +5,8 @@ use super::queue::Order;
 use super::run::{self, Job, JobId, JobStep, Request};
 use super::task::Plan;
 use super::{Build, Failure, Output};
-use crate::graph::{Callback, Hook, Mark, NodeId, RuleId, Step};
+use crate::graph::{CONSOLE_POOL, Callback, Hook, Mark, NodeId, RuleId, Step};
 use crate::scan::ShellLine;
-
-const CONSOLE_POOL: &str = "console";
 
 impl Build<'_> {
     fn blank_job(&mut self, plan: &Plan) -> Job {
@@ -88,8 +86,15 @@ impl Build<'_> {
         echo: Option<Vec<u8>>,
     ) -> Option<JobStep> {
         let environment = self.recipe_of(rule).environment;
-        let code =
-            |callback, paths| run::Work::Code(Request::Action { callback, environment, paths });
+        let directory = self.graph.nodes.absolute_path(self.directory_for(step, rule));
+        let code = |callback, paths| {
+            run::Work::Code(Request::Action {
+                callback,
+                environment,
+                paths,
+                directory: directory.clone(),
+            })
+        };
         let output: fn(Vec<u8>) -> Output = if matches!(command, Command::Install { .. }) {
             Output::Notice
         } else {
@@ -111,7 +116,6 @@ impl Build<'_> {
                 }
             }
         };
-        let directory = self.graph.nodes.absolute_path(self.directory_for(step, rule));
         Some(JobStep {
             work,
             echo: echo.map(output),

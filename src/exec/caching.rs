@@ -22,10 +22,8 @@ impl Build<'_> {
                 .iter()
                 .any(|&mark| self.graph.nodes.is_marked(target, mark))
         };
-        // What a `DEPFILE` will list isn't known beforehand, so no key can cover it.
         if self.graph.settings.cache.is_none()
             || recipe.role == Role::Install
-            || recipe.depfile.is_some()
             || targets.iter().any(is_barred)
         {
             return None;

@@ -120,6 +120,15 @@ impl Build<'_> {
                 self.record_product(plan, target, made.milliseconds, is_suspect)?;
             }
         }
+        if let (Some(_), Disturbance::None, [plan]) =
+            (made.read_files, disturbance, &order.plans[..])
+        {
+            self.graph.rules[plan.rule]
+                .targets
+                .iter()
+                .for_each(|&target| self.progress[target].place = Some(Place::at(target)));
+            self.sync_cache(plan);
+        }
         Ok(self.state.journal.flush(&mut self.state.loaded.record)?)
     }
 

@@ -8,7 +8,7 @@ use super::queue::{Order, Resource, Running};
 use super::run::{self, JobId, Message, Request, Workers};
 use super::task::Plan;
 use super::{Build, Event, Failure, Output};
-use crate::graph::Callback;
+use crate::graph::{CONSOLE_POOL, Callback, path};
 
 /// How long the first commands wait for the walk to find those on longer paths.
 const HEAD_START: Duration = Duration::from_millis(5);
@@ -18,8 +18,14 @@ impl Build<'_> {
         let recipe = self.recipe_of(plan.rule);
         let mut claims = Vec::new();
         if let Some(pool) = &recipe.pool {
-            let depth = self.graph.settings.pools.get(pool).copied().unwrap_or(1);
-            claims.push((Resource::Pool(pool.clone()), depth));
+            let depth = self
+                .graph
+                .settings
+                .pools
+                .get(pool)
+                .copied()
+                .or((pool == CONSOLE_POOL).then_some(1));
+            claims.extend(depth.map(|depth| (Resource::Pool(pool.clone()), depth)));
         }
         for notes in self.graph.rules[plan.rule]
             .targets
@@ -167,7 +173,9 @@ impl Build<'_> {
     fn serve(&mut self, request: Option<Request>) -> Result<i32, Failure> {
         match request {
             None => Ok(0),
-            Some(Request::Action { callback, environment, paths }) => {
+            Some(Request::Action { callback, environment, paths, directory }) => {
+                std::env::set_current_dir(path::as_path(&directory))
+                    .map_err(Failure::file("change to", &directory))?;
                 let target = paths.first().cloned().unwrap_or_default().into();
                 match (
                     self.scripts.run_action(self.graph, &callback, environment, paths)?,

@@ -29,8 +29,11 @@ pub use rule::{
     Rule, RuleId, Scanner, ScannerId, ScriptId, SearchPath, Step, Work,
 };
 pub use scripts::{Callback, CodeError, Hook, HookCall, Scripts};
-pub use signing::{SignatureKind, Signing};
+pub use signing::{SignatureKind, Signing, matches_glob};
 pub use template::Template;
+
+/// The pool of depth 1 whose commands have the terminal.
+pub const CONSOLE_POOL: &str = "console";
 
 /// Tells whether `Ignore` covers a path.
 pub type PathFilter = Box<dyn Fn(&[u8]) -> bool + Send + Sync>;

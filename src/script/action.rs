@@ -2,11 +2,13 @@
 
 use bstr::ByteSlice;
 
-use super::environment::Environment;
+use super::environment::{Environment, LINK_DRIVER};
+use super::names::flatten;
+use super::objects::{ACTION, Type};
 use super::world::World;
 use crate::graph::template::strip_unsigned;
-use crate::graph::{Action, Echo, Id, Step, Template, Work};
-use crate::lang::{Result, Unwind, Value};
+use crate::graph::{Action, Directory, Echo, Id, Step, Template, Work};
+use crate::lang::{Hash, Result, Unwind, Value};
 
 /// How many lists of actions may lie inside one another; a list that holds itself ends here.
 const NESTING_LIMIT: usize = 50;
@@ -17,6 +19,7 @@ pub struct ActionReader<'a> {
     pub action: Action,
     /// Bytes that are the same exactly when two actions are.
     pub identity: Vec<u8>,
+    pub links_cxx: bool,
 }
 
 impl ActionReader<'_> {
@@ -32,15 +35,22 @@ impl ActionReader<'_> {
                 self.note(b'&', &code.index().to_le_bytes());
                 self.action.steps.push(Step::new(Work::Code(code), Echo::Nothing));
             }
+            _ if let Some(options) = ACTION.options_of(value) => {
+                self.read_object(options, depth)?
+            }
             Value::ArrayRef(list) => {
                 for element in list.values() {
-                    self.read(&element, depth + 1)?;
+                    match element.as_array() {
+                        Some(words) => self.read_arguments(&words.values())?,
+                        None => self.read(&element, depth + 1)?,
+                    }
                 }
             }
             _ if let Some(kind) = value.reference_type() => {
                 let error =
                     Unwind::error(format!("expected an action, but got a reference ({kind})"));
-                return Err(error.with_hint("an action is a command, a sub, or an array of them"));
+                return Err(error
+                    .with_hint("an action is a command, a sub, an Action, or an array of them"));
             }
             _ => self.read_text(&value.to_bytes())?,
         }
@@ -53,8 +63,81 @@ impl ActionReader<'_> {
         self.identity.extend(bytes);
     }
 
+    fn expand(&self, text: &[u8]) -> Result<Vec<u8>> {
+        let special = |name: &[u8]| {
+            (self.links_cxx && name == LINK_DRIVER.as_bytes()).then(|| b"%CXX".to_vec())
+        };
+        self.environment.expand_with(text, &special)
+    }
+
+    fn read_arguments(&mut self, words: &[Value]) -> Result<()> {
+        let mut templates = Vec::new();
+        for word in flatten(words.to_vec()) {
+            Type::Text.check("a command's argument", &word)?;
+            let text = self.expand(&word.to_bytes())?;
+            self.note(b',', &text);
+            self.action
+                .signed_text
+                .get_or_insert_default()
+                .extend([&strip_unsigned(&text)[..], b"\0"].concat());
+            templates.push(Template::parse(&text));
+        }
+        self.note(b';', b"");
+        self.action.steps.push(Step::new(Work::Arguments(templates), Echo::Command));
+        Ok(())
+    }
+
+    /// An `Action`, whose options apply to each of the steps in it.
+    fn read_object(&mut self, options: &Hash, depth: usize) -> Result<()> {
+        let first = self.action.steps.len();
+        self.read(&options.get("action"), depth + 1)?;
+        let mut code = |key| options.get(key).as_code().map(|code| self.world.code_id(code));
+        let (describer, status_filter) = (code("strfunction"), code("exitstatfunc"));
+        let label = options
+            .contains("cmdstr")
+            .then(|| self.expand(&options.get("cmdstr").to_bytes()))
+            .transpose()?;
+        let echo = match (describer, &label) {
+            (Some(code), _) => Some(Echo::Function(code)),
+            (None, Some(label)) if label.is_empty() => Some(Echo::Nothing),
+            (None, label) => label.as_ref().map(|label| Echo::Text(Template::parse(label))),
+        };
+        let directory = match options.get("chdir") {
+            choice if !choice.is_true() => None,
+            choice if *choice.to_bytes() == *b"1" => Some(Directory::OfTarget),
+            name => {
+                Some(Directory::Fixed(self.world.node(&self.environment.expand(&name.to_bytes())?)))
+            }
+        };
+        for (index, step) in self.action.steps[first..].iter_mut().enumerate() {
+            if let Some(echo) = &echo {
+                step.echo = if index == 0 { echo.clone() } else { Echo::Nothing };
+            }
+            step.directory = directory.unwrap_or(step.directory);
+            step.status_filter = status_filter.or(step.status_filter);
+        }
+        let names = flatten(Some(options.get("varlist")).filter(Value::is_defined));
+        for name in bstr::join(" ", names.iter().map(Value::to_text)).fields() {
+            let value = strip_unsigned(&self.expand(&[b"%", name].concat())?);
+            self.action.variables.push((name.into(), value.into()));
+        }
+        if options.get("batch_key").is_true() {
+            self.action.batch_key = Some(self.expand(&options.get("batch_key").to_bytes())?.into());
+        }
+        let Action { variables, batch_key, .. } = &self.action;
+        self.note(
+            b'(',
+            format!(
+                "{:?}",
+                (first, label, describer, status_filter, directory, variables, batch_key)
+            )
+            .as_bytes(),
+        );
+        Ok(())
+    }
+
     fn read_text(&mut self, text: &[u8]) -> Result<()> {
-        let text = self.environment.expand(text)?;
+        let text = self.expand(text)?;
         self.note(b'"', &text);
         self.action.signed_text.get_or_insert_default().extend(signed_text(&text));
         for line in text.lines().map(<[u8]>::trim_ascii).filter(|line| !line.is_empty()) {

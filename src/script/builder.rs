@@ -1,4 +1,5 @@
-//! Builders: the one mechanism by which a method's call becomes rules.
+//! Builders: the one mechanism by which a method's call becomes rules, whether cons or a script
+//! defined the builder.
 
 use std::sync::Arc;
 
@@ -6,6 +7,8 @@ use bstr::ByteSlice;
 use smallvec::smallvec;
 
 use super::environment::Environment;
+use super::names::flatten;
+use super::objects::BUILDER;
 use super::rule_sets::{C_RULE, CXX_RULE};
 use super::world::World;
 use crate::graph::{self, Declaration, NodeId, Role, Rule, path};
@@ -15,10 +18,15 @@ use crate::lang::{Interpreter, Result, Text, Unwind, Value};
 pub struct Builder {
     pub role: Role,
     pub action: ActionSource,
-    /// Added to a target's name where it is missing. Variables expand in it.
+    /// Added to a target's name where they are missing. Variables expand in them.
+    pub prefix: Text,
     pub suffix: Text,
-    /// Whether its sources are first compiled to objects.
-    pub takes_objects: bool,
+    /// Tried in turn for a source that has no suffix.
+    pub source_suffixes: Vec<Text>,
+    /// A `Scanner` for its sources, or undef.
+    pub scanner: Value,
+    /// The objects that its sources are first compiled to, if any.
+    pub objects: Option<&'static Objects>,
 }
 
 #[derive(Clone)]
@@ -28,13 +36,55 @@ pub enum ActionSource {
     Install,
 }
 
+/// The variables that make one kind of object file.
+pub struct Objects {
+    pub suffix: &'static str,
+    c_command: &'static str,
+    cxx_command: &'static str,
+}
+
+pub const STATIC_OBJECTS: Objects =
+    Objects { suffix: "SUFOBJ", c_command: "CCCOM", cxx_command: "CXXCOM" };
+pub const SHARED_OBJECTS: Objects =
+    Objects { suffix: "SHOBJSUFFIX", c_command: "SHCCCOM", cxx_command: "SHCXXCOM" };
+
+/// The variables that give the suffixes of files which a linker takes as they are.
+const LINKABLE_SUFFIXES: &[&str] = &["SUFOBJ", "SHOBJSUFFIX", "SUFLIB", "SHLIBSUFFIX"];
+
 impl Builder {
     pub fn new(role: Role, action: ActionSource) -> Self {
-        Self { role, action, suffix: "".into(), takes_objects: role.accumulates() }
+        let (prefix, suffix) = (Text::default(), Text::default());
+        let objects = role.accumulates().then_some(&STATIC_OBJECTS);
+        Self {
+            role,
+            action,
+            prefix,
+            suffix,
+            source_suffixes: Vec::new(),
+            scanner: Value::Undef,
+            objects,
+        }
     }
 
-    pub fn of_variable(role: Role, variable: &'static str, suffix: &str) -> Self {
-        Self { suffix: suffix.into(), ..Self::new(role, ActionSource::Variable(variable)) }
+    pub fn of_variable(role: Role, variable: &'static str) -> Self {
+        Self::new(role, ActionSource::Variable(variable))
+    }
+
+    pub fn with_affixes(self, prefix: &str, suffix: &str) -> Self {
+        Self { prefix: prefix.into(), suffix: suffix.into(), ..self }
+    }
+
+    /// The builder that a script made with `Builder`.
+    pub fn of_object(object: &Value) -> Option<Self> {
+        let options = BUILDER.options_of(object)?;
+        let source_suffixes = flatten(Some(options.get("src_suffix")).filter(Value::is_defined));
+        Some(Self {
+            prefix: options.get("prefix").to_text(),
+            suffix: options.get("suffix").to_text(),
+            source_suffixes: source_suffixes.iter().map(Value::to_text).collect(),
+            scanner: options.get("scanner"),
+            ..Self::new(Role::Command, ActionSource::Given(options.get("action")))
+        })
     }
 }
 
@@ -62,6 +112,10 @@ impl<'a> Declaring<'a> {
         Self { world, interpreter, environment, declaration }
     }
 
+    pub fn method(&self) -> &str {
+        &self.declaration.0.method
+    }
+
     pub fn names(&mut self, values: Vec<Value>) -> Result<Vec<Text>> {
         self.world.expand_names(&self.environment, values)
     }
@@ -70,32 +124,86 @@ impl<'a> Declaring<'a> {
         self.world.file(self.interpreter, name)
     }
 
-    /// Declares that `builder` makes these targets from these sources.
+    /// Declares that `builder` makes these targets from these sources. With no target, the first
+    /// source names one.
     pub fn build(
         &mut self,
         builder: &Builder,
         targets: &[Text],
         sources: &[Text],
     ) -> Result<Vec<NodeId>> {
-        let suffix = self.environment.expand(&builder.suffix)?;
-        let mut nodes = Vec::new();
-        for name in targets {
-            let ending = if name.ends_with(&suffix) || name.is_empty() { &[][..] } else { &suffix };
-            let node = self.file(&[name, ending].concat())?;
-            nodes.extend(Some(node).filter(|node| !nodes.contains(node)));
+        let sources: Vec<Text> = sources
+            .iter()
+            .map(|name| self.complete_source(builder, name))
+            .collect::<Result<_>>()?;
+        let named_by_source = sources.first().map(|source| Text::from(stem(source)));
+        let nodes = self.targets(
+            builder,
+            if targets.is_empty() { named_by_source.as_slice() } else { targets },
+        )?;
+        let sources = match builder.objects {
+            Some(kind) => self.objects(kind, &sources)?,
+            // One may be a directory, so none is claimed as a file.
+            None => sources
+                .iter()
+                .map(
+                    |name| {
+                        if name.is_empty() { self.file(name) } else { Ok(self.world.node(name)) }
+                    },
+                )
+                .collect::<Result<_>>()?,
+        };
+        if let Some(&source) =
+            sources.iter().find(|source| targets.is_empty() && nodes.contains(source))
+        {
+            return Err(Unwind::error(format!(
+                "\"{}\" can't name its own target",
+                self.world.graph.nodes.path(source)
+            )));
         }
-        let sources =
-            if builder.takes_objects { self.objects(sources)? } else { self.inputs(sources)? };
+        if builder.objects.is_some()
+            && sources.iter().any(|source| self.world.cxx_files.contains(source))
+        {
+            self.world.cxx_files.extend(&nodes);
+        }
         self.add_rule(builder, &nodes, sources)?;
         Ok(nodes)
     }
 
-    /// Sources as they are. One may be a directory, so none is claimed as a file.
-    fn inputs(&mut self, names: &[Text]) -> Result<Vec<NodeId>> {
-        names
-            .iter()
-            .map(|name| if name.is_empty() { self.file(name) } else { Ok(self.world.node(name)) })
-            .collect()
+    /// Of several targets, the later ones get the builder's affixes only if they have no suffix.
+    pub fn targets(&mut self, builder: &Builder, names: &[Text]) -> Result<Vec<NodeId>> {
+        let (prefix, suffix) =
+            (self.environment.expand(&builder.prefix)?, self.environment.expand(&builder.suffix)?);
+        let mut nodes = Vec::new();
+        for name in names {
+            let mut whole = name.to_vec();
+            if !name.is_empty() && (nodes.is_empty() || path::split_suffix(name).1.is_empty()) {
+                let start = name
+                    .rfind_byte(b'/')
+                    .map_or(usize::from(b"#!".contains(&name[0])), |slash| slash + 1);
+                if !name[start..].starts_with(&prefix) {
+                    whole.splice(start..start, prefix.iter().copied());
+                }
+                if !name.ends_with(&suffix) {
+                    whole.extend(&suffix);
+                }
+            }
+            let node = self.file(&whole)?;
+            nodes.extend(Some(node).filter(|node| !nodes.contains(node)));
+        }
+        Ok(nodes)
+    }
+
+    fn complete_source(&mut self, builder: &Builder, name: &Text) -> Result<Text> {
+        if builder.source_suffixes.is_empty() || !path::split_suffix(name).1.is_empty() {
+            return Ok(name.clone());
+        }
+        let complete =
+            |suffix: &Text| Ok(Text::from([name, &self.environment.expand(suffix)?[..]].concat()));
+        let candidates: Vec<Text> =
+            builder.source_suffixes.iter().map(complete).collect::<Result<_>>()?;
+        let known = candidates.iter().find(|candidate| self.world.knows(candidate));
+        Ok(known.unwrap_or(&candidates[0]).clone())
     }
 
     pub fn add_rule(
@@ -105,10 +213,11 @@ impl<'a> Declaring<'a> {
         sources: Vec<NodeId>,
     ) -> Result<()> {
         let Some(&first) = targets.first() else {
-            return Err(Unwind::error(format!("{} needs a target", self.declaration.0.method)));
+            return Err(Unwind::error(format!("{} needs a target", self.method())));
         };
         let environment = self.world.environment_for(&self.environment, first)?;
-        let recipe = self.world.recipe(&environment, builder)?;
+        let links_cxx = builder.role == Role::Link && self.world.cxx_files.contains(&first);
+        let recipe = self.world.recipe(&environment, builder, links_cxx)?;
         let declarations = smallvec![self.declaration.clone()];
         let rule =
             Rule { targets: targets.into(), sources: sources[..].into(), recipe, declarations };
@@ -128,52 +237,74 @@ impl<'a> Declaring<'a> {
         ))
     }
 
-    /// The object for each source, declared unless the source is one already.
-    pub fn objects(&mut self, sources: &[Text]) -> Result<Vec<NodeId>> {
-        let suffix = self.environment.expand_variable("SUFOBJ")?;
+    /// What `SUFMAP` says about a file's suffix.
+    pub fn compile_rule(&self, name: &[u8]) -> Value {
+        self.environment
+            .get("SUFMAP")
+            .as_hash()
+            .map(|map| map.get(path::split_suffix(name).1))
+            .unwrap_or_default()
+    }
+
+    /// Whether a linker takes this file as it is.
+    pub fn is_linkable(&self, name: &[u8]) -> Result<bool> {
+        let suffix = path::split_suffix(name).1;
+        let suffixes =
+            LINKABLE_SUFFIXES.iter().map(|variable| self.environment.expand_variable(variable));
+        Ok(!suffix.is_empty()
+            && suffixes.collect::<Result<Vec<_>>>()?.iter().any(|known| known == suffix))
+    }
+
+    /// The object for each source, declared unless the source needs no compiling.
+    pub fn objects(&mut self, kind: &Objects, sources: &[Text]) -> Result<Vec<NodeId>> {
+        let suffix = self.environment.expand_variable(kind.suffix)?;
         let mut objects = Vec::with_capacity(sources.len());
         for name in sources {
             let source = self.file(name)?;
-            if path::split_suffix(name).1 == suffix {
+            if path::split_suffix(name).1 == suffix
+                || (!self.compile_rule(name).is_defined() && self.is_linkable(name)?)
+            {
                 objects.push(source);
                 continue;
             }
-            // The object of `!name` belongs in the build directory.
-            let beside = name.strip_prefix(b"!").unwrap_or(name);
-            let object = self.file(&[path::split_suffix(beside).0, &suffix].concat())?;
+            let object = self.file(&[stem(name), &suffix].concat())?;
             if object != source {
-                self.compile(object, source)?;
+                self.compile(kind, &[object], source)?;
             }
             objects.push(object);
         }
         Ok(objects)
     }
 
-    pub fn compile(&mut self, object: NodeId, source: NodeId) -> Result<()> {
+    pub fn compile(&mut self, kind: &Objects, targets: &[NodeId], source: NodeId) -> Result<()> {
         let nodes = &self.world.graph.nodes;
-        let suffix = path::split_suffix(nodes.name(source)).1;
-        let rule =
-            self.environment.get("SUFMAP").as_hash().map(|map| map.get(suffix)).unwrap_or_default();
-        let variable = match rule.to_bytes().to_str() {
-            Ok(C_RULE) => "CCCOM",
-            Ok(CXX_RULE) => "CXXCOM",
-            _ => {
-                let error = Unwind::error(format!(
-                    "don't know how to construct {} from {}",
-                    nodes.path(object),
-                    nodes.path(source)
-                ));
-                return Err(error.with_hint(format!(
-                    "SUFMAP must map \"{}\" to '{C_RULE}' or '{CXX_RULE}'",
-                    suffix.as_bstr()
-                )));
+        let rule = self.compile_rule(nodes.name(source));
+        let builder = match rule.to_bytes().to_str() {
+            Ok(C_RULE) => Builder::of_variable(Role::Compile, kind.c_command),
+            Ok(CXX_RULE) => {
+                self.world.cxx_files.extend(targets);
+                Builder::of_variable(Role::Compile, kind.cxx_command)
             }
+            _ => Builder::of_object(&rule).ok_or_else(|| {
+                let (object, source) = (nodes.path(targets[0]), nodes.path(source));
+                let suffix = path::split_suffix(source).1.as_bstr();
+                Unwind::error(format!("don't know how to construct {object} from {source}"))
+                    .with_hint(format!(
+                        "SUFMAP must map \"{suffix}\" to '{C_RULE}', '{CXX_RULE}' or a Builder"
+                    ))
+            })?,
         };
-        self.add_rule(&Builder::of_variable(Role::Compile, variable, ""), &[object], vec![source])
+        self.add_rule(&builder, targets, vec![source])
     }
 
     /// What a builder method returns.
     pub fn returned(&self, nodes: &[NodeId]) -> Vec<Value> {
         nodes.iter().map(|&node| self.world.portable_name(node)).collect()
     }
+}
+
+/// A source's name, ready for a target's suffix. What is made from `!name` belongs in the build
+/// directory.
+fn stem(source: &[u8]) -> &[u8] {
+    path::split_suffix(source.strip_prefix(b"!").unwrap_or(source)).0
 }

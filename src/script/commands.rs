@@ -206,8 +206,7 @@ pub fn source_path(world: &mut World, _: &mut Interpreter, call: &Call) -> Value
 }
 
 pub fn cons_path(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
-    let node = world.node(&unescaped(&name_text(&call.value(0))?));
-    let is_known = world.graph.is_derivable(node) || world.original(node).is_some();
+    let is_known = world.knows(&unescaped(&name_text(&call.value(0))?));
     Ok(vec![is_known.then_some(true).into()])
 }
 

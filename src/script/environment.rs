@@ -9,14 +9,18 @@ use bstr::ByteSlice;
 use foldhash::HashMap;
 
 use super::names::{self, name_text};
+use super::objects::{BUILDER, SCANNER, Type};
+use super::vocabulary::builder_method;
 use super::world::{Pairs, World};
-use crate::graph::expand::expand;
-use crate::graph::template::escape;
+use crate::graph::expand::{expand, references};
+use crate::graph::template::{Part, Template, escape};
 use crate::graph::{EnvironmentId, NodeId, ProcessEnvironment, RecipeId, SignatureKind, Signing};
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Unwind, Value};
 
 const ORIGINAL_VARIABLES: &str = "_envcopy";
 const DIRECTORY: &str = "_cwd";
+/// Stands for `%CXX` in the link of anything that holds C++, and otherwise for `%CC`.
+pub const LINK_DRIVER: &str = "_DRIVER";
 
 #[derive(Clone)]
 pub struct Environment {
@@ -76,9 +80,31 @@ impl Environment {
         }
     }
 
+    /// The variables as they are now, in a hash of their own.
+    pub fn current_variables(&self) -> Hash {
+        let is_ours = |name: &Text| {
+            [ORIGINAL_VARIABLES, DIRECTORY].iter().any(|ours| ours.as_bytes() == &name[..])
+        };
+        self.variables.pairs().into_iter().filter(|(name, _)| !is_ours(name)).collect()
+    }
+
     pub fn derive(&self, changes: Pairs) -> Result<Self> {
-        let class = self.value.class().unwrap_or("cons".into());
-        Self::create(&class, [self.original_variables(), changes].concat(), self.get(DIRECTORY))
+        self.with_variables([self.original_variables(), changes].concat())
+    }
+
+    /// An environment of the same class and home.
+    pub fn with_variables(&self, variables: Pairs) -> Result<Self> {
+        Self::create(&self.value.class().unwrap_or("cons".into()), variables, self.get(DIRECTORY))
+    }
+
+    /// `ENV`.
+    pub fn process(&self) -> ProcessEnvironment {
+        let pairs = self.get("ENV").as_hash().map(Hash::pairs).unwrap_or_default().into_iter();
+        ProcessEnvironment(
+            pairs
+                .map(|(name, value)| (name.to_vec().into(), value.to_bytes().into_owned().into()))
+                .collect(),
+        )
     }
 
     /// Expands variables. `%_IFLAGS` and `%_LDIRS` become marks, to be filled in when the
@@ -97,6 +123,7 @@ impl Environment {
             special(name).or_else(|| match (name, self.variables.get(name)) {
                 (b"_IFLAGS", _) => Some(escape::INCLUDE_FLAGS.to_vec()),
                 (b"_LDIRS", _) => Some(escape::LIBRARY_FLAGS.to_vec()),
+                _ if name == LINK_DRIVER.as_bytes() => Some(b"%CC".to_vec()),
                 (b"TARGETS", Value::Undef) => Some(escape::ALL_TARGETS.to_vec()),
                 (b"SOURCES", Value::Undef) => Some(escape::ALL_SOURCES.to_vec()),
                 (_, Value::ArrayRef(list)) => {
@@ -138,6 +165,9 @@ impl World {
         if !name.contains(&b'%') {
             return Ok(name);
         }
+        if let [Part::Literal(text)] = &Template::parse(&name).parts[..] {
+            return name_text(&Text::from(&text[..]).into());
+        }
         // A name read from the disk may hold a `%` that was never meant as a variable.
         let literal = self.node(&name);
         if self.original(literal).is_some() {
@@ -152,6 +182,39 @@ impl World {
         names: Vec<Value>,
     ) -> Result<Vec<Text>> {
         names::flatten(names).iter().map(|name| self.expand_name(environment, name)).collect()
+    }
+
+    /// Checks a new environment's maps, and makes its builders methods.
+    pub fn admit(
+        &mut self,
+        interpreter: &mut Interpreter,
+        environment: Environment,
+    ) -> Result<Value> {
+        for (variable, class) in
+            [("BUILDERS", &BUILDER), ("BUILDERMAP", &BUILDER), ("SCANNERMAP", &SCANNER)]
+        {
+            let map = environment.get(variable);
+            // An old tree may have a string of its own under one of these names.
+            if map.is_reference() && (map.as_hash().is_none() || map.class().is_some()) {
+                return Err(Unwind::error(format!(
+                    "{variable} must be a hash whose values are each a {}",
+                    class.name
+                )));
+            }
+            for (key, value) in map.as_hash().map(Hash::pairs).unwrap_or_default() {
+                Type::Object(class).check(&format!("\"{key}\" in {variable}"), &value)?;
+                let method = format!("cons::{key}");
+                if let Some(world) = self
+                    .itself
+                    .upgrade()
+                    .filter(|_| variable == "BUILDERS" && interpreter.code(&method).is_none())
+                {
+                    interpreter.define(&method, builder_method(world, key.to_string(), None));
+                }
+            }
+        }
+        self.all_variables.push(environment.variables.clone());
+        Ok(environment.value)
     }
 
     pub fn new_environment(&self, class: &str, changes: Pairs) -> Result<Environment> {
@@ -169,6 +232,13 @@ impl World {
         list: &Value,
         base: NodeId,
     ) -> Result<Vec<NodeId>> {
+        // `%NAME` alone stands for that variable's list, which may be an array.
+        let text = list.to_bytes();
+        let named = references(&text)
+            .next()
+            .filter(|name| name.len() + 1 == text.len())
+            .map(|name| environment.variables.get(name));
+        let list = named.as_ref().filter(|named| named.as_array().is_some()).unwrap_or(list);
         let entries = match list.as_array() {
             Some(_) => names::path_entries(list)
                 .iter()
@@ -235,11 +305,7 @@ impl World {
     fn seal(&mut self, id: EnvironmentId) {
         let Registered { environment, script, .. } = &self.environments[id];
         let (variables, script) = (environment.variables.clone(), *script);
-        let process = variables.get("ENV").as_hash().map(Hash::pairs).unwrap_or_default();
-        let process = process
-            .into_iter()
-            .map(|(name, value)| (name.to_vec().into(), value.to_bytes().into_owned().into()));
-        self.graph.environments[id].process = Arc::new(ProcessEnvironment(process.collect()));
+        self.graph.environments[id].process = Arc::new(environment.process());
         for (name, value) in variables.pairs() {
             if let Some(code) = value.as_code() {
                 let code = self.code_id_in(code, script);
@@ -269,14 +335,15 @@ impl World {
     }
 }
 
-pub fn new(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn new(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let class =
         call.value(0).class().map_or_else(|| call.value(0).to_string(), |class| class.to_string());
-    Ok(vec![world.new_environment(&class, pairs(&call.values_from(1)))?.value])
+    let environment = world.new_environment(&class, pairs(&call.values_from(1)))?;
+    Ok(vec![world.admit(interpreter, environment)?])
 }
 
-pub fn clone(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
-    Ok(vec![Environment::of(call)?.derive(pairs(&call.values_from(1)))?.value])
+pub fn clone(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    Ok(vec![world.admit(interpreter, Environment::of(call)?.derive(pairs(&call.values_from(1)))?)?])
 }
 
 pub fn copy(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {

@@ -6,6 +6,8 @@ use std::rc::Rc;
 use bstr::ByteSlice;
 
 use super::commands::names_in;
+use super::names::{flatten, name_text};
+use super::objects::{Type, check_options};
 use super::world::{Pairs, Script, World};
 use super::{PACKAGE, Stop};
 use crate::graph::{NodeId, ScriptId, path};
@@ -38,11 +40,20 @@ pub struct Reading {
     origin: Option<Rc<Origin>>,
     exports: Vec<Text>,
     queue: Vec<Pending>,
+    /// What it gave to `Return`.
+    returned: Option<Vec<Value>>,
 }
 
 impl Reading {
     pub fn new(script: ScriptId, directory: NodeId) -> Self {
-        Self { script, directory, origin: None, exports: Vec::new(), queue: Vec::new() }
+        Self {
+            script,
+            directory,
+            origin: None,
+            exports: Vec::new(),
+            queue: Vec::new(),
+            returned: None,
+        }
     }
 }
 
@@ -127,7 +138,10 @@ fn read_script(
     world.scripts[id].names = interpreter.swap_package(PACKAGE, outer_names);
     let reading = std::mem::replace(&mut world.reading, outer);
     previous_directory.map_or(Ok(()), std::env::set_current_dir).map_err(unreadable)?;
-    outcome.map(|()| Some(reading))
+    match outcome {
+        Err(Unwind::Exit(_)) if reading.returned.is_some() => Ok(Some(reading)),
+        outcome => outcome.map(|()| Some(reading)),
+    }
 }
 
 /// The scripts that `names` ask for and `+regex` allows, with the variables that they may import.
@@ -169,9 +183,51 @@ pub fn build(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> R
     Ok(Vec::new())
 }
 
+/// `Conscript`: reads scripts at once, and gives what they return.
+pub fn read_now(
+    world: &RefCell<World>,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
+    let mut values = call.values();
+    let options = values.pop_if(|last| last.as_hash().is_some());
+    let options = options.as_ref().and_then(Value::as_hash).cloned().unwrap_or_default();
+    check_options("Conscript", &options.pairs(), &[("exports", Type::Texts)])?;
+    let names: Vec<Text> = flatten(values).iter().map(name_text).collect::<Result<_>>()?;
+    let exports = [
+        variable_names(vec![options.get("exports")], "export")?,
+        world.borrow().reading.exports.clone(),
+    ]
+    .concat();
+    let scripts = pending_scripts(&mut world.borrow_mut(), interpreter, &names, &exports)?;
+    let (place, mut returned) = (interpreter.place.clone(), Vec::new());
+    for script in scripts {
+        let reading = read_script(world, interpreter, &script).map_err(|unwind| match &place {
+            Some(place) => unwind
+                .through(format!("`{}` read", world.borrow().graph.nodes.path(script.node)), place),
+            None => unwind,
+        })?;
+        if let Some(reading) = reading {
+            returned.extend(reading.returned.into_iter().flatten());
+            world.borrow_mut().reading.queue.extend(reading.queue);
+        }
+    }
+    Ok(returned)
+}
+
+/// `Return`, which ends the script from any depth, as only `exit` otherwise does.
+pub fn return_values(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    if !world.is_reading {
+        return Err(Unwind::error("Return ends a script, so an action can't use it")
+            .with_hint("did you mean `return`?"));
+    }
+    world.reading.returned = Some(call.values());
+    Err(Unwind::Exit(0))
+}
+
 /// The variables that a call names, none of which may be special.
 fn variable_names(values: Vec<Value>, verb: &str) -> Result<Vec<Text>> {
-    let texts: Vec<Text> = super::names::flatten(values).iter().map(Value::to_text).collect();
+    let texts: Vec<Text> = flatten(values).iter().map(Value::to_text).collect();
     let names: Vec<Text> = texts.iter().flat_map(|text| text.fields()).map(Text::from).collect();
     let special: Vec<&str> = SPECIAL_NAMES
         .iter()
@@ -196,7 +252,14 @@ pub fn import(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> 
         return Err(Unwind::error("the top script has nothing to Import from"));
     };
     let parent = origin.place.as_ref().map_or("", Place::file);
-    for name in names {
+    let defined = origin
+        .exported
+        .iter()
+        .filter(|(_, value)| value.is_defined())
+        .map(|(name, _)| name.clone());
+    let spell_out =
+        |name: Text| if *name == *b"*" { defined.clone().collect() } else { vec![name] };
+    for name in names.into_iter().flat_map(spell_out) {
         let Some((_, value)) = origin.exported.iter().find(|(exported, _)| *exported == name)
         else {
             return Err(Unwind::error(format!(

@@ -4,17 +4,24 @@
 //! executor. Nothing here knows of jobs or signatures.
 
 mod action;
+mod arguments;
 mod builder;
 mod callbacks;
+mod checks;
 mod commands;
 mod environment;
+mod glob;
 mod hierarchy;
 mod insides;
 mod methods;
 mod names;
+mod objects;
 mod recipe;
 mod rule_sets;
 mod scanner;
+mod targets;
+mod trial;
+mod variables;
 mod vocabulary;
 mod world;
 
@@ -47,6 +54,10 @@ pub struct Invocation {
     pub wants_help: bool,
     pub disables_cache: bool,
     pub colors_errors: bool,
+    /// Whether checks are run again though their answers are known.
+    pub rereads: bool,
+    /// Whether the answers of checks go unsaved.
+    pub writes_nothing: bool,
 }
 
 /// Why reading the scripts gave no graph. What there was to say has been said.
@@ -106,6 +117,7 @@ impl Session {
         let mut world = self.world.borrow_mut();
         world.return_to_top();
         world.seal_environments();
+        world.is_reading = false;
         let placeholder = Graph::new(b"/");
         Ok(std::mem::replace(&mut world.graph, placeholder))
     }

@@ -9,11 +9,19 @@ use super::builder::{ActionSource, Builder};
 use super::environment::Environment;
 use super::names;
 use super::world::World;
-use crate::graph::{Action, Echo, Libraries, Recipe, RecipeId, Role, SearchPath, Step, Work};
-use crate::lang::{Result, Unwind};
+use crate::graph::{
+    Action, CONSOLE_POOL, Echo, Id, Libraries, Recipe, RecipeId, Role, SearchPath, Step, Template,
+    Work,
+};
+use crate::lang::{Result, Unwind, Value};
 
 impl World {
-    pub fn recipe(&mut self, environment: &Environment, builder: &Builder) -> Result<RecipeId> {
+    pub fn recipe(
+        &mut self,
+        environment: &Environment,
+        builder: &Builder,
+        links_cxx: bool,
+    ) -> Result<RecipeId> {
         let id = self.environment_id(environment)?;
         // As in Cons, the first object fixes an environment's compile command for good.
         let fixed_key = match builder.action {
@@ -23,7 +31,15 @@ impl World {
         if let Some(&known) = fixed_key.and_then(|key| self.environments[id].recipes.get(key)) {
             return Ok(known);
         }
-        let (action, identity) = self.read_action(environment, builder)?;
+        let (action, mut identity) = self.read_action(environment, builder, links_cxx)?;
+        let scanner = match &builder.scanner {
+            Value::Undef if builder.role == Role::Compile => {
+                Some(self.include_scanner(environment)?)
+            }
+            Value::Undef => None,
+            object => Some(self.scanner(environment, object)?),
+        };
+        identity.extend(scanner.iter().flat_map(|scanner| scanner.index().to_le_bytes()));
         let key = fixed_key.map_or(identity, <[u8]>::to_vec);
         if let Some(&known) = self.environments[id].recipes.get(&key) {
             return Ok(known);
@@ -32,14 +48,12 @@ impl World {
             environment: id,
             role: builder.role,
             action,
-            scanner: (builder.role == Role::Compile)
-                .then(|| self.include_scanner(environment))
-                .transpose()?,
+            scanner,
             include_path: self.spelled_path(environment, "CPPPATH", "INCDIR")?,
             library_path: self.spelled_path(environment, "LIBPATH", "LIBDIR")?,
             libraries: self.libraries(environment, builder.role)?,
-            depfile: None,
-            pool: None,
+            depfile: depfile(environment, builder.role)?,
+            pool: self.pool(environment)?,
         };
         let recipe = self.graph.recipes.push(Arc::new(recipe));
         self.environments[id].recipes.insert(key, recipe);
@@ -50,12 +64,14 @@ impl World {
         &mut self,
         environment: &Environment,
         builder: &Builder,
+        links_cxx: bool,
     ) -> Result<(Action, Vec<u8>)> {
         let mut reader = ActionReader {
             world: self,
             environment,
             action: Action::default(),
             identity: vec![builder.role as u8],
+            links_cxx,
         };
         match &builder.action {
             ActionSource::Install => {
@@ -74,6 +90,20 @@ impl World {
             }
         }
         Ok((reader.action, reader.identity))
+    }
+
+    fn pool(&self, environment: &Environment) -> Result<Option<BString>> {
+        let (name, pools) =
+            (BString::from(environment.expand_variable("POOL")?), &self.graph.settings.pools);
+        // Where no pool is declared, `POOL` may be an old tree's own variable.
+        if name.is_empty() || name == CONSOLE_POOL || pools.is_empty() || pools.contains_key(&name)
+        {
+            return Ok(Some(name).filter(|name| !name.is_empty()));
+        }
+        let known = pools.keys().map(BString::to_string).chain([CONSOLE_POOL.into()]);
+        let error = Unwind::error(format!("there is no pool \"{name}\""))
+            .with_hint(format!("declare it first: `Pool '{name}' => DEPTH;`"));
+        Err(error.suggesting(&name.to_string(), known))
     }
 
     fn spelled_path(
@@ -119,4 +149,11 @@ impl World {
                 .collect(),
         })
     }
+}
+
+/// Links and archives write no depfile, though they share the environment of their objects.
+fn depfile(environment: &Environment, role: Role) -> Result<Option<Template>> {
+    let name = environment.expand_variable("DEPFILE")?;
+    Ok((!name.is_empty() && matches!(role, Role::Compile | Role::Command))
+        .then(|| Template::parse(&name)))
 }

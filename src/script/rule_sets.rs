@@ -1,11 +1,11 @@
 //! The construction variables that an environment starts from.
 
 use super::world::Pairs;
-use crate::lang::{Interpreter, Text, Value};
+use crate::lang::{Hash, Interpreter, Text, Value};
 
 pub const C_RULE: &str = "build::command::cc";
 pub const CXX_RULE: &str = "build::command::cxx";
-pub const NAMES: &[&str] = &["unix", "msvc"];
+pub const NAMES: &[&str] = &["unix", "gcc", "clang", "msvc"];
 
 type Variables = &'static [(&'static str, &'static str)];
 
@@ -15,6 +15,8 @@ const COMMON: Variables = &[
     ("INCDIRSUFFIX", ""),
     ("LIBDIRSUFFIX", ""),
     ("PREFLIB", "lib"),
+    ("SHLIBSUFFIX", ".so"),
+    ("SHOBJSUFFIX", ".os"),
     ("SUFEXE", ""),
     ("SUFLIB", ".a"),
     ("SUFLIBS", ".so:.a"),
@@ -39,6 +41,10 @@ const UNIX: Variables = &[
     ("ASCOM", "%AS %ASFLAGS %< -o %>"),
     ("LD", "ld"),
     ("LDFLAGS", ""),
+    ("SHCFLAGS", "-fPIC"),
+    ("SHCCCOM", "%CC %CFLAGS %SHCFLAGS %_IFLAGS -c %< -o %>"),
+    ("SHCXXCOM", "%CXX %CXXFLAGS %SHCFLAGS %_IFLAGS -c %< -o %>"),
+    ("SHLINKCOM", "%LINK -shared %LDFLAGS -o %> %< %_LDIRS %LIBS"),
 ];
 
 const MSVC: Variables = &[
@@ -58,6 +64,9 @@ const MSVC: Variables = &[
     ("LD", "link"),
     ("LDFLAGS", "/nologo "),
 ];
+
+const GCC: Variables = &[("CC", "gcc"), ("CXX", "g++"), ("LINK", "%_DRIVER")];
+const CLANG: Variables = &[("CC", "clang"), ("CXX", "clang++"), ("LINK", "%_DRIVER")];
 
 const C_SUFFIXES: &[&str] = &[".c", ".s", ".S"];
 const CXX_SUFFIXES: &[&str] = &[".C", ".cc", ".cxx", ".cpp", ".c++", ".C++"];
@@ -83,12 +92,22 @@ pub fn rule_set(interpreter: &Interpreter, name: &str) -> Option<Pairs> {
     set("PERL", interpreter.scalar("^X").get());
     set("ENV", Value::hash([("PATH", "/bin:/usr/bin")]));
     match name {
-        "unix" => {
+        "unix" | "gcc" | "clang" => {
             set("ARCOM", Value::array(["%AR %ARFLAGS %> %<", "%RANLIB %>"]));
             variables.extend(pairs(UNIX));
         }
         "msvc" => variables.extend(pairs(MSVC)),
         _ => return None,
     }
-    Some(variables)
+    if let Some(host) = [("gcc", GCC), ("clang", CLANG)].iter().find(|(known, _)| *known == name) {
+        variables.extend(pairs(host.1));
+        let path = Some(interpreter.hash("main::ENV").get("PATH")).filter(Value::is_defined);
+        variables.extend(path.map(|path| ("ENV".into(), Value::hash([("PATH", path)]))));
+    }
+    Some(variables.into_iter().collect::<Hash>().pairs())
+}
+
+/// Whether a variable holds a list with colons.
+pub fn is_path_list(name: &[u8]) -> bool {
+    name.ends_with(b"PATH") || name == b"SUFLIBS"
 }

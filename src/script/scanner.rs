@@ -4,9 +4,10 @@ use bstr::BString;
 use foldhash::HashMap;
 
 use super::environment::Environment;
-use super::world::World;
+use super::objects::{SCANNER, Type};
+use super::world::{Callable, World};
 use crate::graph::{Reader, Scanner, ScannerId};
-use crate::lang::{Call, Interpreter, Result, Unwind, Value};
+use crate::lang::{Call, Hash, Interpreter, Result, Unwind, Value};
 
 impl World {
     /// The scanner of `#include` lines, on this environment's `CPPPATH`.
@@ -15,9 +16,61 @@ impl World {
         Ok(self.graph.add_scanner(Scanner { reader: Reader::Includes, path }))
     }
 
-    pub fn scanner_map(&mut self, _: &Environment) -> Result<HashMap<BString, ScannerId>> {
-        Ok(HashMap::default())
+    /// A `Scanner` object, as it works for one environment.
+    pub fn scanner(&mut self, environment: &Environment, object: &Value) -> Result<ScannerId> {
+        Type::Object(&SCANNER).check("the scanner", object)?;
+        let options = SCANNER.options_of(object).cloned().unwrap_or_default();
+        let key = (options.address(), environment.variables.address());
+        if let Some((_, known)) = self.scanners.get(&key) {
+            return Ok(*known);
+        }
+        let reader = options.get("function").as_code().map_or(Reader::Includes, |code| {
+            let later_arguments = vec![environment.value.clone(), options.get("argument")];
+            Reader::Contents(self.codes.push(Callable {
+                code: code.clone(),
+                script: self.reading.script,
+                later_arguments,
+            }))
+        });
+        let home = self.home_of(environment);
+        let path = self.directories(environment, &options.get("path"), home)?;
+        let scanner = self.graph.add_scanner(Scanner { reader, path });
+        self.scanners.insert(key, (object.clone(), scanner));
+        Ok(scanner)
     }
+
+    pub fn scanner_map(
+        &mut self,
+        environment: &Environment,
+    ) -> Result<HashMap<BString, ScannerId>> {
+        let map = environment.get("SCANNERMAP").as_hash().map(Hash::pairs).unwrap_or_default();
+        map.iter()
+            .map(|(suffix, object)| {
+                Ok((suffix.to_vec().into(), self.scanner(environment, object)?))
+            })
+            .collect()
+    }
+
+    fn attach(
+        &mut self,
+        interpreter: &Interpreter,
+        environment: &Environment,
+        scanner: ScannerId,
+        files: Vec<Value>,
+    ) -> Result<Vec<Value>> {
+        let id = self.environment_id(environment)?;
+        for name in self.expand_names(environment, files)? {
+            let file = self.file(interpreter, &name)?;
+            self.graph.file_scanners.insert((id, file), scanner);
+        }
+        Ok(Vec::new())
+    }
+}
+
+pub fn scan(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let environment = Environment::of(call)?;
+    let scanner = world.scanner(&environment, &call.value(1))?;
+    world.attach(interpreter, &environment, scanner, call.values_from(2))
 }
 
 pub fn quick_scan(
@@ -33,9 +86,5 @@ pub fn quick_scan(
     let reader = Reader::Lines(world.code_id(code));
     let path = world.directories(&environment, &call.value(3), world.reading.directory)?;
     let scanner = world.graph.add_scanner(Scanner { reader, path });
-    for name in world.expand_names(&environment, vec![call.value(2)])? {
-        let key = (world.environment_id(&environment)?, world.file(interpreter, &name)?);
-        world.graph.file_scanners.insert(key, scanner);
-    }
-    Ok(Vec::new())
+    world.attach(interpreter, &environment, scanner, vec![call.value(2)])
 }

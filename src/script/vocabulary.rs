@@ -3,12 +3,14 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::builder::Declaring;
+use super::builder::{Builder, Declaring};
 use super::environment::{self, Environment};
+use super::objects::{self, ACTION, BUILDER, SCANNER};
+use super::variables::{self, Change};
 use super::world::World;
-use super::{PACKAGE, commands, hierarchy, methods, scanner};
+use super::{PACKAGE, checks, commands, glob, hierarchy, methods, scanner, targets};
 use crate::graph::Mark;
-use crate::lang::{Call, Interpreter, Result, Value};
+use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
 
 /// These run no script code, so they may hold the world for the length of the call.
 type Function = fn(&mut World, &mut Interpreter, &Call) -> Result<Vec<Value>>;
@@ -17,6 +19,7 @@ type BuilderMethod = fn(&mut Declaring, Vec<Value>) -> Result<Vec<Value>>;
 
 const COMMANDS: &[(&str, Function)] = &[
     ("Build", hierarchy::build),
+    ("CScan", objects::c_scanner),
     ("ConsPath", commands::cons_path),
     ("Conscript_chdir", commands::conscript_chdir),
     ("Default", commands::default),
@@ -42,9 +45,44 @@ const COMMANDS: &[(&str, Function)] = &[
     ("UseCache", commands::use_cache),
 ];
 
+/// The commands beyond GNU Cons's. Each gives way to any meaning that a script has for its name.
+const NEW_COMMANDS: &[(&str, Function)] = &[
+    ("Action", objects::action),
+    ("Alias", targets::alias),
+    ("AlwaysBuild", |world, _, call| commands::mark(world, call, Mark::AlwaysBuild)),
+    ("Builder", |_, _, call| BUILDER.new_object(call)),
+    ("Clean", targets::clean),
+    ("Glob", glob::glob),
+    ("Hooks", targets::hooks),
+    ("Jobs", targets::jobs),
+    ("Literal", objects::literal),
+    ("NoCache", |world, _, call| commands::mark(world, call, Mark::NoCache)),
+    ("NoClean", |world, _, call| commands::mark(world, call, Mark::NoClean)),
+    ("Pool", targets::pool),
+    ("Return", hierarchy::return_values),
+    ("Scanner", |_, _, call| SCANNER.new_object(call)),
+    ("SideEffect", targets::side_effect),
+];
+
 const METHODS: &[(&str, Function)] = &[
     ("AfterBuild", methods::after_build),
+    ("Append", |world, interpreter, call| {
+        variables::rebind(world, interpreter, call, Change::Append)
+    }),
+    ("CheckCompiles", checks::compiles),
+    ("CheckFunction", checks::function),
+    ("CheckHeader", checks::header),
+    ("CheckLib", checks::library),
+    ("Dictionary", variables::dictionary),
+    ("PkgConfig", checks::pkg_config),
+    ("Prepend", |world, interpreter, call| {
+        variables::rebind(world, interpreter, call, Change::Prepend)
+    }),
     ("QuickScan", scanner::quick_scan),
+    ("Replace", |world, interpreter, call| {
+        variables::rebind(world, interpreter, call, Change::Replace)
+    }),
+    ("Scan", scanner::scan),
     ("_subst", environment::substitute),
     ("clone", environment::clone),
     ("copy", environment::copy),
@@ -54,36 +92,89 @@ const METHODS: &[(&str, Function)] = &[
 const BUILDER_METHODS: &[(&str, BuilderMethod)] = &[
     ("Command", methods::command),
     ("Depends", methods::depends),
+    ("Ignore", methods::ignore),
     ("Install", methods::install),
     ("InstallAs", methods::install_as),
     ("Install_Local", methods::install_local),
     ("Library", methods::library),
     ("LinkedModule", methods::linked_module),
+    ("Make", methods::make),
     ("Module", methods::module),
+    ("Object", methods::object),
     ("Objects", methods::objects),
     ("Program", methods::program),
+    ("SharedLibrary", methods::shared_library),
+    ("StaticLibrary", methods::static_library),
 ];
 
-pub fn define(interpreter: &mut Interpreter, world: &Rc<RefCell<World>>) {
+type Shared = Rc<RefCell<World>>;
+
+pub fn define(interpreter: &mut Interpreter, world: &Shared) {
+    let native = |function: Function| {
+        let world = world.clone();
+        move |interpreter: &mut Interpreter, call: Call| {
+            function(&mut world.borrow_mut(), interpreter, &call)
+                .map_err(|error| interpreter.locate(error))
+        }
+    };
     for (package, functions) in [(PACKAGE, COMMANDS), ("cons", METHODS)] {
         for &(name, function) in functions {
-            let world = world.clone();
-            interpreter.define(&format!("{package}::{name}"), move |interpreter, call| {
-                function(&mut world.borrow_mut(), interpreter, &call)
-                    .map_err(|error| interpreter.locate(error))
-            });
+            interpreter.define(&format!("{package}::{name}"), native(function));
         }
     }
+    for &(name, function) in NEW_COMMANDS {
+        interpreter.define_weak(&format!("{PACKAGE}::{name}"), native(function));
+    }
     for &(name, method) in BUILDER_METHODS {
-        let world = world.clone();
-        interpreter.define(&format!("cons::{name}"), move |interpreter, call| {
-            let declare = |environment| {
-                method(
-                    &mut Declaring::new(&mut world.borrow_mut(), interpreter, environment, name),
-                    call.values_from(1),
-                )
-            };
-            Environment::of(&call).and_then(declare).map_err(|error| interpreter.locate(error))
+        interpreter.define(
+            &format!("cons::{name}"),
+            builder_method(world.clone(), name.into(), Some(method)),
+        );
+    }
+    for class in [&BUILDER, &SCANNER, &ACTION] {
+        interpreter.define(&format!("{}::clone", class.package()), move |interpreter, call| {
+            class.clone_object(&call).map_err(|error| interpreter.locate(error))
         });
+    }
+    // This one reads other scripts, so it can't hold the world meanwhile.
+    let shared = world.clone();
+    interpreter.define_weak(&format!("{PACKAGE}::Conscript"), move |interpreter, call| {
+        hierarchy::read_now(&shared, interpreter, &call).map_err(|error| interpreter.locate(error))
+    });
+    // A script may also add to `BUILDERS` by writing to the hash.
+    let shared = world.clone();
+    interpreter.set_method_hook(move |interpreter, class, name| {
+        let is_builder = interpreter.symbols.inherits(class, "cons")
+            && shared.try_borrow().ok()?.has_builder(name);
+        is_builder.then(|| Code::native(name, builder_method(shared.clone(), name.into(), None)))
+    });
+    world.borrow_mut().itself = Rc::downgrade(world);
+}
+
+/// The method `name`: the environment's own builder of that name, or else the built-in one.
+pub fn builder_method(
+    world: Shared,
+    name: String,
+    built_in: Option<BuilderMethod>,
+) -> impl Fn(&mut Interpreter, Call) -> Result<Vec<Value>> {
+    move |interpreter, call| {
+        let declare = |environment: Environment| {
+            let own = environment
+                .get("BUILDERS")
+                .as_hash()
+                .and_then(|builders| Builder::of_object(&builders.get(&name)));
+            let mut world = world.borrow_mut();
+            let mut declaring = Declaring::new(&mut world, interpreter, environment, &name);
+            match (own, built_in) {
+                (Some(builder), _) => {
+                    methods::own_builder(&mut declaring, &builder, call.values_from(1))
+                }
+                (None, Some(method)) => method(&mut declaring, call.values_from(1)),
+                (None, None) => {
+                    Err(Unwind::error(format!("this environment's BUILDERS has no \"{name}\"")))
+                }
+            }
+        };
+        Environment::of(&call).and_then(declare).map_err(|error| interpreter.locate(error))
     }
 }

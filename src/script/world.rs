@@ -1,12 +1,15 @@
 //! All that the scripts' calls share: the graph so far, and what is behind its opaque handles.
 
-use foldhash::HashMap;
+use std::cell::RefCell;
+use std::rc::Weak;
+
+use foldhash::{HashMap, HashSet};
 
 use super::Invocation;
 use super::environment::Registered;
 use super::hierarchy::Reading;
-use crate::graph::{CodeId, EnvironmentId, Graph, NodeId, ScriptId, Table, path};
-use crate::lang::{Code, Namespace, Pattern, Place, Text, Value};
+use crate::graph::{CodeId, EnvironmentId, Graph, NodeId, ScannerId, ScriptId, Table, path};
+use crate::lang::{Code, Hash, Namespace, Pattern, Place, Text, Value};
 
 pub type Pairs = Vec<(Text, Value)>;
 
@@ -24,10 +27,19 @@ pub struct World {
     /// What `new cons` starts from.
     pub default_variables: Pairs,
     pub overrides: Vec<(Pattern, Pairs)>,
+    /// False once targets are being built.
+    pub is_reading: bool,
     /// `Conscript_chdir`.
     pub enters_directories: bool,
     /// Where `FilePath` was given each name that may yet turn out to be a directory.
     pub file_path_calls: HashMap<NodeId, Option<Place>>,
+    /// The objects compiled from C++, and the libraries and programs that hold any.
+    pub cxx_files: HashSet<NodeId>,
+    /// The variables of every environment, where a method that lookup missed may be a builder.
+    pub all_variables: Vec<Hash>,
+    /// The `Scanner` objects in use, by their address and the environment's.
+    pub scanners: HashMap<(usize, usize), (Value, ScannerId)>,
+    pub itself: Weak<RefCell<World>>,
     top_path: Vec<u8>,
 }
 
@@ -63,7 +75,12 @@ impl World {
             environment_ids: HashMap::default(),
             default_variables,
             overrides: Vec::new(),
+            is_reading: true,
             enters_directories: false,
+            cxx_files: HashSet::default(),
+            all_variables: Vec::new(),
+            scanners: HashMap::default(),
+            itself: Weak::new(),
             file_path_calls: HashMap::default(),
         }
     }
@@ -95,6 +112,19 @@ impl World {
                 .metadata()
                 .is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
         })
+    }
+
+    /// Whether a name is that of a file which exists, or which a rule so far can build.
+    pub fn knows(&mut self, name: &[u8]) -> bool {
+        let node = self.node(name);
+        self.graph.is_derivable(node) || self.original(node).is_some()
+    }
+
+    pub fn has_builder(&self, name: &str) -> bool {
+        let has_it = |variables: &Hash| {
+            variables.get("BUILDERS").as_hash().is_some_and(|builders| builders.contains(name))
+        };
+        self.all_variables.iter().rev().any(has_it)
     }
 
     /// Undoes a script's `chdir`.

@@ -2,6 +2,7 @@
 //!
 //! consign(5) gives each format. Nothing here decides what to build.
 
+pub mod answers;
 pub mod cache;
 pub mod consign;
 mod digest;

@@ -56,9 +56,10 @@ impl<'a> Execution<'a> {
         let products = job.targets.iter().map(|target| self.read_product(&target.path)).collect();
         let (disturbance, relinked) =
             if hit.is_some() { (Disturbance::None, Vec::new()) } else { self.check_inputs() };
-        let read_files = self.read_depfile()?;
+        let read_files = if hit.is_some() { None } else { self.read_depfile()? };
         let missed = &shared.caches[..hit.unwrap_or(shared.caches.len())];
-        let is_sound = disturbance == Disturbance::None;
+        // A depfile changes the key, so then it is for the executor to store the products.
+        let is_sound = disturbance == Disturbance::None && job.depfile.is_none();
         let cache_error =
             missed.iter().filter(|_| is_sound).filter_map(|cache| cache.store(job).err()).last();
         Ok(Made {
@@ -157,7 +158,13 @@ impl<'a> Execution<'a> {
             }
             self.output.extend(step.echo.clone());
             let status = match self.run_step(step) {
-                Err(Failure::Spawn { .. }) if step.ignores_status => continue,
+                Err(failure)
+                    if step.ignores_status
+                        && !matches!(failure, Failure::CodeExited(_))
+                        && interrupt::received().is_none() =>
+                {
+                    continue;
+                }
                 outcome => outcome?,
             };
             let status = match step.status_filter {
@@ -251,7 +258,7 @@ impl<'a> Execution<'a> {
         let Some(list) = &self.job.depfile else { return Ok(None) };
         match self.shared.disk.read(list) {
             Ok(text) => Ok(Some(depfile::prerequisites(&text))),
-            // An environment's `DEPFILE` also reaches commands that write none, such as a link.
+            // An environment's `DEPFILE` also reaches commands that write none.
             Err(error) if crate::store::disk::is_absence(&error) => Ok(None),
             Err(error) => Err(Failure::file("read", list)(error)),
         }

@@ -64,8 +64,16 @@ pub enum Work {
 /// Work for the interpreter.
 #[derive(Clone)]
 pub enum Request {
-    Action { callback: Callback, environment: EnvironmentId, paths: Vec<Vec<u8>> },
-    FilterStatus { code: CodeId, status: i32 },
+    Action {
+        callback: Callback,
+        environment: EnvironmentId,
+        paths: Vec<Vec<u8>>,
+        directory: Vec<u8>,
+    },
+    FilterStatus {
+        code: CodeId,
+        status: i32,
+    },
 }
 
 pub enum Outcome {

@@ -1,0 +1,148 @@
+//! Asking the host: the configure checks, and `PkgConfig`.
+
+use bstr::ByteSlice;
+
+use super::environment::Environment;
+use super::objects::{Type, check_options};
+use super::trial::{Language, Trial, command_in};
+use super::variables::{Change, combine};
+use super::world::World;
+use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
+use crate::store::disk::reason;
+
+type Values = Result<Vec<Value>>;
+
+const EMPTY_MAIN: &[u8] = b"int main(void) { return 0; }\n";
+
+/// A check's strings, of which there must be at least one, and the language in its last argument.
+fn arguments(call: &Call, usage: &str) -> Result<(Vec<Text>, Language)> {
+    let mut values = call.values_from(1);
+    let options = values.pop_if(|last| last.as_hash().is_some());
+    let options = options.as_ref().and_then(Value::as_hash).cloned().unwrap_or_default();
+    check_options("a check", &options.pairs(), &[("language", Type::Text)])?;
+    let language = match &options.get("language").to_string().to_uppercase()[..] {
+        "" | "C" => Language::C,
+        "C++" => Language::Cxx,
+        other => {
+            return Err(Unwind::error(format!(
+                "a check's language is 'C' or 'C++', not \"{other}\""
+            )));
+        }
+    };
+    let values = super::names::flatten(values);
+    values.iter().try_for_each(|value| Type::Text.check("an argument of a check", value))?;
+    let texts: Vec<Text> = values.iter().map(Value::to_text).collect();
+    if texts.first().is_none_or(|first| first.is_empty()) {
+        return Err(Unwind::error(format!("expected `{usage}`")));
+    }
+    Ok((texts, language))
+}
+
+fn includes(headers: &[Text]) -> Vec<u8> {
+    bstr::concat(headers.iter().map(|header| [b"#include <", &header[..], b">\n"].concat()))
+}
+
+/// A program that links only if `function` exists. With no header to declare it, it gets a
+/// made-up prototype, which the linker never sees.
+fn calling(function: &[u8], headers: &[Text], language: Language) -> Vec<u8> {
+    let linkage = if language == Language::Cxx { "extern \"C\" " } else { "" };
+    let prototype = format!(
+        "#pragma GCC diagnostic ignored \"-Wpragmas\"\n#pragma GCC diagnostic ignored \"-Wbuiltin-declaration-mismatch\"\n{linkage}char NAME(void);\n"
+    );
+    let declaration = if headers.is_empty() {
+        prototype.replace("NAME", &function.to_str_lossy()).into_bytes()
+    } else {
+        includes(headers)
+    };
+    let body =
+        "int main(void) { void (*volatile found)(void) = (void (*)(void))NAME; return !found; }\n";
+    [declaration, body.as_bytes().replace("NAME", function)].concat()
+}
+
+fn answer(
+    world: &mut World,
+    call: &Call,
+    source: Vec<u8>,
+    language: Language,
+    libraries: Option<Vec<u8>>,
+) -> Values {
+    let environment = Environment::of(call)?;
+    Ok(vec![Trial { world, environment, source, language, libraries }.succeeds()?.into()])
+}
+
+pub fn header(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let (headers, language) = arguments(call, "CheckHeader $env HEADERS")?;
+    answer(world, call, [&includes(&headers), EMPTY_MAIN].concat(), language, None)
+}
+
+pub fn function(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let (names, language) = arguments(call, "CheckFunction $env FUNCTION, HEADERS")?;
+    answer(world, call, calling(&names[0], &names[1..], language), language, Some(Vec::new()))
+}
+
+pub fn library(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let (names, language) = arguments(call, "CheckLib $env LIBRARY, FUNCTION, HEADERS")?;
+    let source = names
+        .get(1)
+        .map_or(EMPTY_MAIN.to_vec(), |function| calling(function, &names[2..], language));
+    let flag = [b"-l", names[0].strip_prefix(b"-l").unwrap_or(&names[0])].concat();
+    answer(world, call, source, language, Some(crate::graph::template::escape::literal(&flag)))
+}
+
+pub fn compiles(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let (lines, language) = arguments(call, "CheckCompiles $env SOURCE_TEXT")?;
+    answer(world, call, [bstr::join("\n", lines), b"\n".to_vec()].concat(), language, None)
+}
+
+pub fn pkg_config(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+    let (environment, (packages, _)) =
+        (Environment::of(call)?, arguments(call, "PkgConfig $env PACKAGES")?);
+    let program =
+        Some(environment.expand_variable("PKG_CONFIG")?).filter(|program| !program.is_empty());
+    let program = Text::from(program.unwrap_or(b"pkg-config".to_vec()));
+    let ask = |question: &str| {
+        let mut command = command_in(world, &environment, program.as_os_str());
+        // Where packages are is the caller's business, unless `ENV` says.
+        let given = environment.get("ENV").as_hash().cloned().unwrap_or_default();
+        for (name, value) in interpreter.hash("main::ENV").pairs() {
+            if name.starts_with(b"PKG_CONFIG_") && !given.contains(&name) {
+                command.env(name.as_os_str(), value.to_text().as_os_str());
+            }
+        }
+        let output =
+            command.args([question, "--"]).args(packages.iter().map(Text::as_os_str)).output();
+        let output = output.map_err(|error| {
+            Unwind::error(format!("can't run \"{program}\" ({})", reason(&error)))
+        })?;
+        if !output.status.success() {
+            let packages = bstr::join(" ", &packages);
+            let error =
+                Unwind::error(format!("{program} has no flags for \"{}\"", packages.as_bstr()));
+            return Err(error.with_hint(output.stderr.trim().to_str_lossy()));
+        }
+        Ok(output.stdout.trim().replace("%", "%%"))
+    };
+    let (compile_flags, link_flags) = (ask("--cflags")?, ask("--libs")?);
+    let variables = environment.current_variables();
+    let follows_cflags = crate::graph::expand::references(&variables.get("CXXFLAGS").to_bytes())
+        .any(|name| name == b"CFLAGS");
+    let additions = [
+        ("CFLAGS", &compile_flags[..]),
+        ("CXXFLAGS", if follows_cflags { &[] } else { &compile_flags }),
+        ("LIBS", &link_flags),
+    ];
+    for (name, flags) in additions.into_iter().filter(|(_, flags)| !flags.is_empty()) {
+        let old = variables.get(name);
+        let blank = if old.to_bytes().is_empty() { "" } else { " " };
+        variables.set(
+            name,
+            combine(
+                name.as_bytes(),
+                old,
+                Text::from([blank.as_bytes(), flags].concat()).into(),
+                Change::Append,
+            ),
+        );
+    }
+    Ok(vec![world.admit(interpreter, environment.with_variables(variables.pairs())?)?])
+}

@@ -1,0 +1,165 @@
+//! `Glob`: the files that match a pattern, as the build sees them rather than as the disk has them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bstr::ByteSlice;
+
+use super::commands::names_in;
+use super::world::World;
+use crate::graph::{NodeId, matches_glob, path};
+use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
+use crate::store::consign::{self, Consign};
+
+/// How many patterns one may stand for through `{a,b}`.
+const ALTERNATIVES_LIMIT: usize = 4096;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Entry {
+    File,
+    Directory,
+    /// A directory that `**` passes over, since it shows files that are found elsewhere.
+    Alias,
+}
+
+pub fn glob(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let mut found = BTreeSet::new();
+    for pattern in names_in(call)? {
+        for pattern in alternatives(&pattern)? {
+            let (anchor, rest) =
+                pattern.split_at(usize::from(matches!(pattern[..], [b'#' | b'!' | b'/', ..])));
+            let start = world.node(if anchor.is_empty() { b"." } else { anchor });
+            let mut components: Vec<&[u8]> =
+                rest.split_str("/").filter(|component| !component.is_empty()).collect();
+            let wanted = if rest.ends_with(b"/") { Entry::Directory } else { Entry::File };
+            if components.last() == Some(&&b"**"[..]) {
+                components.push(b"*");
+            }
+            for name in matches(world, start, &components, wanted) {
+                let guard = if anchor.is_empty() && matches!(name[..], [b'#' | b'!', ..]) {
+                    b"./"
+                } else {
+                    anchor
+                };
+                found.insert([guard, &name.replace("%", "%%")].concat());
+            }
+        }
+    }
+    if !call.wants_list() {
+        return Ok(vec![(found.len() as i64).into()]);
+    }
+    Ok(found.into_iter().map(|name| Text::from(name).into()).collect())
+}
+
+/// The patterns that `{a,b}` stands for.
+fn alternatives(pattern: &[u8]) -> Result<Vec<Vec<u8>>> {
+    let (mut open, mut plain) = (vec![pattern.to_vec()], Vec::new());
+    while let Some(pattern) = open.pop() {
+        match pattern.find_byte(b'}').and_then(|end| Some((pattern[..end].rfind_byte(b'{')?, end)))
+        {
+            Some((start, end)) => {
+                let choices = pattern[start + 1..end].split_str(",");
+                open.extend(
+                    choices.map(|choice| [&pattern[..start], choice, &pattern[end + 1..]].concat()),
+                );
+            }
+            None => plain.push(pattern),
+        }
+        if open.len() + plain.len() > ALTERNATIVES_LIMIT {
+            return Err(Unwind::error(format!(
+                "a Glob pattern has more than {ALTERNATIVES_LIMIT} alternatives"
+            )));
+        }
+    }
+    Ok(plain)
+}
+
+/// The matching paths, relative to `start`.
+fn matches(world: &mut World, start: NodeId, components: &[&[u8]], wanted: Entry) -> Vec<Vec<u8>> {
+    let mut found = Vec::new();
+    let mut pending = vec![(start, Vec::new(), components)];
+    while let Some((directory, prefix, components)) = pending.pop() {
+        let Some((&component, later)) = components.split_first() else { continue };
+        let mut descend = |world: &mut World, name: &[u8], rest| {
+            pending.push((
+                world.graph.nodes.step(directory, name),
+                [&prefix, name, b"/"].concat(),
+                rest,
+            ));
+        };
+        if !later.is_empty() && component.find_byteset(b"*?[\\").is_none() {
+            descend(world, component, later);
+            continue;
+        }
+        for (name, entry) in entries(world, directory) {
+            let is_hidden = name.starts_with(b".") && !component.starts_with(b".");
+            match (component, later) {
+                _ if is_hidden => {}
+                (b"**", _) if entry == Entry::Directory => descend(world, &name, components),
+                (b"**", _) => {}
+                _ if !matches_glob(component, &name) => {}
+                (_, []) if (entry == Entry::File) == (wanted == Entry::File) => {
+                    found.push([&prefix[..], &name].concat())
+                }
+                (_, [_, ..]) if entry != Entry::File => descend(world, &name, later),
+                _ => {}
+            }
+        }
+        if component == b"**" {
+            pending.push((directory, prefix, later));
+        }
+    }
+    found
+}
+
+/// What a directory holds: the sources wherever they are, and the targets declared so far.
+/// A product that is only left over from an earlier run isn't among them, or a second run would
+/// see more than the first.
+fn entries(world: &mut World, directory: NodeId) -> BTreeMap<Vec<u8>, Entry> {
+    let mut entries = BTreeMap::new();
+    let places = world.graph.places_of(directory);
+    for &place in places.iter().rev() {
+        let absolute = world.graph.nodes.absolute_path(place);
+        let absolute = path::as_path(&absolute);
+        let signatures = Consign::parse(
+            &std::fs::read(absolute.join(path::as_path(consign::FILE_NAME))).unwrap_or_default(),
+        );
+        for file in std::fs::read_dir(absolute).into_iter().flatten().flatten() {
+            let name = path::as_bytes(file.file_name().as_ref()).to_vec();
+            let Ok(kind) = file.file_type() else { continue };
+            let is_product = || {
+                let entry = signatures.get(&name).filter(|entry| entry.build.is_some());
+                entry.is_some_and(|entry| {
+                    file.path().metadata().is_ok_and(|file| {
+                        std::os::unix::fs::MetadataExt::mtime(&file) == entry.modified
+                    })
+                })
+            };
+            let entry = match kind {
+                _ if kind.is_dir() => Entry::Directory,
+                _ if kind.is_symlink() && file.path().is_dir() => Entry::Alias,
+                _ if (kind.is_symlink() && !file.path().exists())
+                    || name.starts_with(b".cons")
+                    || is_product() =>
+                {
+                    continue;
+                }
+                _ => Entry::File,
+            };
+            entries.insert(name, entry);
+        }
+    }
+    let (nodes, graph) = (&world.graph.nodes, &world.graph);
+    for child in [places[0], directory].into_iter().flat_map(|directory| nodes.children(directory))
+    {
+        let entry = match nodes.rule(child) {
+            Some(_) => Entry::File,
+            None if graph.links.contains_key(&child) || graph.repositories.contains(&child) => {
+                Entry::Alias
+            }
+            None if nodes.holds_target(child) => Entry::Directory,
+            None => continue,
+        };
+        entries.insert(nodes.name(child).to_vec(), entry);
+    }
+    entries
+}

@@ -1,0 +1,109 @@
+//! The commands that say how targets are grouped, cleaned, scheduled and reported.
+
+use super::commands::{names_in, unescaped};
+use super::names::{flatten, name_text};
+use super::objects::{Type, check_options, named_pairs};
+use super::world::World;
+use crate::graph::{CONSOLE_POOL, Hook, NodeId, parse_jobs};
+use crate::lang::{Call, Interpreter, Result, Unwind, Value};
+
+type Values = Result<Vec<Value>>;
+
+/// The names in the first argument and those in the rest, neither of which may be missing.
+fn two_lists(call: &Call, usage: &str) -> Result<[Vec<Vec<u8>>; 2]> {
+    let names = |values| {
+        flatten(values)
+            .iter()
+            .map(|name| Ok(unescaped(&name_text(name)?)))
+            .collect::<Result<Vec<_>>>()
+    };
+    let first = names(Vec::from_iter(call.optional(0)))?;
+    if first.is_empty() || first.iter().any(Vec::is_empty) {
+        return Err(Unwind::error(format!("expected `{usage}`")));
+    }
+    Ok([first, names(call.values_from(1))?])
+}
+
+fn nodes(world: &mut World, names: &[Vec<u8>]) -> Vec<NodeId> {
+    names.iter().map(|name| world.node(name)).collect()
+}
+
+pub fn alias(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let [aliases, members] = two_lists(call, "Alias NAME, TARGETS")?;
+    let members: Vec<_> = members.iter().map(|name| world.goal(name)).collect();
+    for name in aliases {
+        world.graph.aliases.entry(name.into()).or_default().extend(members.clone());
+    }
+    Ok(flatten([call.value(0)]))
+}
+
+pub fn clean(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let [owners, extras] = two_lists(call, "Clean TARGET, EXTRA_FILES")?;
+    if extras.iter().any(Vec::is_empty) {
+        return Err(Unwind::error("a file name given to Clean is empty"));
+    }
+    let extras = nodes(world, &extras);
+    for name in owners {
+        // On the command line, an alias has the node of that name at the top.
+        let top = world.graph.nodes.top();
+        let owner = if world.graph.aliases.contains_key(bstr::BStr::new(&name)) {
+            world.graph.nodes.lookup(top, &name)
+        } else {
+            world.node(&name)
+        };
+        world.graph.notes.entry(owner).or_default().cleaned_with.extend(&extras);
+    }
+    Ok(Vec::new())
+}
+
+pub fn side_effect(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let [files, targets] = two_lists(call, "SideEffect FILE, TARGETS")?;
+    let files = nodes(world, &files);
+    for target in nodes(world, &targets) {
+        world.graph.notes.entry(target).or_default().side_effects.extend(&files);
+    }
+    Ok(Vec::new())
+}
+
+pub fn jobs(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let text = bstr::BString::from(bstr::join(", ", names_in(call)?)).to_string();
+    let error = || {
+        Unwind::error(format!("Jobs takes a number from 1 up or 'auto', not \"{text}\""))
+            .suggesting(&text, ["auto"])
+    };
+    world.graph.settings.jobs = Some(parse_jobs(&text).ok_or_else(error)?);
+    Ok(Vec::new())
+}
+
+pub fn pool(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    for (name, depth) in named_pairs("Pool", &call.values())? {
+        if *name == *CONSOLE_POOL.as_bytes() {
+            return Err(Unwind::error("the pool \"console\" is built in, and its depth is 1"));
+        }
+        let error = || {
+            Unwind::error(format!(
+                "the depth of pool \"{name}\" must be a number from 1 up, not \"{depth}\""
+            ))
+        };
+        world
+            .graph
+            .settings
+            .pools
+            .insert(name.to_vec().into(), parse_jobs(&depth.to_string()).ok_or_else(error)?);
+    }
+    Ok(Vec::new())
+}
+
+pub fn hooks(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let given = named_pairs("Hooks", &call.values())?;
+    check_options("Hooks", &given, &Hook::NAMES.map(|(name, _)| (name, Type::Code)))?;
+    for (name, hook) in Hook::NAMES {
+        for (_, value) in given.iter().filter(|(key, _)| **key == *name.as_bytes()) {
+            match value.as_code().map(|code| world.code_id(code)) {
+                Some(code) => world.graph.settings.hooks.insert(hook, code),
+                None => world.graph.settings.hooks.remove(&hook),
+            };
+        }
+    }
+    Ok(Vec::new())
+}

@@ -1,0 +1,275 @@
+//! Trying to build a small program with an environment's own commands.
+//!
+//! The answer is remembered with every file that could change it: the tools, the headers that
+//! were read, and each place where a header or a library would be found if it appeared.
+
+use std::collections::BTreeSet;
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::process::{Command, Output, Stdio};
+
+use bstr::ByteSlice;
+
+use super::environment::{Environment, LINK_DRIVER};
+use super::world::World;
+use crate::graph::render::{Piece, RenderError, Renderer, SearchFlags, Surroundings};
+use crate::graph::template::escape;
+use crate::graph::{NodeId, Nodes, ProcessEnvironment, Template, path, quote};
+use crate::lang::{Result, Unwind};
+use crate::scan::{Flags, ShellLine, TOOL_VARIABLES, depfile};
+use crate::store::Digest;
+use crate::store::answers::Answers;
+use crate::store::disk::reason;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Language {
+    C,
+    Cxx,
+}
+
+pub struct Trial<'a> {
+    pub world: &'a mut World,
+    pub environment: Environment,
+    pub source: Vec<u8>,
+    pub language: Language,
+    /// What to add to `LIBS`; `None` for a trial that only compiles.
+    pub libraries: Option<Vec<u8>>,
+}
+
+/// A process with exactly the environment's `ENV`, at the top of the tree.
+pub fn command_in(world: &World, environment: &Environment, program: &OsStr) -> Command {
+    let variables = environment.process().0.into_iter();
+    let mut command = Command::new(program);
+    command.env_clear().stdin(Stdio::null());
+    variables.for_each(|(name, value)| {
+        drop(command.env(OsStr::from_bytes(&name), OsStr::from_bytes(&value)))
+    });
+    command.current_dir(path::as_path(&world.graph.nodes.absolute_path(world.graph.nodes.top())));
+    command
+}
+
+impl Trial<'_> {
+    pub fn succeeds(mut self) -> Result<bool> {
+        let process = self.environment.process();
+        let is_read = |name: &[u8]| {
+            name == b"PATH" || TOOL_VARIABLES.iter().any(|known| known.as_bytes() == name)
+        };
+        let variables = process
+            .0
+            .iter()
+            .filter(|(name, _)| is_read(name))
+            .flat_map(|(name, value)| [name.to_vec(), value.to_vec()]);
+        let question: Vec<Vec<u8>> =
+            self.lines(b"/")?.into_iter().chain(variables).chain([self.source.clone()]).collect();
+        let key = Digest::md5(&bstr::join("\0", question));
+        let invocation = &self.world.invocation;
+        let answers =
+            Answers::new(self.world.graph.nodes.absolute_path(self.world.graph.nodes.top()));
+        if let Some(answer) = answers.recall(key).filter(|_| !invocation.rereads) {
+            return Ok(answer);
+        }
+
+        let failed = |error| Unwind::error(format!("can't run a check ({})", reason(&error)));
+        let scratch = tempfile::tempdir()
+            .and_then(|scratch| Ok((std::path::absolute(scratch.path())?, scratch)))
+            .map_err(failed)?;
+        let directory = path::as_bytes(&scratch.0);
+        let source = path::join(directory, self.source_name());
+        std::fs::write(path::as_path(&source), &self.source).map_err(failed)?;
+        let lines = self.lines(directory)?;
+        let mut answer = true;
+        for line in &lines {
+            answer = answer && self.run(line).map_err(failed)?.status.success();
+        }
+        if !self.world.invocation.writes_nothing {
+            let mut watched = self.files_that_matter(&lines, &source, &process);
+            watched.retain(|file| !file.starts_with(directory));
+            answers.remember(key, answer, &watched);
+        }
+        Ok(answer)
+    }
+
+    fn source_name(&self) -> &'static [u8] {
+        if self.language == Language::C { b"check.c" } else { b"check.cc" }
+    }
+
+    fn run(&self, line: &[u8]) -> std::io::Result<Output> {
+        command_in(self.world, &self.environment, "/bin/sh".as_ref())
+            .arg("-c")
+            .arg(OsStr::from_bytes(line))
+            .output()
+    }
+
+    /// The commands that compile, and perhaps link, in `directory`.
+    fn lines(&mut self, directory: &[u8]) -> Result<Vec<Vec<u8>>> {
+        let (compile, driver) =
+            if self.language == Language::C { ("%CCCOM", "%CC") } else { ("%CXXCOM", "%CXX") };
+        let (includes, library_flags) =
+            (self.search_flags("CPPPATH", "INCDIR")?, self.search_flags("LIBPATH", "LIBDIR")?);
+        let libraries = [
+            self.libraries.as_deref().unwrap_or_default(),
+            b" ",
+            &self.environment.expand_variable("LIBS")?,
+        ]
+        .concat();
+        let special = |name: &[u8]| match name {
+            b"_IFLAGS" => Some(includes.clone()),
+            b"_LDIRS" => Some(library_flags.clone()),
+            b"LIBS" => Some(libraries.clone()),
+            _ => (name == LINK_DRIVER.as_bytes()).then(|| driver.into()),
+        };
+        let mut nodes = Nodes::new(b"/nowhere");
+        let [source, object, program] = [self.source_name(), b"check.o", b"check"]
+            .map(|name| nodes.lookup(nodes.top(), &path::join(directory, name)));
+        let stages = [(compile, source, object), ("%LINKCOM", object, program)];
+        let mut lines = Vec::new();
+        for (variable, from, to) in &stages[..1 + usize::from(self.libraries.is_some())] {
+            for line in self.environment.expand_with(variable.as_bytes(), &special)?.lines() {
+                let template =
+                    Template::parse(line.trim_start_with(|c| c == '@' || c.is_whitespace()));
+                let mut renderer = Renderer {
+                    targets: &[*to],
+                    sources: &[*from],
+                    surroundings: &mut Scratch(&nodes),
+                };
+                let pieces = renderer.line(&template).map_err(|error| {
+                    Unwind::error(format!("a check can't use {variable}: {error}"))
+                })?;
+                lines.push(quote::shell_line(&pieces));
+            }
+        }
+        Ok(lines)
+    }
+
+    /// Nothing is linked yet when a check runs, so each directory is named wherever its files are.
+    fn search_flags(&mut self, variable: &str, affix: &str) -> Result<Vec<u8>> {
+        let directories = self.world.search_path(&self.environment, variable)?;
+        let graph = &mut self.world.graph;
+        let places: Vec<NodeId> =
+            directories.into_iter().flat_map(|directory| graph.places_of(directory)).collect();
+        let flag = |place| {
+            [
+                format!(" %{{{affix}PREFIX}}").into(),
+                escape::literal(graph.nodes.path(place)),
+                format!("%{{{affix}SUFFIX}}").into(),
+            ]
+            .concat()
+        };
+        Ok(bstr::concat(places.into_iter().map(flag)))
+    }
+
+    fn files_that_matter(
+        &self,
+        lines: &[Vec<u8>],
+        source: &[u8],
+        process: &ProcessEnvironment,
+    ) -> BTreeSet<Vec<u8>> {
+        let parsed: Vec<ShellLine> = lines.iter().map(|line| ShellLine::parse(line)).collect();
+        let flags = Flags::parse(&parsed, process);
+        let mut files: BTreeSet<Vec<u8>> = flags.files.iter().cloned().collect();
+        for (program, is_on_path) in parsed.iter().flat_map(ShellLine::programs) {
+            let directories = process.directories(b"PATH").filter(|_| is_on_path);
+            files.extend(
+                directories
+                    .map(|directory| path::join(directory, program))
+                    .chain((!is_on_path).then(|| program.to_vec())),
+            );
+        }
+        let list = [source, b".d"].concat();
+        let Some(listing) =
+            parsed.iter().find_map(|line| line.header_listing(&[source.to_vec()], &list))
+        else {
+            return files;
+        };
+        let report = |flag: &str| {
+            self.run(&[&listing, flag.as_bytes()].concat())
+                .map(|output| [output.stdout, output.stderr].concat())
+                .unwrap_or_default()
+        };
+
+        // With `-v` the compiler prints each directory that it searches, or would, on a line.
+        let verbose = report(" -v");
+        let searched = verbose
+            .lines()
+            .skip_while(|line| !line.ends_with(b"search starts here:"))
+            .take_while(|line| !line.starts_with(b"End of"));
+        let skipped = verbose.lines().filter_map(|line| {
+            line.strip_prefix(b"ignoring nonexistent directory \"")?.strip_suffix(b"\"")
+        });
+        let own: Vec<&[u8]> = flags
+            .quote_directories
+            .iter()
+            .chain(&flags.include_directories)
+            .map(Vec::as_slice)
+            .collect();
+        let all: Vec<&[u8]> = searched
+            .filter_map(|line| line.strip_prefix(b" "))
+            .chain(skipped)
+            .chain(own.clone())
+            .collect();
+        for header in
+            depfile::prerequisites(&std::fs::read(path::as_path(&list)).unwrap_or_default())
+        {
+            let spellings = all
+                .iter()
+                .filter_map(|directory| header.strip_prefix(*directory)?.strip_prefix(b"/"));
+            files.extend(
+                spellings
+                    .flat_map(|name| own.iter().map(move |directory| path::join(directory, name))),
+            );
+            if !header.starts_with(b"/") {
+                files.extend(all.iter().map(|directory| path::join(directory, &header)));
+            }
+            files.insert(header.clone());
+        }
+
+        if self.libraries.is_some() {
+            let defaults = report(" -print-search-dirs");
+            let defaults = defaults
+                .lines()
+                .filter_map(|line| line.strip_prefix(b"libraries: ="))
+                .flat_map(|list| list.split_str(":"));
+            for directory in defaults
+                .chain([&b"/usr/local/lib"[..]])
+                .chain(flags.library_directories.iter().map(Vec::as_slice))
+            {
+                for name in flags.libraries.iter().map(Vec::as_slice).chain([&b"c"[..]]) {
+                    files.extend(
+                        [&b".so"[..], b".a"]
+                            .map(|suffix| path::join(directory, &[b"lib", name, suffix].concat())),
+                    );
+                }
+            }
+        }
+        files
+    }
+}
+
+/// The surroundings of a trial's files, which are outside the build.
+struct Scratch<'a>(&'a Nodes);
+
+impl Surroundings for Scratch<'_> {
+    fn path(&mut self, file: NodeId) -> Vec<u8> {
+        self.0.absolute_path(file)
+    }
+
+    fn directory(&mut self, file: NodeId) -> Vec<u8> {
+        self.0.absolute_path(self.0.directory_of(file))
+    }
+
+    fn absolute_path(&mut self, file: NodeId) -> Vec<u8> {
+        self.path(file)
+    }
+
+    fn absolute_source_path(&mut self, file: NodeId) -> Vec<u8> {
+        self.path(file)
+    }
+
+    fn search_flags(&mut self, _: SearchFlags) -> Vec<Piece> {
+        Vec::new()
+    }
+
+    fn call(&mut self, words: Vec<Vec<u8>>, _: bool) -> Result<Vec<u8>, RenderError> {
+        Err(RenderError::NoSuchFunction(words.into_iter().next().unwrap_or_default().into()))
+    }
+}

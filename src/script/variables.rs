@@ -1,0 +1,84 @@
+//! Reading an environment's variables, and rebinding a script's variable to a changed one.
+
+use super::environment::Environment;
+use super::names::{flatten, path_entries};
+use super::objects::named_pairs;
+use super::rule_sets;
+use super::world::World;
+use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
+
+type Values = Result<Vec<Value>>;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Change {
+    Replace,
+    Append,
+    Prepend,
+}
+
+pub fn dictionary(_: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let environment = Environment::of(call)?;
+    if call.arguments.len() > 1 {
+        return Ok(call.texts_from(1).iter().map(|name| environment.variables.get(name)).collect());
+    }
+    let variables = environment.current_variables();
+    variables.set(
+        "ENV",
+        Value::hash(variables.get("ENV").as_hash().map(Hash::pairs).unwrap_or_default()),
+    );
+    Ok(if call.wants_list() { variables.flatten() } else { vec![Value::HashRef(variables)] })
+}
+
+/// Targets declared so far and other scripts keep the old environment; only the variable that the
+/// method was called on moves to the new one.
+pub fn rebind(
+    world: &mut World,
+    interpreter: &mut Interpreter,
+    call: &Call,
+    change: Change,
+) -> Values {
+    let environment = Environment::of(call)?;
+    let variables = environment.current_variables();
+    for (name, value) in named_pairs("this method", &call.values_from(1))? {
+        variables.set(name.clone(), combine(&name, variables.get(&name), value, change));
+    }
+    let changed = world.admit(interpreter, environment.with_variables(variables.pairs())?)?;
+    call.arguments[0].set(changed.clone());
+    Ok(vec![changed])
+}
+
+pub fn combine(name: &[u8], old: Value, new: Value, change: Change) -> Value {
+    if change == Change::Replace || !old.is_defined() {
+        return new;
+    }
+    if let (Some(old), Some(new)) = (old.as_hash().filter(|_| old.class().is_none()), new.as_hash())
+    {
+        let merged: Hash = old.pairs().into_iter().collect();
+        for (key, value) in new.pairs() {
+            let is_list = rule_sets::is_path_list(&key) && !value.is_reference();
+            merged.set(
+                key.clone(),
+                if is_list { combine(&key, merged.get(&key), value, change) } else { value },
+            );
+        }
+        return Value::HashRef(merged);
+    }
+    let parts = if change == Change::Append { [old, new] } else { [new, old] };
+    let are_texts = !parts.iter().any(Value::is_reference);
+    if rule_sets::is_path_list(name) {
+        let entries = parts.iter().flat_map(path_entries).filter(|entry| !entry.is_empty());
+        return if are_texts {
+            Text::from(bstr::join(":", entries)).into()
+        } else {
+            Value::array(entries)
+        };
+    }
+    if are_texts {
+        return Text::from(bstr::concat(parts.iter().map(Value::to_text))).into();
+    }
+    Value::array(
+        flatten(parts)
+            .into_iter()
+            .filter(|entry| entry.is_reference() || !entry.to_bytes().is_empty()),
+    )
+}
