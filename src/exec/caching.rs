@@ -38,7 +38,7 @@ impl Build<'_> {
         Some(Digest::md5(&text))
     }
 
-    /// `-cs`: stores a current target, if its siblings are here and current too.
+    /// Stores a current target, if its siblings are here and current too.
     pub(super) fn sync_cache(&mut self, plan: &Plan) {
         let targets = self.graph.rules[plan.rule].targets.clone();
         if let Some((cache, key)) = self.cache().zip(self.cache_key(plan))

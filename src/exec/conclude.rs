@@ -123,10 +123,6 @@ impl Build<'_> {
         if let (Some(_), Disturbance::None, [plan]) =
             (made.read_files, disturbance, &order.plans[..])
         {
-            self.graph.rules[plan.rule]
-                .targets
-                .iter()
-                .for_each(|&target| self.progress[target].place = Some(Place::at(target)));
             self.sync_cache(plan);
         }
         Ok(self.state.journal.flush(&mut self.state.loaded.record)?)

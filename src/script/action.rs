@@ -106,7 +106,8 @@ impl ActionReader<'_> {
             choice if !choice.is_true() => None,
             choice if *choice.to_bytes() == *b"1" => Some(Directory::OfTarget),
             name => {
-                Some(Directory::Fixed(self.world.node(&self.environment.expand(&name.to_bytes())?)))
+                let name = self.expand(&name.to_bytes())?.replace("%%", "%");
+                Some(Directory::Fixed(self.world.node(&name)))
             }
         };
         for (index, step) in self.action.steps[first..].iter_mut().enumerate() {

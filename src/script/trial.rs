@@ -41,9 +41,9 @@ pub fn command_in(world: &World, environment: &Environment, program: &OsStr) -> 
     let variables = environment.process().0.into_iter();
     let mut command = Command::new(program);
     command.env_clear().stdin(Stdio::null());
-    variables.for_each(|(name, value)| {
-        drop(command.env(OsStr::from_bytes(&name), OsStr::from_bytes(&value)))
-    });
+    for (name, value) in variables {
+        command.env(OsStr::from_bytes(&name), OsStr::from_bytes(&value));
+    }
     command.current_dir(path::as_path(&world.graph.nodes.absolute_path(world.graph.nodes.top())));
     command
 }

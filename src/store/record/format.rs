@@ -148,7 +148,7 @@ impl Record {
         let mut reader = Reader(frame);
         while let Some(tag) = reader.byte() {
             match tag {
-                NAME => drop(self.add_name(reader.text()?)),
+                NAME => _ = self.add_name(reader.text()?),
                 VERSION => {
                     drop(self.add_version(self.checked_name(reader.number()?)?, reader.digest()?))
                 }
