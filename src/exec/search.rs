@@ -177,9 +177,10 @@ impl Build<'_> {
             };
             // Most headers are met many times, in no pattern that a processor could predict. So
             // each is written, and kept only by moving the end past it.
-            let mut end = pending.len();
+            let start = pending.len();
+            let mut end = start;
             pending.extend(targets(edges.start, edges.signed_end));
-            for index in end..pending.len() {
+            for index in start..pending.len() {
                 pending[end] = pending[index];
                 end += usize::from(self.searches.trails[pending[end].0].visit != visit);
             }

@@ -60,8 +60,10 @@ impl<'a> Execution<'a> {
         let missed = &shared.caches[..hit.unwrap_or(shared.caches.len())];
         // A depfile changes the key, so then it is for the executor to store the products.
         let is_sound = disturbance == Disturbance::None && job.depfile.is_none();
-        let cache_error =
-            missed.iter().filter(|_| is_sound).filter_map(|cache| cache.store(job).err()).last();
+        let mut cache_error = None;
+        for cache in missed.iter().filter(|_| is_sound) {
+            cache_error = cache.store(job).err().or(cache_error);
+        }
         Ok(Made {
             products,
             disturbance,

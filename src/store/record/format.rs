@@ -150,7 +150,7 @@ impl Record {
             match tag {
                 NAME => _ = self.add_name(reader.text()?),
                 VERSION => {
-                    drop(self.add_version(self.checked_name(reader.number()?)?, reader.digest()?))
+                    _ = self.add_version(self.checked_name(reader.number()?)?, reader.digest()?)
                 }
                 FACTS => self.replay_facts(&mut reader)?,
                 TARGET => {
