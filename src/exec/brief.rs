@@ -141,6 +141,11 @@ impl Build<'_> {
         // A `Command` that runs a C compiler has its inputs found as an object's are.
         let runs_compiler =
             recipe.role == Role::Command && tools.iter().any(|tool| is_compiler(&tool.word));
+        if tools.iter().any(|tool| is_compiler(&tool.word)) {
+            // A compiler's driver finds these on `PATH` in its turn.
+            let helper = if recipe.role == Role::Compile { b"as" } else { b"ld" };
+            tools.push(Tool { word: helper.to_vec(), directory: None });
+        }
         let mut flags = Flags::default();
         if runs_compiler || recipe.role != Role::Command {
             flags = Flags::parse(&lines, &process);

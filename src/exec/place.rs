@@ -80,7 +80,10 @@ impl Build<'_> {
                 self.refusal_of(node).map_or(Ok(()), Err)?;
                 self.clear_mirror(node)?;
             }
-            return Ok(None);
+            // We may not remove what is left in a repository, and a compiler will find it there.
+            let leftover =
+                self.graph.counterparts(node).into_iter().find(|&there| self.is_file(there));
+            return Ok(leftover.map(Place::at));
         };
         let facts = self.facts(original, false)?;
         let is_in_repository = self.graph.repository_of(original).is_some();
