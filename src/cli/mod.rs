@@ -48,6 +48,8 @@ pub fn main() -> ! {
 }
 
 pub fn main_with_disk(wrap_disk: DiskWrapper) -> ! {
+    // Caught, a limit on file size is an error like a full disk, and not a sudden end.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     // The interpreter recurses as deep as its limits allow, which takes a stack of its own.
     let thread = std::thread::Builder::new().stack_size(crate::lang::limits::STACK_BYTES);
     match thread.spawn(move || std::process::exit(status(wrap_disk))) {

@@ -36,6 +36,10 @@ struct Seen {
 }
 
 impl Files {
+    pub fn expect(&mut self, total: usize) {
+        self.seen.expect(total);
+    }
+
     pub fn trusts_survey(&self) -> bool {
         !(self.follows_command && self.is_survey_old)
     }

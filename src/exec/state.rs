@@ -106,6 +106,11 @@ fn missed_entries(root: NodeId, loaded: &Loaded) -> Vec<(NodeId, BString, Option
 
 impl Build<'_> {
     pub(super) fn open_state(&mut self) {
+        // This run will meet about the files that the last one did, and a few that don't exist.
+        let expected = self.state.loaded.record.name_count() / 8 * 9;
+        self.graph.nodes.expect(expected);
+        self.progress.expect(expected);
+        self.files.expect(expected);
         if let Some(complaint) = self.state.loaded.complaint.clone() {
             self.warn_of_damage(record::PATH, &complaint);
         }

@@ -50,6 +50,11 @@ impl<I: Id, T> Table<I, T> {
         self.items.len()
     }
 
+    /// Makes room for `total` items, so that a large table isn't copied as it grows.
+    pub fn expect(&mut self, total: usize) {
+        self.items.reserve(total.saturating_sub(self.items.len()));
+    }
+
     pub fn get(&self, id: I) -> Option<&T> {
         self.items.get(id.index())
     }
@@ -69,9 +74,17 @@ impl<I: Id, T> Table<I, T> {
         T: Default,
     {
         if id.index() >= self.items.len() {
-            self.items.resize_with(id.index() + 1, T::default);
+            self.grow_past(id);
         }
         &mut self.items[id.index()]
+    }
+
+    #[cold]
+    fn grow_past(&mut self, id: I)
+    where
+        T: Default,
+    {
+        self.items.resize_with(id.index() + 1, T::default);
     }
 }
 

@@ -89,6 +89,12 @@ impl Nodes {
         tree
     }
 
+    /// Makes room for `total` nodes.
+    pub fn expect(&mut self, total: usize) {
+        self.by_name.reserve(total.saturating_sub(self.nodes.len()), |&(hash, _)| widen(hash));
+        self.nodes.expect(total);
+    }
+
     pub fn top(&self) -> NodeId {
         self.top
     }
@@ -187,7 +193,8 @@ impl Nodes {
         let below: smallvec::SmallVec<[NodeId; 8]> =
             self.ancestors(id).take_while(|&node| node != from).collect();
         below.into_iter().rev().fold(to, |parent, model| {
-            let name: smallvec::SmallVec<[u8; 64]> = self.name(model).as_bytes().into();
+            let name: smallvec::SmallVec<[u8; 64]> =
+                smallvec::SmallVec::from_slice(self.name(model));
             self.step(parent, &name)
         })
     }

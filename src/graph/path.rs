@@ -4,8 +4,6 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use bstr::ByteSlice;
-
 pub fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }
@@ -16,7 +14,8 @@ pub fn as_bytes(path: &Path) -> &[u8] {
 
 /// The directory (`.` where there is none) and the last component.
 pub fn split(path: &[u8]) -> (&[u8], &[u8]) {
-    match path.rfind_byte(b'/') {
+    // Names are short, so a plain loop beats setting up a vector search.
+    match path.iter().rposition(|&byte| byte == b'/') {
         Some(0) => (b"/", &path[1..]),
         Some(slash) => (&path[..slash], &path[slash + 1..]),
         None => (b".", path),
@@ -25,7 +24,7 @@ pub fn split(path: &[u8]) -> (&[u8], &[u8]) {
 
 /// The path before its suffix, and the suffix with its dot.
 pub fn split_suffix(path: &[u8]) -> (&[u8], &[u8]) {
-    match path.rfind_byteset(b"./") {
+    match path.iter().rposition(|&byte| byte == b'.' || byte == b'/') {
         Some(dot) if path[dot] == b'.' => path.split_at(dot),
         _ => (path, b""),
     }

@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use bstr::ByteSlice;
-use smallvec::smallvec;
+use smallvec::{SmallVec, smallvec};
 
 use super::environment::Environment;
 use super::names::flatten;
@@ -219,8 +219,12 @@ impl<'a> Declaring<'a> {
         let links_cxx = builder.role == Role::Link && self.world.cxx_files.contains(&first);
         let recipe = self.world.recipe(&environment, builder, links_cxx)?;
         let declarations = smallvec![self.declaration.clone()];
-        let rule =
-            Rule { targets: targets.into(), sources: sources[..].into(), recipe, declarations };
+        let rule = Rule {
+            targets: SmallVec::from_slice(targets),
+            sources: SmallVec::from_slice(&sources),
+            recipe,
+            declarations,
+        };
         self.world.graph.add_rule(rule).map_err(|target| self.conflict(target))
     }
 
