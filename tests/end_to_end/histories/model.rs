@@ -10,6 +10,8 @@ pub const TOOL: &str = "tools/tool";
 /// The include path, under the source directory.
 pub const HEADER_DIRECTORIES: [&str; 3] = ["near", "middle", "far"];
 const HEADERS: usize = 3;
+/// A source that no script names as an input.
+const UNDECLARED: &str = "src/undeclared.text";
 pub const GENERATED_HEADER: &str = "generated.h";
 
 /// Contents by path.
@@ -25,10 +27,37 @@ pub enum Kind {
     /// A tool that only the record covers: Cons's signature misses one behind an `@`.
     Silent,
     Install,
+    /// A script's own builder, with its own scanner.
+    Page,
+    /// Joins every header that a `Glob` finds.
+    Globbed,
+    /// Only its `DEPFILE` tells of `UNDECLARED`.
+    Learned,
+    /// Shares its command with the other stale targets of its kind and flag.
+    Batched,
+    /// Depends on its inputs only through an alias.
+    Aliased,
+    /// A closure in place of a command.
+    Code,
 }
 
-const KINDS: &[Kind] =
-    &[Kind::Object, Kind::Object, Kind::Join, Kind::Twins, Kind::Silent, Kind::Install];
+const KINDS: &[Kind] = {
+    use Kind::*;
+    &[Object, Object, Join, Twins, Silent, Install, Page, Globbed, Learned, Batched, Aliased, Code]
+};
+
+/// What the declarations of `Page` and `Code` rules share.
+const PRELUDE: &str = r#"$scanner = Scanner(function => sub { $_[0] =~ /^#include <(.*)>/mg }, path => '%CPPPATH');
+sub joiner {
+    my ($flag) = @_;
+    sub {
+        my ($env, $target, @sources) = @_;
+        open(my $out, '>', $target) or return 0;
+        print $out "code $flag\n";
+        for (@sources) { open(my $in, '<', $_) or return 0; print $out <$in>; }
+        close $out;
+    }
+}"#;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Input {
@@ -95,10 +124,13 @@ impl Project {
         for _ in 0..4 {
             project.add_source(random_header(random), random);
         }
+        project.add_source(UNDECLARED.into(), random);
         project.add_rule(Kind::Header, random);
         project.add_rule(Kind::Object, random);
-        for _ in 0..random.usize(1..=3) {
-            project.add_rule(*random.choice(KINDS).unwrap(), random);
+        for _ in 0..random.usize(1..=4) {
+            let kind = *random.choice(KINDS).unwrap();
+            (0..if kind == Kind::Batched { 3 } else { 1 })
+                .for_each(|_| project.add_rule(kind, random));
         }
         project
     }
@@ -109,15 +141,18 @@ impl Project {
 
     fn add_rule(&mut self, kind: Kind, random: &mut Rng) {
         let index = self.rules.len();
-        let count = if matches!(kind, Kind::Object | Kind::Install) { 1 } else { 2 };
+        let is_scanned = matches!(kind, Kind::Object | Kind::Page);
+        let count = if is_scanned || matches!(kind, Kind::Install | Kind::Batched) { 1 } else { 2 };
+        let takes_products = !is_scanned && index > 0;
         let mut inputs = Vec::new();
         for _ in 0..count {
-            let input = if kind != Kind::Object && index > 0 && random.u8(..3) > 0 {
+            let input = if takes_products && random.u8(..3) > 0 {
                 Input::Product(random.usize(..index))
             } else {
-                let name = match kind {
-                    Kind::Object => format!("unit{index}.c"),
-                    _ => format!("text{}.txt", random.u8(..3)),
+                let name = if is_scanned {
+                    format!("unit{index}.c")
+                } else {
+                    format!("text{}.txt", random.u8(..3))
                 };
                 self.add_source(format!("src/{name}"), random);
                 Input::Source(name)
@@ -152,16 +187,18 @@ impl Project {
         match rule.kind {
             Kind::Header => vec![format!("{directory}/far/{GENERATED_HEADER}")],
             Kind::Object => vec![first_input.replace(".c", ".o")],
-            Kind::Join | Kind::Silent => vec![format!("{directory}/joined{index}")],
+            Kind::Page => vec![first_input.replace(".c", ".page")],
             Kind::Twins => vec![format!("{directory}/first{index}"), format!("out/twin{index}")],
             Kind::Install => vec![format!("out/{index}/{}", base_name(&first_input))],
+            _ => vec![format!("{directory}/joined{index}")],
         }
     }
 
     fn declaration(&self, index: usize) -> String {
         let (rule, targets) = (&self.rules[index], self.targets(index));
         let inputs: Vec<String> = rule.inputs.iter().map(|input| self.path_of(input)).collect();
-        let (inputs, flag) = (format!("qw({})", inputs.join(" ")), rule.flag);
+        let (names, flag, target) = (inputs.join(" "), rule.flag, &targets[0]);
+        let inputs = format!("qw({names})");
         let command = |prefix: &str, options: &str| {
             let line = format!("{prefix}{TOOL} copy {flag} %> {options} %<");
             format!("Command $env [qw({})], {inputs}, '{line}';", targets.join(" "))
@@ -172,6 +209,26 @@ impl Project {
             Kind::Twins => command("", &format!("--twin={}", targets[1])),
             Kind::Object => format!("$env->clone(CFLAGS => 'x{flag}')->Objects({inputs});"),
             Kind::Install => format!("Install $env 'out/{index}', {inputs};"),
+            Kind::Page => format!(
+                "$page = Builder(action => '{TOOL} expand x{flag} %> %_IFLAGS %<', suffix => '.page', scanner => $scanner);\n\
+                 $env->clone(BUILDERS => {{ Page => $page }})->Page({{ source => '{names}' }});"
+            ),
+            Kind::Globbed => format!(
+                "Command $env '{target}', {inputs}, Glob('{}/**/h?.h'), '{TOOL} copy {flag} %> %<';",
+                self.directory()
+            ),
+            Kind::Learned => format!(
+                "$env->clone(DEPFILE => '%>.d')->Command('{target}', {inputs}, '{TOOL} copy {flag} %> %< --learn={UNDECLARED}');"
+            ),
+            Kind::Batched => format!(
+                "Command $env '{target}', {inputs}, Action('{TOOL} each {flag} %{{TARGETS}} %{{SOURCES}}', batch_key => 'flag{flag}');"
+            ),
+            Kind::Aliased => format!(
+                "Alias 'inner{index}', {inputs}; Alias 'outer{index}', 'inner{index}';\n\
+                 Depends $env '{target}', 'outer{index}';\n\
+                 Command $env '{target}', [['{TOOL}', 'copy', {flag}, '%>', {inputs}]];"
+            ),
+            Kind::Code => format!("Command $env '{target}', {inputs}, joiner({flag});"),
         }
     }
 
@@ -189,6 +246,7 @@ impl Project {
             "our $env = new cons(CPPPATH => '{path}', SIGNATURE => ['*' => '{signature}'],\n    \
              CCCOM => '{TOOL} expand %CFLAGS %> %_IFLAGS %<');"
         ));
+        lines.push(PRELUDE.into());
         lines.extend((0..self.rules.len()).map(|index| self.declaration(index)));
         lines.join("\n") + "\n"
     }
@@ -222,8 +280,22 @@ impl Simulation<'_> {
     fn run(&mut self, rule: &Rule) -> Vec<String> {
         let flag = rule.flag.to_string();
         match rule.kind {
-            Kind::Header | Kind::Join | Kind::Silent => vec![self.tool(rule, &flag, false)],
-            Kind::Object => vec![self.tool(rule, &format!("x{flag}"), true)],
+            Kind::Header | Kind::Join | Kind::Silent | Kind::Batched | Kind::Aliased => {
+                vec![self.tool(rule, &flag, false)]
+            }
+            Kind::Globbed => {
+                let headers = self.sources.keys().filter(|path| path.ends_with(".h"));
+                let found = headers.map(|path| Input::Source(path["src/".len()..].into()));
+                let inputs = rule.inputs.iter().cloned().chain(found).collect();
+                vec![self.tool(&Rule { inputs, ..*rule }, &flag, false)]
+            }
+            Kind::Learned => vec![self.tool(rule, &flag, false) + &self.read(UNDECLARED).unwrap()],
+            Kind::Code => {
+                let paths = rule.inputs.iter().map(|input| self.project.path_of(input));
+                let texts: String = paths.map(|path| self.read(&path).unwrap()).collect();
+                vec![format!("code {flag}\n{texts}")]
+            }
+            Kind::Object | Kind::Page => vec![self.tool(rule, &format!("x{flag}"), true)],
             Kind::Twins => {
                 let first = self.tool(rule, &flag, false);
                 vec![first.clone(), format!("twin\n{first}")]

@@ -1,9 +1,10 @@
 #!/bin/sh
-# The one tool of a random tree: tool copy|expand FLAG TARGET [--twin=FILE] [-IDIRECTORY...] INPUT...
+# The one tool of a random tree: tool copy|expand FLAG TARGET [--twin=FILE] [-IDIRECTORY...] INPUT... [--learn=FILE]
+# or, for a batch: tool each FLAG TARGET... INPUT...
 # It starts no other program, which keeps a history cheap. `model.rs` predicts what it writes.
 version=000000
-mode=$1 flag=$2 target=$3 twin='' directories=''
-shift 3
+mode=$1 flag=$2 twin='' directories=''
+shift 2
 
 include() {
     for directory in $directories; do
@@ -24,18 +25,42 @@ show() {
     done <"$1"
 }
 
-echo "$target" >>../ran
-exec >"$target"
-echo "$version $flag"
-if [ -e "../fail-${target##*/}" ]; then exit 1; fi
-if [ -e "../kill-${target##*/}" ]; then kill -9 "$PPID" 0; fi
-for word; do
-    case $word in
-    --twin=*) twin=${word#*=} ;;
-    -I*) directories="$directories ${word#-I}" ;;
-    *) echo "from ${word##*/}" && show "$word" ;;
-    esac
-done
-if [ -n "$twin" ]; then
-    { echo twin && mode=copy && show "$target"; } >"$twin"
+# Shows a file that cons didn't name, and so didn't find for us.
+show_anywhere() {
+    if [ -f "$1" ]; then show "$1"; else show "../repository/$1"; fi
+}
+
+produce() {
+    target=$1
+    shift
+    echo "$target" >>../ran
+    exec >"$target"
+    echo "$version $flag"
+    if [ -e "../fail-${target##*/}" ]; then exit 1; fi
+    if [ -e "../kill-${target##*/}" ]; then kill -9 "$PPID" 0; fi
+    for word; do
+        case $word in
+        --twin=*) twin=${word#*=} ;;
+        --learn=*) show_anywhere "${word#*=}" && echo "$target: ${word#*=}" >"$target.d" ;;
+        -I*) directories="$directories ${word#-I}" ;;
+        *) echo "from ${word##*/}" && show_anywhere "$word" ;;
+        esac
+    done
+    if [ -n "$twin" ]; then
+        { echo twin && mode=copy && show "$target"; } >"$twin"
+    fi
+}
+
+produce_nth() {
+    shift "$1"
+    first=$1
+    shift "$half"
+    produce "$first" "$1"
+}
+
+if [ "$mode" = each ]; then
+    half=$(($# / 2)) count=0
+    while [ "$((count += 1))" -le "$half" ]; do produce_nth "$count" "$@"; done
+else
+    produce "$@"
 fi
