@@ -30,7 +30,8 @@ pub struct Route {
 
 struct Search {
     route: Rc<Route>,
-    resolved: HashMap<(Option<NodeId>, Include), Resolved>,
+    /// By the directory that a quoted name is first looked for in.
+    resolved: HashMap<Option<NodeId>, HashMap<Include, Resolved>>,
 }
 
 /// The files that one file names, in `Searches::targets`: first Cons's, then the others.
@@ -293,12 +294,17 @@ impl Build<'_> {
                 }
                 continue;
             }
-            let key = ((!include.style.is_angled()).then_some(directory), include);
-            let resolved = match self.searches.searches[search].resolved.get(&key) {
+            let beside = (!include.style.is_angled()).then_some(directory);
+            let known = self.searches.searches[search].resolved.get(&beside);
+            let resolved = match known.and_then(|known| known.get(&include)) {
                 Some(&resolved) => resolved,
                 None => {
-                    let resolved = self.resolve(route, key.0, &name(self), include.style)?;
-                    self.searches.searches[search].resolved.insert(key, resolved);
+                    let resolved = self.resolve(route, beside, &name(self), include.style)?;
+                    self.searches.searches[search]
+                        .resolved
+                        .entry(beside)
+                        .or_default()
+                        .insert(include, resolved);
                     resolved
                 }
             };

@@ -6,6 +6,7 @@ mod environment;
 pub mod expand;
 mod id;
 mod locate;
+mod name_index;
 mod nodes;
 pub mod path;
 pub mod quote;
@@ -23,7 +24,8 @@ use indexmap::IndexMap;
 pub use environment::{Environment, EnvironmentId, ProcessEnvironment};
 pub(crate) use id::define_id;
 pub use id::{Id, Table};
-pub use nodes::{Kind, Mark, NodeId, Nodes, widen};
+pub use name_index::{NameIndex, name_hash};
+pub use nodes::{Kind, Mark, NodeId, Nodes};
 pub use rule::{
     Action, Call, CodeId, Declaration, Directory, Echo, Libraries, Reader, Recipe, RecipeId, Role,
     Rule, RuleId, Scanner, ScannerId, ScriptId, SearchPath, Step, Work,

@@ -3,14 +3,13 @@
 //! A node says nothing about the disk: `..` is resolved by name, and a node may stand for a
 //! file that does not exist.
 
-use std::hash::BuildHasher;
-
 use bstr::{BStr, ByteSlice};
-use foldhash::fast::FixedState;
-use hashbrown::HashTable;
 
 use super::id::{Table, define_id};
+use super::name_index::NameIndex;
 use super::rule::RuleId;
+
+define_id!(ChildrenId);
 
 define_id!(
     /// A file or a directory.
@@ -41,8 +40,7 @@ pub enum Mark {
 #[derive(Debug)]
 struct Node {
     parent: Option<NodeId>,
-    first_child: Option<NodeId>,
-    next_sibling: Option<NodeId>,
+    children: Option<ChildrenId>,
     rule: Option<RuleId>,
     /// Offsets into `Nodes::text`; the name is the end of the path.
     path_start: u32,
@@ -58,19 +56,12 @@ struct Node {
 pub struct Nodes {
     nodes: Table<NodeId, Node>,
     text: Vec<u8>,
-    by_name: HashTable<(u32, NodeId)>,
+    /// One index for each directory: a build works through a directory at a time, and a small
+    /// index stays in the processor's cache.
+    children: Table<ChildrenId, NameIndex<NodeId>>,
     root: NodeId,
     top: NodeId,
     top_path: Vec<u8>,
-}
-
-fn hash(parent: NodeId, name: &[u8]) -> u32 {
-    FixedState::default().hash_one((parent, name)) as u32
-}
-
-/// Spreads a stored hash over the bits that the table looks at.
-pub fn widen(hash: u32) -> u64 {
-    u64::from(hash) << 32 | u64::from(hash)
 }
 
 impl Nodes {
@@ -80,7 +71,7 @@ impl Nodes {
         let root = nodes.push(Node::new(None, 0, 0, 1, false));
         let text = b"/".to_vec();
         let top_path = top_path.to_vec();
-        let mut tree = Self { nodes, text, by_name: HashTable::new(), root, top: root, top_path };
+        let mut tree = Self { nodes, text, children: Table::default(), root, top: root, top_path };
         tree.top = tree.lookup(root, &tree.top_path.clone());
         tree.nodes[tree.top].in_tree = true;
         for directory in tree.ancestors(tree.top).collect::<Vec<_>>() {
@@ -91,7 +82,6 @@ impl Nodes {
 
     /// Makes room for `total` nodes.
     pub fn expect(&mut self, total: usize) {
-        self.by_name.reserve(total.saturating_sub(self.nodes.len()), |&(hash, _)| widen(hash));
         self.nodes.expect(total);
     }
 
@@ -115,11 +105,7 @@ impl Nodes {
     }
 
     pub fn find_child(&self, parent: NodeId, name: &[u8]) -> Option<NodeId> {
-        let wanted = hash(parent, name);
-        let same = |&(hash, id): &(u32, NodeId)| {
-            hash == wanted && self.nodes[id].parent == Some(parent) && self.name(id) == name
-        };
-        self.by_name.find(widen(wanted), same).map(|&(_, id)| id)
+        self.children[self.nodes[parent].children?].find(name, |id| self.name(id))
     }
 
     fn add_child(&mut self, parent: NodeId, name: &[u8]) -> NodeId {
@@ -133,12 +119,12 @@ impl Nodes {
         }
         let name_start = self.text.len();
         self.text.extend_from_slice(name);
-        let mut node = Node::new(Some(parent), start, name_start, self.text.len(), in_tree);
-        node.next_sibling = self.nodes[parent].first_child;
-        let id = self.nodes.push(node);
-        self.nodes[parent].first_child = Some(id);
-        let hash = hash(parent, name);
-        self.by_name.insert_unique(widen(hash), (hash, id), |&(hash, _)| widen(hash));
+        let id =
+            self.nodes.push(Node::new(Some(parent), start, name_start, self.text.len(), in_tree));
+        let children = self.nodes[parent]
+            .children
+            .get_or_insert_with(|| self.children.push(NameIndex::default()));
+        self.children[*children].insert(name, id);
         id
     }
 
@@ -176,8 +162,9 @@ impl Nodes {
         std::iter::successors(Some(id), |&node| self.nodes[node].parent)
     }
 
+    /// In no order.
     pub fn children(&self, id: NodeId) -> impl Iterator<Item = NodeId> {
-        std::iter::successors(self.nodes[id].first_child, |&node| self.nodes[node].next_sibling)
+        self.nodes[id].children.into_iter().flat_map(|children| self.children[children].ids())
     }
 
     pub fn is_under(&self, id: NodeId, directory: NodeId) -> bool {
@@ -254,8 +241,7 @@ impl Node {
     fn new(parent: Option<NodeId>, start: usize, name: usize, end: usize, in_tree: bool) -> Self {
         Self {
             parent,
-            first_child: None,
-            next_sibling: None,
+            children: None,
             rule: None,
             path_start: start as u32,
             name_start: name as u32,

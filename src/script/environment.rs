@@ -266,6 +266,20 @@ impl World {
         self.directories(environment, &environment.get(variable), home)
     }
 
+    /// `_IFLAGS` or `_LDIRS`, as a script sees it.
+    pub fn search_flags(
+        &mut self,
+        environment: &Environment,
+        variable: &str,
+        affix: &str,
+    ) -> Result<Vec<u8>> {
+        let [prefix, suffix] =
+            ["PREFIX", "SUFFIX"].map(|end| environment.get(&format!("{affix}{end}")).to_text());
+        let directories = self.search_path(environment, variable)?;
+        let flag = |&node| [b" ", &prefix[..], self.graph.nodes.path(node), &suffix].concat();
+        Ok([b"%(", &bstr::concat(directories.iter().map(flag))[..], b"%)"].concat())
+    }
+
     pub fn environment_id(&mut self, environment: &Environment) -> Result<EnvironmentId> {
         if let Some(&id) = self.environment_ids.get(&environment.variables.address()) {
             return Ok(id);
@@ -362,19 +376,8 @@ pub fn copy(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value
 /// `_subst`, which gives a script the text that a command would get.
 pub fn substitute(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let environment = Environment::of(call)?;
-    let mut flags = |variable, affix: &str| -> Result<Vec<u8>> {
-        let (prefix, suffix) = (
-            environment.get(&format!("{affix}PREFIX")),
-            environment.get(&format!("{affix}SUFFIX")),
-        );
-        let directories = world.search_path(&environment, variable)?;
-        let flag = |&node| {
-            [b" ", &prefix.to_bytes()[..], world.graph.nodes.path(node), &suffix.to_bytes()]
-                .concat()
-        };
-        Ok([b"%(", &bstr::concat(directories.iter().map(flag))[..], b"%)"].concat())
-    };
-    let (includes, libraries) = (flags("CPPPATH", "INCDIR")?, flags("LIBPATH", "LIBDIR")?);
+    let includes = world.search_flags(&environment, "CPPPATH", "INCDIR")?;
+    let libraries = world.search_flags(&environment, "LIBPATH", "LIBDIR")?;
     let special = |name: &[u8]| match name {
         b"_IFLAGS" => Some(includes.clone()),
         b"_LDIRS" => Some(libraries.clone()),

@@ -13,7 +13,7 @@ use crate::graph::{
     Action, CONSOLE_POOL, Echo, Id, Libraries, Recipe, RecipeId, Role, SearchPath, Step, Template,
     Work,
 };
-use crate::lang::{Result, Unwind, Value};
+use crate::lang::{Result, Text, Unwind, Value};
 
 impl World {
     pub fn recipe(
@@ -55,6 +55,18 @@ impl World {
             depfile: depfile(environment, builder.role)?,
             pool: self.pool(environment)?,
         };
+        // Cons leaves these in the hash, where some scripts read them.
+        let uses = [
+            (Role::Compile, "_IFLAGS", "CPPPATH", "INCDIR"),
+            (Role::Link, "_LDIRS", "LIBPATH", "LIBDIR"),
+        ];
+        for (_, name, variable, affix) in
+            uses.into_iter().filter(|(role, ..)| *role == builder.role)
+        {
+            environment
+                .variables
+                .set(name, Text::from(self.search_flags(environment, variable, affix)?));
+        }
         let recipe = self.graph.recipes.push(Arc::new(recipe));
         self.environments[id].recipes.insert(key, recipe);
         Ok(recipe)

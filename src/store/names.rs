@@ -1,11 +1,8 @@
 //! Byte strings kept once each, and numbered in the order they came.
 
-use std::hash::BuildHasher;
+use foldhash::HashMap;
 
-use foldhash::fast::FixedState;
-use hashbrown::HashTable;
-
-use crate::graph::{Id, define_id};
+use crate::graph::{Id, NameIndex, define_id, name_hash};
 
 define_id!(NameId);
 
@@ -13,19 +10,23 @@ define_id!(NameId);
 pub struct Names {
     text: Vec<u8>,
     ends: Vec<u32>,
-    index: HashTable<(u32, NameId)>,
+    /// The names that have no slash.
+    plain: NameIndex<NameId>,
+    /// The others, by the hash of their directory. Paths are asked for a directory at a time, and
+    /// a small index stays in the processor's cache.
+    paths: HashMap<u32, NameIndex<NameId>>,
 }
 
-fn hash(name: &[u8]) -> u32 {
-    FixedState::default().hash_one(name) as u32
+fn directory_hash(name: &[u8]) -> Option<u32> {
+    name.iter().rposition(|&byte| byte == b'/').map(|slash| name_hash(&name[..slash]))
 }
 
 impl Names {
     pub fn with_capacity(count: usize) -> Self {
         Self {
-            text: Vec::new(),
             ends: Vec::with_capacity(count),
-            index: HashTable::with_capacity(count),
+            plain: NameIndex::with_capacity(count),
+            ..Self::default()
         }
     }
 
@@ -39,9 +40,8 @@ impl Names {
     }
 
     pub fn find(&self, name: &[u8]) -> Option<NameId> {
-        let wanted = hash(name);
-        let same = |&(hash, id): &(u32, NameId)| hash == wanted && self.get(id) == name;
-        self.index.find(crate::graph::widen(wanted), same).map(|&(_, id)| id)
+        let index = directory_hash(name).map_or(Some(&self.plain), |hash| self.paths.get(&hash))?;
+        index.find(name, |id| self.get(id))
     }
 
     /// Numbers a name that `find` doesn't know.
@@ -49,9 +49,10 @@ impl Names {
         let id = NameId::from_index(self.ends.len());
         self.text.extend_from_slice(name);
         self.ends.push(self.text.len() as u32);
-        let widened = |&(hash, _): &(u32, NameId)| crate::graph::widen(hash);
-        let entry = (hash(name), id);
-        self.index.insert_unique(widened(&entry), entry, widened);
+        match directory_hash(name) {
+            Some(hash) => self.paths.entry(hash).or_default().insert(name, id),
+            None => self.plain.insert(name, id),
+        }
         id
     }
 }

@@ -307,7 +307,12 @@ fn class_of(object: &Value, method: &str) -> Result<Rc<str>> {
         _ if object.to_bytes().is_empty() => "without a package or object reference",
         _ => return Ok(object.to_string().into()),
     };
-    Err(Unwind::error(format!("Can't call method \"{method}\" {problem}")))
+    let error = Unwind::error(format!("Can't call method \"{method}\" {problem}"));
+    Err(if object.is_defined() {
+        error
+    } else {
+        error.with_hint("is the variable misspelt, or not yet set or imported?")
+    })
 }
 
 /// Adds a call to the chain of an error that was raised further in.
