@@ -80,6 +80,11 @@ impl Build<'_> {
     }
 
     fn dispatch(&mut self) {
+        if !std::mem::replace(&mut self.queue.has_dispatched, true)
+            && let Err(failure) = self.sweep_mirrors()
+        {
+            self.report(&failure);
+        }
         // Each worker has its next job waiting, so that no slot idles while this thread is busy.
         let capacity = if self.is_serial() { 1 } else { self.options.jobs.saturating_mul(2) };
         while self.queue.running.len() < capacity && !self.is_stopping() {

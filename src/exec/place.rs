@@ -72,6 +72,28 @@ impl Build<'_> {
         })
     }
 
+    /// Clears the mirrors of the sources that have gone since the last build. No scanner may ask
+    /// for them any more, yet a command that searches for itself would still find them.
+    pub(super) fn sweep_mirrors(&mut self) -> Result<(), Failure> {
+        if self.graph.links.is_empty() || self.options.is_dry_run {
+            return Ok(());
+        }
+        let (record, survey) = (&self.state.loaded.record, &self.state.survey);
+        let gone = record
+            .all_facts()
+            .filter(|&(name, _)| matches!(survey.finding(name), Some((Err(_), _))));
+        for path in gone.map(|(name, _)| record.name(name).to_vec()).collect::<Vec<_>>() {
+            let original = self.graph.nodes.lookup(self.graph.nodes.top(), &path);
+            let source = self.graph.local_name(original);
+            for mirror in self.graph.mirrors_of(source) {
+                if !self.graph.is_derivable(mirror) && self.is_file(mirror) {
+                    self.locate(mirror)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     fn mirror(&mut self, node: NodeId, original: Option<NodeId>) -> Result<Option<Place>, Failure> {
         let present = self.stat(node).ok().filter(|stat| !stat.is_directory());
         let Some(original) = original else {

@@ -57,6 +57,7 @@ pub struct Queue {
     batches: IndexMap<BatchKey, Order>,
     pub running: HashMap<JobId, Running>,
     pub started: u64,
+    pub has_dispatched: bool,
     /// Other jobs' output, while one has the terminal.
     pub held_output: Vec<Output>,
 }
