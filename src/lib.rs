@@ -8,6 +8,7 @@ mod lang;
 mod report;
 mod scan;
 mod script;
+mod sightings;
 mod store;
 
 pub use cli::main;

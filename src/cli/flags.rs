@@ -119,6 +119,9 @@ pub struct Flags {
     /// Print the version
     #[arg(short = 'V', long = "version", help_heading = "Help")]
     pub wants_version: bool,
+
+    #[command(flatten)]
+    pub live: super::live::LiveFlags,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]

@@ -1,8 +1,11 @@
 //! The command: flags, and the wiring of scripts, executor and report.
 
+mod defaults;
 mod flags;
+mod live;
 mod run;
 mod tree;
+mod watch;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -60,11 +63,11 @@ pub fn main_with_disk(wrap_disk: DiskWrapper) -> ! {
 }
 
 fn status(wrap_disk: DiskWrapper) -> i32 {
-    let flags = match Flags::read(std::env::args_os().skip(1)) {
+    let arguments: Vec<_> = std::env::args_os().skip(1).collect();
+    let flags = match defaults::read_flags(arguments.clone()) {
         Ok(flags) => flags,
         Err(error) => {
-            let text = error.to_string();
-            complain(text.strip_prefix("error: ").unwrap_or(&text).trim_end());
+            complain(error);
             return BAD_USAGE;
         }
     };
@@ -84,7 +87,12 @@ fn status(wrap_disk: DiskWrapper) -> i32 {
     if flags.wants_version {
         return 0;
     }
-    run::run(&flags, wrap_disk).unwrap_or_else(|error| {
+    let outcome = match &flags.live.watch_list {
+        Some(file) => watch::report_to(file, || run::run(&flags, wrap_disk)),
+        None if flags.live.watches => watch::watch(&arguments),
+        None => run::run(&flags, wrap_disk),
+    };
+    outcome.unwrap_or_else(|error| {
         complain(error);
         FAILURE
     })

@@ -1,7 +1,6 @@
 //! One run: read the scripts, then build, list or remove.
 
 use std::fs::File;
-use std::io::IsTerminal;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -11,11 +10,13 @@ use signal_hook::consts::SIGINT;
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
 use super::{DiskWrapper, Error, FAILURE};
+use crate::exec::run::Jobserver;
 use crate::exec::{Build, CacheOptions, Ending, Listing, Options, Preload};
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::report::{Style, Transcript, complain};
 use crate::script::{Invocation, Session, Stop};
+use crate::sightings;
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
@@ -89,8 +90,7 @@ fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, E
         disables_cache: flags.disables_cache,
         rereads: flags.rereads,
         writes_nothing: flags.lists || flags.lists_commands || flags.lists_declarations,
-        colors_errors: std::io::stderr().is_terminal()
-            && std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()),
+        colors_errors: flags.live.colors(),
     })
 }
 
@@ -112,7 +112,7 @@ fn act(
         (flags.lists, Listing::Names),
     ];
     let listing = listing.into_iter().find_map(|(is_wanted, listing)| is_wanted.then_some(listing));
-    let options = Options { is_dry_run: listing.is_some(), ..options(flags, tree, graph) };
+    let mut options = Options { is_dry_run: listing.is_some(), ..options(flags, tree, graph) };
     let mut transcript = Transcript::new(style(flags, tree)?);
     let on_wait = || complain("another build has this tree; waiting for it to end");
     let lock = (!options.is_dry_run && !goals.is_empty())
@@ -121,14 +121,17 @@ fn act(
     let state = preload
         .finish(session.has_changed_files() || lock.as_ref().is_some_and(|lock| lock.had_to_wait));
 
-    let mut build = Build::new(graph, session, &mut transcript, state, options);
+    let mut live = flags.live.follow(&mut transcript, &mut options);
+    let mut build = Build::new(graph, session, &mut live, state, options);
     let ending = match listing {
         Some(listing) => build.list_products(&goals, listing),
         None if flags.removes => build.remove_products(&goals),
         None if goals.is_empty() => Ending::UpToDate,
         None => build.run(goals),
     };
+    sightings::with(|sightings| build.add_sightings(sightings));
     std::mem::forget(build);
+    flags.live.finish(live, tree)?;
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
@@ -156,8 +159,11 @@ fn trim_cache(flags: &Flags, graph: &Graph, disk: Arc<dyn Disk>, limit: u64) -> 
 }
 
 fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {
+    let jobserver = flags.jobs.is_none().then(Jobserver::inherited).flatten().map(Arc::new);
+    let slots = jobserver.as_ref().map(|jobserver| jobserver.slots);
     Options {
-        jobs: flags.jobs.or(graph.settings.jobs).unwrap_or(1),
+        jobs: flags.jobs.or(slots).or(graph.settings.jobs).unwrap_or(1),
+        jobserver,
         keeps_going: flags.keeps_going,
         is_dry_run: false,
         explains: false,
@@ -170,6 +176,7 @@ fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {
             shuffles: flags.shuffles,
             syncs: flags.syncs_cache,
         },
+        ..Options::default()
     }
 }
 

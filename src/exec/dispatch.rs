@@ -15,6 +15,7 @@ const HEAD_START: Duration = Duration::from_millis(5);
 
 impl Build<'_> {
     pub(super) fn enqueue(&mut self, plan: Plan) {
+        self.forecast_queued(&plan);
         let recipe = self.recipe_of(plan.rule);
         let mut claims = Vec::new();
         if let Some(pool) = &recipe.pool {
@@ -61,6 +62,7 @@ impl Build<'_> {
 
     pub(super) fn wait_for_a_job(&mut self) {
         self.dispatch();
+        self.look_ahead();
         if !self.queue.running.is_empty()
             && let Some(message) = self.workers.as_ref().and_then(Workers::receive)
         {
@@ -125,6 +127,13 @@ impl Build<'_> {
                     .collect(),
                 echoes_cached_commands: self.options.cache.echoes_commands,
                 keeps_going: self.options.keeps_going,
+                times_jobs: self.options.times_jobs,
+                lends_terminal: self.options.lends_terminal,
+                jobserver: self.options.jobserver.clone().or_else(|| {
+                    (self.options.jobs > 1)
+                        .then(|| run::Jobserver::new(self.options.jobs))?
+                        .map(Into::into)
+                }),
             };
             Workers::new(shared, self.options.jobs)
         })
@@ -132,6 +141,10 @@ impl Build<'_> {
 
     fn handle(&mut self, message: Message) {
         match message {
+            Message::Started { job, at } => self.note_start(job, at),
+            Message::Ended { job, at, has_failed } => {
+                self.observer.notice(Event::JobEnded { job, at, has_failed })
+            }
             Message::Pause { job, output, request, reply } => {
                 self.show(job, output);
                 // If the worker is gone, so is its need for an answer.

@@ -1,8 +1,11 @@
 //! What the executor tells the outside. It prints nothing itself.
 
+use std::time::Instant;
+
 use bstr::{BStr, BString};
 
 use super::Failure;
+use super::run::JobId;
 use crate::store::Digest;
 
 pub trait Observer {
@@ -45,7 +48,47 @@ pub enum Event<'a> {
     GivingUp {
         path: &'a BStr,
     },
+    /// This target's own command or inspection has failed.
+    NotMade {
+        path: &'a BStr,
+        failure: &'a Failure,
+    },
+    Backlog(Backlog),
+    JobStarted(&'a JobStart),
+    JobEnded {
+        job: JobId,
+        at: Instant,
+        has_failed: bool,
+    },
     Warning(String),
+}
+
+/// The commands that are expected to run and haven't begun.
+#[derive(Clone, Copy, Default)]
+pub struct Backlog {
+    pub commands: usize,
+    /// How many of them have no remembered time.
+    pub untimed: usize,
+    /// The remembered time of the rest.
+    pub milliseconds: u64,
+}
+
+#[derive(Clone)]
+pub struct JobStart {
+    pub job: JobId,
+    pub at: Instant,
+    pub name: BString,
+    /// More than one in a batch.
+    pub commands: usize,
+    /// The jobs that made its inputs.
+    pub after: Vec<JobId>,
+    /// How long it took the last time.
+    pub milliseconds: Option<u32>,
+    /// The same, with the jobs that wait for it; 0 in a build with one job.
+    pub path_length: u32,
+    pub is_console: bool,
+    /// What is left besides.
+    pub backlog: Backlog,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

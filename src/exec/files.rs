@@ -71,8 +71,8 @@ impl Files {
     }
 
     /// The files that this run has looked for, found or not.
-    pub fn looked_for(&self) -> impl Iterator<Item = NodeId> {
-        self.seen.iter().filter(|(_, seen)| seen.stat.is_some()).map(|(node, _)| node)
+    pub fn looked_for(&self) -> impl Iterator<Item = (NodeId, StatResult)> {
+        self.seen.iter().filter_map(|(node, seen)| Some((node, seen.stat?)))
     }
 }
 

@@ -16,6 +16,7 @@ mod dispatch;
 mod event;
 mod failure;
 mod files;
+mod forecast;
 mod hooks;
 mod judge;
 mod learn;
@@ -25,6 +26,7 @@ mod prepare;
 mod queue;
 pub mod run;
 mod search;
+mod sighted;
 mod sign;
 mod state;
 mod task;
@@ -34,7 +36,7 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-pub use event::{Cause, Event, GoalStatus, Observer, Output, SignatureStep};
+pub use event::{Backlog, Cause, Event, GoalStatus, JobStart, Observer, Output, SignatureStep};
 pub use failure::Failure;
 pub use listing::Listing;
 pub use state::{Preload, State};
@@ -46,6 +48,14 @@ use task::{Progress, TaskId, Tasks};
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub jobs: usize,
+    /// Where the slots come from, if not from `jobs` alone.
+    pub jobserver: Option<std::sync::Arc<run::Jobserver>>,
+    /// Report when each job starts and ends.
+    pub times_jobs: bool,
+    /// Report how much is still to run.
+    pub forecasts: bool,
+    /// Capture commands through a terminal, so that they keep their colours.
+    pub lends_terminal: bool,
     pub keeps_going: bool,
     /// Decide and report, but run and write nothing.
     pub is_dry_run: bool,
@@ -93,6 +103,7 @@ pub struct Build<'a> {
     stack: Vec<TaskId>,
     goals: walk::Goals,
     queue: queue::Queue,
+    forecast: forecast::Forecast,
     workers: Option<run::Workers>,
     searches: search::Searches,
     briefs: Table<RecipeId, Option<Rc<brief::Brief>>>,
@@ -129,6 +140,7 @@ impl<'a> Build<'a> {
             stack: Vec::new(),
             goals: walk::Goals::default(),
             queue: queue::Queue::default(),
+            forecast: forecast::Forecast::default(),
             workers: None,
             searches: search::Searches::default(),
             briefs: Table::default(),

@@ -61,6 +61,7 @@ pub enum Need {
 impl Build<'_> {
     /// Brings the goals up to date, and saves what was done.
     pub fn run(&mut self, goals: Vec<Goal>) -> Ending {
+        self.forecast_goals(&goals);
         self.goals.unstarted = goals.into();
         self.open_state();
         self.digest_code();
@@ -363,6 +364,7 @@ impl Build<'_> {
             self.report(&failure);
             status = Status::Failed;
         }
+        self.forecast_finished(node);
         if let Status::Active(task) =
             std::mem::replace(&mut self.progress.slot(node).status, status)
         {
@@ -377,6 +379,9 @@ impl Build<'_> {
 
     pub(super) fn fail(&mut self, target: NodeId, failure: &Failure) {
         self.report(failure);
+        if interrupt::received().is_none() && !matches!(failure, Failure::CodeExited(_)) {
+            self.observer.notice(Event::NotMade { path: self.graph.nodes.path(target), failure });
+        }
         if self.ending == Some(Ending::Failed) && interrupt::received().is_none() {
             self.observer.notice(Event::GivingUp { path: self.graph.nodes.path(target) });
         }

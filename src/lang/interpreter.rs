@@ -1,7 +1,6 @@
 //! The interpreter's state, and what a host can do with it.
 
 use std::io;
-use std::path::PathBuf;
 use std::rc::Rc;
 
 use rustix::io::Errno;
@@ -25,7 +24,6 @@ pub struct Interpreter {
     pub patterns: pattern::Cache,
     pub(super) builtins: builtins::State,
     pub(super) evaluation: eval::State,
-    pub(super) loaded_files: Vec<PathBuf>,
     changed_files: bool,
     method_hook: Option<MethodHook>,
     /// Packages that scripts may not use, each with what to do instead.
@@ -134,7 +132,6 @@ impl Interpreter {
             package: "main".into(),
             patterns: pattern::Cache::default(),
             evaluation: eval::State::default(),
-            loaded_files: Vec::new(),
             changed_files: false,
             method_hook: None,
             closed_packages: &[],
@@ -239,11 +236,6 @@ impl Interpreter {
 
     pub(super) fn note_changed_files(&mut self) {
         self.changed_files = true;
-    }
-
-    /// The files that `require`, `use` and `do` have read.
-    pub fn loaded_files(&self) -> &[PathBuf] {
-        &self.loaded_files
     }
 
     /// Sets the hook that, given a class and a name, supplies methods that lookup did not find.

@@ -90,7 +90,7 @@ fn matches(world: &mut World, start: NodeId, components: &[&[u8]], wanted: Entry
             descend(world, component, later);
             continue;
         }
-        for (name, entry) in entries(world, directory) {
+        for (name, entry) in entries(world, directory, component) {
             let is_hidden = name.starts_with(b".") && !component.starts_with(b".");
             match (component, later) {
                 _ if is_hidden => {}
@@ -114,12 +114,13 @@ fn matches(world: &mut World, start: NodeId, components: &[&[u8]], wanted: Entry
 /// What a directory holds: the sources wherever they are, and the targets declared so far.
 /// A product that is only left over from an earlier run isn't among them, or a second run would
 /// see more than the first.
-fn entries(world: &mut World, directory: NodeId) -> BTreeMap<Vec<u8>, Entry> {
+fn entries(world: &mut World, directory: NodeId, pattern: &[u8]) -> BTreeMap<Vec<u8>, Entry> {
     let mut entries = BTreeMap::new();
     let places = world.graph.places_of(directory);
     for &place in places.iter().rev() {
         let absolute = world.graph.nodes.absolute_path(place);
         let absolute = path::as_path(&absolute);
+        crate::sightings::note_listing(absolute, pattern);
         let signatures = Consign::parse(
             &std::fs::read(absolute.join(path::as_path(consign::FILE_NAME))).unwrap_or_default(),
         );

@@ -99,9 +99,9 @@ impl World {
     /// The file that a name stands for on the disk, through links and repositories.
     pub fn original(&mut self, node: NodeId) -> Option<NodeId> {
         self.graph.original_of(node, |graph, place| {
-            path::as_path(&graph.nodes.absolute_path(place))
-                .metadata()
-                .is_ok_and(|file| !file.is_dir())
+            let file = graph.nodes.absolute_path(place);
+            crate::sightings::note_file(path::as_path(&file));
+            path::as_path(&file).metadata().is_ok_and(|file| !file.is_dir())
         })
     }
 

@@ -6,11 +6,16 @@ mod support;
 
 mod crashes;
 mod crossings;
+mod default_flags;
 mod hand_over;
 mod harness;
 mod histories;
+mod jobserver;
 mod manual_coverage;
 mod manual_examples;
 mod permissions;
+mod progress;
 mod samples;
 mod stored;
+mod trace;
+mod watch;

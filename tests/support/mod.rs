@@ -4,6 +4,7 @@
 #![allow(dead_code)]
 
 pub mod process;
+pub mod running;
 pub mod transcript;
 pub mod tree;
 

@@ -181,7 +181,7 @@ impl<'a> Execution<'a> {
     }
 
     fn run_step(&mut self, step: &JobStep) -> Result<i32, Failure> {
-        let launch = match &step.work {
+        let mut launch = match &step.work {
             Work::Line(line) => Launch::of_line(line),
             Work::Arguments(arguments) => Launch::of_arguments(arguments.clone()),
             Work::Code(request) => return self.pause(Some(request.clone())),
@@ -196,6 +196,10 @@ impl<'a> Execution<'a> {
                 });
             }
         };
+        launch.wants_terminal = self.shared.lends_terminal;
+        if let Some(jobserver) = &self.shared.jobserver {
+            launch.script = jobserver.serve(&step.work, &self.job.environment).or(launch.script);
+        }
         if !self.job.captures_output {
             // The echo must be out before the command can write.
             self.pause(None)?;

@@ -6,10 +6,13 @@
 mod execute;
 pub mod interrupt;
 mod job;
+mod jobserver;
 mod process;
+pub mod terminal;
 mod workers;
 
 pub use job::{
     Cache, Disturbance, Job, JobId, JobStep, Made, Outcome, Request, Target, Watched, Work,
 };
+pub use jobserver::Jobserver;
 pub use workers::{Message, Shared, Workers};

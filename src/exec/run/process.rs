@@ -16,6 +16,7 @@ use rustix::fs::{Access, access, fstat};
 use rustix::io::Errno;
 use tempfile::NamedTempFile;
 
+use super::terminal;
 use crate::exec::Output;
 use crate::graph::{ProcessEnvironment, path, quote};
 
@@ -37,21 +38,27 @@ static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
 pub struct Launch {
     arguments: Vec<Vec<u8>>,
     /// The whole line, where the shell must read it.
-    script: Option<Vec<u8>>,
+    pub script: Option<Vec<u8>>,
+    /// Whether what is captured goes through a terminal.
+    pub wants_terminal: bool,
 }
 
 impl Launch {
     pub fn of_line(line: &[u8]) -> Self {
         let arguments = line.split_str(" ").map(<[u8]>::to_vec);
         if quote::needs_shell(line) {
-            Self { arguments: arguments.take(1).collect(), script: Some(line.to_vec()) }
+            Self {
+                arguments: arguments.take(1).collect(),
+                script: Some(line.to_vec()),
+                wants_terminal: false,
+            }
         } else {
             Self::of_arguments(arguments.collect())
         }
     }
 
     pub fn of_arguments(arguments: Vec<Vec<u8>>) -> Self {
-        Self { arguments, script: None }
+        Self { arguments, script: None, wants_terminal: false }
     }
 
     pub fn program(&self) -> &[u8] {
@@ -65,7 +72,12 @@ impl Launch {
         directory: &[u8],
         captured: Option<&mut Vec<Output>>,
     ) -> io::Result<ExitStatus> {
-        let spawner = Spawner { environment, directory, captures: captured.is_some() };
+        let spawner = Spawner {
+            environment,
+            directory,
+            captures: captured.is_some(),
+            wants_terminal: self.wants_terminal,
+        };
         // The file must outlive the process that reads it.
         let (mut child, _file) = match &self.script {
             Some(script) if script.len() > LONGEST_ARGUMENT => spawner.spawn_long_script(script)?,
@@ -89,6 +101,7 @@ struct Spawner<'a> {
     environment: &'a ProcessEnvironment,
     directory: &'a [u8],
     captures: bool,
+    wants_terminal: bool,
 }
 
 type Spawned = (Child, Option<NamedTempFile>);
@@ -148,13 +161,15 @@ impl Spawner<'_> {
             return command.spawn();
         }
         command.stdin(Stdio::null());
+        let (reader, writer) = terminal::capture(self.wants_terminal)?;
         if !*STREAMS_ARE_JOINED {
-            return command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn();
+            let mut child = command.stdout(Stdio::piped()).stderr(writer).spawn()?;
+            child.stderr = Some(reader.into());
+            return Ok(child);
         }
         // Only one pipe for both keeps the order in which they were written.
-        let (reader, writer) = io::pipe()?;
         let mut child = command.stdout(writer.try_clone()?).stderr(writer).spawn()?;
-        child.stdout = Some(OwnedFd::from(reader).into());
+        child.stdout = Some(reader.into());
         Ok(child)
     }
 
@@ -212,13 +227,13 @@ fn collect(child: &mut Child, output: &mut Vec<Output>) -> io::Result<()> {
         let events: Vec<PollFlags> = polled.iter().map(PollFd::revents).collect();
         let mut events = events.into_iter();
         streams.retain_mut(|(pipe, wrap)| match events.next() {
-            Some(event) if event.contains(PollFlags::IN) => {
+            // A terminal may say that it is closed before it says that it holds more.
+            Some(event) if !event.is_empty() => {
                 let length = pipe.read(&mut buffer).unwrap_or(0);
                 output.extend((length > 0).then(|| wrap(buffer[..length].to_vec())));
                 length > 0
             }
-            Some(event) => event.is_empty(),
-            None => false,
+            event => event.is_some(),
         });
     }
     Ok(())

@@ -3,12 +3,14 @@
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use rustix::process::{Resource, getrlimit};
 
 use super::execute::Execution;
 use super::interrupt;
 use super::job::{Cache, Job, JobId, Outcome, Request};
+use super::jobserver::Jobserver;
 use crate::exec::{Failure, Output};
 use crate::store::disk::Disk;
 use crate::store::record::Journal;
@@ -23,10 +25,23 @@ pub struct Shared {
     pub caches: Vec<Box<dyn Cache>>,
     pub echoes_cached_commands: bool,
     pub keeps_going: bool,
+    pub times_jobs: bool,
+    pub lends_terminal: bool,
+    pub jobserver: Option<Arc<Jobserver>>,
 }
 
-/// From a worker to the executor. Each carries the job's output since the last one.
+/// From a worker to the executor. `output` is the job's since its last message.
 pub enum Message {
+    /// This and `Ended` are sent only with `Shared::times_jobs`.
+    Started {
+        job: JobId,
+        at: Instant,
+    },
+    Ended {
+        job: JobId,
+        at: Instant,
+        has_failed: bool,
+    },
     /// The worker waits until its output is shown and its request, if any, is answered.
     Pause {
         job: JobId,
@@ -114,15 +129,29 @@ impl Workers {
 impl Pool {
     fn work(&self) {
         while let Some(job) = self.jobs.lock().ok().and_then(|jobs| jobs.recv().ok()) {
+            let slot = self.shared.jobserver.as_deref().map(Jobserver::acquire);
             if self.is_stopping.load(SeqCst) || interrupt::received().is_some() {
+                drop(slot);
                 self.finish(job.id, Vec::new(), Outcome::NotStarted);
                 continue;
             }
+            self.time(|at| Message::Started { job: job.id, at });
             let (output, outcome) = Execution::new(&self.shared, &job, &self.messages).run();
-            if matches!(outcome, Outcome::Failed(_)) && !self.shared.keeps_going {
+            let has_failed = matches!(outcome, Outcome::Failed(_));
+            self.time(|at| Message::Ended { job: job.id, at, has_failed });
+            if has_failed && !self.shared.keeps_going {
                 self.is_stopping.store(true, SeqCst);
             }
+            // Once the executor hears of the last job, the process may end with the slot.
+            drop(slot);
             self.finish(job.id, output, outcome);
+        }
+    }
+
+    fn time(&self, message: impl FnOnce(Instant) -> Message) {
+        if self.shared.times_jobs {
+            // With the executor gone, nobody is left to tell.
+            let _ = self.messages.send(message(Instant::now()));
         }
     }
 

@@ -135,6 +135,9 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
     }
     if access != Access::Read {
         interpreter.note_changed_files();
+        crate::sightings::note_product(target.to_text().as_path());
+    } else {
+        crate::sightings::note_file(target.to_text().as_path());
     }
     let mut options = OpenOptions::new();
     options.read(access != Access::Write).write(access != Access::Read);
@@ -197,6 +200,7 @@ fn binmode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 /// The names in a directory, in the system's order and without `.` and `..`.
 pub fn entries(directory: &Text) -> io::Result<Vec<Text>> {
+    crate::sightings::note_listing(directory.as_path(), b"*");
     fs::read_dir(directory.as_path())?.map(|entry| Ok(Text::from(&*entry?.file_name()))).collect()
 }
 

@@ -134,10 +134,10 @@ impl Interpreter {
         };
         let (bytes, path) = paths
             .into_iter()
+            .inspect(|path| crate::sightings::note_file(path))
             .find_map(|path| Some((self.check_os(std::fs::read(&path))?, path)))?;
         self.special.include.hash().set(file.clone(), Text::from(path.as_os_str()));
         let source = Source::from_file(path.to_string_lossy(), &bytes);
-        self.loaded_files.push(path);
         Some(source)
     }
 

@@ -1,0 +1,40 @@
+//! `CONSFLAGS`: flags that stand before those of the command line.
+
+use std::ffi::OsString;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+
+use super::flags::Flags;
+
+/// Reads `CONSFLAGS` and the command line. The error is ready to follow `cons: `.
+pub fn read_flags(arguments: Vec<OsString>) -> Result<Flags, String> {
+    let given = parse(&arguments)?;
+    let Some(text) = std::env::var_os("CONSFLAGS") else { return Ok(given) };
+    let words = split(text.as_bytes()).map_err(|cause| format!("in CONSFLAGS: {cause}"))?;
+    let mut flags = parse(&[words, arguments].concat())?;
+    // Of most flags the last one wins. These two add up instead.
+    if given.quietness > 0 {
+        flags.quietness = given.quietness;
+    }
+    flags.repositories.rotate_right(given.repositories.len());
+    Ok(flags)
+}
+
+/// The words must be whole by themselves, or they would change what the command line means.
+fn split(text: &[u8]) -> Result<Vec<OsString>, String> {
+    let words = shlex::bytes::split(text).ok_or("a quote or a backslash is left open")?;
+    let words: Vec<OsString> = words.into_iter().map(OsString::from_vec).collect();
+    if words.iter().any(|word| word == "--") {
+        return Err("`--` would hide the command line".into());
+    }
+    match parse(&words)?.words().targets.first() {
+        Some(target) => Err(format!("\"{target}\" is neither a flag nor NAME=VALUE")),
+        None => Ok(words),
+    }
+}
+
+fn parse(words: &[OsString]) -> Result<Flags, String> {
+    Flags::read(words.iter().cloned()).map_err(|error| {
+        let text = error.to_string();
+        text.strip_prefix("error: ").unwrap_or(&text).trim_end().into()
+    })
+}

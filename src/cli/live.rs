@@ -1,0 +1,76 @@
+//! What the flags and the terminal ask of a running build: colours, a status line, a trace.
+
+use std::io::{self, IsTerminal};
+use std::time::Instant;
+
+use clap::{Args, ValueEnum};
+
+use super::Error;
+use super::tree::Tree;
+use crate::exec::{Observer, Options};
+use crate::report::{Live, LiveStyle, Timeline};
+
+#[derive(Clone, Debug, Args)]
+#[command(next_help_heading = "Following a build", about = None, long_about = None)]
+pub struct LiveFlags {
+    /// Build again whenever a source, header or script changes
+    #[arg(long = "watch")]
+    pub watches: bool,
+    /// Be one build of a watching cons, and list in FILE what it is to watch
+    #[arg(long = "watch-list", value_name = "FILE", hide = true)]
+    pub watch_list: Option<std::path::PathBuf>,
+    /// Write the build's timeline to FILE, in Chrome's trace format
+    #[arg(long = "trace", value_name = "FILE")]
+    pub trace: Option<std::path::PathBuf>,
+    /// When to use colour
+    #[arg(long, value_name = "WHEN", default_value = "auto")]
+    color: Color,
+    /// Show no status line on a terminal
+    #[arg(long = "no-progress", overrides_with = "shows_progress")]
+    hides_progress: bool,
+    /// Undo an earlier --no-progress
+    #[arg(long = "progress")]
+    shows_progress: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+enum Color {
+    Auto,
+    Always,
+    Never,
+}
+
+fn is_capable(stream: impl IsTerminal) -> bool {
+    stream.is_terminal() && std::env::var_os("TERM").is_none_or(|name| name != "dumb")
+}
+
+impl LiveFlags {
+    pub fn colors(&self) -> bool {
+        let is_unwanted = || std::env::var_os("NO_COLOR").is_some_and(|value| !value.is_empty());
+        match self.color {
+            Color::Auto => is_capable(io::stderr()) && !is_unwanted(),
+            choice => choice == Color::Always,
+        }
+    }
+
+    /// Puts an observer around `transcript`, and has the build tell it what it needs.
+    pub fn follow<'a>(&self, transcript: &'a mut dyn Observer, options: &mut Options) -> Live<'a> {
+        let style = LiveStyle {
+            shows_status: !self.hides_progress && !options.is_dry_run && is_capable(io::stdout()),
+            sums_up: io::stderr().is_terminal(),
+            colors: self.colors(),
+            slots: options.jobs,
+        };
+        options.forecasts = style.shows_status;
+        options.times_jobs = style.shows_status || self.trace.is_some();
+        options.lends_terminal = style.colors && style.sums_up;
+        Live::new(transcript, style, self.trace.as_ref().map(|_| Timeline::new(Instant::now())))
+    }
+
+    pub fn finish(&self, live: Live, tree: &Tree) -> Result<(), Error> {
+        let Some((timeline, file)) = live.finish().zip(self.trace.as_ref()) else { return Ok(()) };
+        crate::sightings::note_product(&tree.start.join(file));
+        let text = format!("{}\n", timeline.to_json());
+        std::fs::write(tree.start.join(file), text).map_err(Error::file("write", file))
+    }
+}

@@ -1,0 +1,133 @@
+//! The files and directories that a build has read, and which of them differ by now.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::io;
+use std::os::fd::OwnedFd;
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+
+use bstr::BString;
+use foldhash::HashSet;
+
+use crate::graph::{matches_glob, path};
+use crate::sightings::{self, DIRECTORY, Listing, Sightings, Stamp};
+
+type Saved = (Vec<(Vec<u8>, Stamp)>, Vec<Listing>, Vec<Vec<u8>>);
+
+/// Writes this process's sightings, for [`WatchList::load`].
+pub fn save(file: &Path) -> io::Result<()> {
+    let mut taken = Sightings::default();
+    sightings::with(|sightings| taken = std::mem::take(sightings));
+    let saved: Saved = (taken.files, taken.listings, taken.products);
+    std::fs::write(file, serde_json::to_vec(&saved)?)
+}
+
+#[derive(Default)]
+pub struct WatchList {
+    files: BTreeMap<Vec<u8>, Seen>,
+    /// The names in a directory, by that directory and the pattern that matters.
+    listings: BTreeMap<(Vec<u8>, Vec<u8>), BTreeSet<Vec<u8>>>,
+    products: HashSet<Vec<u8>>,
+}
+
+struct Seen {
+    stamp: Stamp,
+    /// The inode's change time. It counts only between builds, since their hard links move it.
+    changed: Option<(i64, i64)>,
+}
+
+impl WatchList {
+    /// Adds what a build has saved to `earlier`. One that was killed has saved nothing.
+    pub fn load(file: &Path, earlier: Self) -> Self {
+        let text = std::fs::read(file).unwrap_or_default();
+        let (files, listings, products): Saved = serde_json::from_slice(&text).unwrap_or_default();
+        let mut list = earlier;
+        list.files.values_mut().for_each(|seen| seen.changed = None);
+        // Of two sightings the first counts, since the build may have used either.
+        let files = files.into_iter().rev();
+        list.files.extend(files.map(|(file, stamp)| (file, Seen { stamp, changed: None })));
+        for (directory, pattern, names) in listings.into_iter().rev() {
+            list.listings.insert((directory, pattern), names.into_iter().collect());
+        }
+        list.products.extend(products);
+        list.files.retain(|file, _| !list.products.contains(file));
+        list
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.files.is_empty()
+    }
+
+    /// What has changed since the build saw it, or since the last call.
+    pub fn take_changes(&mut self) -> Vec<BString> {
+        let mut changes = BTreeSet::new();
+        for (file, seen) in &mut self.files {
+            let stamp = sightings::stamp(path::as_path(file));
+            let status = (stamp.is_some() && stamp != DIRECTORY)
+                .then(|| path::as_path(file).metadata().ok())
+                .flatten();
+            let changed = status.map(|status| (status.ctime(), status.ctime_nsec()));
+            if stamp != seen.stamp || (seen.changed.is_some() && changed != seen.changed) {
+                changes.insert(file.clone());
+            }
+            *seen = Seen { stamp, changed };
+        }
+        for ((directory, pattern), names) in &mut self.listings {
+            let now = sightings::names_in(path::as_path(directory)).into_iter().collect();
+            for name in names.symmetric_difference(&now) {
+                let file = path::join(directory, name);
+                if !self.products.contains(&file) && is_match(pattern, &file) {
+                    changes.insert(file);
+                }
+            }
+            *names = now;
+        }
+        changes.into_iter().map(BString::from).collect()
+    }
+
+    /// Asks the kernel for word of changes in the directories. A file that is saved by rename
+    /// would escape a watch on the file itself.
+    pub fn alarm(&self) -> Alarm {
+        let parents = self.files.keys().map(|file| path::split(file).0);
+        let listed = self.listings.keys().map(|(directory, _)| &directory[..]);
+        Alarm(subscribe(parents.chain(listed).collect()))
+    }
+}
+
+fn is_match(pattern: &[u8], file: &[u8]) -> bool {
+    let name = path::split(file).1;
+    let is_hidden = name.starts_with(b".") && !pattern.starts_with(b".");
+    match pattern {
+        _ if is_hidden || name.starts_with(b".cons") || name.ends_with(b"~") => false,
+        // A directory that goes away shows in its own listing.
+        b"**" => path::as_path(file).is_dir(),
+        _ => matches_glob(pattern, name),
+    }
+}
+
+/// Says when it is worth looking at the files ahead of time.
+pub struct Alarm(Option<OwnedFd>);
+
+impl Alarm {
+    pub fn has_rung(&self) -> bool {
+        let mut events = [0; 64 << 10];
+        self.0.as_ref().is_some_and(|queue| rustix::io::read(queue, &mut events).is_ok())
+    }
+}
+
+#[cfg(target_os = "linux")]
+fn subscribe(directories: HashSet<&[u8]>) -> Option<OwnedFd> {
+    use rustix::fs::inotify::{self, CreateFlags, WatchFlags as On};
+    let queue = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
+    let events = On::CLOSE_WRITE | On::ATTRIB | On::CREATE | On::DELETE | On::MOVE;
+    for directory in directories {
+        // One that is missing, or beyond the system's limit, is left to the regular rounds.
+        let _ = inotify::add_watch(&queue, directory, events);
+    }
+    Some(queue)
+}
+
+#[cfg(not(target_os = "linux"))]
+fn subscribe(_: HashSet<&[u8]>) -> Option<OwnedFd> {
+    None
+}

@@ -1,0 +1,151 @@
+//! `--watch`: build, wait for a change, and build again.
+//!
+//! Each build is a process of its own. So it starts with no state, its lock ends with it, and
+//! nothing that a script does can end the watch.
+
+mod list;
+
+use std::ffi::OsString;
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
+use std::process::Command;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use bstr::BString;
+use rustix::process::{Pid, Signal, kill_process};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::{Error, FAILURE};
+use crate::graph::path;
+use crate::report::complain;
+use crate::sightings;
+use crate::store::Digest;
+use list::WatchList;
+
+/// How often to look for a signal, the end of a build, or word from the kernel.
+const PAUSE: Duration = Duration::from_millis(25);
+/// Lets an editor finish a save that takes several steps.
+const SETTLING: Duration = Duration::from_millis(50);
+/// How often to look at the files with no word from the kernel, which has none of a network file
+/// system or of a file behind a symbolic link.
+const ROUND: Duration = Duration::from_secs(1);
+/// Looking takes at most one part in this many of the time.
+const THRIFT: u32 = 20;
+
+/// Runs one build for the watching process, and writes to `file` what it has read.
+pub fn report_to<T>(file: &Path, build: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
+    sightings::begin();
+    let outcome = build();
+    list::save(file).map_err(Error::file("write", file))?;
+    outcome
+}
+
+/// Builds with these arguments until a signal comes, and gives the exit status.
+pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
+    let program = std::env::current_exe().map_err(Error::file("find", "cons"))?;
+    let stop = Stop::install();
+    let mut list = WatchList::default();
+    let mut last_disturbance = Vec::new();
+    loop {
+        let file = tempfile::NamedTempFile::with_prefix("cons-watch-")
+            .map_err(Error::file("create", "a temporary file"))?;
+        let mut command = Command::new(&program);
+        command.arg("--watch-list").arg(file.path()).args(arguments);
+        let status = stop.run(&mut command).map_err(Error::file("run", &program))?;
+        if let Some(signal) = stop.signal() {
+            return Ok(128 + signal);
+        }
+        // A build that stopped early has not seen all that matters.
+        list = WatchList::load(file.path(), if status == 0 { WatchList::default() } else { list });
+        drop(file);
+        if list.is_empty() {
+            return Ok(status);
+        }
+        let mut changed = list.take_changes();
+        // A command that writes the same bytes to its input every time must not make a loop.
+        let disturbance: Vec<_> = changed.iter().map(|file| (file.clone(), digest(file))).collect();
+        if std::mem::replace(&mut last_disturbance, disturbance) == last_disturbance
+            || changed.is_empty()
+        {
+            complain("watching for changes; Ctrl-C ends it");
+            changed = wait_for_changes(&mut list, &stop);
+            last_disturbance.clear();
+        }
+        if let Some(signal) = stop.signal() {
+            return Ok(128 + signal);
+        }
+        sleep(SETTLING);
+        list.take_changes();
+        announce(&changed);
+    }
+}
+
+fn digest(file: &[u8]) -> Option<Digest> {
+    let file = Some(path::as_path(file)).filter(|file| file.is_file())?;
+    std::fs::read(file).ok().map(|bytes| Digest::fast(&bytes))
+}
+
+fn announce(changed: &[BString]) {
+    let Some((first, others)) = changed.split_first() else { return };
+    let (first, here) = (path::as_path(first), std::env::current_dir().unwrap_or_default());
+    let name = first.strip_prefix(here).unwrap_or(first).display();
+    match others.len() {
+        0 => complain(format_args!("\"{name}\" changed")),
+        count => complain(format_args!("\"{name}\" and {count} more changed")),
+    }
+}
+
+/// Gives no change only after a signal.
+fn wait_for_changes(list: &mut WatchList, stop: &Stop) -> Vec<BString> {
+    let alarm = list.alarm();
+    while stop.signal().is_none() {
+        let started = Instant::now();
+        let changed = list.take_changes();
+        if !changed.is_empty() {
+            return changed;
+        }
+        let round = ROUND.max(started.elapsed() * THRIFT);
+        while stop.signal().is_none() && started.elapsed() < round {
+            sleep(PAUSE);
+            if alarm.has_rung() {
+                break;
+            }
+        }
+    }
+    Vec::new()
+}
+
+/// The signal that ends the watch, once it has come.
+struct Stop(Arc<AtomicUsize>);
+
+impl Stop {
+    fn install() -> Self {
+        let received = Arc::<AtomicUsize>::default();
+        for signal in [SIGINT, SIGTERM] {
+            // Without a handler, the signal ends us all the same.
+            let _ = signal_hook::flag::register_usize(signal, received.clone(), signal as usize);
+        }
+        Self(received)
+    }
+
+    fn signal(&self) -> Option<i32> {
+        Some(self.0.load(SeqCst) as i32).filter(|&signal| signal != 0)
+    }
+
+    /// Runs a build to its end. A signal is passed on, and the build gets the time to save.
+    fn run(&self, command: &mut Command) -> std::io::Result<i32> {
+        let mut child = command.spawn()?;
+        while child.try_wait()?.is_none() {
+            if let Some(signal) = self.signal().and_then(Signal::from_named_raw) {
+                kill_process(Pid::from_child(&child), signal)?;
+                break;
+            }
+            sleep(PAUSE);
+        }
+        let status = child.wait()?;
+        Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(FAILURE))
+    }
+}

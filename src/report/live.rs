@@ -1,0 +1,95 @@
+//! All that follows a build besides its transcript: the status line, the summary of failures and
+//! the timeline.
+
+use super::screen::Screen;
+use super::tally::Tally;
+use super::{Timeline, complain};
+use crate::exec::{Event, Failure, Observer};
+
+/// How many failures the summary names.
+const SUMMARY_LIMIT: usize = 20;
+
+#[derive(Clone, Copy)]
+pub struct LiveStyle {
+    pub shows_status: bool,
+    pub sums_up: bool,
+    pub colors: bool,
+    pub slots: usize,
+}
+
+pub struct Live<'a> {
+    transcript: &'a mut dyn Observer,
+    style: LiveStyle,
+    screen: Option<Screen>,
+    timeline: Option<Timeline>,
+    failures: Vec<String>,
+}
+
+impl<'a> Live<'a> {
+    pub fn new(
+        transcript: &'a mut dyn Observer,
+        style: LiveStyle,
+        timeline: Option<Timeline>,
+    ) -> Self {
+        Self { transcript, style, screen: None, timeline, failures: Vec::new() }
+    }
+
+    /// Takes the status line away, and sums up.
+    pub fn finish(self) -> Option<Timeline> {
+        drop(self.screen);
+        let count = self.failures.len();
+        if count > 0 {
+            let (red, plain) = if self.style.colors { ("\x1b[1;31m", "\x1b[0m") } else { ("", "") };
+            let noun = if count == 1 { "target" } else { "targets" };
+            let mut lines = self.failures;
+            if count > SUMMARY_LIMIT {
+                lines.truncate(SUMMARY_LIMIT);
+                lines.push(format!("and {} more", count - SUMMARY_LIMIT));
+            }
+            complain(format_args!("{red}{count} {noun} failed:{plain}\n  {}", lines.join("\n  ")));
+        }
+        self.timeline
+    }
+
+    /// The screen opens with the first news of a command, so a build with none pays nothing.
+    fn update(&mut self, change: impl FnOnce(&mut Tally)) {
+        if std::mem::take(&mut self.style.shows_status) {
+            self.screen = Screen::open(Tally::new(self.style.slots), self.style.colors).ok();
+        }
+        if let Some(screen) = &self.screen {
+            screen.update(change);
+        }
+    }
+}
+
+impl Observer for Live<'_> {
+    fn notice(&mut self, event: Event<'_>) {
+        match event {
+            Event::Backlog(backlog) => self.update(|tally| tally.backlog = backlog),
+            Event::JobStarted(start) => {
+                self.update(|tally| tally.start(start));
+                self.timeline.iter_mut().for_each(|timeline| timeline.start(start));
+            }
+            Event::JobEnded { job, at, has_failed } => {
+                self.update(|tally| tally.end(job, at, has_failed));
+                self.timeline.iter_mut().for_each(|timeline| timeline.end(job, at, has_failed));
+            }
+            Event::NotMade { path, failure } if self.style.sums_up => {
+                self.failures.push(format!("{path}: {}", gist(failure)))
+            }
+            Event::Unknown { path, .. } if self.style.sums_up => {
+                self.failures.push(format!("{path}: no such file, and no rule for it"))
+            }
+            _ => {}
+        }
+        self.transcript.notice(event);
+    }
+}
+
+fn gist(failure: &Failure) -> String {
+    match failure {
+        Failure::Status { status, .. } => format!("exit status {status}"),
+        Failure::Signal { signal, .. } => format!("signal {signal}"),
+        _ => failure.to_string().lines().next().unwrap_or("").trim_start_matches("*** ").into(),
+    }
+}

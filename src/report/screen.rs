@@ -1,0 +1,173 @@
+//! Keeping a status line under all that is written to the terminal.
+//!
+//! Our own standard streams are pointed at a pseudo-terminal, and a thread copies from it to the
+//! real one. So whoever writes, be it cons, a script or a command, the line is first taken away.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Write};
+use std::os::fd::{AsFd, OwnedFd};
+use std::sync::{Arc, Mutex};
+use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::stdio::{dup2_stderr, dup2_stdout};
+use rustix::termios::{self, LocalModes};
+
+use super::tally::Tally;
+use crate::exec::run::terminal;
+
+const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
+/// How long the line's text stays the same at least, however fast jobs end.
+const STEADINESS: Duration = Duration::from_millis(40);
+const ERASE: &str = "\r\x1b[K";
+/// For a terminal that doesn't know its size.
+const USUAL_COLUMNS: usize = 80;
+
+/// The status line, which is on the screen until this is dropped.
+pub struct Screen(Arc<Mutex<Relay>>);
+
+struct Relay {
+    tally: Tally,
+    colors: bool,
+    terminal: File,
+    /// Our real standard error, if that is a terminal too.
+    errors: Option<OwnedFd>,
+    modes: LocalModes,
+    reader: File,
+    writer: OwnedFd,
+    is_diverted: bool,
+    was_lent: bool,
+    is_closed: bool,
+    /// Whether the cursor follows text, such as a prompt, that the line must not cover.
+    is_within_line: bool,
+    /// What is on the screen, and since when.
+    shown: Option<(String, Instant)>,
+}
+
+impl Screen {
+    pub fn open(tally: Tally, colors: bool) -> io::Result<Self> {
+        let (stdout, stderr) = (io::stdout(), io::stderr());
+        let (reader, writer) = terminal::open_like(&stdout)?;
+        rustix::io::ioctl_fionbio(&reader, true)?;
+        let polled = reader.try_clone()?;
+        let relay = Arc::new(Mutex::new(Relay {
+            tally,
+            colors,
+            terminal: stdout.as_fd().try_clone_to_owned()?.into(),
+            errors: stderr
+                .is_terminal()
+                .then(|| stderr.as_fd().try_clone_to_owned())
+                .transpose()?,
+            modes: termios::tcgetattr(&stdout)?.local_modes,
+            reader: reader.into(),
+            writer,
+            is_diverted: false,
+            was_lent: false,
+            is_closed: false,
+            is_within_line: false,
+            shown: None,
+        }));
+        let screen = Self(relay.clone());
+        std::thread::Builder::new().spawn(move || {
+            loop {
+                // A signal only brings the next tick forward.
+                let _ = poll(&mut [PollFd::new(&polled, PollFlags::IN)], Some(&TICK));
+                match relay.lock() {
+                    Ok(mut relay) if !relay.is_closed => relay.refresh(),
+                    _ => return,
+                }
+            }
+        })?;
+        screen.update(|_| {});
+        Ok(screen)
+    }
+
+    /// Changes what the line says. While a console job runs, the real terminal is all its own.
+    pub fn update(&self, change: impl FnOnce(&mut Tally)) {
+        if let Ok(mut relay) = self.0.lock() {
+            change(&mut relay.tally);
+            let is_ours = !relay.tally.has_console_job();
+            relay.divert(is_ours);
+        }
+    }
+}
+
+impl Drop for Screen {
+    fn drop(&mut self) {
+        if let Ok(mut relay) = self.0.lock() {
+            relay.divert(false);
+            relay.is_closed = true;
+        }
+    }
+}
+
+impl Relay {
+    fn divert(&mut self, is_diverted: bool) {
+        if std::mem::replace(&mut self.is_diverted, is_diverted) == is_diverted {
+            return;
+        }
+        // These can fail only for a descriptor that isn't open.
+        let _ = dup2_stdout(if is_diverted { self.writer.as_fd() } else { self.terminal.as_fd() });
+        if let Some(errors) = &self.errors {
+            let _ = dup2_stderr(if is_diverted { &self.writer } else { errors });
+        }
+        if !is_diverted {
+            self.refresh();
+            self.was_lent = true;
+        } else if std::mem::take(&mut self.was_lent) && self.has_terminal() {
+            // We didn't see where the job left the cursor. A line's worth of spaces wraps to a
+            // new line unless it was at the margin.
+            let spaces = " ".repeat(self.columns());
+            let _ = self.terminal.write_all([&spaces, ERASE].concat().as_bytes());
+            self.is_within_line = false;
+        }
+    }
+
+    /// Passes on what has been written, and puts the line under it.
+    fn refresh(&mut self) {
+        /// More than a pseudo-terminal holds, and still an end to a command that never pauses.
+        const MOST_AT_ONCE: u64 = 256 << 10;
+        let mut text = Vec::new();
+        // This ends with an error that says that there is no more for now.
+        let _ = (&self.reader).take(MOST_AT_ONCE).read_to_end(&mut text);
+        if let Some(&last) = text.last() {
+            self.is_within_line = last != b'\n';
+        }
+        let is_wanted = self.is_diverted && !self.is_within_line;
+        let is_steady = self.shown.as_ref().is_some_and(|(_, since)| since.elapsed() < STEADINESS);
+        if text.is_empty() && is_wanted && (is_steady || !self.has_terminal()) {
+            return;
+        }
+        let line = (is_wanted && self.has_terminal())
+            .then(|| self.tally.line(Instant::now(), self.columns()));
+        if text.is_empty() && line.as_ref() == self.shown.as_ref().map(|(shown, _)| shown) {
+            return;
+        }
+        let erasure = if self.shown.is_some() { ERASE } else { "" };
+        let drawn = line.as_ref().map_or(String::new(), |line| self.dress(line));
+        // A terminal that is gone is no reason to leave a build half done.
+        let _ = self.terminal.write_all(&[erasure.as_bytes(), &text, drawn.as_bytes()].concat());
+        self.shown = line.map(|line| (line, Instant::now()));
+    }
+
+    /// Not in the background, nor while a command has changed the modes to ask for a password.
+    fn has_terminal(&self) -> bool {
+        let foreground = termios::tcgetpgrp(&self.terminal).ok();
+        foreground.is_none_or(|group| group == rustix::process::getpgrp())
+            && termios::tcgetattr(&self.terminal).is_ok_and(|now| now.local_modes == self.modes)
+    }
+
+    fn columns(&self) -> usize {
+        let size = termios::tcgetwinsize(&self.terminal).ok().filter(|size| size.ws_col > 0);
+        if let Some(size) = size {
+            // Commands follow a window that is resized.
+            let _ = termios::tcsetwinsize(&self.writer, size);
+        }
+        size.map_or(USUAL_COLUMNS, |size| size.ws_col.into())
+    }
+
+    /// The cursor goes back to the margin, so that the echo of a key can't wrap the line.
+    fn dress(&self, line: &str) -> String {
+        if self.colors { format!("\x1b[36m{line}\x1b[0m\r") } else { format!("{line}\r") }
+    }
+}

@@ -1,0 +1,71 @@
+//! What a run has read, as it was at that moment: all that `--watch` must keep an eye on.
+//!
+//! Files are read all over the interpreter, so the list belongs to the process. It is kept only
+//! after [`begin`].
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
+use std::os::unix::fs::MetadataExt;
+use std::path::Path;
+use std::sync::{Mutex, OnceLock};
+
+/// A file's size, inode and modification time in nanoseconds, if it exists.
+pub type Stamp = Option<(u64, u64, i64)>;
+
+/// A directory's own times move with every product, so only its being there counts.
+pub const DIRECTORY: Stamp = Some((0, 0, 0));
+
+/// A directory, the pattern that was matched in it, and all the names that it held.
+pub type Listing = (Vec<u8>, Vec<u8>, Vec<Vec<u8>>);
+
+/// Every path is absolute.
+#[derive(Default)]
+pub struct Sightings {
+    pub files: Vec<(Vec<u8>, Stamp)>,
+    pub listings: Vec<Listing>,
+    /// What the run itself may write.
+    pub products: Vec<Vec<u8>>,
+}
+
+static SIGHTINGS: OnceLock<Mutex<Sightings>> = OnceLock::new();
+
+pub fn begin() {
+    SIGHTINGS.get_or_init(Mutex::default);
+}
+
+/// Calls `change` only if the list is being kept.
+pub fn with(change: impl FnOnce(&mut Sightings)) {
+    if let Some(mut sightings) = SIGHTINGS.get().and_then(|sightings| sightings.lock().ok()) {
+        change(&mut sightings);
+    }
+}
+
+/// Call this before reading the file, so that no change can fall between the two.
+pub fn note_file(file: &Path) {
+    with(|sightings| sightings.files.push((absolute(file), stamp(file))));
+}
+
+/// Call this before reading the directory.
+pub fn note_listing(directory: &Path, pattern: &[u8]) {
+    with(|all| all.listings.push((absolute(directory), pattern.into(), names_in(directory))));
+}
+
+pub fn note_product(file: &Path) {
+    with(|sightings| sightings.products.push(absolute(file)));
+}
+
+pub fn stamp(file: &Path) -> Stamp {
+    let file = file.metadata().ok()?;
+    let modified = file.mtime().saturating_mul(1_000_000_000).saturating_add(file.mtime_nsec());
+    if file.is_file() { Some((file.size(), file.ino(), modified)) } else { DIRECTORY }
+}
+
+pub fn names_in(directory: &Path) -> Vec<Vec<u8>> {
+    let entries = directory.read_dir().into_iter().flatten().flatten();
+    entries.map(|entry| entry.file_name().into_vec()).collect()
+}
+
+fn absolute(path: &Path) -> Vec<u8> {
+    let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    OsStr::as_bytes(path.components().as_path().as_os_str()).into()
+}

@@ -1,0 +1,69 @@
+//! `--watch`.
+
+use crate::support::running::Running;
+use crate::support::tree::{CONS, Tree};
+
+const IDLE: &str = "watching for changes";
+
+fn watch(tree: &Tree) -> Running {
+    Running::in_terminal(tree.command(CONS).args(["--watch", "--no-progress", "."]))
+}
+
+/// Makes a change in one step, and gives what the build that it causes has printed.
+#[track_caller]
+fn save(tree: &Tree, cons: &mut Running, file: &str, text: &str) -> String {
+    tree.write(".saving", text);
+    std::fs::rename(tree.path(".saving"), tree.path(file)).unwrap();
+    let before = cons.expect(&format!("\"{file}\" changed"));
+    assert!(!before.contains("changed"), "a build had no cause: {before}");
+    cons.expect(IDLE)
+}
+
+#[test]
+fn every_kind_of_input_is_watched_and_no_error_ends_it() {
+    let script = "require './flags.pl'; $env = new cons(CFLAGS => $main::flags);
+        Export 'env'; Link 'out' => 'src'; Build 'out/Conscript';";
+    let conscript = "Import 'env'; Program $env 'app', Glob('*.c'); Install $env '#dist', 'a.h';";
+    let tree = Tree::with_files(&[
+        ("Construct", script),
+        ("flags.pl", "$main::flags = '-O0';"),
+        ("src/Conscript", conscript),
+        ("src/a.h", "#define N 0\n"),
+        ("src/a.c", "#include \"a.h\"\nint main(void) { return N; }\n"),
+    ]);
+    let cons = &mut watch(&tree);
+    assert!(cons.expect(IDLE).contains("cc -o out/app"));
+    // It holds no lock.
+    assert_eq!(tree.cons(&["."]).success(), "cons: \".\" is up-to-date.\n");
+
+    assert!(save(&tree, cons, "src/a.h", "#define N 1\n").contains("-c out/a.c"));
+    assert!(save(&tree, cons, "src/b.c", "broken").contains("Error 1"));
+    assert!(save(&tree, cons, "src/b.c", "int b;").contains("out/a.o out/b.o"));
+    assert!(save(&tree, cons, "src/Conscript", "Program (").contains("script errors"));
+    assert!(save(&tree, cons, "src/Conscript", conscript).contains("up-to-date"));
+    assert!(save(&tree, cons, "flags.pl", "$main::flags = '-O1';").contains("cc -O1"));
+    tree.append("src/a.c", "int more;\n");
+    assert!(cons.expect(IDLE).contains("-c out/a.c"));
+}
+
+#[test]
+fn a_change_during_a_build_causes_another_and_ctrl_c_ends_it() {
+    let script = r"$env = new cons(); @listed = Glob('*'); Command $env 'copy', 'input',
+        '@cp input %>; echo copied; until test -e ../go; do sleep 0.02; done';";
+    let tree = Tree::with_files(&[("Construct", script), ("input", "old")]);
+    let mut cons = watch(&tree);
+    cons.expect("copied");
+    tree.write("input", "newer");
+    tree.write("../go", "");
+    cons.expect(IDLE);
+    assert_eq!(tree.read("copy"), "newer");
+    cons.interrupt();
+    assert_eq!(cons.finish(130).matches("copied").count(), 2);
+}
+
+#[test]
+fn a_failing_command_that_touches_its_input_makes_no_loop() {
+    let script = "$env = new cons(); Command $env 'a', 'input', 'sleep 0.02; touch %<; false';";
+    let tree = Tree::with_files(&[("Construct", script), ("input", "")]);
+    assert_eq!(watch(&tree).expect(IDLE).matches("Error 1").count(), 2);
+}
