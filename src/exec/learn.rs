@@ -38,7 +38,9 @@ impl Build<'_> {
                     discovery.inputs.push(Input { node, via: None, origin: Origin::Learned });
                 }
             }
-        } else if let Some(search) = brief.search {
+        }
+        let is_probed = self.tasks[discovery.task].learned.is_some();
+        if let Some(search) = brief.search.filter(|_| !has_depfile || is_probed) {
             let mut path: Vec<NodeId> = discovery
                 .computing
                 .iter()
@@ -51,7 +53,13 @@ impl Build<'_> {
             for name in &learned {
                 self.find_readings(name, &path, &known, &mut roots)?;
             }
-            self.follow(discovery, search, None, &roots)?;
+            if !has_depfile {
+                self.follow(discovery, search, None, &roots)?;
+            }
+            // The depfile will name the inputs; the probe is only to have them linked or built.
+            for &root in roots.iter().filter(|_| has_depfile) {
+                self.need(discovery.task, root, Need::Optional)?;
+            }
         }
         Ok(learned)
     }
@@ -128,10 +136,7 @@ impl Build<'_> {
     }
 
     pub(super) fn needs_probe(&self, plan: &Plan) -> bool {
-        plan.has_computed_include
-            && !self.tasks[plan.task].is_probed
-            && !self.options.is_dry_run
-            && self.recipe_of(plan.rule).depfile.is_none()
+        plan.has_computed_include && !self.tasks[plan.task].is_probed && !self.options.is_dry_run
     }
 
     /// Takes in a probe's answer, if it gave one, and has the target inspected again.

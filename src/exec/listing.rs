@@ -4,6 +4,7 @@ use bstr::ByteSlice;
 
 use super::prepare::Purpose;
 use super::{Build, Ending, Event, Failure, Output};
+use crate::graph::template::Part;
 use crate::graph::{Goal, Mark, NodeId, RuleId, path};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -53,14 +54,20 @@ impl Build<'_> {
 
     pub fn remove_products(&mut self, goals: &[Goal]) -> Ending {
         self.options.keeps_going = true;
-        let ending = self.for_each_product(goals, |build, target, _| {
-            build.remove(target, false).and(build.remove_extras(target))
+        let ending = self.for_each_product(goals, |build, target, rule| {
+            build.remove(target, false).and(build.remove_extras(target))?;
+            build.remove_depfile(rule)
         });
         // `Clean` may also name a directory or an alias, which is no product.
         for goal in goals {
-            let nodes = &self.graph.nodes;
-            let is_covered =
-                |&owner: &NodeId| nodes.rule(owner).is_none() && nodes.is_under(owner, goal.node);
+            let (members, aliases) = self.graph.resolve_with_aliases(goal);
+            let nodes = &mut self.graph.nodes;
+            let aliases: Vec<_> =
+                aliases.iter().map(|name| nodes.lookup(nodes.top(), name)).collect();
+            let is_covered = |&owner: &NodeId| {
+                let is_inside = members.iter().any(|&member| nodes.is_under(owner, member));
+                nodes.rule(owner).is_none() && (is_inside || aliases.contains(&owner))
+            };
             let mut owners: Vec<NodeId> =
                 self.graph.notes.keys().copied().filter(is_covered).collect();
             owners.sort_unstable();
@@ -97,6 +104,17 @@ impl Build<'_> {
             }
         }
         if self.has_failed { Ending::Failed } else { Ending::UpToDate }
+    }
+
+    fn remove_depfile(&mut self, rule: RuleId) -> Result<(), Failure> {
+        let Some(template) = &self.recipe_of(rule).depfile else { return Ok(()) };
+        // A fixed name may be an old tree's own variable, and name a source.
+        if !template.parts.iter().any(|part| matches!(part, Part::Files(..))) {
+            return Ok(());
+        }
+        let name = self.render_text(&[rule], template)?;
+        let file = self.graph.nodes.lookup(self.graph.nodes.top(), &name);
+        self.remove(file, false)
     }
 
     fn remove_extras(&mut self, owner: NodeId) -> Result<(), Failure> {

@@ -255,14 +255,22 @@ impl Build<'_> {
         self.facts(place, false)?;
         let path = self.path(place);
         let contents = self.state.disk.read(path).map_err(Failure::file("read", path))?;
-        let beside = [&[self.graph.nodes.directory_of(node)], &route.signed_path[..]].concat();
         for name in self.scripts.scan(self.graph, route.reader, contents)? {
             let file = match name.strip_prefix(b"#") {
                 Some(from_top) => self.find(
                     self.graph.nodes.top(),
                     from_top.strip_prefix(b"/").unwrap_or(from_top),
                 )?,
-                None => self.find_on(&beside, &name)?,
+                None => {
+                    // Only `QuickScan` promises that the command looks beside the file first.
+                    let near = self.find(self.graph.nodes.directory_of(node), &name)?;
+                    let is_settled = near.is_some() && matches!(route.reader, Reader::Lines(_));
+                    let far =
+                        self.find_on(if is_settled { &[] } else { &route.signed_path }, &name)?;
+                    let hidden = far.filter(|&far| near.is_some_and(|near| near != far));
+                    found.others.extend(hidden.filter(|&file| !self.graph.is_ignored(file)));
+                    near.or(far)
+                }
             };
             found.quoted.extend(file.filter(|&file| !self.graph.is_ignored(file)));
         }

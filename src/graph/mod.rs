@@ -149,13 +149,18 @@ impl Graph {
 
     /// The files and directories that a goal stands for, through any aliases.
     pub fn resolve(&self, goal: &Goal) -> Vec<NodeId> {
+        self.resolve_with_aliases(goal).0
+    }
+
+    /// Also gives the names of the aliases on the way.
+    pub fn resolve_with_aliases(&self, goal: &Goal) -> (Vec<NodeId>, Vec<BString>) {
         let mut nodes = Vec::new();
         let mut opened = Vec::new();
         let mut pending = vec![goal];
         while let Some(goal) = pending.pop() {
-            match self.aliases.get_full(&goal.name) {
-                Some((alias, _, members)) if !opened.contains(&alias) => {
-                    opened.push(alias);
+            match self.aliases.get(&goal.name) {
+                Some(members) if !opened.contains(&goal.name) => {
+                    opened.push(goal.name.clone());
                     pending.extend(members.iter().rev());
                 }
                 // Inside itself, an alias means the file or directory of that name.
@@ -163,7 +168,7 @@ impl Graph {
                 _ => nodes.push(goal.node),
             }
         }
-        nodes
+        (nodes, opened)
     }
 
     pub fn is_ignored(&self, node: NodeId) -> bool {

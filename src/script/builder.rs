@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 use smallvec::{SmallVec, smallvec};
 
-use super::environment::Environment;
+use super::environment::{Environment, LINK_DRIVER};
 use super::names::flatten;
 use super::objects::BUILDER;
 use super::rule_sets::{C_RULE, CXX_RULE};
@@ -218,6 +218,12 @@ impl<'a> Declaring<'a> {
         let environment = self.world.environment_for(&self.environment, first)?;
         let links_cxx = builder.role == Role::Link && self.world.cxx_files.contains(&first);
         let recipe = self.world.recipe(&environment, builder, links_cxx)?;
+        if builder.role == Role::Link
+            && !links_cxx
+            && environment.get("LINK").to_bytes().contains_str(LINK_DRIVER)
+        {
+            self.world.links_without_cxx.push((first, environment, builder.clone()));
+        }
         let declarations = smallvec![self.declaration.clone()];
         let rule = Rule {
             targets: SmallVec::from_slice(targets),

@@ -19,6 +19,7 @@ mod objects;
 mod recipe;
 mod rule_sets;
 mod scanner;
+mod settle;
 mod targets;
 mod trial;
 mod variables;
@@ -116,6 +117,7 @@ impl Session {
         }
         let mut world = self.world.borrow_mut();
         world.return_to_top();
+        world.settle().map_err(|unwind| report(&world, &self.interpreter, unwind))?;
         world.seal_environments();
         world.is_reading = false;
         let placeholder = Graph::new(b"/");

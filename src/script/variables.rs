@@ -9,7 +9,7 @@ use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
 
 type Values = Result<Vec<Value>>;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Change {
     Replace,
     Append,
@@ -39,7 +39,7 @@ pub fn rebind(
 ) -> Values {
     let environment = Environment::of(call)?;
     let variables = environment.current_variables();
-    for (name, value) in named_pairs("this method", &call.values_from(1))? {
+    for (name, value) in named_pairs(&format!("{change:?}"), &call.values_from(1))? {
         variables.set(name.clone(), combine(&name, variables.get(&name), value, change));
     }
     let changed = world.admit(interpreter, environment.with_variables(variables.pairs())?)?;

@@ -6,7 +6,8 @@ use std::rc::Weak;
 use foldhash::{HashMap, HashSet};
 
 use super::Invocation;
-use super::environment::Registered;
+use super::builder::Builder;
+use super::environment::{Environment, Registered};
 use super::hierarchy::Reading;
 use crate::graph::{CodeId, EnvironmentId, Graph, NodeId, ScannerId, ScriptId, Table, path};
 use crate::lang::{Code, Hash, Namespace, Pattern, Place, Text, Value};
@@ -35,6 +36,8 @@ pub struct World {
     pub file_path_calls: HashMap<NodeId, Option<Place>>,
     /// The objects compiled from C++, and the libraries and programs that hold any.
     pub cxx_files: HashSet<NodeId>,
+    /// The links that chose the C driver, and may yet turn out to hold C++.
+    pub links_without_cxx: Vec<(NodeId, Environment, Builder)>,
     /// The variables of every environment, where a method that lookup missed may be a builder.
     pub all_variables: Vec<Hash>,
     /// The `Scanner` objects in use, by their address and the environment's.
@@ -78,6 +81,7 @@ impl World {
             is_reading: true,
             enters_directories: false,
             cxx_files: HashSet::default(),
+            links_without_cxx: Vec::new(),
             all_variables: Vec::new(),
             scanners: HashMap::default(),
             itself: Weak::new(),

@@ -300,7 +300,15 @@ impl Simulation<'_> {
                 let texts: String = paths.map(|path| self.read(&path).unwrap()).collect();
                 vec![format!("code {flag}\n{texts}")]
             }
-            Kind::Object | Kind::Page => vec![self.tool(rule, &format!("x{flag}"), true)],
+            Kind::Object => vec![self.tool(rule, &format!("x{flag}"), true)],
+            Kind::Page => {
+                // A script's scanner also counts a header beside its includer, which the tool
+                // may pass over.
+                let headers = self.sources.iter().filter(|(path, _)| path.ends_with(".h"));
+                self.ancestry +=
+                    &format!("{:?} {}", Vec::from_iter(headers), self.made[0].ancestry);
+                vec![self.tool(rule, &format!("x{flag}"), true)]
+            }
             Kind::Twins => {
                 let first = self.tool(rule, &flag, false);
                 vec![first.clone(), format!("twin\n{first}")]

@@ -1,0 +1,55 @@
+//! What can be decided only once every script is read, since declarations come in any order.
+
+use foldhash::{HashMap, HashSet};
+
+use super::world::World;
+use crate::graph::{Graph, NodeId, Role};
+use crate::lang::Result;
+
+impl World {
+    pub fn settle(&mut self) -> Result<()> {
+        pass_ignored_files_to_objects(&mut self.graph);
+        for (target, environment, builder) in std::mem::take(&mut self.links_without_cxx) {
+            if let Some(rule) = self.graph.nodes.rule(target).filter(|_| self.holds_cxx(target)) {
+                self.graph.rules[rule].recipe = self.recipe(&environment, &builder, true)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn holds_cxx(&self, target: NodeId) -> bool {
+        let (mut pending, mut seen) = (vec![target], HashSet::default());
+        while let Some(file) = pending.pop() {
+            if self.cxx_files.contains(&file) {
+                return true;
+            }
+            let rule = self.graph.rule_of(file).filter(|_| seen.insert(file));
+            let rule = rule.filter(|rule| self.graph.recipes[rule.recipe].role != Role::Command);
+            pending.extend(rule.into_iter().flat_map(|rule| &rule.sources));
+        }
+        false
+    }
+}
+
+/// A program that ignores a header would still be rebuilt through its objects. So an object
+/// ignores whatever all of its users do.
+fn pass_ignored_files_to_objects(graph: &mut Graph) {
+    if graph.notes.values().all(|notes| notes.ignored.is_empty()) {
+        return;
+    }
+    let is_object = |file: &&NodeId| {
+        graph.rule_of(**file).is_some_and(|rule| graph.recipes[rule.recipe].role == Role::Compile)
+    };
+    let mut common: HashMap<NodeId, Vec<NodeId>> = HashMap::default();
+    for (_, rule) in graph.rules.iter() {
+        let notes = rule.targets.iter().filter_map(|target| graph.notes.get(target));
+        let ignored: Vec<NodeId> = notes.flat_map(|notes| notes.ignored.clone()).collect();
+        for &object in rule.sources.iter().filter(is_object) {
+            let so_far = common.entry(object).or_insert_with(|| ignored.clone());
+            so_far.retain(|file| ignored.contains(file));
+        }
+    }
+    for (object, ignored) in common.into_iter().filter(|(_, ignored)| !ignored.is_empty()) {
+        graph.notes.entry(object).or_default().ignored.extend(ignored);
+    }
+}
