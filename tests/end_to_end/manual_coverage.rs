@@ -8,7 +8,7 @@ use crate::support::project_path;
 use crate::support::tree::Tree;
 
 /// The tables of `src/script/vocabulary.rs` that `construct.5` covers.
-const NAME_TABLES: &[&str] = &["COMMANDS", "METHODS", "BUILDER_METHODS"];
+const NAME_TABLES: &[&str] = &["COMMANDS", "NEW_COMMANDS", "METHODS", "BUILDER_METHODS"];
 
 fn read(path: &str) -> String {
     fs::read_to_string(project_path(path)).unwrap()
@@ -48,13 +48,14 @@ fn every_flag_is_in_cons_1() {
 #[test]
 fn every_method_and_command_is_in_construct_5() {
     let source = read("src/script/vocabulary.rs");
-    let mut names = Vec::new();
+    // This one is defined outside the tables.
+    let mut names = vec!["Conscript"];
     for table in NAME_TABLES {
         let (_, rest) = source.split_once(&format!("const {table}:")).expect(table);
         let (rows, _) = rest.split_once("];").expect(table);
         names.extend(rows.split('"').skip(1).step_by(2));
     }
-    check(&names, &["Build", "clone", "Program"], "man/construct.5", "Ic");
+    check(&names, &["Build", "Glob", "clone", "Program"], "man/construct.5", "Ic");
 }
 
 #[test]

@@ -175,3 +175,21 @@ cc -o palette palette.o colours.o
 "#,
     );
 }
+
+#[test]
+fn greeter() {
+    check(
+        &copy_sample("greeter"),
+        r#"
+$ cons -qq -j2 test
+Bonjour, world!
+$ cons -qq install && GREET=you installed/bin/greeter
+Hello, you!
+Bonjour, you!
+$ echo Salut >> lib/french.words; cons lib/libgreet.so
+Generating lib/greetings.cpp
+g++ -O2 -Wall -DHAVE_GETENV -fPIC -c lib/greetings.cpp -o lib/greetings.os
+g++ -shared -o lib/libgreet.so lib/greet.os lib/greetings.os
+"#,
+    );
+}
