@@ -14,6 +14,9 @@ use crate::sightings::{self, DIRECTORY, Listing, Sightings, Stamp};
 
 type Saved = (Vec<(Vec<u8>, Stamp)>, Vec<Listing>, Vec<Vec<u8>>);
 
+/// A directory, and the pattern of the names that matter in it.
+type Search = (Vec<u8>, Vec<u8>);
+
 /// Writes this process's sightings, for [`WatchList::load`].
 pub fn save(file: &Path) -> io::Result<()> {
     let mut taken = Sightings::default();
@@ -25,8 +28,8 @@ pub fn save(file: &Path) -> io::Result<()> {
 #[derive(Default)]
 pub struct WatchList {
     files: BTreeMap<Vec<u8>, Seen>,
-    /// The names in a directory, by that directory and the pattern that matters.
-    listings: BTreeMap<(Vec<u8>, Vec<u8>), BTreeSet<Vec<u8>>>,
+    /// The names that each directory holds.
+    listings: BTreeMap<Search, BTreeSet<Vec<u8>>>,
     products: HashSet<Vec<u8>>,
 }
 
