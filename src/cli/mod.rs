@@ -53,13 +53,10 @@ pub fn main() -> ! {
 pub fn main_with_disk(wrap_disk: DiskWrapper) -> ! {
     // Caught, a limit on file size is an error like a full disk, and not a sudden end.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
-    // The interpreter recurses as deep as its limits allow, which takes a stack of its own.
-    let thread = std::thread::Builder::new().stack_size(crate::lang::limits::STACK_BYTES);
-    match thread.spawn(move || std::process::exit(status(wrap_disk))) {
-        Ok(thread) => drop(thread.join()),
-        Err(error) => complain(format_args!("can't start a thread ({})", reason(&error))),
-    }
-    std::process::exit(FAILURE)
+    // The interpreter recurses as deep as its limits allow, which takes a larger stack. It stays
+    // on the first thread, where signals arrive: so one that a command sent just before it failed
+    // is known by the time that the failure is.
+    std::process::exit(stacker::grow(crate::lang::limits::STACK_BYTES, || status(wrap_disk)))
 }
 
 fn status(wrap_disk: DiskWrapper) -> i32 {

@@ -78,20 +78,48 @@ impl Build<'_> {
         if self.graph.links.is_empty() || self.options.is_dry_run {
             return Ok(());
         }
-        let (record, survey) = (&self.state.loaded.record, &self.state.survey);
-        let gone = record
-            .all_facts()
-            .filter(|&(name, _)| matches!(survey.finding(name), Some((Err(_), _))));
-        for path in gone.map(|(name, _)| record.name(name).to_vec()).collect::<Vec<_>>() {
-            let original = self.graph.nodes.lookup(self.graph.nodes.top(), &path);
-            let source = self.graph.local_name(original);
-            for mirror in self.graph.mirrors_of(source) {
-                if !self.graph.is_derivable(mirror) && self.is_file(mirror) {
-                    self.locate(mirror)?;
-                }
+        let suspects = if self.state.loaded.has_file() {
+            self.mirrors_of_removed()
+        } else {
+            self.consigned_mirrors()
+        };
+        for mirror in suspects {
+            if !self.graph.is_derivable(mirror) && self.is_file(mirror) {
+                self.locate(mirror)?;
             }
         }
         Ok(())
+    }
+
+    fn mirrors_of_removed(&mut self) -> Vec<NodeId> {
+        let (record, survey) = (&self.state.loaded.record, &self.state.survey);
+        let removed = record
+            .all_facts()
+            .filter(|&(name, _)| matches!(survey.finding(name), Some((Err(_), _))));
+        let mirrors = |(name, _)| {
+            let original = self.graph.nodes.lookup(self.graph.nodes.top(), record.name(name));
+            let source = self.graph.local_name(original);
+            self.graph.mirrors_of(source)
+        };
+        removed.flat_map(mirrors).collect()
+    }
+
+    /// With no record, only `.consign` tells which files in a linked directory were linked there.
+    fn consigned_mirrors(&mut self) -> Vec<NodeId> {
+        let roots: Vec<Vec<u8>> =
+            self.graph.links.keys().map(|&root| self.graph.nodes.absolute_path(root)).collect();
+        let files =
+            roots.iter().flat_map(|root| walkdir::WalkDir::new(path::as_path(root))).flatten();
+        let mut mirrors = Vec::new();
+        for file in files.filter(|file| file.file_type().is_file()) {
+            let node = self.graph.nodes.lookup(self.graph.nodes.top(), path::as_bytes(file.path()));
+            let is_source = self.consign_entry(node).is_some_and(|entry| entry.build.is_none());
+            if is_source && self.graph.places_of(node).into_iter().all(|place| !self.is_file(place))
+            {
+                mirrors.push(node);
+            }
+        }
+        mirrors
     }
 
     fn mirror(&mut self, node: NodeId, original: Option<NodeId>) -> Result<Option<Place>, Failure> {

@@ -6,7 +6,7 @@
 
 use super::error::{Result, Unwind};
 
-/// The stack that the interpreter's thread must have.
+/// The stack that the interpreter must be given.
 pub const STACK_BYTES: usize = 256 << 20;
 
 /// How deep blocks, brackets and operators may nest.

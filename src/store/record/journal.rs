@@ -80,7 +80,12 @@ impl Tail {
         let (mut length, mut checksum) = ([0; 4], [0; 8]);
         stream.read_exact(&mut length).and_then(|()| stream.read_exact(&mut checksum)).ok()?;
         frame.clear();
-        stream.take(u32::from_le_bytes(length).into()).read_to_end(frame).ok()?;
+        let length = u32::from_le_bytes(length);
+        stream
+            .take(length.into())
+            .read_to_end(frame)
+            .ok()
+            .filter(|&read| read == length as usize)?;
         let checksum = u64::from_le_bytes(checksum);
         (xxh3_64_with_seed(frame, self.checksum) == checksum).then(|| {
             *self =
@@ -136,6 +141,11 @@ impl Loaded {
             return Err("is damaged or cut short".into());
         }
         Ok(Self { tail: Some(tail), ..loaded })
+    }
+
+    /// Whether there was a good file to read.
+    pub fn has_file(&self) -> bool {
+        self.tail.is_some()
     }
 
     /// Whether a product with no entry here may have lost it. Neither of its times proves it newer
@@ -254,5 +264,26 @@ impl Journal {
         })?;
         *state = State { file: Some(file), header, tail: Some(tail), failure: None };
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_flipped_bit_in_a_settled_file_is_damage() {
+        let mut record = Record::default();
+        record.intern(b"name");
+        let (mut tail, mut frames) = (Tail::EMPTY, Vec::new());
+        tail.append(&record.pending, &mut frames);
+        let whole =
+            [Header { settled_length: tail.length, lost_at: 0 }.to_bytes(), frames].concat();
+        assert_eq!(Loaded::parse(&whole[..]).complaint, None);
+        for bit in 0..whole.len() * 8 {
+            let mut damaged = whole.clone();
+            damaged[bit / 8] ^= 1 << (bit % 8);
+            assert!(Loaded::parse(&damaged[..]).complaint.is_some(), "bit {bit}");
+        }
     }
 }
