@@ -5,6 +5,8 @@ mod cli;
 mod exec;
 mod graph;
 mod lang;
+#[cfg(feature = "remote")]
+mod remote;
 mod report;
 mod scan;
 mod script;

@@ -107,6 +107,9 @@ pub struct Flags {
     #[arg(long = "cache-trim", value_name = "SIZE", value_parser = parse_size, help_heading = "The cache")]
     pub cache_limit: Option<u64>,
 
+    #[command(flatten)]
+    pub remote: super::remote::RemoteFlags,
+
     /// Print the script's Help text
     #[arg(short = 'h', help_heading = "Help")]
     pub wants_script_help: bool,

@@ -3,6 +3,7 @@
 mod defaults;
 mod flags;
 mod live;
+mod remote;
 mod run;
 mod tree;
 mod watch;
@@ -33,6 +34,14 @@ enum Error {
     File { verb: &'static str, path: PathBuf, cause: io::Error },
     #[error("there is no cache to trim: no `UseCache` found its directory")]
     NoCache,
+    #[error("--remote-executor is the cache too, so --remote-cache can't name another server")]
+    TwoServers,
+    #[cfg(feature = "remote")]
+    #[error(transparent)]
+    Remote(#[from] crate::remote::SetUpError),
+    #[cfg(not(feature = "remote"))]
+    #[error("this cons was built without its `remote` feature")]
+    NoRemote,
     #[error("bad +regex: {0}")]
     Filter(#[from] crate::lang::pattern::PatternError),
     #[error(transparent)]

@@ -123,6 +123,9 @@ fn act(
 
     let mut live = flags.live.follow(&mut transcript, &mut options);
     let mut build = Build::new(graph, session, &mut live, state, options);
+    if let Some(remote) = flags.remote.client(&tree.start, disk.clone())? {
+        build.use_remote(remote, flags.remote.remote_jobs.into());
+    }
     let ending = match listing {
         Some(listing) => build.list_products(&goals, listing),
         None if flags.removes => build.remove_products(&goals),

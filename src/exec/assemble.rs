@@ -20,6 +20,8 @@ impl Build<'_> {
             environment,
             inputs: Vec::new(),
             cache_key: None,
+            errand: None,
+            is_away: false,
             depfile: None,
             captures_output: true,
             scratch: None,
@@ -45,10 +47,7 @@ impl Build<'_> {
             };
             job.steps.extend(self.job_step(first.rule, step, command, echo));
         }
-        for &target in rules.iter().flat_map(|&rule| &self.graph.rules[rule].targets) {
-            let is_precious = self.graph.nodes.is_marked(target, Mark::Precious);
-            job.targets.push(run::Target { path: self.path(target).to_owned(), is_precious });
-        }
+        job.targets = self.job_targets(&rules);
         let mut watched: Vec<NodeId> =
             order.plans.iter().flat_map(|plan| &plan.inputs).map(|input| input.node).collect();
         watched.sort_unstable();
@@ -75,7 +74,30 @@ impl Build<'_> {
             .transpose()?;
         job.captures_output =
             !self.is_serial() && recipe.pool.as_ref().is_none_or(|pool| pool != CONSOLE_POOL);
+        job.errand = self.errand(first, &job)?;
+        job.is_away = job.errand.is_some();
         Ok((job, watched))
+    }
+
+    /// As much of a plan's job as a remote cache needs to store its products.
+    pub(super) fn outline_job(&mut self, plan: &Plan) -> Result<Job, Failure> {
+        let (mut job, recipe) = (self.blank_job(plan), self.recipe_of(plan.rule));
+        let commands = self.render(&[plan.rule], Purpose::Run)?.commands;
+        for (step, mut command) in recipe.action.steps.iter().zip(commands) {
+            self.name_files_in_repositories(plan, &mut command);
+            job.steps.extend(self.job_step(plan.rule, step, command, None));
+        }
+        job.targets = self.job_targets(&[plan.rule]);
+        job.errand = self.errand(plan, &job)?;
+        Ok(job)
+    }
+
+    fn job_targets(&self, rules: &[RuleId]) -> Vec<run::Target> {
+        let target = |&node: &NodeId| run::Target {
+            path: self.path(node).to_owned(),
+            is_precious: self.graph.nodes.is_marked(node, Mark::Precious),
+        };
+        rules.iter().flat_map(|&rule| &self.graph.rules[rule].targets).map(target).collect()
     }
 
     fn job_step(

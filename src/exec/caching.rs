@@ -14,20 +14,22 @@ impl Build<'_> {
         Some(DirectoryCache::new(self.state.disk.clone(), self.path(root).to_vec()))
     }
 
-    /// All that decides a plan's products, and their names unless targets may share entries.
-    pub(super) fn cache_key(&self, plan: &Plan) -> Option<Digest> {
-        let (recipe, targets) = (self.recipe_of(plan.rule), &self.graph.rules[plan.rule].targets);
+    pub(super) fn is_cacheable(&self, plan: &Plan) -> bool {
         let is_barred = |&target: &NodeId| {
             [Mark::NoCache, Mark::AlwaysBuild]
                 .iter()
                 .any(|&mark| self.graph.nodes.is_marked(target, mark))
         };
-        if self.graph.settings.cache.is_none()
-            || recipe.role == Role::Install
-            || targets.iter().any(is_barred)
-        {
+        self.recipe_of(plan.rule).role != Role::Install
+            && !self.graph.rules[plan.rule].targets.iter().any(is_barred)
+    }
+
+    /// All that decides a plan's products, and their names unless targets may share entries.
+    pub(super) fn cache_key(&self, plan: &Plan) -> Option<Digest> {
+        if self.graph.settings.cache.is_none() || !self.is_cacheable(plan) {
             return None;
         }
+        let targets = &self.graph.rules[plan.rule].targets;
         let mut text = plan.fingerprint.0.to_vec();
         for (&target, signed) in targets.iter().zip(&plan.signed) {
             text.extend(signed.signature.0);
@@ -40,6 +42,7 @@ impl Build<'_> {
 
     /// Stores a current target, if its siblings are here and current too.
     pub(super) fn sync_cache(&mut self, plan: &Plan) {
+        self.sync_remote(plan);
         let targets = self.graph.rules[plan.rule].targets.clone();
         if let Some((cache, key)) = self.cache().zip(self.cache_key(plan))
             && !self.options.is_dry_run

@@ -1,11 +1,12 @@
 //! Handing ready commands to the workers, and serving their requests.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use bstr::ByteSlice;
 
 use super::queue::{Order, Resource, Running};
-use super::run::{self, JobId, Message, Request, Workers};
+use super::run::{self, Job, JobId, Message, Request, Workers};
 use super::task::Plan;
 use super::{Build, Event, Failure, Output};
 use crate::graph::{CONSOLE_POOL, Callback, path};
@@ -89,6 +90,8 @@ impl Build<'_> {
         }
         // Each worker has its next job waiting, so that no slot idles while this thread is busy.
         let capacity = if self.is_serial() { 1 } else { self.options.jobs.saturating_mul(2) };
+        // Jobs that wait for a slot here must not keep others from a remote server.
+        let capacity = if self.remote_jobs > 1 { usize::MAX } else { capacity };
         while self.queue.running.len() < capacity && !self.is_stopping() {
             let Some(order) = self.queue.take() else { return };
             let prepared = if order.is_probe {
@@ -123,8 +126,10 @@ impl Build<'_> {
                 top: self.graph.nodes.absolute_path(self.graph.nodes.top()),
                 caches: cache
                     .into_iter()
-                    .map(|cache| Box::new(cache) as Box<dyn run::Cache>)
+                    .map(|cache| Arc::new(cache) as Arc<dyn run::Cache>)
+                    .chain(self.remote.clone().map(|remote| remote as _))
                     .collect(),
+                remote: self.remote.clone().map(|remote| remote as _),
                 echoes_cached_commands: self.options.cache.echoes_commands,
                 keeps_going: self.options.keeps_going,
                 times_jobs: self.options.times_jobs,
@@ -135,16 +140,18 @@ impl Build<'_> {
                         .map(Into::into)
                 }),
             };
-            Workers::new(shared, self.options.jobs)
+            Workers::new(shared, self.options.jobs, self.remote_jobs)
         })
     }
 
     fn handle(&mut self, message: Message) {
+        self.warn_of_remote();
         match message {
             Message::Started { job, at } => self.note_start(job, at),
             Message::Ended { job, at, has_failed } => {
                 self.observer.notice(Event::JobEnded { job, at, has_failed })
             }
+            Message::Returned(job) => self.workers().submit(Job { is_away: false, ..*job }),
             Message::Pause { job, output, request, reply } => {
                 self.show(job, output);
                 // If the worker is gone, so is its need for an answer.

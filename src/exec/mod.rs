@@ -13,6 +13,7 @@ mod contents;
 mod cycle;
 mod discover;
 mod dispatch;
+mod errand;
 mod event;
 mod failure;
 mod files;
@@ -105,6 +106,9 @@ pub struct Build<'a> {
     queue: queue::Queue,
     forecast: forecast::Forecast,
     workers: Option<run::Workers>,
+    remote: Option<std::sync::Arc<dyn run::Remote>>,
+    /// How many jobs may be with the remote server at once.
+    remote_jobs: usize,
     searches: search::Searches,
     briefs: Table<RecipeId, Option<Rc<brief::Brief>>>,
     /// The digest of each recipe's code, taken before any action can change what it reads.
@@ -142,6 +146,8 @@ impl<'a> Build<'a> {
             queue: queue::Queue::default(),
             forecast: forecast::Forecast::default(),
             workers: None,
+            remote: None,
+            remote_jobs: 0,
             searches: search::Searches::default(),
             briefs: Table::default(),
             code_digests: HashMap::default(),
@@ -155,7 +161,7 @@ impl<'a> Build<'a> {
     }
 
     fn is_serial(&self) -> bool {
-        self.options.jobs <= 1
+        self.options.jobs <= 1 && self.remote_jobs <= 1
     }
 
     fn path(&self, node: NodeId) -> &bstr::BStr {

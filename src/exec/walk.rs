@@ -70,6 +70,7 @@ impl Build<'_> {
         if let Err(failure) = self.save_state() {
             self.report(&failure);
         }
+        self.leave_remote();
         match (interrupt::received(), self.ending) {
             (Some(signal), _) => Ending::Interrupted(signal),
             (None, Some(ending)) => ending,

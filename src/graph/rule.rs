@@ -63,6 +63,10 @@ pub struct Recipe {
     /// Where the command lists the files that it read.
     pub depfile: Option<Template>,
     pub pool: Option<BString>,
+    /// The command may run on a cluster.
+    pub is_remote: bool,
+    /// What it asks of a worker there, sorted by name.
+    pub platform: Vec<(String, String)>,
 }
 
 /// What a recipe does, as far as Cons's signature and repeated declarations care.

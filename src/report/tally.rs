@@ -27,6 +27,8 @@ impl Tally {
 
     pub fn start(&mut self, start: &JobStart) {
         self.backlog = start.backlog;
+        // A job that a cluster handed back starts a second time.
+        self.running.retain(|other| other.job != start.job);
         self.running.push(start.clone());
     }
 

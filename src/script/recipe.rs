@@ -44,6 +44,7 @@ impl World {
         if let Some(&known) = self.environments[id].recipes.get(&key) {
             return Ok(known);
         }
+        let is_remote = environment.expand_variable("REMOTE")? == b"1";
         let recipe = Recipe {
             environment: id,
             role: builder.role,
@@ -54,6 +55,10 @@ impl World {
             libraries: self.libraries(environment, builder.role)?,
             depfile: depfile(environment, builder.role)?,
             pool: self.pool(environment)?,
+            is_remote,
+            // Without `REMOTE`, it may be an old tree's own variable.
+            platform: platform(environment)
+                .or_else(|error| if is_remote { Err(error) } else { Ok(Vec::new()) })?,
         };
         // Cons leaves these in the hash, where some scripts read them.
         let uses = [
@@ -168,4 +173,26 @@ fn depfile(environment: &Environment, role: Role) -> Result<Option<Template>> {
     let name = environment.expand_variable("DEPFILE")?;
     Ok((!name.is_empty() && matches!(role, Role::Compile | Role::Command))
         .then(|| Template::parse(&name)))
+}
+
+/// `REMOTE_PLATFORM` is a hash, or words of the form `NAME=VALUE`.
+fn platform(environment: &Environment) -> Result<Vec<(String, String)>> {
+    let text = |bytes: &[u8]| bytes.to_str_lossy().into_owned();
+    let mut properties = Vec::new();
+    if let Some(hash) = environment.get("REMOTE_PLATFORM").as_hash() {
+        for (name, value) in hash.pairs() {
+            properties.push((text(&name), text(&value.to_bytes())));
+        }
+    } else {
+        for word in text(&environment.expand_variable("REMOTE_PLATFORM")?).split_whitespace() {
+            let (name, value) = word.split_once('=').ok_or_else(|| {
+                Unwind::error(format!("REMOTE_PLATFORM holds \"{word}\", which is not NAME=VALUE"))
+                    .with_hint("write it as a hash: `REMOTE_PLATFORM => { OSFamily => 'linux' }`")
+            })?;
+            properties.push((name.to_owned(), value.to_owned()));
+        }
+    }
+    properties.sort();
+    properties.dedup();
+    Ok(properties)
 }

@@ -1,11 +1,17 @@
 //! Times cons beside Ninja, make and SCons. README.md gives the method.
 
 mod bench;
+#[allow(dead_code)]
+#[path = "../support/buildbox.rs"]
+mod buildbox;
 mod chart;
 mod groups;
 mod measure;
 mod options;
 mod project;
+#[allow(dead_code)]
+#[path = "../support/proxy.rs"]
+mod proxy;
 mod publish;
 mod row;
 mod scripts;

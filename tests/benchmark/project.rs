@@ -15,7 +15,7 @@ use walkdir::WalkDir;
 use crate::measure::Sample;
 use crate::scripts::{self, Commands, Shape, Variant};
 use crate::sources::{Unit, archive_path, library_name, units_of};
-use crate::tool::{Kind, Tool};
+use crate::tool::{Kind, Tool, log_of};
 
 /// Longer than a tick of the clock that stamps files, so that a change is newer than the last build.
 const CLOCK_TICK: Duration = Duration::from_millis(20);
@@ -74,12 +74,22 @@ impl Project {
 
     /// Sets up `work`, times the tool, and fails unless the build was right.
     pub fn run(&self, work: Work) -> Result<Sample> {
+        self.run_with(work, &[])
+    }
+
+    /// The same, with more flags for cons.
+    pub fn run_with(&self, work: Work, flags: &[&str]) -> Result<Sample> {
         let kind = self.tool.kind;
-        self.run_checked(work)
+        self.run_checked(work, flags)
             .with_context(|| format!("{work:?} with {kind:?} on {:?}", self.shape))
     }
 
-    fn run_checked(&self, work: Work) -> Result<Sample> {
+    /// What the last run printed.
+    pub fn log(&self) -> io::Result<String> {
+        fs::read_to_string(log_of(&self.top))
+    }
+
+    fn run_checked(&self, work: Work, flags: &[&str]) -> Result<Sample> {
         let stale = self.set_up(work)?;
         if self.shape.commands == Commands::Copy
             && matches!(self.tool.kind, Kind::Ninja | Kind::Make)
@@ -88,9 +98,9 @@ impl Project {
             stale.clone().try_for_each(|unit| Unit(unit).write_depfile(&self.top))?;
         }
         let before: Vec<_> = self.products().map(|product| stamp(&self.path(product))).collect();
-        let target = [self.shape.variant.product_directory()];
+        let words = [flags, &[self.shape.variant.product_directory()]].concat();
         let sample =
-            self.tool.run(&self.top, if self.tool.kind == Kind::Cons { &target } else { &[] })?;
+            self.tool.run(&self.top, if self.tool.kind == Kind::Cons { &words } else { &[] })?;
 
         for (product, before) in self.products().zip(before) {
             let path = self.path(product);

@@ -15,6 +15,8 @@ mod manual_coverage;
 mod manual_examples;
 mod permissions;
 mod progress;
+#[cfg(feature = "remote")]
+mod remote;
 mod samples;
 mod stored;
 mod trace;

@@ -30,7 +30,7 @@ fn copy_sample(name: &str) -> Tree {
     tree.with_time_limit(TIME_LIMIT)
 }
 
-fn copy_sample_with_fetched_sources(name: &str) -> Tree {
+pub fn copy_sample_with_fetched_sources(name: &str) -> Tree {
     let tree = copy_sample(name);
     assert!(tree.cons(&[]).failure().contains("fetch-sources"));
     let fetched = tree.path("../fetched");

@@ -3,7 +3,9 @@
 // Each binary compiles its own copy of this module and uses only a part of it.
 #![allow(dead_code)]
 
+pub mod buildbox;
 pub mod process;
+pub mod proxy;
 pub mod running;
 pub mod transcript;
 pub mod tree;

@@ -10,6 +10,7 @@ use bstr::ByteSlice;
 use super::interrupt;
 use super::job::{Disturbance, Job, JobStep, Made, Outcome, Request, Work};
 use super::process::Launch;
+use super::site::{Local, Runner};
 use super::workers::{Message, Shared};
 use crate::exec::{Failure, Output};
 use crate::graph::path;
@@ -20,9 +21,9 @@ use crate::store::survey::Reading;
 
 pub struct Execution<'a> {
     shared: &'a Shared,
-    job: &'a Job,
+    pub job: &'a Job,
     messages: &'a Sender<Message>,
-    output: Vec<Output>,
+    pub output: Vec<Output>,
 }
 
 impl<'a> Execution<'a> {
@@ -30,27 +31,41 @@ impl<'a> Execution<'a> {
         Self { shared, job, messages, output: Vec::new() }
     }
 
-    pub fn run(mut self) -> (Vec<Output>, Outcome) {
+    #[cfg(feature = "remote")]
+    pub fn top(&self) -> &'a [u8] {
+        &self.shared.top
+    }
+
+    /// Gives nothing for a job that is away and must be run here after all.
+    pub fn run(mut self) -> Option<(Vec<Output>, Outcome)> {
         if self.job.scratch.is_some() {
             // Even a compiler that fails may have listed the header that it lacked.
             let _ = self.run_steps();
-            return (Vec::new(), Outcome::Probed(self.read_depfile().ok().flatten()));
+            return Some((Vec::new(), Outcome::Probed(self.read_depfile().ok().flatten())));
         }
-        let outcome = self.make().map_or_else(Outcome::Failed, Outcome::Made);
-        (self.output, outcome)
+        let outcome = self.make().transpose()?.map_or_else(Outcome::Failed, Outcome::Made);
+        Some((self.output, outcome))
     }
 
-    fn make(&mut self) -> Result<Made, Failure> {
+    fn make(&mut self) -> Result<Option<Made>, Failure> {
         let (job, shared) = (self.job, self.shared);
         self.refuse_to_install_onto_source()?;
         shared.journal.mark_started(job.targets.iter().map(|target| target.path.as_bytes()))?;
-        self.clear_targets()?;
+        // A job that is handed back may never get its turn, so until then its old targets stay.
+        self.clear_targets(job.is_away)?;
         let started = Instant::now();
         let started_at = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
-        let hit = shared.caches.iter().position(|cache| cache.fetch(job));
-        match hit {
-            Some(_) => self.report_retrieval(),
-            None => self.run_steps()?,
+        let has_asked = job.errand.is_some() && !job.is_away;
+        let hit = shared.caches.iter().position(|cache| !has_asked && cache.fetch(job));
+        if hit.is_some() {
+            self.report_retrieval();
+        } else {
+            let Some(runner) = self.runner() else { return Ok(None) };
+            if job.is_away {
+                self.clear_targets(false)?;
+            }
+            let Some(outcome) = runner.run(self) else { return Ok(None) };
+            outcome?;
         }
         let milliseconds = started.elapsed().as_millis() as u32;
         let products = job.targets.iter().map(|target| self.read_product(&target.path)).collect();
@@ -64,7 +79,7 @@ impl<'a> Execution<'a> {
         for cache in missed.iter().filter(|_| is_sound) {
             cache_error = cache.store(job).err().or(cache_error);
         }
-        Ok(Made {
+        Ok(Some(Made {
             products,
             disturbance,
             relinked,
@@ -72,7 +87,16 @@ impl<'a> Execution<'a> {
             started_at,
             milliseconds,
             cache_error,
-        })
+        }))
+    }
+
+    fn runner(&self) -> Option<&'a dyn Runner> {
+        match &self.job.errand {
+            Some(errand) if self.job.is_away => {
+                self.shared.remote.as_deref().filter(|_| errand.may_run)
+            }
+            _ => Some(&Local),
+        }
     }
 
     /// Through a symbolic link, a target can be its own source. Removing it would lose the file.
@@ -101,10 +125,10 @@ impl<'a> Execution<'a> {
         Ok(())
     }
 
-    fn clear_targets(&self) -> Result<(), Failure> {
+    fn clear_targets(&self, keeps_files: bool) -> Result<(), Failure> {
         let disk = &*self.shared.disk;
         for target in &self.job.targets {
-            let removal = if target.is_precious {
+            let removal = if target.is_precious || keeps_files {
                 Err(io::ErrorKind::NotFound.into())
             } else {
                 disk.remove(&target.path)
@@ -138,7 +162,7 @@ impl<'a> Execution<'a> {
         Ok(())
     }
 
-    fn report_retrieval(&mut self) {
+    pub fn report_retrieval(&mut self) {
         if self.shared.echoes_cached_commands {
             self.output.extend(self.job.steps.iter().filter_map(|step| step.echo.clone()));
         } else {
@@ -149,7 +173,7 @@ impl<'a> Execution<'a> {
         }
     }
 
-    fn run_steps(&mut self) -> Result<(), Failure> {
+    pub(super) fn run_steps(&mut self) -> Result<(), Failure> {
         for step in &self.job.steps {
             if let Some(signal) = interrupt::received() {
                 return Err(Failure::Signal {

@@ -23,6 +23,9 @@ pub struct Job {
     pub environment: Arc<ProcessEnvironment>,
     pub inputs: Vec<Watched>,
     pub cache_key: Option<Digest>,
+    pub errand: Option<super::Errand>,
+    /// It is on its errand, and holds no slot here. If that comes to nothing, it is handed back.
+    pub is_away: bool,
     /// Where the steps list the files that they read.
     pub depfile: Option<Vec<u8>>,
     /// Otherwise commands write straight to our own streams.

@@ -8,11 +8,15 @@ pub mod interrupt;
 mod job;
 mod jobserver;
 mod process;
+mod site;
 pub mod terminal;
 mod workers;
 
+#[cfg(feature = "remote")]
+pub use execute::Execution;
 pub use job::{
     Cache, Disturbance, Job, JobId, JobStep, Made, Outcome, Request, Target, Watched, Work,
 };
 pub use jobserver::Jobserver;
+pub use site::{Errand, Remote, Runner};
 pub use workers::{Message, Shared, Workers};

@@ -1,4 +1,6 @@
 //! The pool of threads that run jobs, one at a time each.
+//!
+//! Jobs that are away with a remote server have a lane of threads to themselves.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -22,7 +24,8 @@ pub struct Shared {
     /// The absolute path of the top of the tree.
     pub top: Vec<u8>,
     /// Asked in order.
-    pub caches: Vec<Box<dyn Cache>>,
+    pub caches: Vec<Arc<dyn Cache>>,
+    pub remote: Option<Arc<dyn super::Runner>>,
     pub echoes_cached_commands: bool,
     pub keeps_going: bool,
     pub times_jobs: bool,
@@ -54,62 +57,80 @@ pub enum Message {
         output: Vec<Output>,
         outcome: Outcome,
     },
+    /// The remote server had nothing for it.
+    Returned(Box<Job>),
 }
 
 struct Pool {
     shared: Shared,
-    jobs: Mutex<Receiver<Job>>,
     messages: Sender<Message>,
     is_stopping: AtomicBool,
+}
+
+/// Threads, and the jobs that wait for one of them.
+struct Lane {
+    jobs: Sender<Job>,
+    backlog: Arc<Backlog>,
+    threads: usize,
+    limit: usize,
+}
+
+struct Backlog {
+    jobs: Mutex<Receiver<Job>>,
     unfinished: AtomicUsize,
 }
 
 pub struct Workers {
     pool: Arc<Pool>,
-    jobs: Sender<Job>,
+    here: Lane,
+    away: Lane,
     messages: Receiver<Message>,
-    threads: usize,
-    limit: usize,
+}
+
+impl Lane {
+    fn new(limit: u64) -> Self {
+        let (jobs, receiver) = mpsc::channel();
+        let backlog = Arc::new(Backlog { jobs: Mutex::new(receiver), unfinished: 0.into() });
+        Self { jobs, backlog, threads: 0, limit: limit.max(1) as usize }
+    }
 }
 
 impl Workers {
-    pub fn new(shared: Shared, jobs: usize) -> Self {
+    pub fn new(shared: Shared, jobs: usize, remote_jobs: usize) -> Self {
         /// A job that is being spawned holds both ends of two pipes, and may have a file open.
         const DESCRIPTORS_PER_JOB: u64 = 6;
         const DESCRIPTORS_OF_OUR_OWN: u64 = 20;
         interrupt::install();
         let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
         let affordable = descriptors.saturating_sub(DESCRIPTORS_OF_OUR_OWN) / DESCRIPTORS_PER_JOB;
-        let limit = (jobs as u64).min(affordable).max(1) as usize;
-        let ((job_sender, job_receiver), (sender, messages)) = (mpsc::channel(), mpsc::channel());
-        let (is_stopping, unfinished) = Default::default();
-        let pool = Pool {
-            shared,
-            jobs: Mutex::new(job_receiver),
-            messages: sender,
-            is_stopping,
-            unfinished,
-        };
-        Self { pool: Arc::new(pool), jobs: job_sender, messages, threads: 0, limit }
+        let [here, away] = [jobs, remote_jobs].map(|jobs| Lane::new(affordable.min(jobs as u64)));
+        let (sender, messages) = mpsc::channel();
+        let pool = Pool { shared, messages: sender, is_stopping: false.into() };
+        Self { pool: Arc::new(pool), here, away, messages }
     }
 
     pub fn submit(&mut self, job: Job) {
-        let unfinished = self.pool.unfinished.fetch_add(1, SeqCst) + 1;
-        if self.threads < self.limit.min(unfinished) {
-            let pool = self.pool.clone();
-            match std::thread::Builder::new().spawn(move || pool.work()) {
-                Ok(_) => self.threads += 1,
+        let lane = if job.is_away { &mut self.away } else { &mut self.here };
+        if lane.threads < lane.limit.min(lane.backlog.unfinished.load(SeqCst) + 1) {
+            let (pool, backlog) = (self.pool.clone(), lane.backlog.clone());
+            match std::thread::Builder::new().spawn(move || pool.work(&backlog)) {
+                Ok(_) => lane.threads += 1,
                 // The threads that exist take the job in their turn.
-                Err(_) if self.threads > 0 => self.limit = self.threads,
+                Err(_) if lane.threads > 0 => lane.limit = lane.threads,
                 Err(cause) => {
                     let outcome =
                         Outcome::Failed(Failure::file("start a thread for", &job.name)(cause));
-                    return self.pool.finish(job.id, Vec::new(), outcome);
+                    return self.pool.tell(Message::Done {
+                        job: job.id,
+                        output: Vec::new(),
+                        outcome,
+                    });
                 }
             }
         }
-        // The pool holds the receiver, so this cannot fail.
-        let _ = self.jobs.send(job);
+        lane.backlog.unfinished.fetch_add(1, SeqCst);
+        // The backlog holds the receiver, so this cannot fail.
+        let _ = lane.jobs.send(job);
     }
 
     /// Has the jobs that haven't begun come back unstarted.
@@ -127,37 +148,48 @@ impl Workers {
 }
 
 impl Pool {
-    fn work(&self) {
-        while let Some(job) = self.jobs.lock().ok().and_then(|jobs| jobs.recv().ok()) {
-            let slot = self.shared.jobserver.as_deref().map(Jobserver::acquire);
-            if self.is_stopping.load(SeqCst) || interrupt::received().is_some() {
-                drop(slot);
-                self.finish(job.id, Vec::new(), Outcome::NotStarted);
-                continue;
-            }
-            self.time(|at| Message::Started { job: job.id, at });
-            let (output, outcome) = Execution::new(&self.shared, &job, &self.messages).run();
-            let has_failed = matches!(outcome, Outcome::Failed(_));
-            self.time(|at| Message::Ended { job: job.id, at, has_failed });
-            if has_failed && !self.shared.keeps_going {
-                self.is_stopping.store(true, SeqCst);
-            }
-            // Once the executor hears of the last job, the process may end with the slot.
-            drop(slot);
-            self.finish(job.id, output, outcome);
+    fn work(&self, backlog: &Backlog) {
+        while let Some(job) = backlog.jobs.lock().ok().and_then(|jobs| jobs.recv().ok()) {
+            let message = self.run(job);
+            backlog.unfinished.fetch_sub(1, SeqCst);
+            self.tell(message);
         }
+    }
+
+    /// Its slot is free again before the executor hears, and perhaps ends the process.
+    fn run(&self, job: Job) -> Message {
+        let jobserver = self.shared.jobserver.as_deref().filter(|_| !job.is_away);
+        let _slot = jobserver.map(Jobserver::acquire);
+        if self.is_stopping.load(SeqCst) || interrupt::received().is_some() {
+            return Message::Done { job: job.id, output: Vec::new(), outcome: Outcome::NotStarted };
+        }
+        // A lookup counts as the job's start only if it turns out to be a hit.
+        let is_lookup = job.is_away && job.errand.as_ref().is_some_and(|errand| !errand.may_run);
+        let (id, at) = (job.id, Instant::now());
+        if !is_lookup {
+            self.time(|_| Message::Started { job: id, at });
+        }
+        let ending = Execution::new(&self.shared, &job, &self.messages).run();
+        let has_failed = matches!(ending, Some((_, Outcome::Failed(_))));
+        let Some((output, outcome)) = ending else { return Message::Returned(Box::new(job)) };
+        if is_lookup {
+            self.time(|_| Message::Started { job: id, at });
+        }
+        self.time(|at| Message::Ended { job: job.id, at, has_failed });
+        if has_failed && !self.shared.keeps_going {
+            self.is_stopping.store(true, SeqCst);
+        }
+        Message::Done { job: job.id, output, outcome }
     }
 
     fn time(&self, message: impl FnOnce(Instant) -> Message) {
         if self.shared.times_jobs {
-            // With the executor gone, nobody is left to tell.
-            let _ = self.messages.send(message(Instant::now()));
+            self.tell(message(Instant::now()));
         }
     }
 
-    fn finish(&self, job: JobId, output: Vec<Output>, outcome: Outcome) {
-        self.unfinished.fetch_sub(1, SeqCst);
+    fn tell(&self, message: Message) {
         // With the executor gone, nobody is left to tell.
-        let _ = self.messages.send(Message::Done { job, output, outcome });
+        let _ = self.messages.send(message);
     }
 }

@@ -4,6 +4,7 @@ mod compiler;
 mod hello;
 mod language;
 mod large;
+mod remote;
 mod tree;
 mod variants;
 
@@ -19,6 +20,7 @@ const ALL: &[Group] = &[
     ("tree", tree::run),
     ("compiler", compiler::run),
     ("variants", variants::run),
+    ("remote", remote::run),
     ("language", language::run),
     ("large", large::run),
 ];

@@ -1,0 +1,41 @@
+//! Where a job's steps can run: here, or on a remote server.
+
+use super::execute::Execution;
+use super::job::Cache;
+use crate::exec::Failure;
+use crate::store::Digest;
+
+/// Something that runs a job's steps, and leaves their products in the tree.
+pub trait Runner: Send + Sync {
+    /// Gives nothing if it can't, and then has shown nothing.
+    fn run(&self, execution: &mut Execution) -> Option<Result<(), Failure>>;
+}
+
+/// This machine.
+pub struct Local;
+
+impl Runner for Local {
+    fn run(&self, execution: &mut Execution) -> Option<Result<(), Failure>> {
+        Some(execution.run_steps())
+    }
+}
+
+/// A server that keeps products, and perhaps runs commands.
+pub trait Remote: Cache + Runner {
+    fn executes(&self) -> bool;
+    /// Waits until all that was stored has been sent.
+    fn finish(&self);
+    /// What went wrong. There is at most one warning in a run.
+    fn take_warning(&self) -> Option<String>;
+}
+
+/// A job's business with the server.
+#[cfg_attr(not(feature = "remote"), expect(dead_code))]
+pub struct Errand {
+    /// All that decides the products. It is the same in every checkout.
+    pub key: Digest,
+    pub is_cacheable: bool,
+    pub may_run: bool,
+    /// Sorted by name.
+    pub platform: Vec<(String, String)>,
+}

@@ -1,0 +1,130 @@
+//! The action cache, as a cache of products.
+//!
+//! An entry belongs to an action that is never run: it has the job's key for a salt, and no
+//! files. So a lookup reads no input, and a job has one entry wherever its command ran.
+
+use std::io;
+use std::sync::atomic::Ordering::SeqCst;
+
+use bazel_remote_apis::google::protobuf::UInt32Value;
+use bstr::ByteSlice;
+
+use super::action::{Action, Draft};
+use super::api::action_cache_client::ActionCacheClient;
+use super::connection::{Connection, REPLY_BYTES};
+use super::download::deliveries;
+use super::fault::Fault;
+use super::{Client, api, lock};
+use crate::exec::run::{Cache, Job};
+
+struct Entry<'a> {
+    action: Action,
+    /// Each target's name in the entry, and its path.
+    targets: Vec<(String, &'a [u8])>,
+}
+
+impl<'a> Entry<'a> {
+    fn of(job: &'a Job) -> Option<Self> {
+        let errand = job.errand.as_ref().filter(|errand| errand.is_cacheable)?;
+        // The API's paths are relative and in UTF-8. The key has the true names in any case.
+        let name = |(index, path): (usize, &'a [u8])| match path.to_str() {
+            Ok(name) if !name.starts_with('/') => (name.to_owned(), path),
+            _ => (format!(".cons-target-{index}"), path),
+        };
+        let targets: Vec<_> = job.target_paths().into_iter().enumerate().map(name).collect();
+        let draft = Draft {
+            arguments: vec!["cons-cache-entry-1".into()],
+            outputs: targets.iter().map(|(name, _)| name.clone()).collect(),
+            ..Draft::default()
+        };
+        Some(Self { action: draft.encode(errand), targets })
+    }
+}
+
+impl Cache for Client {
+    fn fetch(&self, job: &Job) -> bool {
+        let Some(entry) = Entry::of(job) else { return false };
+        self.runtime.block_on(self.connection.attempt(self.connection.retrieve(entry))).is_some()
+    }
+
+    /// Sums the products now, and sends them while the build goes on.
+    fn store(&self, job: &Job) -> io::Result<()> {
+        let is_open = !self.is_read_only && !self.connection.is_abandoned();
+        let Some(Entry { mut action, targets }) = Entry::of(job).filter(|_| is_open) else {
+            return Ok(());
+        };
+        let disk = &*self.connection.disk;
+        let mut result = api::ActionResult::default();
+        for (name, path) in targets {
+            let stat = disk.stat_link(path).ok().filter(|stat| stat.is_regular());
+            let Some(stat) = stat else { return Ok(()) };
+            let blob = self.sums.read(disk, path)?;
+            let unix_mode = Some(UInt32Value { value: u32::from(stat.permissions & 0o777) });
+            result.output_files.push(api::OutputFile {
+                path: name,
+                digest: Some(blob.digest.clone()),
+                is_executable: stat.permissions & 0o100 != 0,
+                contents: Vec::new(),
+                node_properties: Some(api::NodeProperties { unix_mode, ..Default::default() }),
+            });
+            action.blobs.push(blob);
+        }
+        result.output_files.sort_by(|one, other| one.path.cmp(&other.path));
+        let (connection, slots) = (self.connection.clone(), self.upload_slots.clone());
+        lock(&self.uploads).push(self.runtime.spawn(async move {
+            let _slot = slots.acquire().await;
+            connection.attempt(connection.publish(action, result)).await;
+        }));
+        Ok(())
+    }
+}
+
+impl Connection {
+    async fn retrieve(&self, Entry { action, targets }: Entry<'_>) -> Result<(), Fault> {
+        self.abilities().await?;
+        let message = api::GetActionResultRequest {
+            instance_name: self.instance.clone(),
+            action_digest: Some(action.digest),
+            inline_output_files: targets.iter().map(|(name, _)| name.clone()).collect(),
+            ..Default::default()
+        };
+        let send = |channel, request| async {
+            let mut cache = ActionCacheClient::new(channel).max_decoding_message_size(REPLY_BYTES);
+            cache.get_action_result(request).await
+        };
+        let result = self.call(message, send).await?;
+        let deliveries = deliveries(result.output_files, &targets)?;
+        if result.exit_code != 0 || deliveries.len() < targets.len() {
+            return Err(Fault::Absent);
+        }
+        self.download(&deliveries).await
+    }
+
+    async fn publish(&self, action: Action, result: api::ActionResult) -> Result<(), Fault> {
+        if !self.abilities().await?.takes_results || self.refuses_results.load(SeqCst) {
+            return Ok(());
+        }
+        let message = api::UpdateActionResultRequest {
+            instance_name: self.instance.clone(),
+            action_digest: Some(action.digest),
+            action_result: Some(result),
+            ..Default::default()
+        };
+        let send = |channel, request| async {
+            ActionCacheClient::new(channel).update_action_result(request).await
+        };
+        let outcome = async {
+            self.upload(&action.blobs).await?;
+            self.call(message, send).await.map(drop)
+        };
+        match outcome.await {
+            // Those who may not write may still read.
+            Err(Fault::Denied(text)) => {
+                self.refuses_results.store(true, SeqCst);
+                self.warn(&text, "no more results are uploaded");
+                Ok(())
+            }
+            outcome => outcome,
+        }
+    }
+}

@@ -1,0 +1,242 @@
+//! The one connection: headers, capabilities, time limits, back-off, and giving up.
+
+use std::pin::pin;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use prost::Message;
+use tokio::sync::OnceCell;
+use tokio::time::{sleep, timeout};
+use tonic::metadata::{MetadataMap, MetadataValue};
+use tonic::transport::Channel;
+use tonic::{Extensions, Request, Response, Status};
+
+use super::api::capabilities_client::CapabilitiesClient;
+use super::fault::Fault;
+use super::{SetUpError, Settings, api, lock, upload};
+use crate::exec::run::interrupt;
+use crate::store::disk::Disk;
+
+/// The largest reply that is read. Servers may put whole files in one.
+pub const REPLY_BYTES: usize = 64 << 20;
+/// Well under the 4 MiB that servers take in a message, whatever they advertise.
+const BATCH_BYTES: i64 = 2 << 20;
+const RETRIES: u32 = 4;
+const FIRST_PAUSE_MILLISECONDS: u64 = 50;
+/// How often a waiting job looks for a signal, and for another job having given up.
+const GLANCE: Duration = Duration::from_millis(50);
+
+pub struct Connection {
+    pub disk: Arc<dyn Disk>,
+    pub instance: String,
+    pub timeout: Duration,
+    pub channel: Channel,
+    pub sent: upload::Sent,
+    pub refuses_results: AtomicBool,
+    url: String,
+    headers: MetadataMap,
+    /// Says to the server's logs which tool and which run this is.
+    introduction: Vec<u8>,
+    abilities: OnceCell<Abilities>,
+    is_abandoned: AtomicBool,
+    has_warned: AtomicBool,
+    warning: Mutex<Option<String>>,
+}
+
+/// What the server's capabilities come to.
+pub struct Abilities {
+    pub batch_bytes: i64,
+    pub takes_results: bool,
+    pub executes: bool,
+    /// Version 2.0 has no `output_paths`.
+    pub needs_output_files: bool,
+}
+
+/// The pauses between the attempts at one request.
+#[derive(Default)]
+pub struct BackOff(u32);
+
+impl BackOff {
+    /// Waits if `fault` allows another attempt, and otherwise gives it back.
+    pub async fn after(&mut self, fault: Fault) -> Result<(), Fault> {
+        match fault {
+            Fault::Passing(_) if self.0 < RETRIES => {
+                let pause = FIRST_PAUSE_MILLISECONDS << self.0;
+                self.0 += 1;
+                sleep(Duration::from_millis(fastrand::u64(pause..pause * 3 / 2))).await;
+                Ok(())
+            }
+            fault => Err(fault),
+        }
+    }
+}
+
+pub async fn with_retries<T, F>(attempt: impl Fn() -> F) -> Result<T, Fault>
+where
+    F: Future<Output = Result<T, Fault>>,
+{
+    let mut back_off = BackOff::default();
+    loop {
+        match attempt().await {
+            Ok(answer) => return Ok(answer),
+            Err(fault) => back_off.after(fault).await?,
+        }
+    }
+}
+
+/// A version 4 UUID.
+pub fn random_id() -> String {
+    let hex = format!("{:032x}", fastrand::u128(..));
+    format!("{}-{}-4{}-8{}-{}", &hex[..8], &hex[8..12], &hex[13..16], &hex[17..20], &hex[20..])
+}
+
+impl Connection {
+    pub fn new(settings: &Settings, disk: Arc<dyn Disk>) -> Result<Self, SetUpError> {
+        let introduction = api::RequestMetadata {
+            tool_details: Some(api::ToolDetails {
+                tool_name: "cons".into(),
+                tool_version: env!("CARGO_PKG_VERSION").into(),
+            }),
+            tool_invocation_id: random_id(),
+            ..Default::default()
+        };
+        Ok(Self {
+            disk,
+            instance: settings.instance.clone(),
+            timeout: settings.timeout,
+            channel: settings.endpoint()?.connect_lazy(),
+            sent: upload::Sent::default(),
+            refuses_results: false.into(),
+            url: settings.url.clone(),
+            headers: settings.metadata()?,
+            introduction: introduction.encode_to_vec(),
+            abilities: OnceCell::new(),
+            is_abandoned: false.into(),
+            has_warned: false.into(),
+            warning: Mutex::default(),
+        })
+    }
+
+    pub fn request<M>(&self, message: M) -> Request<M> {
+        let mut headers = self.headers.clone();
+        headers.insert_bin(
+            "build.bazel.remote.execution.v2.requestmetadata-bin",
+            MetadataValue::from_bytes(&self.introduction),
+        );
+        Request::from_parts(headers, Extensions::default(), message)
+    }
+
+    /// The name of a ByteStream resource.
+    pub fn resource(&self, prefix: &str, digest: &api::Digest) -> String {
+        let name = format!("{prefix}blobs/{}/{}", digest.hash, digest.size_bytes);
+        if self.instance.is_empty() { name } else { format!("{}/{name}", self.instance) }
+    }
+
+    pub fn silence(&self) -> Fault {
+        Fault::Server(format!("no answer in {} s", self.timeout.as_secs_f64()))
+    }
+
+    pub async fn in_time<T>(
+        &self,
+        answer: impl Future<Output = Result<T, Status>>,
+    ) -> Result<T, Fault> {
+        Ok(timeout(self.timeout, answer).await.map_err(|_| self.silence())??)
+    }
+
+    /// Makes a call that does no harm if it is repeated.
+    pub async fn call<M: Clone, R, F>(
+        &self,
+        message: M,
+        send: impl Fn(Channel, Request<M>) -> F,
+    ) -> Result<R, Fault>
+    where
+        F: Future<Output = Result<Response<R>, Status>>,
+    {
+        let attempt = || self.in_time(send(self.channel.clone(), self.request(message.clone())));
+        with_retries(attempt).await.map(Response::into_inner)
+    }
+
+    pub async fn read_capabilities(&self) -> Result<api::ServerCapabilities, Fault> {
+        let message = api::GetCapabilitiesRequest { instance_name: self.instance.clone() };
+        let send = |channel, request| async {
+            CapabilitiesClient::new(channel).get_capabilities(request).await
+        };
+        self.call(message, send).await.map_err(|fault| match fault {
+            Fault::Absent => Fault::Server(format!("it has no instance \"{}\"", self.instance)),
+            Fault::Job(text) => Fault::Server(text),
+            other => other,
+        })
+    }
+
+    pub async fn abilities(&self) -> Result<&Abilities, Fault> {
+        self.abilities.get_or_try_init(|| async { judge(self.read_capabilities().await?) }).await
+    }
+
+    /// Does one job's business with the server. Gives nothing after a fault or a signal.
+    pub async fn attempt<T>(&self, work: impl Future<Output = Result<T, Fault>>) -> Option<T> {
+        let mut work = pin!(work);
+        while !self.is_abandoned() {
+            if let Ok(outcome) = timeout(GLANCE, &mut work).await {
+                return outcome.map_err(|fault| self.note(fault)).ok();
+            }
+        }
+        None
+    }
+
+    pub fn is_abandoned(&self) -> bool {
+        self.is_abandoned.load(SeqCst) || interrupt::received().is_some()
+    }
+
+    fn note(&self, fault: Fault) {
+        match fault {
+            Fault::Absent | Fault::Local => {}
+            Fault::Job(text) => self.warn(&text, "what it can't serve is built here"),
+            Fault::Passing(text) | Fault::Denied(text) | Fault::Server(text) => {
+                self.warn(&text, "the build goes on without it");
+                self.is_abandoned.store(true, SeqCst);
+            }
+        }
+    }
+
+    pub fn warn(&self, cause: &str, consequence: &str) {
+        if self.has_warned.swap(true, SeqCst) {
+            return;
+        }
+        // A server may quote the credentials that it refuses, whole or without their scheme.
+        let mut cause = cause.replace(char::is_control, " ");
+        let headers = self.headers.clone().into_headers();
+        for value in headers.values().filter_map(|value| value.to_str().ok()) {
+            if let Some(last_word) = value.split_whitespace().last() {
+                cause = cause.replace(value, "***").replace(last_word, "***");
+            }
+        }
+        *lock(&self.warning) = Some(format!("remote server {} ({cause}); {consequence}", self.url));
+    }
+
+    pub fn take_warning(&self) -> Option<String> {
+        lock(&self.warning).take()
+    }
+}
+
+fn judge(server: api::ServerCapabilities) -> Result<Abilities, Fault> {
+    let sha256 = api::digest_function::Value::Sha256 as i32;
+    let cache = server.cache_capabilities.unwrap_or_default();
+    if !cache.digest_functions.contains(&sha256) {
+        return Err(Fault::Server("it offers no cache with SHA-256 digests".into()));
+    }
+    if server.low_api_version.is_some_and(|lowest| lowest.major > 2) {
+        return Err(Fault::Server("it does not speak version 2 of the API".into()));
+    }
+    let advertised = Some(cache.max_batch_total_size_bytes).filter(|&bytes| bytes > 0);
+    Ok(Abilities {
+        batch_bytes: advertised.map_or(BATCH_BYTES, |bytes| bytes.min(BATCH_BYTES)),
+        takes_results: cache.action_cache_update_capabilities.is_none_or(|may| may.update_enabled),
+        executes: server.execution_capabilities.is_some_and(|execution| {
+            execution.exec_enabled
+                && (execution.digest_function == sha256
+                    || execution.digest_functions.contains(&sha256))
+        }),
+        needs_output_files: server.high_api_version.is_none_or(|it| (it.major, it.minor) < (2, 1)),
+    })
+}

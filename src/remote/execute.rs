@@ -1,0 +1,203 @@
+//! The cluster, as a runner of a job's steps.
+
+use std::collections::BTreeMap;
+use std::sync::LazyLock;
+
+use bstr::ByteSlice;
+
+use super::action::{Action, Draft};
+use super::connection::Connection;
+use super::download::deliveries;
+use super::fault::Fault;
+use super::tree::Tree;
+use super::{Client, api, script};
+use crate::exec::run::{Execution, Job, Runner};
+use crate::exec::{Failure, Output};
+use crate::graph::path;
+
+/// Some workers mount their system over the input root, which would hide a tree's own `bin/`.
+const WORKING_DIRECTORY: &str = "tree";
+/// Linux takes at most 128 KiB in one argument.
+const LONGEST_SCRIPT: usize = 100_000;
+/// What a shell exits with when it can't find or start a program.
+const NOT_STARTED: [i32; 2] = [126, 127];
+
+/// It is read from `/proc`, since the system call that tells it also changes it.
+static UMASK: LazyLock<u32> = LazyLock::new(|| {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let read = |line: &str| u32::from_str_radix(line.strip_prefix("Umask:")?.trim(), 8).ok();
+    status.lines().find_map(read).unwrap_or(0o022)
+});
+
+/// What came of an action, once its files are in place.
+struct Report {
+    output: Vec<Output>,
+    status: i32,
+    was_cached: bool,
+}
+
+impl Runner for Client {
+    fn run(&self, execution: &mut Execution) -> Option<Result<(), Failure>> {
+        let (job, connection) = (execution.job, &self.connection);
+        if !self.runtime.block_on(connection.attempt(connection.abilities()))?.executes {
+            connection.warn("it runs no commands", "they run here");
+            return None;
+        }
+        let files = job.target_paths().into_iter().chain(job.depfile.as_deref());
+        let outputs: Vec<_> =
+            files.map(|path| Some((relative(path)?.to_owned(), path))).collect::<Option<_>>()?;
+        let draft = self.draft(job, execution.top(), &outputs)?;
+        let work = connection.attempt(connection.execute(job, draft, &outputs));
+        let Report { output, status, was_cached } = self.runtime.block_on(work)??;
+        if was_cached {
+            execution.report_retrieval();
+        } else {
+            execution.output.extend(output);
+        }
+        let failure = Failure::Status { target: job.name.clone(), status };
+        Some(if status == 0 { Ok(()) } else { Err(failure) })
+    }
+}
+
+/// A path in the tree, if the API can spell it.
+fn relative(path: &[u8]) -> Option<&str> {
+    let is_inside = |path: &&str| !path.split('/').any(|name| matches!(name, "" | "." | ".."));
+    path.to_str().ok().filter(is_inside)
+}
+
+/// `path` from the top, if it is the top or under it.
+fn under<'a>(top: &[u8], path: &'a [u8]) -> Option<&'a str> {
+    path::as_path(path).strip_prefix(path::as_path(top)).ok()?.to_str()
+}
+
+impl Client {
+    /// The job as an action, if it can be one.
+    fn draft(&self, job: &Job, top: &[u8], outputs: &[(String, &[u8])]) -> Option<Draft> {
+        let mut inputs = Tree::default();
+        let tree = inputs.directory(WORKING_DIRECTORY);
+        // What lies outside the tree is the system's, and the workers have their own.
+        for input in job.inputs.iter().filter(|input| !input.path.starts_with(b"/")) {
+            let name = relative(&input.path).filter(|_| input.stat.is_regular())?;
+            let blob = self.sums.signed(&*self.connection.disk, &input.path, input.digest)?;
+            tree.add_file(name, blob, input.stat.permissions & 0o100 != 0);
+        }
+        let mut steps = Vec::new();
+        for step in &job.steps {
+            let directory = under(top, &step.directory)?;
+            tree.directory(directory);
+            steps.push((step, directory.to_owned()));
+        }
+        let outputs: Vec<String> = outputs.iter().map(|(name, _)| name.clone()).collect();
+        for (directory, _) in outputs.iter().filter_map(|name| name.rsplit_once('/')) {
+            tree.directory(directory);
+        }
+        let script = script::write(&steps, &outputs, *UMASK)?;
+        if script.len() > LONGEST_SCRIPT {
+            return None;
+        }
+        let stays_at_top = steps.iter().all(|(_, directory)| directory.is_empty());
+        Some(Draft {
+            arguments: vec!["/bin/sh".into(), "-c".into(), script],
+            variables: variables(job, top, stays_at_top)?,
+            directory: WORKING_DIRECTORY.into(),
+            inputs,
+            outputs,
+            lists_output_files: false,
+        })
+    }
+}
+
+/// The command's environment, unless it points into this checkout in a way that can't be mended.
+fn variables(job: &Job, top: &[u8], stays_at_top: bool) -> Option<BTreeMap<String, String>> {
+    let mut variables = BTreeMap::new();
+    for (name, value) in &job.environment.0 {
+        let (name, mut value) = (name.to_str().ok()?, value.to_str().ok()?.to_owned());
+        if name == "PATH" && stays_at_top {
+            let mend = |entry: &str| match under(top, entry.as_bytes()) {
+                Some(directory) => format!("./{directory}"),
+                None => entry.to_owned(),
+            };
+            value = value.split(':').map(mend).collect::<Vec<_>>().join(":");
+        }
+        match name {
+            // The shell sets these for itself.
+            "PWD" | "OLDPWD" | "_" => {}
+            _ if value.as_bytes().contains_str(top) => return None,
+            _ => drop(variables.insert(name.to_owned(), value)),
+        }
+    }
+    Some(variables)
+}
+
+impl Connection {
+    /// Gives no report where the command is better run here.
+    async fn execute(
+        &self,
+        job: &Job,
+        mut draft: Draft,
+        outputs: &[(String, &[u8])],
+    ) -> Result<Option<Report>, Fault> {
+        let Some(errand) = &job.errand else { return Ok(None) };
+        draft.lists_output_files = self.abilities().await?.needs_output_files;
+        let action = draft.encode(errand);
+        match self.execute_once(job, &action, outputs, !errand.is_cacheable).await {
+            // An input or an output was evicted, or the cluster remembered a failure.
+            Err(Fault::Absent) => {
+                self.sent.forget();
+                self.execute_once(job, &action, outputs, true).await.map_err(|fault| match fault {
+                    Fault::Absent => Fault::Job("it lacks a file or a worker for an action".into()),
+                    other => other,
+                })
+            }
+            outcome => outcome,
+        }
+    }
+
+    async fn execute_once(
+        &self,
+        job: &Job,
+        action: &Action,
+        outputs: &[(String, &[u8])],
+        skip_cache_lookup: bool,
+    ) -> Result<Option<Report>, Fault> {
+        self.upload(&action.blobs).await?;
+        let request = api::ExecuteRequest {
+            instance_name: self.instance.clone(),
+            action_digest: Some(action.digest.clone()),
+            skip_cache_lookup,
+            inline_stdout: true,
+            inline_stderr: true,
+            inline_output_files: outputs.iter().map(|(name, _)| name.clone()).collect(),
+            ..Default::default()
+        };
+        let response = self.operate(request).await?;
+        let result = response.result.ok_or_else(|| Fault::Job("a reply has no result".into()))?;
+        let (status, was_cached) = (result.exit_code, response.cached_result);
+        if status != 0 && was_cached {
+            return Err(Fault::Absent);
+        }
+        if NOT_STARTED.contains(&status) {
+            return Err(Fault::Job(format!(
+                "a worker can't start the command for \"{}\"",
+                job.name
+            )));
+        }
+        // A command with a depfile may have failed for want of a file that only it knows of.
+        if (status != 0 && job.depfile.is_some())
+            || !result.output_directories.is_empty()
+            || !result.output_symlinks.is_empty()
+        {
+            return Ok(None);
+        }
+        let stdout = self.read_log(result.stdout_raw, result.stdout_digest).await?;
+        let stderr = self.read_log(result.stderr_raw, result.stderr_digest).await?;
+        let (output, modes) = script::read(&job.steps, &stdout, &stderr);
+        let mut deliveries = deliveries(result.output_files, outputs)?;
+        for delivery in &mut deliveries {
+            let listed = outputs.iter().zip(&modes).find(|((_, path), _)| *path == delivery.path);
+            delivery.mode = listed.and_then(|(_, &mode)| mode).or(delivery.mode);
+        }
+        self.download(&deliveries).await?;
+        Ok(Some(Report { output, status, was_cached }))
+    }
+}

@@ -1,0 +1,117 @@
+//! `--remote-executor`: commands behave on the cluster as they do here.
+
+use super::{build, checkout, server};
+use crate::samples::copy_sample_with_fetched_sources;
+use crate::support::buildbox::Server;
+use crate::support::tree::Tree;
+
+/// Says where it runs: a worker is sent only a command's inputs.
+const WHERE: &str = "if [ -e Construct ]; then echo here; else echo there; fi > %>";
+
+#[test]
+fn only_commands_that_are_marked_and_can_be_sent_run_there() {
+    let Some(server) = server() else { return };
+    let tree = checkout(&format!(
+        "$where = '{WHERE}';
+        Command $env $_, 'in', $where for qw(marked deep/er/marked kept);
+        Precious 'kept';
+        Command {{$env->clone(REMOTE => 0)}} 'unmarked', 'in', $where;
+        Command $env 'absolute', 'in', \"$where; : %<:a\";
+        Command $env 'code', 'in', \"[perl] 1\\n$where\";"
+    ));
+    build(&tree, &["--remote-executor", &server.url()]);
+    let places = tree.shell("cat marked deep/er/marked kept unmarked absolute code").success();
+    assert_eq!(places, "there\nthere\nhere\nhere\nhere\nhere\n");
+    tree.shell("sed -i 's/REMOTE => 1/REMOTE_PLATFORM => {a => 1}/' Construct").success();
+    assert_eq!(build(&tree, &[]), "cons: \".\" is up-to-date.\n");
+}
+
+#[test]
+fn output_status_and_modes_are_those_of_a_local_build() {
+    let Some(server) = server() else { return };
+    for action in [
+        "echo one; echo two >&2; cp %< a\necho -n three\ntouch b; chmod 751 b",
+        "cp %< a; echo \"it's\"\necho bad >&2; exit 7\ntouch b",
+        "touch a b\nfalse",
+        "./bin/tool a b",
+        "tool a b",
+        "seq 900000 > a\ncksum a\ncp a b",
+    ] {
+        let rules = format!(
+            "$env = $env->clone(ENV => {{PATH => \"$ENV{{PWD}}/bin:/usr/bin\"}});
+            Command $env [qw(a b)], 'in', q#{action}#;"
+        );
+        let observe = |flags: &str| {
+            let tree = checkout(&rules);
+            tree.write("bin/tool", "#!/bin/sh\ncp in $1; cp $0 $2\n");
+            let outcome = tree.shell(&format!("cons {flags}; echo $?; stat -c %a a b; cksum a b"));
+            (outcome.stdout, outcome.stderr)
+        };
+        let remote = format!("--remote-executor {}", server.url());
+        let local = observe("");
+        assert_eq!(observe(&remote), local, "{action}");
+        // The second time, the server has seen the action.
+        let again = observe(&remote);
+        assert!(again == local || (again.0.starts_with("Retrieved") && !local.1.contains("Error")));
+    }
+}
+
+#[test]
+fn a_failure_is_not_taken_from_the_clusters_cache() {
+    let Some(server) = server() else { return };
+    let tree = checkout("Command $env 'out', 'in', '@ cat /proc/sys/kernel/random/uuid; exit 1';");
+    let [first, second] = [(); 2].map(|()| tree.cons(&["--remote-executor", &server.url()]));
+    assert!(first.stderr.contains("Error 1") && second.stderr.contains("Error 1"));
+    assert_ne!(first.stdout, second.stdout);
+}
+
+fn lua() -> Tree {
+    let tree = copy_sample_with_fetched_sources("lua");
+    tree.write("cluster", "Override '.', REMOTE => 1;\n");
+    tree
+}
+
+fn lua_command(server: &Server) -> String {
+    format!("cons opt=-O0 -o cluster --remote-executor {}", server.url())
+}
+
+#[track_caller]
+fn check_lua(tree: &Tree) {
+    assert_eq!(
+        tree.shell("./run-lua primes.lua").success(),
+        "Lua 5.4: 2 3 5 7 11 13 17 19 23 29\n"
+    );
+}
+
+#[test]
+fn lua_builds_there_and_a_second_checkout_compiles_nothing() {
+    let Some(server) = server() else { return };
+    let (first, second) = (lua(), lua());
+    let built = first.shell(&lua_command(&server));
+    assert_eq!(built.stderr, "");
+    assert!(built.success().contains(" -c src/lvm.c"));
+    check_lua(&first);
+    let retrieved = build(&second, &["opt=-O0", "--remote-cache", &server.url()]);
+    assert!(retrieved.lines().all(|line| line.starts_with("Retrieved ")), "{retrieved}");
+    check_lua(&second);
+}
+
+#[test]
+fn lua_builds_though_the_server_dies_half_way() {
+    let Some(server) = server() else { return };
+    let tree = lua();
+    let outcome = std::thread::scope(|scope| {
+        let build = scope.spawn(|| tree.shell(&lua_command(&server)));
+        let objects = || {
+            let files = std::fs::read_dir(tree.path("src")).unwrap().flatten();
+            files.filter(|file| file.path().extension().is_some_and(|it| it == "o")).count()
+        };
+        while objects() < 12 && !build.is_finished() {
+            std::thread::sleep(std::time::Duration::from_millis(5));
+        }
+        server.kill();
+        build.join().unwrap()
+    });
+    super::faults::check_one_warning(&outcome, "goes on without it");
+    check_lua(&tree);
+}
