@@ -47,12 +47,7 @@ const KINDS: &[Kind] = {
 };
 
 /// What the declarations of `Page` and `Code` rules share.
-const PRELUDE: &str = r#"$scanner = Scanner(function => sub {
-    # The tool never looks beside a file, as cons would for a bare name.
-    my ($text, $env) = @_;
-    map { my $name = $_; (grep ConsPath($_), map '#' . "$_/$name", split /:/, $env->{CPPPATH})[0] }
-        $text =~ /^#include <(.*)>/mg;
-});
+const PRELUDE: &str = r#"$scanner = Scanner(function => sub { $_[0] =~ /^#include <(.*)>/mg }, path => '%CPPPATH');
 sub joiner {
     my ($flag) = @_;
     sub {
