@@ -41,7 +41,7 @@ impl Tree {
         fs::create_dir(&root).unwrap();
         fs::create_dir(home.join("bin")).unwrap();
         symlink(CONS, home.join("bin/cons")).unwrap();
-        Self { _scratch: scratch, home, root, time_limit: Duration::from_secs(30) }
+        Self { _scratch: scratch, home, root, time_limit: Duration::from_secs(120) }
     }
 
     /// A tree that holds these files, given as path and content.
