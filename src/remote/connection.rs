@@ -1,7 +1,7 @@
-//! The one connection: headers, capabilities, time limits, back-off, and giving up.
+//! The line to the server: headers, capabilities, time limits, back-off, and giving up.
 
 use std::pin::pin;
-use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -22,6 +22,8 @@ use crate::store::disk::Disk;
 pub const REPLY_BYTES: usize = 64 << 20;
 /// Well under the 4 MiB that servers take in a message, whatever they advertise.
 const BATCH_BYTES: i64 = 2 << 20;
+/// Many servers allow 100 streams on a connection, and a running action keeps one open.
+const JOBS_PER_CHANNEL: usize = 64;
 const RETRIES: u32 = 4;
 const FIRST_PAUSE_MILLISECONDS: u64 = 50;
 /// How often a waiting job looks for a signal, and for another job having given up.
@@ -31,9 +33,10 @@ pub struct Connection {
     pub disk: Arc<dyn Disk>,
     pub instance: String,
     pub timeout: Duration,
-    pub channel: Channel,
     pub sent: upload::Sent,
     pub refuses_results: AtomicBool,
+    channels: Vec<Channel>,
+    turn: AtomicUsize,
     url: String,
     headers: MetadataMap,
     /// Says to the server's logs which tool and which run this is.
@@ -101,11 +104,13 @@ impl Connection {
             tool_invocation_id: random_id(),
             ..Default::default()
         };
+        let (endpoint, channels) = (settings.endpoint()?, settings.jobs.div_ceil(JOBS_PER_CHANNEL));
         Ok(Self {
             disk,
             instance: settings.instance.clone(),
             timeout: settings.timeout,
-            channel: settings.endpoint()?.connect_lazy(),
+            channels: (0..channels.max(1)).map(|_| endpoint.connect_lazy()).collect(),
+            turn: 0.into(),
             sent: upload::Sent::default(),
             refuses_results: false.into(),
             url: settings.url.clone(),
@@ -116,6 +121,10 @@ impl Connection {
             has_warned: false.into(),
             warning: Mutex::default(),
         })
+    }
+
+    pub fn channel(&self) -> Channel {
+        self.channels[self.turn.fetch_add(1, SeqCst) % self.channels.len()].clone()
     }
 
     pub fn request<M>(&self, message: M) -> Request<M> {
@@ -153,7 +162,7 @@ impl Connection {
     where
         F: Future<Output = Result<Response<R>, Status>>,
     {
-        let attempt = || self.in_time(send(self.channel.clone(), self.request(message.clone())));
+        let attempt = || self.in_time(send(self.channel(), self.request(message.clone())));
         with_retries(attempt).await.map(Response::into_inner)
     }
 

@@ -127,7 +127,7 @@ impl Connection {
             digests: digests.to_vec(),
             ..Default::default()
         });
-        let mut storage = Storage::new(self.channel.clone()).max_decoding_message_size(REPLY_BYTES);
+        let mut storage = Storage::new(self.channel()).max_decoding_message_size(REPLY_BYTES);
         let mut blobs = self.in_time(storage.batch_read_blobs(request)).await?.into_inner();
         blobs.responses.iter_mut().try_for_each(|blob| Fault::check(blob.status.take()))?;
         Ok(blobs.responses)
@@ -151,7 +151,7 @@ impl Connection {
         let resource_name = self.resource("", digest);
         let message = ReadRequest { resource_name, read_offset: sum.size, read_limit: 0 };
         let mut client =
-            ByteStreamClient::new(self.channel.clone()).max_decoding_message_size(REPLY_BYTES);
+            ByteStreamClient::new(self.channel()).max_decoding_message_size(REPLY_BYTES);
         let mut stream = self.in_time(client.read(self.request(message))).await?.into_inner();
         while let Some(chunk) = self.in_time(stream.message()).await? {
             sum.add(&chunk.data);

@@ -1,6 +1,6 @@
 //! A client of the Remote Execution API, version 2: a cache and a runner for the executor.
 //!
-//! Workers call it and block; the requests of all of them share one connection. No fault here
+//! Workers call it and block; their requests overlap on shared connections. No fault here
 //! fails a build. It becomes the one warning, and the job is done on this machine.
 
 mod action;

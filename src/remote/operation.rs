@@ -55,7 +55,7 @@ impl Connection {
         watch: &mut Watch,
     ) -> Result<Operation, Fault> {
         let mut client =
-            ExecutionClient::new(self.channel.clone()).max_decoding_message_size(REPLY_BYTES);
+            ExecutionClient::new(self.channel()).max_decoding_message_size(REPLY_BYTES);
         let opened = match watch.name.clone() {
             Some(name) => {
                 let request = self.request(api::WaitExecutionRequest { name });
@@ -84,6 +84,10 @@ impl Connection {
         watch: &Watch,
         answer: impl Future<Output = Result<T, Status>>,
     ) -> Result<T, Fault> {
+        if watch.name.is_none() {
+            // A server names an operation as soon as it has queued it.
+            return self.in_time(answer).await;
+        }
         let mut answer = std::pin::pin!(answer);
         let limit = self.timeout * TIME_LIMITS_PER_ACTION;
         while watch.started.elapsed() < limit {

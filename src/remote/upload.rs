@@ -94,7 +94,7 @@ impl Connection {
             requests,
             ..Default::default()
         });
-        let mut storage = Storage::new(self.channel.clone());
+        let mut storage = Storage::new(self.channel());
         let reply = self.in_time(storage.batch_update_blobs(request)).await?.into_inner();
         reply.responses.into_iter().try_for_each(|response| Fault::check(response.status))
     }
@@ -109,7 +109,7 @@ impl Connection {
             sum: Sum::default(),
             progress: progress.clone(),
         };
-        let mut client = ByteStreamClient::new(self.channel.clone());
+        let mut client = ByteStreamClient::new(self.channel());
         let mut reply = pin!(client.write(self.request(tokio_stream::iter(chunks))));
         loop {
             let before = progress.bytes.load(SeqCst);

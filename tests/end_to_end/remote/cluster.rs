@@ -115,3 +115,45 @@ fn lua_builds_though_the_server_dies_half_way() {
     super::faults::check_one_warning(&outcome, "goes on without it");
     check_lua(&tree);
 }
+
+#[test]
+fn commands_may_outlast_the_time_limit_and_so_may_their_queue() {
+    let Some(server) = server() else { return };
+    let tree = checkout(&format!("Command $env $_, 'in', 'sleep 1.5; {WHERE}' for 1..3;"));
+    build(&tree, &["--remote-executor", &server.url(), "--remote-timeout", "1"]);
+    assert_eq!(tree.shell("cat 1 2 3").success(), "there\nthere\nthere\n");
+}
+
+#[test]
+fn what_a_worker_cannot_make_is_made_here() {
+    let Some(server) = server() else { return };
+    for (action, check) in [
+        ("mkdir %>; cp %< %>", "cat out/in"),
+        ("ln -s %< %>", "test -L out && cat out"),
+        ("../outside %< %>", "cat out"),
+    ] {
+        let tree = checkout(&format!("Command $env 'out', 'in', '{action}';"));
+        tree.write("../outside", "#!/bin/sh\ncp $1 $2\n");
+        let outcome = tree.cons(&["--remote-executor", &server.url()]);
+        assert!(outcome.succeeded() && outcome.stderr.lines().count() <= 1, "{outcome}");
+        assert_eq!(tree.shell(check).success(), "some words\n");
+    }
+}
+
+#[test]
+fn a_variant_build_runs_there_with_a_tool_that_it_made() {
+    let Some(server) = server() else { return };
+    let tree = checkout("Link 'build' => 'src'; Export 'env'; Build 'build/Conscript';");
+    tree.write(
+        "src/Conscript",
+        "Import 'env'; Program $env 'tool', 'tool.c'; Command $env 'a b', 'tool', '%< > %>';",
+    );
+    tree.write("src/word.h", "#define WORD \"there\"\n");
+    tree.write(
+        "src/tool.c",
+        "#include <stdio.h>\n#include \"word.h\"\n\
+         int main(void) { return puts(fopen(\"Construct\", \"r\") ? \"here\" : WORD) < 0; }\n",
+    );
+    build(&tree, &["--remote-executor", &server.url(), "--trace", "trace.json"]);
+    assert_eq!(tree.read("build/a b"), "there\n");
+}

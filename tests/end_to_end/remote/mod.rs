@@ -2,6 +2,7 @@
 
 mod cache;
 mod cluster;
+mod fake;
 mod faults;
 mod tls;
 
