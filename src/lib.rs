@@ -5,6 +5,8 @@ mod cli;
 mod exec;
 mod graph;
 mod lang;
+mod manual;
+mod query;
 #[cfg(feature = "remote")]
 mod remote;
 mod report;

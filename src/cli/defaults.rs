@@ -33,7 +33,9 @@ fn split(text: &[u8]) -> Result<Vec<OsString>, String> {
 }
 
 fn parse(words: &[OsString]) -> Result<Flags, String> {
-    Flags::read(words.iter().cloned()).map_err(|error| {
+    Flags::read(words.iter().cloned()).map_err(|mut error| {
+        // clap would offer `--` to make a target of the word, but that hands it to the scripts.
+        error.remove(clap::error::ContextKind::Suggested);
         let text = error.to_string();
         text.strip_prefix("error: ").unwrap_or(&text).trim_end().into()
     })

@@ -8,7 +8,7 @@ use bstr::{BString, ByteSlice};
 use clap::{ArgAction, Parser, ValueEnum};
 
 /// Cons's flags of several letters, with the long names that stand for them here.
-const WORD_FLAGS: &[(&str, &str)] = &[
+pub const WORD_FLAGS: &[(&str, &str)] = &[
     ("-pa", "--print-actions"),
     ("-pw", "--print-where"),
     ("-cc", "--cache-commands"),
@@ -64,6 +64,16 @@ pub struct Flags {
     /// Read every file again, even one whose size, inode and times are unchanged
     #[arg(long = "rehash")]
     pub rereads: bool,
+
+    /// Print the commands that would run, and write nothing
+    #[arg(short = 'n', long = "dry-run", conflicts_with = "cache_limit")]
+    pub is_dry_run: bool,
+    /// Say why each command must run
+    #[arg(long = "explain")]
+    pub explains: bool,
+
+    #[command(flatten)]
+    pub asking: super::asking::Asking,
 
     /// List the products
     #[arg(short = 'p', long = "print", help_heading = "Looking")]
@@ -171,9 +181,15 @@ impl Flags {
         Self::try_parse_from(std::iter::once("cons".into()).chain(spelled))
     }
 
+    pub fn writes_nothing(&self) -> bool {
+        let lists = self.lists || self.lists_commands || self.lists_declarations;
+        lists || self.is_dry_run || self.asking.checks || self.asking.is_query()
+    }
+
     pub fn words(&self) -> Words {
         let mut words = Words::default();
-        for word in self.words.iter().map(|word| word.as_bytes()).filter(|word| !word.is_empty()) {
+        let given = self.words.iter().chain(self.asking.stray_pairs());
+        for word in given.map(|word| word.as_bytes()).filter(|word| !word.is_empty()) {
             match (word, word.split_once_str("=")) {
                 ([b'+', pattern @ ..], _) => words.script_filters.push(pattern.into()),
                 (_, Some((name, value))) => words.arguments.push((name.into(), value.into())),

@@ -1,8 +1,12 @@
 //! The command: flags, and the wiring of scripts, executor and report.
 
+mod asking;
+mod completions;
 mod defaults;
 mod flags;
+mod init;
 mod live;
+mod pages;
 mod remote;
 mod run;
 mod tree;
@@ -42,6 +46,10 @@ enum Error {
     #[cfg(not(feature = "remote"))]
     #[error("this cons was built without its `remote` feature")]
     NoRemote,
+    #[error("there is a Construct here already, and it was left as it is")]
+    ScriptExists,
+    #[error("there are no C or C++ sources here to write a Construct for")]
+    NoSources,
     #[error("bad +regex: {0}")]
     Filter(#[from] crate::lang::pattern::PatternError),
     #[error(transparent)]
@@ -93,7 +101,15 @@ fn status(wrap_disk: DiskWrapper) -> i32 {
     if flags.wants_version {
         return 0;
     }
+    if let Some(page) = &flags.asking.page {
+        return pages::show(page);
+    }
+    if let Some(script) = flags.asking.completions.and_then(completions::Completions::script) {
+        print(script.as_bytes());
+        return 0;
+    }
     let outcome = match &flags.live.watch_list {
+        _ if flags.asking.initialises => init::run(),
         Some(file) => watch::report_to(file, || run::run(&flags, wrap_disk)),
         None if flags.live.watches => watch::watch(&arguments),
         None => run::run(&flags, wrap_disk),

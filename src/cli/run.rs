@@ -9,7 +9,7 @@ use signal_hook::consts::SIGINT;
 
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
-use super::{DiskWrapper, Error, FAILURE};
+use super::{DiskWrapper, Error, FAILURE, asking};
 use crate::exec::run::Jobserver;
 use crate::exec::{Build, CacheOptions, Ending, Listing, Options, Preload};
 use crate::graph::{Graph, path};
@@ -23,6 +23,7 @@ use crate::store::lock::TreeLock;
 
 /// Gives the exit status.
 pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
+    let answers = flags.asking.reserve_output()?;
     let tree = Tree::enter(flags)?;
     if tree.has_climbed {
         super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
@@ -52,7 +53,7 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
     {
         Ok(graph) if flags.wants_script_help => (super::print_usage(), Some(graph)),
         Ok(mut graph) => {
-            (act(flags, &tree, &words, &mut graph, &mut session, preload)?, Some(graph))
+            (act(flags, &tree, &words, &mut graph, &mut session, preload, answers)?, Some(graph))
         }
         Err(Stop::Exit(status)) => (status, None),
         Err(Stop::Errors) => {
@@ -89,7 +90,7 @@ fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, E
         wants_help: flags.wants_script_help,
         disables_cache: flags.disables_cache,
         rereads: flags.rereads,
-        writes_nothing: flags.lists || flags.lists_commands || flags.lists_declarations,
+        writes_nothing: flags.writes_nothing(),
         colors_errors: flags.live.colors(),
     })
 }
@@ -101,10 +102,14 @@ fn act(
     graph: &mut Graph,
     session: &mut Session,
     preload: Preload,
+    answers: Option<File>,
 ) -> Result<i32, Error> {
     // Trimming is a job of its own, and takes in a build only where targets are named.
     let only_trims = flags.cache_limit.is_some() && words.targets.is_empty();
-    let goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
+    let mut goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
+    if answers.is_some() {
+        goals = flags.asking.scope(graph, goals, !words.targets.is_empty());
+    }
     let disk = preload.disk();
     let listing = [
         (flags.lists_declarations, Listing::Declarations),
@@ -112,7 +117,7 @@ fn act(
         (flags.lists, Listing::Names),
     ];
     let listing = listing.into_iter().find_map(|(is_wanted, listing)| is_wanted.then_some(listing));
-    let mut options = Options { is_dry_run: listing.is_some(), ..options(flags, tree, graph) };
+    let mut options = options(flags, tree, graph);
     let mut transcript = Transcript::new(style(flags, tree)?);
     let on_wait = || complain("another build has this tree; waiting for it to end");
     let lock = (!options.is_dry_run && !goals.is_empty())
@@ -123,13 +128,17 @@ fn act(
 
     let mut live = flags.live.follow(&mut transcript, &mut options);
     let mut build = Build::new(graph, session, &mut live, state, options);
-    if let Some(remote) = flags.remote.client(&tree.start, disk.clone())? {
+    if !flags.writes_nothing()
+        && let Some(remote) = flags.remote.client(&tree.start, disk.clone())?
+    {
         build.use_remote(remote, flags.remote.remote_jobs.into());
     }
+    let mut inventory = Vec::new();
     let ending = match listing {
         Some(listing) => build.list_products(&goals, listing),
         None if flags.removes => build.remove_products(&goals),
         None if goals.is_empty() => Ending::UpToDate,
+        None if answers.is_some() => build.take_inventory(goals, &mut inventory),
         None => build.run(goals),
     };
     sightings::with(|sightings| build.add_sightings(sightings));
@@ -138,7 +147,13 @@ fn act(
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
+    match (ending, &answers) {
+        (Ending::Failed, _) => asking::suggest_targets(tree, graph, &words.targets),
+        (Ending::UpToDate, Some(output)) => flags.asking.answer(tree, graph, &inventory, output)?,
+        _ => {}
+    }
     Ok(match ending {
+        Ending::Built if flags.asking.checks => FAILURE,
         Ending::UpToDate | Ending::Built => 0,
         Ending::Failed => FAILURE,
         Ending::Exited(status) => status,
@@ -164,12 +179,14 @@ fn trim_cache(flags: &Flags, graph: &Graph, disk: Arc<dyn Disk>, limit: u64) -> 
 fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {
     let jobserver = flags.jobs.is_none().then(Jobserver::inherited).flatten().map(Arc::new);
     let slots = jobserver.as_ref().map(|jobserver| jobserver.slots);
+    let jobs = flags.jobs.or(slots).or(graph.settings.jobs);
     Options {
-        jobs: flags.jobs.or(slots).or(graph.settings.jobs).unwrap_or(1),
+        // A dry run has nothing to wait for, so it keeps to Cons's order.
+        jobs: jobs.filter(|_| !flags.writes_nothing()).unwrap_or(1),
         jobserver,
         keeps_going: flags.keeps_going,
-        is_dry_run: false,
-        explains: false,
+        is_dry_run: flags.writes_nothing(),
+        explains: flags.explains,
         traces_walk: flags.traces_walk || flags.considered_file.is_some(),
         traces_signatures: flags.signatures == Some(Signatures::Md5Debug),
         follows_links: tree.has_climbed,
@@ -188,8 +205,9 @@ fn style(flags: &Flags, tree: &Tree) -> Result<Style, Error> {
         |file: &Path| File::create(tree.start.join(file)).map_err(Error::file("write", file));
     let signature_file = std::env::var_os("CONS_SIG_DEBUG")
         .filter(|file| !file.is_empty() && flags.signatures == Some(Signatures::Md5Debug));
+    let hides_commands = flags.asking.checks || flags.asking.is_query();
     Ok(Style {
-        quietness: flags.quietness,
+        quietness: if hides_commands { 2 } else { flags.quietness },
         shows_walk: flags.traces_walk,
         considered_file: flags.considered_file.as_deref().map(create).transpose()?,
         signature_file: signature_file.map(|file| create(file.as_ref())).transpose()?,

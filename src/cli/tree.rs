@@ -9,7 +9,7 @@ use super::flags::Flags;
 use crate::graph::{Goal, Graph, NodeId, path};
 use crate::script;
 
-const DEFAULT_SCRIPT: &str = "Construct";
+pub const DEFAULT_SCRIPT: &str = "Construct";
 
 pub struct Tree {
     /// Where cons was started.
@@ -53,14 +53,15 @@ impl Tree {
         [&self.top, &self.start].iter().map(|base| base.join(given)).find(|file| file.exists())
     }
 
+    /// The directory that the command line's targets are relative to.
+    pub fn base(&self, graph: &mut Graph) -> NodeId {
+        let top = graph.nodes.top();
+        if self.has_climbed { graph.nodes.lookup(top, path::as_bytes(&self.start)) } else { top }
+    }
+
     /// The targets that were named, or else the scripts' defaults.
     pub fn goals(&self, graph: &mut Graph, targets: &[BString]) -> Vec<Goal> {
-        let top = graph.nodes.top();
-        let base = if self.has_climbed {
-            graph.nodes.lookup(top, path::as_bytes(&self.start))
-        } else {
-            top
-        };
+        let base = self.base(graph);
         let goals = match targets {
             [] => graph.defaults.clone(),
             _ => targets.iter().map(|name| script::goal(graph, base, name)).collect(),

@@ -44,6 +44,7 @@ impl Build<'_> {
                 None
             } else {
                 self.echo_for(&rules, step, &command)?
+                    .or_else(|| self.reveal(&command, first.target))
             };
             job.steps.extend(self.job_step(first.rule, step, command, echo));
         }

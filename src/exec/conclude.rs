@@ -2,7 +2,7 @@
 
 use super::discover::{Input, Origin};
 use super::queue::{Order, Running};
-use super::run::{Disturbance, Job, Made, Outcome};
+use super::run::{Disturbance, Made, Outcome};
 use super::sign::Signature;
 use super::task::{Place, Plan, Status};
 use super::{Build, Event, Failure};
@@ -37,7 +37,7 @@ impl Build<'_> {
         }
     }
 
-    fn targets_of(&self, order: &Order) -> Vec<NodeId> {
+    pub(super) fn targets_of(&self, order: &Order) -> Vec<NodeId> {
         order.plans.iter().flat_map(|plan| self.graph.rules[plan.rule].targets.clone()).collect()
     }
 
@@ -60,7 +60,7 @@ impl Build<'_> {
         self.targets_of(order).into_iter().for_each(|target| self.finish(target, Status::Failed));
     }
 
-    fn finish_order(&mut self, order: &Order) {
+    pub(super) fn finish_order(&mut self, order: &Order) {
         for plan in &order.plans {
             for (&target, signed) in self.graph.rules[plan.rule].targets.iter().zip(&plan.signed) {
                 let progress = self.progress.slot(target);
@@ -200,26 +200,5 @@ impl Build<'_> {
         };
         record.put_target(name, known, &inputs, &learned);
         Ok(())
-    }
-
-    /// A dry run's stand-in for running a job. What the products would hold is unknown, so they
-    /// count as changed.
-    pub(super) fn pretend(&mut self, order: &Order, job: Job) {
-        self.has_built = true;
-        self.queue.release(order);
-        for plan in order.plans.iter().filter(|_| self.options.explains) {
-            self.observer.notice(Event::Explained {
-                path: self.graph.nodes.path(plan.target),
-                causes: &plan.causes,
-            });
-        }
-        job.steps
-            .iter()
-            .filter_map(|step| step.echo.as_ref())
-            .for_each(|echo| self.observer.notice(Event::Output(echo)));
-        for target in self.targets_of(order) {
-            self.set_content(target, order.plans[0].fingerprint);
-        }
-        self.finish_order(order);
     }
 }

@@ -151,6 +151,8 @@ pub enum Cause {
 pub struct NamedInput {
     pub name: BString,
     pub is_tool: bool,
+    /// A dry run has only pretended to build it.
+    pub is_pending: bool,
     /// The files that lead to it, from the source down.
     pub included_by: Vec<BString>,
 }

@@ -32,6 +32,9 @@ impl Build<'_> {
         target: NodeId,
         rule: RuleId,
     ) -> Result<(), Halt> {
+        if self.inventory.is_some() {
+            return self.enter_in_inventory(task, rule);
+        }
         let mut plan = self.plan(task, target, rule)?;
         let (place, verdict) = self.judge_rule(&plan)?;
         let is_doubtful = matches!(verdict, Verdict::Stale(_))
@@ -208,7 +211,9 @@ impl Build<'_> {
             let line =
                 [&b"Local copy of "[..], self.path(target), b" from ", self.path(place)].concat();
             self.observer.notice(Event::Output(&Output::Notice(line)));
-            if !self.options.is_dry_run {
+            if self.options.is_dry_run {
+                self.has_built = true;
+            } else {
                 self.bring_in(place, target)?;
                 (place, needs_recording) = (target, true);
             }
@@ -278,7 +283,9 @@ impl Build<'_> {
         let mut included_by: Vec<BString> = chain.map(|node| self.path(node).to_owned()).collect();
         included_by.reverse();
         let is_tool = matches!(input.origin, Origin::Tool | Origin::Program);
-        NamedInput { name: self.path(input.node).to_owned(), is_tool, included_by }
+        let is_pending =
+            self.options.is_dry_run && self.progress[input.node].status == Status::Built;
+        NamedInput { name: self.path(input.node).to_owned(), is_tool, is_pending, included_by }
     }
 
     /// An input that was rebuilt in this run, and so may have a new signature.

@@ -19,11 +19,13 @@ mod failure;
 mod files;
 mod forecast;
 mod hooks;
+mod inventory;
 mod judge;
 mod learn;
 mod listing;
 mod place;
 mod prepare;
+mod pretend;
 mod queue;
 pub mod run;
 mod search;
@@ -37,8 +39,11 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-pub use event::{Backlog, Cause, Event, GoalStatus, JobStart, Observer, Output, SignatureStep};
+pub use event::{
+    Backlog, Cause, Event, GoalStatus, JobStart, NamedInput, Observer, Output, SignatureStep,
+};
 pub use failure::Failure;
+pub use inventory::{Dependency, Entry, Process, Relation};
 pub use listing::Listing;
 pub use state::{Preload, State};
 
@@ -117,6 +122,8 @@ pub struct Build<'a> {
     call_results: HashMap<(RuleId, Vec<Vec<u8>>), Vec<u8>>,
     /// A buffer that hashing reuses.
     scratch: Vec<u8>,
+    /// Present during a query, which enters each rule here in place of judging it.
+    inventory: Option<Vec<Entry>>,
     has_built: bool,
     has_failed: bool,
     has_warned_of_cache: bool,
@@ -153,6 +160,7 @@ impl<'a> Build<'a> {
             code_digests: HashMap::default(),
             call_results: HashMap::default(),
             scratch: Vec::new(),
+            inventory: None,
             has_built: false,
             has_failed: false,
             has_warned_of_cache: false,

@@ -54,6 +54,9 @@ impl Build<'_> {
             return Ok(Some(place));
         }
         let source = self.graph.source_of(node);
+        if let Some(place) = self.pretended_mirror(node, source) {
+            return Ok(Some(place));
+        }
         let original = match self.progress.slot(source).place {
             Some(place) => Some(place.actual).filter(|&actual| self.is_file(actual)),
             None => self.graph.places_of(node).into_iter().find(|&place| self.is_file(place)),

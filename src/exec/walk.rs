@@ -317,7 +317,7 @@ impl Build<'_> {
             self.trace(node, self.level_below(&self.tasks[id]));
         }
         self.watch_for_side_effects(id);
-        if self.locate(node)?.is_some() {
+        if self.locate(node)?.is_some() || self.overlooks_absence(id, node) {
             self.finish(node, Status::Current);
             return Ok(self.progress[node].status == Status::Current);
         }

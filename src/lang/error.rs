@@ -190,6 +190,8 @@ pub fn did_you_mean(name: &str, candidates: impl IntoIterator<Item: AsRef<str>>)
         .filter(|candidate| candidate != name)
         .map(|candidate| (strsim::osa_distance(&wanted, &candidate.to_lowercase()), candidate))
         .filter(|(distance, _)| *distance <= (name.len() / 3).max(1))
+        // One slip leads from any letter to any other, so something must be left in common.
+        .filter(|(distance, candidate)| *distance < name.len().min(candidate.len()))
         .min()?;
     Some(format!("did you mean `{closest}`?"))
 }

@@ -1,5 +1,6 @@
 //! Turning the executor's events into text.
 
+mod explanation;
 mod live;
 mod screen;
 mod signatures;

@@ -4,7 +4,7 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Write};
 
-use super::signatures;
+use super::{explanation, signatures};
 use crate::exec::{Event, GoalStatus, Observer, Output};
 
 #[derive(Default)]
@@ -78,6 +78,9 @@ impl Observer for Transcript {
                 Some(file) => write(file, &signatures::describe(&step)),
                 None => write(io::stdout(), &signatures::describe(&step)),
             },
+            Event::Explained { path, causes } => {
+                write(io::stdout(), explanation::describe(path, causes).as_bytes())
+            }
             Event::Output(output) => self.show(output),
             Event::GoalEnded { name, status } => match status {
                 GoalStatus::Failed => {

@@ -4,9 +4,11 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod asking;
 mod crashes;
 mod crossings;
 mod default_flags;
+mod guidance;
 mod hand_over;
 mod harness;
 mod histories;

@@ -1,6 +1,7 @@
 //! A temporary source tree, and commands that run in it with the `cons` under test on `PATH`.
 
 use std::fs::{self, Permissions};
+use std::io::Write;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 use std::process::Command;
@@ -112,6 +113,16 @@ impl Tree {
 
     pub fn cons(&self, arguments: &[&str]) -> Outcome {
         self.run(self.command(CONS).args(arguments))
+    }
+
+    /// Whether a program is installed. If not, says that the checks which need it are skipped.
+    pub fn has_tool(&self, name: &str) -> bool {
+        let is_installed = self.shell(&format!("command -v {name}")).succeeded();
+        if !is_installed {
+            // Past the harness, which would hide what a passing test prints.
+            writeln!(std::io::stderr(), "skipped: a check that needs {name}").unwrap();
+        }
+        is_installed
     }
 
     pub fn shell(&self, line: &str) -> Outcome {

@@ -1,0 +1,160 @@
+//! The flags that ask about a tree, and the wiring of their answers.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+
+use bstr::{BString, ByteSlice};
+use clap::{Args, ValueEnum};
+
+use super::Error;
+use super::completions::Completions;
+use super::tree::Tree;
+use crate::exec::Entry;
+use crate::graph::{Goal, Graph, NodeId, path};
+use crate::lang::error::did_you_mean;
+use crate::query::{compile_database, dot, json, lists};
+use crate::report::complain;
+
+/// Each of these gives cons another job than building, so they exclude one another.
+#[derive(Clone, Debug, Args)]
+#[command(about = None, long_about = None)]
+#[group(id = "job", multiple = false, conflicts_with_all = ["removes", "lists", "lists_commands", "lists_declarations", "cache_limit"])]
+pub struct Asking {
+    /// Build nothing; exit with 0 if the targets are up to date, and with 1 if not
+    #[arg(long = "check", help_heading = "Asking")]
+    pub checks: bool,
+    /// List the aliases, default targets and final products
+    #[arg(long = "list", help_heading = "Asking")]
+    wants_overview: bool,
+    /// List the targets that depend on these files
+    #[arg(long, value_name = "FILE", num_args = 1.., help_heading = "Asking")]
+    affected: Vec<OsString>,
+    /// Print the graph under the targets
+    #[arg(long = "graph", value_name = "FORMAT", help_heading = "Asking")]
+    graph_format: Option<GraphFormat>,
+    /// Write compile_commands.json, for editors and linters
+    #[arg(long = "compdb", conflicts_with = "is_dry_run", help_heading = "Asking")]
+    wants_database: bool,
+    /// Write a Construct for the C and C++ sources here
+    #[arg(long = "init", conflicts_with_all = ["is_dry_run", "script", "searches_upward"], help_heading = "Help")]
+    pub initialises: bool,
+    /// Show a page of the manual, such as construct or tutorial
+    #[arg(long = "man", value_name = "PAGE", num_args = 0..=1, default_missing_value = "cons", help_heading = "Help")]
+    pub page: Option<String>,
+    /// Print the completion script for a shell
+    #[arg(long, value_name = "SHELL", help_heading = "Help")]
+    pub completions: Option<Completions>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum GraphFormat {
+    Dot,
+    Json,
+}
+
+impl Asking {
+    /// Whether the answer is made from an inventory of the tree.
+    pub fn is_query(&self) -> bool {
+        self.wants_overview
+            || self.wants_database
+            || self.graph_format.is_some()
+            || !self.affected.is_empty()
+            || self.completions.is_some()
+    }
+
+    /// The NAME=VALUE pairs that follow `--affected`, and so came in among its files.
+    pub fn stray_pairs(&self) -> impl Iterator<Item = &OsString> {
+        let is_pair = |word: &[u8]| word.contains(&b'=') && !path::as_path(word).exists();
+        self.affected.iter().filter(move |word| is_pair(word.as_bytes()))
+    }
+
+    /// Keeps standard output for the answer. What scripts print goes to standard error.
+    pub fn reserve_output(&self) -> Result<Option<File>, Error> {
+        let reserve = || {
+            let output = io::stdout().as_fd().try_clone_to_owned()?;
+            rustix::stdio::dup2_stdout(io::stderr())?;
+            Ok(File::from(output))
+        };
+        self.is_query().then(reserve).transpose().map_err(Error::file("use", "standard output"))
+    }
+
+    /// What a query covers. With no target named that is all, but a graph prefers the defaults.
+    pub fn scope(&self, graph: &Graph, goals: Vec<Goal>, are_named: bool) -> Vec<Goal> {
+        if self.completions.is_some() {
+            return Vec::new();
+        }
+        if are_named || (self.graph_format.is_some() && !goals.is_empty()) {
+            return goals;
+        }
+        let nodes = &graph.nodes;
+        let targets = graph.rules.iter().flat_map(|(_, rule)| &rule.targets).copied();
+        let outside = targets.filter(|&target| !nodes.in_tree(target));
+        let roots = [nodes.top()].into_iter().chain(outside);
+        roots.map(|node| Goal { name: BString::default(), node }).collect()
+    }
+
+    pub fn answer(
+        &self,
+        tree: &Tree,
+        graph: &mut Graph,
+        entries: &[Entry],
+        mut output: &File,
+    ) -> Result<(), Error> {
+        let base = tree.base(graph);
+        let text = match self.graph_format {
+            Some(GraphFormat::Dot) => dot::write(graph, entries).into_bytes(),
+            Some(GraphFormat::Json) => json::write(graph, entries).into_bytes(),
+            None if self.wants_database => return save_database(graph, entries),
+            None if self.wants_overview => lists::overview(graph, entries),
+            None if self.completions.is_some() => lists::lines(lists::target_names(graph, base)),
+            None => {
+                let look_up = |file: &OsString| graph.nodes.lookup(base, file.as_bytes());
+                let files: Vec<NodeId> = self.affected.iter().map(look_up).collect();
+                lists::affected(graph, entries, &files)
+            }
+        };
+        match output.write_all(&text) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+            outcome => outcome.map_err(Error::file("write", "standard output")),
+        }
+    }
+}
+
+fn save_database(graph: &mut Graph, entries: &[Entry]) -> Result<(), Error> {
+    let (name, text) = (compile_database::FILE_NAME, compile_database::write(graph, entries));
+    // An editor indexes the project again whenever the file is written.
+    if std::fs::read(name).is_ok_and(|old| old == text.as_bytes()) {
+        return Ok(());
+    }
+    std::fs::write(name, text).map_err(Error::file("write", name))
+}
+
+/// Offers the nearest name for each target on the command line that means nothing.
+pub fn suggest_targets(tree: &Tree, graph: &mut Graph, targets: &[BString]) {
+    let base = tree.base(graph);
+    for target in targets {
+        let node = crate::script::goal(graph, base, target).node;
+        let exists = |graph: &Graph, place| path::as_path(graph.nodes.path(place)).exists();
+        if graph.aliases.contains_key(target)
+            || graph.is_derivable(node)
+            || graph.nodes.holds_target(node)
+            || graph.original_of(node, exists).is_some()
+        {
+            continue;
+        }
+        let names = lists::target_names(graph, base);
+        let elsewhere = || {
+            let name = names.iter().find(|name| path::split(name).1 == graph.nodes.name(node))?;
+            Some(format!("did you mean `{}`?", name.as_bstr()))
+        };
+        let typed = target.to_str_lossy();
+        let candidates = names.iter().map(|name| name.to_str_lossy());
+        let near = did_you_mean(typed.trim_start_matches("./"), candidates);
+        if let Some(hint) = near.or_else(elsewhere) {
+            complain(format_args!("there is no target \"{target}\"; {hint}"));
+        }
+    }
+}

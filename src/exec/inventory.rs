@@ -1,0 +1,128 @@
+//! The read-only query: every target under some goals, with its inputs and commands.
+//!
+//! It takes a build's walk and a build's discovery, but signs, judges and runs nothing.
+
+use bstr::BString;
+
+use super::discover::{Input, Origin};
+use super::prepare::{Command, Purpose};
+use super::task::{Place, Status, Subject, TaskId};
+use super::walk::Halt;
+use super::{Build, Ending};
+use crate::graph::{Goal, NodeId, Role, RuleId};
+use crate::scan::ShellLine;
+
+/// One rule, as a build would find it.
+pub struct Entry {
+    pub rule: RuleId,
+    pub inputs: Vec<Dependency>,
+    /// The text of each command, silent or not.
+    pub commands: Vec<BString>,
+    pub processes: Vec<Process>,
+}
+
+/// One simple command, with the shell's quotes taken off.
+pub struct Process {
+    pub directory: NodeId,
+    pub words: Vec<Vec<u8>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Dependency {
+    pub node: NodeId,
+    /// What commands call it.
+    pub named: NodeId,
+    /// The file behind any `Link` or repository: the one that people edit, or that a rule makes.
+    pub original: NodeId,
+    pub relation: Relation,
+    pub included_by: Option<NodeId>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Relation {
+    /// A source of the rule, or a `Depends` file.
+    Listed,
+    Included,
+    Tool,
+    /// A library, or another file that a flag names.
+    Linked,
+}
+
+impl Build<'_> {
+    /// Adds each rule after those that it depends on. The options must ask for a dry run.
+    pub fn take_inventory(&mut self, goals: Vec<Goal>, entries: &mut Vec<Entry>) -> Ending {
+        self.inventory = Some(Vec::new());
+        let ending = self.run(goals);
+        entries.extend(self.inventory.take().into_iter().flatten());
+        ending
+    }
+
+    pub(super) fn enter_in_inventory(&mut self, task: TaskId, rule: RuleId) -> Result<(), Halt> {
+        let targets = self.graph.rules[rule].targets.clone();
+        let brief = self.brief(rule)?;
+        let mut discovery = self.discover(task, rule, &brief)?;
+        self.add_learned(&mut discovery, targets[0], rule, &brief)?;
+        if self.tasks[task].has_failed_input || !self.tasks[task].waits.is_empty() {
+            return Err(Halt::Wait);
+        }
+        let recipe = self.recipe_of(rule);
+        let mut entry =
+            Entry { rule, inputs: Vec::new(), commands: Vec::new(), processes: Vec::new() };
+        let mut seen = foldhash::HashSet::default();
+        for input in discovery.inputs.iter().filter(|input| seen.insert(input.node)) {
+            entry.inputs.push(self.dependency(input, recipe.role));
+        }
+        let rendered = self.render(&[rule], Purpose::Run)?;
+        for (step, command) in recipe.action.steps.iter().zip(rendered.commands) {
+            let text = command.text();
+            let simple_commands = match (command, &text) {
+                (Command::Line(_), Some(text)) => ShellLine::parse(text).commands,
+                (Command::Arguments(words), _) => vec![words],
+                _ => Vec::new(),
+            };
+            let directory = self.directory_for(step, rule);
+            entry
+                .processes
+                .extend(simple_commands.into_iter().map(|words| Process { directory, words }));
+            entry.commands.extend(text.map(BString::from));
+        }
+        self.inventory.get_or_insert_default().push(entry);
+        for target in targets {
+            self.progress.slot(target).place = Some(Place::at(self.named_place(target)));
+            self.see_through_install(target, rule);
+            self.finish(target, Status::Current);
+        }
+        Ok(())
+    }
+
+    fn dependency(&mut self, input: &Input, role: Role) -> Dependency {
+        let relation = match input.origin {
+            Origin::Listed | Origin::ScannedRoot => Relation::Listed,
+            Origin::Tool | Origin::Program => Relation::Tool,
+            Origin::Library => Relation::Linked,
+            Origin::Unsigned if input.via.is_none() && role != Role::Compile => Relation::Linked,
+            Origin::Scanned | Origin::Unsigned | Origin::Learned => Relation::Included,
+        };
+        let (node, source) = (input.node, self.graph.source_of(input.node));
+        let original = if self.graph.nodes.rule(node).is_some() {
+            node
+        } else if self.graph.nodes.rule(source).is_some() {
+            source
+        } else {
+            let mut places = self.graph.places_of(node).into_iter();
+            places.find(|&place| self.is_file(place)).unwrap_or(source)
+        };
+        let named = self.named_place(node);
+        Dependency { node, named, original, relation, included_by: input.via }
+    }
+
+    /// A missing source hides no rule from a query: it may be the very file that is asked about.
+    pub(super) fn overlooks_absence(&mut self, task: TaskId, node: NodeId) -> bool {
+        let overlooks =
+            self.inventory.is_some() && matches!(self.tasks[task].subject, Subject::Target(..));
+        if overlooks {
+            self.progress.slot(node).place = Some(Place::at(node));
+        }
+        overlooks
+    }
+}

@@ -1,0 +1,68 @@
+//! The dry run: going on as if commands had run and files had been linked.
+
+use super::prepare::Command;
+use super::queue::Order;
+use super::run::Job;
+use super::task::{Place, Status};
+use super::{Build, Event};
+use crate::graph::{NodeId, Role, RuleId};
+
+impl Build<'_> {
+    /// Reports a job, and counts its targets as changed.
+    pub(super) fn pretend(&mut self, order: &Order, job: Job) {
+        self.has_built = true;
+        self.queue.release(order);
+        for plan in order.plans.iter().filter(|_| self.options.explains) {
+            self.observer.notice(Event::Explained {
+                path: self.graph.nodes.path(plan.target),
+                causes: &plan.causes,
+            });
+        }
+        job.steps
+            .iter()
+            .filter_map(|step| step.echo.as_ref())
+            .for_each(|echo| self.observer.notice(Event::Output(echo)));
+        for target in self.targets_of(order) {
+            self.set_content(target, order.plans[0].fingerprint);
+        }
+        self.finish_order(order);
+        for plan in &order.plans {
+            self.see_through_install(plan.target, plan.rule);
+        }
+    }
+
+    /// What a dry run shows of a step that a build keeps silent.
+    pub(super) fn reveal(&self, command: &Command, target: NodeId) -> Option<Vec<u8>> {
+        match command {
+            _ if !self.options.is_dry_run => None,
+            Command::Code(..) => Some([&b"[perl] sub for "[..], self.path(target)].concat()),
+            _ => command.text(),
+        }
+    }
+
+    /// An installed file will hold what its source does, so that is what to scan.
+    pub(super) fn see_through_install(&mut self, target: NodeId, rule: RuleId) {
+        if self.recipe_of(rule).role == Role::Install
+            && let Some(&source) = self.graph.rules[rule].sources.first()
+        {
+            self.stand_in_for(target, source);
+        }
+    }
+
+    /// The place of a file that mirrors a product which was only pretended to be built.
+    pub(super) fn pretended_mirror(&mut self, node: NodeId, source: NodeId) -> Option<Place> {
+        let is_pretended = self.options.is_dry_run
+            && source != node
+            && self.graph.nodes.rule(source).is_some()
+            && (self.inventory.is_some() || self.progress.slot(source).status == Status::Built);
+        is_pretended.then(|| self.stand_in_for(node, source))
+    }
+
+    fn stand_in_for(&mut self, node: NodeId, source: NodeId) -> Place {
+        if let Some(content) = self.progress.slot(source).content {
+            self.set_content(node, content.digest);
+        }
+        let place = Place { named: node, actual: self.actual_place(source) };
+        *self.progress.slot(node).place.insert(place)
+    }
+}

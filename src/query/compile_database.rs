@@ -1,0 +1,141 @@
+//! `--compdb`: the compile commands, in the form that clangd and clang-tidy read.
+//!
+//! An editor opens the files that people edit, and may do so before any build. So a command is
+//! turned from the linked directories, which may be empty, to their sources.
+
+use serde_json::{Value, json};
+
+use super::text;
+use crate::exec::{Dependency, Entry, Process, Relation};
+use crate::graph::{Graph, NodeId, Role, path};
+use crate::scan::is_compiler;
+
+pub const FILE_NAME: &str = "compile_commands.json";
+
+const DIRECTORY_FLAGS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
+const SOURCE_SUFFIXES: &[&str] = &[".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".m", ".mm"];
+
+pub fn write(graph: &mut Graph, entries: &[Entry]) -> String {
+    let mut database = Vec::new();
+    for entry in entries {
+        for source in entry.inputs.iter().filter(|input| input.relation == Relation::Listed) {
+            if let Some(process) = compilation(graph, entry, source) {
+                let arguments = arguments(graph, entry, source, process);
+                let nodes = &graph.nodes;
+                let name = |node| text(&spell(graph, process, node));
+                database.push(json!({
+                    "directory": text(&nodes.absolute_path(process.directory)),
+                    "file": name(source.original),
+                    "output": name(graph.rules[entry.rule].targets[0]),
+                    "arguments": arguments.iter().map(|word| text(word)).collect::<Value>(),
+                }));
+            }
+        }
+    }
+    format!("{:#}\n", Value::from(database))
+}
+
+/// The command that compiles `source`, if one does.
+fn compilation<'e>(
+    graph: &mut Graph,
+    entry: &'e Entry,
+    source: &Dependency,
+) -> Option<&'e Process> {
+    let rule = &graph.rules[entry.rule];
+    let is_object = graph.recipes[rule.recipe].role == Role::Compile;
+    let suffix = path::split_suffix(graph.nodes.name(source.node)).1;
+    if !SOURCE_SUFFIXES.iter().any(|known| known.as_bytes() == suffix) {
+        return None;
+    }
+    let runs_compiler = |process: &&Process| process.words.iter().any(|word| is_compiler(word));
+    let compilers = entry.processes.iter().filter(runs_compiler);
+    // An object's compiler may have any name.
+    let others = entry.processes.iter().rev().filter(|_| is_object);
+    compilers
+        .chain(others)
+        .find(|process| process.words.iter().any(|word| names(graph, process, word, source.named)))
+}
+
+fn names(graph: &mut Graph, process: &Process, word: &[u8], file: NodeId) -> bool {
+    word.ends_with(graph.nodes.name(file)) && graph.nodes.lookup(process.directory, word) == file
+}
+
+fn spell(graph: &Graph, process: &Process, node: NodeId) -> Vec<u8> {
+    let nodes = &graph.nodes;
+    if process.directory == nodes.top() {
+        nodes.path(node).to_vec()
+    } else {
+        nodes.absolute_path(node)
+    }
+}
+
+fn arguments(
+    graph: &mut Graph,
+    entry: &Entry,
+    source: &Dependency,
+    process: &Process,
+) -> Vec<Vec<u8>> {
+    // A NUL marks a word whose value only the shell knows.
+    let words = process.words.iter().skip_while(|word| word.contains(&b'='));
+    let mut words = words.filter(|word| !word.contains(&0));
+    let moved: Vec<_> = entry.inputs.iter().filter(|input| input.named != input.original).collect();
+    let (mut arguments, mut searched) = (Vec::new(), Vec::new());
+    while let Some(word) = words.next() {
+        let flag = DIRECTORY_FLAGS.iter().find(|flag| word.starts_with(flag.as_bytes()));
+        let Some(flag) = flag.map(|flag| flag.as_bytes()) else {
+            let input = moved.iter().find(|input| names(graph, process, word, input.named));
+            let original = input.map(|input| spell(graph, process, input.original));
+            arguments.push(original.unwrap_or_else(|| word.clone()));
+            continue;
+        };
+        let separate = if word == flag { words.next() } else { None };
+        let name = separate.map_or(&word[flag.len()..], |name| name);
+        let directory = graph.nodes.lookup(process.directory, name);
+        searched.push(directory);
+        // The linked directory stays, behind its sources, for the headers that are made there.
+        if graph.source_of(directory) != directory {
+            for place in graph.places_of(directory) {
+                arguments.push([flag, &spell(graph, process, place)].concat());
+            }
+        }
+        arguments.extend([word].into_iter().chain(separate).cloned());
+    }
+
+    let beside = graph.nodes.directory_of(source.node);
+    let mut additions = Vec::new();
+    for header in entry.inputs.iter().filter(|input| input.relation == Relation::Included) {
+        let nodes = &graph.nodes;
+        let is_made_there =
+            nodes.rule(header.node).is_some() && nodes.is_under(header.node, beside);
+        if source.original != source.node && is_made_there {
+            additions.push([b"-iquote", &spell(graph, process, beside)[..]].concat());
+        }
+        if let Some(directory) = before_install(graph, header.node, &searched) {
+            additions.push([b"-I", &spell(graph, process, directory)[..]].concat());
+        }
+    }
+    for addition in additions {
+        if !arguments.contains(&addition) {
+            arguments.push(addition);
+        }
+    }
+    arguments
+}
+
+/// For a header that is yet to be installed, the directory where the same name finds its source.
+fn before_install(graph: &mut Graph, header: NodeId, searched: &[NodeId]) -> Option<NodeId> {
+    let rule = graph.rule_of(header)?;
+    if graph.recipes[rule.recipe].role != Role::Install
+        || path::as_path(graph.nodes.path(header)).exists()
+    {
+        return None;
+    }
+    let source = graph.source_of(*rule.sources.first()?);
+    let nodes = &graph.nodes;
+    let mut pairs = nodes.ancestors(header).zip(nodes.ancestors(source));
+    let (_, below) = pairs
+        .by_ref()
+        .take_while(|&(installed, original)| nodes.name(installed) == nodes.name(original))
+        .find(|&(installed, _)| searched.contains(&nodes.directory_of(installed)))?;
+    Some(nodes.directory_of(below))
+}

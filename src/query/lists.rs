@@ -1,0 +1,73 @@
+//! `--list`, `--affected`, and the names that a command line may hold.
+
+use std::collections::BTreeSet;
+
+use bstr::{BString, ByteSlice};
+use foldhash::{HashMap, HashSet};
+
+use crate::exec::Entry;
+use crate::graph::{Goal, Graph, NodeId};
+
+pub fn lines(names: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<u8> {
+    names.into_iter().flat_map(|name| [name.as_ref(), b"\n"].concat()).collect()
+}
+
+/// The aliases, the default targets, and the products that nothing else is made from.
+pub fn overview(graph: &Graph, entries: &[Entry]) -> Vec<u8> {
+    let name = |goal: &Goal| {
+        let is_alias = graph.aliases.contains_key(&goal.name);
+        if is_alias { goal.name.to_vec() } else { graph.nodes.path(goal.node).to_vec() }
+    };
+    let alias = |(alias, members): (&BString, &Vec<Goal>)| {
+        [alias.as_bytes(), b": ", &bstr::join(" ", members.iter().map(name))].concat()
+    };
+    let used: HashSet<NodeId> =
+        entries.iter().flat_map(|entry| &entry.inputs).map(|input| input.original).collect();
+    let products = entries.iter().flat_map(|entry| &graph.rules[entry.rule].targets);
+    let unused = products.filter(|target| !used.contains(target));
+    let sections: [(&str, BTreeSet<Vec<u8>>); 3] = [
+        ("Aliases:\n", graph.aliases.iter().map(alias).collect()),
+        ("Default targets:\n", graph.defaults.iter().map(name).collect()),
+        ("Final products:\n", unused.map(|&target| graph.nodes.path(target).to_vec()).collect()),
+    ];
+    let mut text = Vec::new();
+    for (heading, names) in sections.iter().filter(|(_, names)| !names.is_empty()) {
+        text.extend(heading.bytes());
+        text.extend(lines(names.iter().map(|name| [b"  ", &name[..]].concat())));
+    }
+    text
+}
+
+/// The targets that depend on `files`, however indirectly. A directory stands for all under it.
+pub fn affected(graph: &Graph, entries: &[Entry], files: &[NodeId]) -> Vec<u8> {
+    let mut dependents: HashMap<NodeId, Vec<NodeId>> = HashMap::default();
+    for entry in entries {
+        for input in &entry.inputs {
+            let mut names = vec![input.node, input.original];
+            names.dedup();
+            for name in names {
+                dependents.entry(name).or_default().extend(&graph.rules[entry.rule].targets);
+            }
+        }
+    }
+    let files: HashSet<&NodeId> = files.iter().collect();
+    let is_named = |&node: &NodeId| graph.nodes.ancestors(node).any(|above| files.contains(&above));
+    let mut pending: Vec<NodeId> = dependents.keys().copied().filter(is_named).collect();
+    let mut reached = BTreeSet::new();
+    while let Some(node) = pending.pop() {
+        let targets = dependents.remove(&node).unwrap_or_default();
+        reached.extend(targets.iter().map(|&target| graph.nodes.path(target)));
+        pending.extend(targets);
+    }
+    lines(reached)
+}
+
+/// The aliases, and the products under `base` with their directories, as they are typed there.
+pub fn target_names(graph: &Graph, base: NodeId) -> BTreeSet<&[u8]> {
+    let nodes = &graph.nodes;
+    let prefix_length = if base == nodes.top() { 0 } else { nodes.path(base).len() + 1 };
+    let with_directories = |target| nodes.ancestors(target).take_while(|&node| node != base);
+    let under = nodes.targets_under(base).into_iter().flat_map(with_directories);
+    let paths = under.filter_map(|node| nodes.path(node).as_bytes().get(prefix_length..));
+    paths.chain(graph.aliases.keys().map(|alias| alias.as_bytes())).collect()
+}

@@ -1,0 +1,84 @@
+//! The text of `--explain`.
+
+use bstr::{BStr, BString, ByteSlice};
+
+use crate::exec::{Cause, NamedInput};
+
+/// More causes than this for one target are only counted.
+const MOST_CAUSES: usize = 20;
+
+/// One line for each cause.
+pub fn describe(target: &BStr, causes: &[Cause]) -> String {
+    let verb = if causes == [Cause::Missing] { "building" } else { "rebuilding" };
+    let mut reasons: Vec<String> = causes.iter().take(MOST_CAUSES).map(reason).collect();
+    if causes.len() > MOST_CAUSES {
+        reasons.push(format!("of {} more changes", causes.len() - MOST_CAUSES));
+    }
+    reasons.iter().map(|reason| format!("cons: {verb} \"{target}\" because {reason}\n")).collect()
+}
+
+fn reason(cause: &Cause) -> String {
+    match cause {
+        Cause::Missing => "it does not exist".into(),
+        Cause::NeverFinished => "no finished build of it is on record".into(),
+        Cause::AlwaysBuilt => "it is marked AlwaysBuild".into(),
+        Cause::Edited => "it was changed after it was built".into(),
+        Cause::RecordLost => "the record of its last build was lost".into(),
+        Cause::Disturbed => "an input changed while its command last ran".into(),
+        Cause::Sibling(name) => format!("its command also makes \"{name}\", which is out of date"),
+        Cause::InputChanged(input) if input.is_pending => about(input, "would be rebuilt"),
+        Cause::InputChanged(input) => about(input, "changed"),
+        Cause::InputAdded(input) => about(input, "is a new input"),
+        Cause::InputRemoved(name) => format!("\"{name}\" is no longer an input"),
+        Cause::InputsReordered => "the order of its inputs changed".into(),
+        Cause::Setting { label, before, now } => setting(label, before.as_ref(), now.as_ref()),
+        Cause::Signature(Some(name)) => format!("\"{name}\" has a new build signature"),
+        Cause::Signature(None) => "its signature is not the one in .consign".into(),
+    }
+}
+
+fn about(input: &NamedInput, news: &str) -> String {
+    let NamedInput { name, is_tool, included_by, .. } = input;
+    let mut text = format!("{}\"{name}\" {news}", if *is_tool { "the tool " } else { "" });
+    if !included_by.is_empty() {
+        text += &format!(" ({} -> {name})", bstr::join(" -> ", included_by).as_bstr());
+    }
+    text
+}
+
+fn setting(label: &BString, before: Option<&BString>, now: Option<&BString>) -> String {
+    match (before, now) {
+        // Its value is a digest, which tells a reader nothing.
+        _ if label == "code" => "the code of its action changed".into(),
+        (Some(before), Some(now)) if label == "command" => {
+            format!("the command changed: {}", changed_words(before, now))
+        }
+        (Some(before), Some(now)) => format!("the {label} changed from `{before}` to `{now}`"),
+        (None, Some(now)) => format!("the {label} is now set, to `{now}`"),
+        (_, None) => format!("the {label} is no longer set"),
+    }
+}
+
+fn changed_words(before: &[u8], now: &[u8]) -> String {
+    let [before, now] = [before, now].map(|text| text.fields().collect::<Vec<_>>());
+    let start = before.iter().zip(&now).take_while(|(old, new)| old == new).count();
+    let (before, now) = (&before[start..], &now[start..]);
+    let end = before.iter().rev().zip(now.iter().rev()).take_while(|(old, new)| old == new).count();
+    let (before, now) = (&before[..before.len() - end], &now[..now.len() - end]);
+
+    let (mut removed, mut added) = (before.to_vec(), Vec::new());
+    for &word in now {
+        match removed.iter().position(|&old| old == word) {
+            Some(index) => drop(removed.remove(index)),
+            None => added.push(word),
+        }
+    }
+    let quote = |words: &[&[u8]]| format!("`{}`", bstr::join(" ", words).as_bstr());
+    match (removed.is_empty(), added.is_empty()) {
+        (true, true) if before.is_empty() => "only in its spacing".into(),
+        (true, true) => format!("{} became {}", quote(before), quote(now)),
+        (true, false) => format!("{} was added", quote(&added)),
+        (false, true) => format!("{} was removed", quote(&removed)),
+        (false, false) => format!("{} became {}", quote(&removed), quote(&added)),
+    }
+}

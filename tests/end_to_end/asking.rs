@@ -1,0 +1,156 @@
+//! The flags that ask about a build or a tree: their answers, and that asking changes nothing.
+
+use serde_json::{Value, json};
+
+use crate::support::tree::Tree;
+
+const CONSTRUCT: &str = r#"
+print "reading\n" if $ARG{talk};
+$env = new cons(CFLAGS => $ARG{flags} || '-O1', CPPPATH => 'build/include:export');
+Link 'build' => 'src';
+Command $env 'build/made.h', '@echo "int made;" > %>';
+Command $env 'src/early.h', 'touch %>';
+Install $env 'export', 'lib/api.h';
+Program $env 'build/app', 'build/main.c', 'build/other.c';
+Alias 'all', 'build/app';
+Default 'build/app';
+"#;
+
+fn variant_tree() -> Tree {
+    let includes = ["<outer.h>", "<api.h>", "\"early.h\""].map(|name| format!("#include {name}\n"));
+    Tree::with_files(&[
+        ("Construct", CONSTRUCT),
+        ("src/main.c", &(includes.concat() + "int main(void) { return INNER; }\n")),
+        ("src/other.c", "#include \"made.h\"\n"),
+        ("src/include/outer.h", "#include \"inner.h\"\n"),
+        ("src/include/inner.h", "#define INNER 0\n"),
+        ("lib/api.h", ""),
+    ])
+}
+
+fn snapshot(tree: &Tree) -> String {
+    tree.shell("find .. -printf '%p %i %n %s %T@ %C@\\n' | sort").success()
+}
+
+fn parse(text: &str) -> Value {
+    serde_json::from_str(text).unwrap()
+}
+
+#[test]
+fn asking_writes_nothing() {
+    let tree = variant_tree();
+    tree.append("Construct", "UseCache '../cache'; $env->CheckHeader('stdio.h');");
+    let ask = |tree: &Tree, extra: &str| {
+        let before = snapshot(tree);
+        for flags in ["-n", "-n -j4 -cs", "-n -r .", "--list", "--graph=json", "--affected src"] {
+            tree.shell(&format!("{extra} {flags}")).success();
+        }
+        assert_eq!(tree.shell(&format!("{extra} --check")).code, Some(1));
+        assert_eq!(snapshot(tree), before);
+    };
+    tree.shell("mkdir ../cache ../empty").success();
+    ask(&tree, "cons");
+    ask(&tree, "cd ../empty; cons -R ../tree");
+    tree.cons(&[]).success();
+    tree.shell("rm src/include/inner.h; echo '#define INNER 1' > src/include/inner.h").success();
+    ask(&tree, "cons");
+    ask(&tree, "cd ../empty; cons -R ../tree");
+}
+
+#[test]
+fn a_dry_run_foretells_the_build_and_check_agrees() {
+    let tree = variant_tree();
+    let silent = "echo \"int made;\" > build/made.h\n";
+    let foretold = tree.cons(&["-n"]).success();
+    assert!(foretold.contains(silent), "{foretold}");
+    let check = || Some(tree.cons(&["--check"])).map(|it| (it.code, it.stdout + &it.stderr));
+    assert_eq!(check(), Some((Some(1), String::new())));
+    assert_eq!(tree.cons(&[]).success(), foretold.replace(silent, ""));
+    assert_eq!(check(), Some((Some(0), String::new())));
+}
+
+#[test]
+fn explanations_name_the_cause() {
+    let tree = variant_tree();
+    let explains = |arguments: &[&str], line: &str| {
+        let text = tree.cons(&[&["--explain"], arguments].concat()).success();
+        assert!(text.contains(line), "{text}");
+    };
+    explains(&[], "cons: building \"build/app\" because it does not exist\ncc -o");
+    tree.append("src/include/inner.h", "int more;\n");
+    explains(&["-n"], "\"build/app\" because \"build/main.o\" would be rebuilt\n");
+    let chain = "(build/main.c -> build/include/outer.h -> build/include/inner.h)";
+    explains(&["-j2"], &format!("because \"build/include/inner.h\" changed {chain}\ncc "));
+    explains(&["flags=-O2 -g"], "because the command changed: `-O1` became `-O2 -g`\n");
+
+    tree.write("Construct", "$env = new cons(); Command $env 'out', './tool %>';");
+    tree.write("tool", "#!/bin/sh\ntouch $1\n");
+    tree.cons(&["out"]).success();
+    tree.append("tool", "# edited\n");
+    explains(&["out"], "because the tool \"tool\" changed\n");
+}
+
+#[test]
+fn lists_come_from_the_graph() {
+    let tree = variant_tree();
+    let overview = "Aliases:\n  all: build/app\nDefault targets:\n  build/app\n\
+                    Final products:\n  build/app\n";
+    assert_eq!(tree.cons(&["--list", "talk=1"]).success(), overview);
+    let affected = |file| tree.cons(&["--affected", file]).success();
+    assert_eq!(affected("src/include/inner.h"), "build/app\nbuild/main.o\n");
+    assert_eq!(affected("lib"), "build/app\nbuild/main.o\nexport/api.h\n");
+    tree.shell("rm src/other.c").success();
+    assert_eq!(affected("src/other.c"), "build/app\nbuild/other.o\n");
+}
+
+#[test]
+fn the_compile_database_works_before_any_build() {
+    let tree = variant_tree();
+    tree.write("src/early.h", "");
+    tree.cons(&["--compdb"]).success();
+    let entry = &parse(&tree.read("compile_commands.json"))[0];
+    assert_eq!((&entry["file"], &entry["output"]), (&json!("src/main.c"), &json!("build/main.o")));
+    assert!(!tree.path("build").exists() && !tree.path(".cons").exists());
+    if tree.has_tool("clang-tidy") {
+        let tidy = "clang-tidy --checks='-*,bugprone-*' src/main.c";
+        tree.shell(tidy).success();
+        assert!(!tree.shell(&format!("rm compile_commands.json; {tidy} --")).succeeded());
+    }
+}
+
+#[test]
+fn odd_names_stay_text_in_graphs() {
+    let script = r#"$env = new cons(); Command $env "a\"b\\c&lt;\xff", 'in', 'cp %< %>';"#;
+    let tree = Tree::with_files(&[("Construct", script), ("in", "")]);
+    let target = &parse(&tree.cons(&["--graph=json"]).success())["targets"][0];
+    assert_eq!(target["path"], r#"a"b\c&lt;\xff"#);
+    assert_eq!(target["inputs"][0], json!({ "path": "in", "kind": "listed" }));
+    assert_eq!(target["inputs"][1]["kind"], "tool");
+    assert!(!tree.cons(&["--graph=dot"]).success().contains("bin/cp"));
+    if tree.has_tool("dot") {
+        let picture = tree.shell("cons --graph=dot | dot -Tsvg").success();
+        assert!(picture.contains(r">a&quot;b\c&amp;lt;\xff</text>"), "{picture}");
+    }
+}
+
+#[test]
+fn many_headers_share_a_box() {
+    let script = "$env = new cons(); Program $env 'app', 'app.c';";
+    let tree = Tree::with_files(&[("Construct", script), ("app.c", "")]);
+    for number in 0..50 {
+        tree.write(&format!("h/{number}.h"), "");
+        tree.append("app.c", &format!("#include \"h/{number}.h\"\n"));
+    }
+    let graph = tree.cons(&["--graph=dot"]).success();
+    assert_eq!(graph.matches("-> \"app.o\"").count(), 2, "{graph}");
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    let script = "$env = new cons(); Command $env 'x' x 99 . $_, 'true' for 1..2000;";
+    let tree = Tree::with_files(&[("Construct", script)]);
+    for flags in ["-p .", "--list", "--graph=json", "--man construct"] {
+        let outcome = tree.shell(&format!("set -o pipefail; cons {flags} | head -1"));
+        assert_eq!((outcome.code, &*outcome.stderr), (Some(0), ""), "{flags}");
+    }
+}

@@ -1,0 +1,90 @@
+//! What helps a newcomer: `--init`, suggestions, the manual in the binary, and completion.
+
+use crate::support::tree::Tree;
+use crate::support::{files_under, project_path};
+
+const MAIN: &str = "#include \"two.h\"\nint main(void) { return two() - 2; }\n";
+const TWO: &str = "/* int main() {} */ int two(void) { return 2; }\n";
+
+fn small_tree() -> Tree {
+    let script = "$env = new cons(); Command $env $_, 'touch %>' for qw( hello out/deep a );";
+    Tree::with_files(&[("Construct", script)])
+}
+
+#[test]
+fn init_writes_a_construct_that_builds() {
+    let with = |mains: &[(&str, &str)], check: &str| {
+        let shared = [("include/two.h", "int two(void);\n"), ("src/it's two.c", TWO)];
+        let tree = Tree::with_files(&[&shared, mains].concat());
+        tree.shell(&format!("cons --init && cons && {check}")).success();
+        tree.write("Construct", "mine");
+        assert!(tree.cons(&["--init"]).failure().contains("already"));
+        assert_eq!(tree.read("Construct"), "mine");
+    };
+    let cxx = "#include <iostream>\nint main() { std::cout << 1; }\n";
+    with(&[], "test -f libtree.a");
+    with(&[("src/main.c", MAIN)], "./tree");
+    with(&[("one/one.c", MAIN), ("b.c", MAIN), ("b.cc", cxx)], "one/one && ./b && ./b-2");
+    assert!(Tree::empty().cons(&["--init"]).failure().contains("no C or C++ sources"));
+}
+
+#[test]
+fn a_slip_gets_the_nearest_name() {
+    let tree = small_tree();
+    assert!(tree.cons(&["--explian"]).failure().contains("--explain"));
+    assert!(tree.cons(&["helo"]).failure().contains("did you mean `hello`?"));
+    assert!(tree.cons(&["deep"]).failure().contains("did you mean `out/deep`?"));
+    assert_eq!(tree.cons(&["b"]).failure(), "");
+}
+
+#[test]
+fn every_page_reads_as_mandoc_has_it() {
+    let tree = Tree::empty();
+    let letters = |text: &str| -> Vec<String> {
+        let body = &text[text.find("NAME").unwrap()..];
+        let words = body.split(|letter: char| !letter.is_ascii_alphanumeric());
+        words.filter(|word| !word.is_empty()).map(str::to_owned).collect()
+    };
+    for page in files_under(&project_path("man")) {
+        let ours = tree.cons(&["--man", &page]).success();
+        assert!(ours.contains("\nDESCRIPTION\n") && !ours.contains('\x1b'), "{page}");
+        if tree.has_tool("mandoc") {
+            let file = project_path("man").join(&page);
+            let theirs = tree.run(tree.command("mandoc").arg("-Tascii").arg(file)).success();
+            let mut plain = String::new();
+            for letter in theirs.trim_end().rsplit_once("\n\n").unwrap().0.chars() {
+                match letter {
+                    '\x08' => plain.truncate(plain.len() - 1),
+                    _ => plain.push(letter),
+                }
+            }
+            // Its bullet is the letter o.
+            let [ours, theirs] = [ours, plain].map(|text| {
+                letters(&text).into_iter().filter(|word| word != "o").collect::<Vec<_>>()
+            });
+            let difference = ours.windows(4).zip(theirs.windows(4)).find(|(a, b)| a != b);
+            assert_eq!((difference, ours.len()), (None, theirs.len()), "{page}");
+        }
+    }
+    assert!(tree.cons(&["--man", "constrict"]).failure().contains("`construct`"));
+}
+
+#[test]
+fn shells_complete_flags_and_targets() {
+    let tree = small_tree();
+    let bash = r#"source <(cons --completions bash); COMP_WORDS=($1); COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
+                  _cons; echo "${COMPREPLY[@]}""#;
+    let fish = "cons --completions fish | source; complete -C $argv[2]";
+    let zsh = r#"zmodload zsh/zpty; zpty shell zsh -f -i
+        zpty -w shell 'autoload compinit; compinit -u -D; source <(cons --completions zsh)'
+        zpty -w shell $1$'\t\C-aecho GOT$? '
+        zpty -r shell line '*GOT0*'$'\n'; echo ${line##*GOT0}; zpty -d shell"#;
+    for (shell, script) in [("bash", bash), ("fish", fish), ("zsh", zsh)] {
+        let cases =
+            [("cons --expl", "--explain"), ("cons hel", "hello"), ("cons --graph j", "json")];
+        for (typed, whole) in cases.into_iter().filter(|_| tree.has_tool(shell)) {
+            let offer = tree.run(tree.command(shell).args(["-c", script, "test", typed])).success();
+            assert!(offer.contains(whole), "{shell}, {typed}: {offer}");
+        }
+    }
+}
