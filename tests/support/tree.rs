@@ -120,7 +120,8 @@ impl Tree {
         let is_installed = self.shell(&format!("command -v {name}")).succeeded();
         if !is_installed {
             // Past the harness, which would hide what a passing test prints.
-            writeln!(std::io::stderr(), "skipped: a check that needs {name}").unwrap();
+            let notice = format!("skipped: a check that needs {name}\n");
+            std::io::stderr().write_all(notice.as_bytes()).unwrap();
         }
         is_installed
     }

@@ -51,6 +51,7 @@ impl Flag {
         let action = match &self.value {
             Value::None => return None,
             Value::Path => "offers=$(compgen -f -- \"$word\")".into(),
+            Value::Choice(words) if words.is_empty() => "offers=".into(),
             Value::Choice(words) => format!("offers=$(printf '%s\\n' {words})"),
         };
         Some(format!("        {}) {action} ;;\n", self.spellings.join(" | ")))
