@@ -157,8 +157,7 @@ fn environment(code: &[Code]) -> Vec<u8> {
     if !libraries.is_empty() {
         variables.push([b"LIBS    => '", &bstr::join(" ", libraries)[..], b"'"].concat());
     }
-    // Without `TERM`, compilers don't colour their messages.
-    variables.push(b"ENV     => { PATH => $ENV{PATH}, TERM => $ENV{TERM} }".to_vec());
+    variables.push(b"ENV     => { PATH => $ENV{PATH} }".to_vec());
     [b"$env = new cons(\n    ", &bstr::join(",\n    ", variables)[..], b",\n);\n\n"].concat()
 }
 

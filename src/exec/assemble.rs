@@ -24,6 +24,7 @@ impl Build<'_> {
             is_away: false,
             depfile: None,
             captures_output: true,
+            wants_terminal_name: plan.brief.runs_toolchain,
             scratch: None,
         }
     }

@@ -30,7 +30,7 @@ impl Build<'_> {
         }
         let (top, borrowed) = (self.graph.nodes.top(), self.borrowed_inputs(plan));
         let spelled =
-            plan.brief.tools.iter().filter(|tool| tool.directory.is_some()).map(|tool| &tool.word);
+            plan.brief.tools.iter().filter(|tool| !tool.is_on_path).map(|tool| &tool.word);
         for word in spelled.chain(&plan.brief.flags.files).chain(&plan.brief.flags.forced_includes)
         {
             let node = self.graph.nodes.lookup(top, word);

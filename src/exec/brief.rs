@@ -10,8 +10,8 @@ use super::prepare::{Command, Purpose};
 use super::search::SearchId;
 use super::{Build, Failure};
 use crate::graph::template::{Part, Portion};
-use crate::graph::{Callback, Directory, NodeId, Recipe, Role, RuleId, Step, Template, Work, path};
-use crate::scan::{Flags, ShellLine, TOOL_VARIABLES, is_compiler};
+use crate::graph::{Callback, Directory, Recipe, Role, RuleId, Step, Template, Work, path};
+use crate::scan::{Flags, ShellLine, SimpleCommand, TOOL_VARIABLES, is_compiler};
 use crate::store::Digest;
 
 /// Stands for a rule's file where the recipe is read for all rules at once.
@@ -22,6 +22,10 @@ pub struct Brief {
     /// The first word of each line, which is all that Cons looks up.
     pub first_words: Vec<Vec<u8>>,
     pub flags: Flags,
+    /// Whether a compiler or a linker is among the tools, under whatever name.
+    pub runs_toolchain: bool,
+    /// Where commands run, other than at the top.
+    pub directories: Vec<Vec<u8>>,
     /// The include search that these flags make.
     pub search: Option<SearchId>,
     pub settings: Settings,
@@ -32,8 +36,8 @@ pub struct Brief {
 
 pub struct Tool {
     pub word: Vec<u8>,
-    /// The directory that the word is relative to; `None` for one found on `PATH`.
-    pub directory: Option<NodeId>,
+    /// Otherwise the word is a path from the top.
+    pub is_on_path: bool,
 }
 
 /// Everything but files that decides a product, as labelled values.
@@ -123,20 +127,20 @@ impl Build<'_> {
                 Command::Arguments(arguments) => ShellLine::from_arguments(arguments),
                 _ => continue,
             };
-            if line.commands.first().is_some_and(|words| words[0] == b":") {
+            if line.commands.first().is_some_and(|command| command.words[0] == b":") {
                 continue;
             }
-            let base = self.directory_for(step, rule);
-            lines.push(line);
+            lines.push(line.started_in(self.path(self.directory_for(step, rule))));
             for (word, is_on_path) in lines[lines.len() - 1].programs() {
-                if !word.contains_str(ANY_FILE) && (is_on_path || !is_made_by(&lines, word)) {
-                    tools.push(Tool {
-                        word: word.to_vec(),
-                        directory: (!is_on_path).then_some(base),
-                    });
+                if !word.contains_str(ANY_FILE) && (is_on_path || !is_made_by(&lines, &word)) {
+                    tools.push(Tool { word, is_on_path });
                 }
             }
         }
+        let commands = lines.iter().flat_map(|line| &line.commands);
+        let mut directories: Vec<_> = commands.map(|command| command.directory.clone()).collect();
+        directories.retain(|directory| directory != b"." && !directory.contains(&0));
+        directories.dedup();
         let process = self.graph.environments[recipe.environment].process.clone();
         // A `Command` that runs a C compiler has its inputs found as an object's are.
         let runs_compiler =
@@ -144,7 +148,7 @@ impl Build<'_> {
         if tools.iter().any(|tool| is_compiler(&tool.word)) {
             // A compiler's driver finds these on `PATH` in its turn.
             let helper = if recipe.role == Role::Compile { b"as" } else { b"ld" };
-            tools.push(Tool { word: helper.to_vec(), directory: None });
+            tools.push(Tool { word: helper.to_vec(), is_on_path: true });
         }
         let mut flags = Flags::default();
         if runs_compiler || recipe.role != Role::Command {
@@ -195,7 +199,9 @@ impl Build<'_> {
         Ok(Brief {
             tools,
             first_words: first_words(recipe),
+            directories,
             flags,
+            runs_toolchain: runs_compiler || matches!(recipe.role, Role::Compile | Role::Link),
             search,
             settings_digest: Digest::fast(&settings.0),
             settings,
@@ -218,7 +224,7 @@ fn first_words(recipe: &Recipe) -> Vec<Vec<u8>> {
 /// Depending on such a file would rebuild the target for ever.
 fn is_made_by(lines: &[ShellLine], file: &[u8]) -> bool {
     let is_it = |word: &Vec<u8>| path::split(word).1 == path::split(file).1;
-    let is_output_of = |words: &Vec<Vec<u8>>| {
+    let is_output_of = |SimpleCommand { words, .. }: &SimpleCommand| {
         words.windows(2).any(|pair| pair[0] == b"-o" && is_it(&pair[1]))
             || (matches!(path::split(&words[0]).1, b"cp" | b"mv" | b"ln" | b"install")
                 && words.last().is_some_and(is_it))

@@ -139,7 +139,7 @@ impl Build<'_> {
         let excluded = [self.ignored_by(&targets), targets].concat();
         let watched: foldhash::HashSet<NodeId> =
             plan.inputs.iter().map(|input| input.node).collect();
-        plan.learned = self.localise(names);
+        plan.learned = self.localise(names, &plan.brief);
         plan.inputs.retain(|input| input.origin != Origin::Learned);
         let mut disturbance = Disturbance::None;
         for node in self.depfile_inputs(&plan.learned, &excluded)? {

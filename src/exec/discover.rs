@@ -275,9 +275,10 @@ impl Build<'_> {
             add(self.find(top, file)?, Origin::Unsigned);
         }
         for tool in &brief.tools {
-            let found = match tool.directory {
-                Some(directory) => self.find(directory, &tool.word)?,
-                None => self.find_executable(&program_path, &tool.word)?,
+            let found = if tool.is_on_path {
+                self.find_executable(&program_path, &tool.word)?
+            } else {
+                self.find(top, &tool.word)?
             };
             add(found, Origin::Tool);
         }

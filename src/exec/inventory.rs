@@ -10,7 +10,7 @@ use super::task::{Place, Status, Subject, TaskId};
 use super::walk::Halt;
 use super::{Build, Ending};
 use crate::graph::{Goal, NodeId, Role, RuleId};
-use crate::scan::ShellLine;
+use crate::scan::{ShellLine, SimpleCommand};
 
 /// One rule, as a build would find it.
 pub struct Entry {
@@ -18,13 +18,8 @@ pub struct Entry {
     pub inputs: Vec<Dependency>,
     /// The text of each command, silent or not.
     pub commands: Vec<BString>,
-    pub processes: Vec<Process>,
-}
-
-/// One simple command, with the shell's quotes taken off.
-pub struct Process {
-    pub directory: NodeId,
-    pub words: Vec<Vec<u8>>,
+    /// Their programs, each with its directory from the top.
+    pub processes: Vec<SimpleCommand>,
 }
 
 #[derive(Clone, Copy)]
@@ -75,15 +70,13 @@ impl Build<'_> {
         let rendered = self.render(&[rule], Purpose::Run)?;
         for (step, command) in recipe.action.steps.iter().zip(rendered.commands) {
             let text = command.text();
-            let simple_commands = match (command, &text) {
-                (Command::Line(_), Some(text)) => ShellLine::parse(text).commands,
-                (Command::Arguments(words), _) => vec![words],
-                _ => Vec::new(),
+            let line = match (command, &text) {
+                (Command::Line(_), Some(text)) => ShellLine::parse(text),
+                (Command::Arguments(words), _) => ShellLine::from_arguments(words),
+                _ => ShellLine::default(),
             };
-            let directory = self.directory_for(step, rule);
-            entry
-                .processes
-                .extend(simple_commands.into_iter().map(|words| Process { directory, words }));
+            let directory = self.path(self.directory_for(step, rule));
+            entry.processes.extend(line.started_in(directory).commands);
             entry.commands.extend(text.map(BString::from));
         }
         self.inventory.get_or_insert_default().push(entry);
@@ -103,15 +96,7 @@ impl Build<'_> {
             Origin::Unsigned if input.via.is_none() && role != Role::Compile => Relation::Linked,
             Origin::Scanned | Origin::Unsigned | Origin::Learned => Relation::Included,
         };
-        let (node, source) = (input.node, self.graph.source_of(input.node));
-        let original = if self.graph.nodes.rule(node).is_some() {
-            node
-        } else if self.graph.nodes.rule(source).is_some() {
-            source
-        } else {
-            let mut places = self.graph.places_of(node).into_iter();
-            places.find(|&place| self.is_file(place)).unwrap_or(source)
-        };
+        let (node, original) = (input.node, self.original_place(input.node));
         let named = self.named_place(node);
         Dependency { node, named, original, relation, included_by: input.via }
     }

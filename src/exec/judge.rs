@@ -3,19 +3,13 @@
 //! `.consign` and the record must both agree. Where the record has nothing to say about the
 //! entry in `.consign`, another tool made it, and the target is judged by that entry and adopted.
 
-use bstr::BString;
-use indexmap::IndexMap;
-
-use super::brief::Settings;
-use super::discover::Origin;
-use super::event::NamedInput;
-use super::sign::{SYSTEM_TOOL_PREFIX, Signature};
+use super::sign::Signature;
 use super::task::{Place, Plan, Status, TaskId};
 use super::walk::Halt;
 use super::{Build, Cause, Event, Failure, Output, SignatureStep};
 use crate::graph::{Hook, Mark, NodeId, RuleId};
-use crate::store::record::{Loaded, Record};
-use crate::store::{Digest, NameId};
+use crate::store::Digest;
+use crate::store::record::Loaded;
 
 enum Verdict {
     Current,
@@ -140,11 +134,9 @@ impl Build<'_> {
             .filter(|(_, known)| (known.signature, known.modified) == (stored, entry.modified));
         match recorded {
             Some((name, known)) if known.fingerprint != plan.fingerprint => {
-                let causes = if self.options.explains {
-                    self.differences(plan, &loaded.record, name)
-                } else {
-                    Vec::new()
-                };
+                let explains = self.options.explains;
+                let causes =
+                    if explains { self.differences(plan, place, name) } else { Vec::new() };
                 return Ok((place, Verdict::Stale(causes)));
             }
             _ if stored != signature => return stale(Cause::Signature(self.resigned_input(plan))),
@@ -193,7 +185,7 @@ impl Build<'_> {
         plan.signed[position.unwrap_or(0)]
     }
 
-    fn record_for(&self, place: NodeId) -> &Loaded {
+    pub(super) fn record_for(&self, place: NodeId) -> &Loaded {
         let root = self.graph.repository_of(place);
         let theirs = self.state.repositories.iter().find(|(known, _)| Some(*known) == root);
         theirs.map_or(&self.state.loaded, |(_, loaded)| loaded)
@@ -230,68 +222,5 @@ impl Build<'_> {
         }
         self.finish(target, Status::Current);
         Ok(())
-    }
-
-    /// What differs between a plan and the record of the last build.
-    fn differences(&self, plan: &Plan, record: &Record, target: NameId) -> Vec<Cause> {
-        let mut causes = Vec::new();
-        let before = record.target(target).map_or(&[][..], |known| record.name(known.settings));
-        let mut before: IndexMap<BString, BString> = Settings::parse(before).into_iter().collect();
-        for (label, now) in Settings::parse(&plan.brief.settings.0) {
-            let before = before.shift_remove(&label);
-            if before.as_ref() != Some(&now) {
-                causes.push(Cause::Setting { label, before, now: Some(now) });
-            }
-        }
-        causes.extend(before.into_iter().map(|(label, value)| Cause::Setting {
-            label,
-            before: Some(value),
-            now: None,
-        }));
-
-        let mut before: IndexMap<&[u8], Option<Digest>> =
-            record.inputs(target).map(|(name, digest)| (name, Some(digest))).collect();
-        let mut added = foldhash::HashSet::default();
-        for input in &plan.inputs {
-            let name = self.input_name(input);
-            let now = self.progress[input.node].content.map(|content| content.digest);
-            match before.get_mut(&name[..]).map(Option::take) {
-                Some(Some(digest)) if Some(digest) != now => {
-                    causes.push(Cause::InputChanged(self.describe(plan, input)))
-                }
-                None if added.insert(name) => {
-                    causes.push(Cause::InputAdded(self.describe(plan, input)))
-                }
-                _ => {}
-            }
-        }
-        let removed = before.into_iter().filter(|(_, unmatched)| unmatched.is_some());
-        causes.extend(removed.map(|(name, _)| {
-            Cause::InputRemoved(name.strip_prefix(SYSTEM_TOOL_PREFIX).unwrap_or(name).into())
-        }));
-        if causes.is_empty() {
-            causes.push(Cause::InputsReordered);
-        }
-        causes
-    }
-
-    fn describe(&self, plan: &Plan, input: &super::discover::Input) -> NamedInput {
-        let includer = |node: &NodeId| {
-            plan.inputs.iter().find(|other| other.node == *node).and_then(|other| other.via)
-        };
-        let chain = std::iter::successors(input.via, includer).take(plan.inputs.len());
-        let mut included_by: Vec<BString> = chain.map(|node| self.path(node).to_owned()).collect();
-        included_by.reverse();
-        let is_tool = matches!(input.origin, Origin::Tool | Origin::Program);
-        let is_pending =
-            self.options.is_dry_run && self.progress[input.node].status == Status::Built;
-        NamedInput { name: self.path(input.node).to_owned(), is_tool, is_pending, included_by }
-    }
-
-    /// An input that was rebuilt in this run, and so may have a new signature.
-    fn resigned_input(&self, plan: &Plan) -> Option<BString> {
-        let rebuilt =
-            plan.inputs.iter().find(|input| self.progress[input.node].status == Status::Built);
-        rebuilt.map(|input| self.path(input.node).to_owned())
     }
 }

@@ -13,6 +13,7 @@ use super::task::{Plan, TaskId};
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
 use crate::graph::{NodeId, RuleId};
+use crate::scan::locate;
 
 /// A generated header can name another, which takes one more probe.
 const PROBE_LIMIT: u8 = 16;
@@ -122,17 +123,21 @@ impl Build<'_> {
         Ok(())
     }
 
-    /// Names from a command, as this tree knows them.
-    pub(super) fn localise(&mut self, names: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
-        let localise = |name: Vec<u8>| {
-            if !name.starts_with(b"/") {
-                return name;
+    /// Names from a command, as this tree knows them. A relative one may be meant from any
+    /// directory where the action runs.
+    pub(super) fn localise(&mut self, names: Vec<Vec<u8>>, brief: &Brief) -> Vec<Vec<u8>> {
+        let mut localised = Vec::with_capacity(names.len());
+        for name in names {
+            if name.starts_with(b"/") {
+                let node = self.graph.nodes.lookup(self.graph.nodes.top(), &name);
+                let local = self.graph.local_name(node);
+                localised.push(self.path(local).to_vec());
+            } else {
+                localised.extend(brief.directories.iter().map(|base| locate(base, &name)));
+                localised.push(name);
             }
-            let node = self.graph.nodes.lookup(self.graph.nodes.top(), &name);
-            let local = self.graph.local_name(node);
-            self.path(local).to_vec()
-        };
-        names.into_iter().map(localise).collect()
+        }
+        localised
     }
 
     pub(super) fn needs_probe(&self, plan: &Plan) -> bool {
@@ -146,7 +151,7 @@ impl Build<'_> {
         plan: &Plan,
         names: Option<Vec<Vec<u8>>>,
     ) {
-        let names = names.map(|names| self.localise(names));
+        let names = names.map(|names| self.localise(names, &plan.brief));
         let is_final = names.as_ref().is_none_or(|names| {
             let is_repeat = self.tasks[task].probes > 0 && *names == plan.learned;
             is_repeat || names.iter().all(|name| self.was_ready(name))

@@ -8,6 +8,7 @@ mod assemble;
 mod borrow;
 mod brief;
 mod caching;
+mod causes;
 mod conclude;
 mod contents;
 mod cycle;
@@ -43,7 +44,7 @@ pub use event::{
     Backlog, Cause, Event, GoalStatus, JobStart, NamedInput, Observer, Output, SignatureStep,
 };
 pub use failure::Failure;
-pub use inventory::{Dependency, Entry, Process, Relation};
+pub use inventory::{Dependency, Entry, Relation};
 pub use listing::Listing;
 pub use state::{Preload, State};
 

@@ -67,6 +67,14 @@ impl Build<'_> {
         Ok(place)
     }
 
+    /// The file behind any `Link` or repository: the one that people edit, or that a rule makes.
+    pub(super) fn original_place(&mut self, node: NodeId) -> NodeId {
+        let source = self.graph.source_of(node);
+        let made = [node, source].into_iter().find(|&it| self.graph.nodes.rule(it).is_some());
+        made.or_else(|| self.graph.places_of(node).into_iter().find(|&place| self.is_file(place)))
+            .unwrap_or(source)
+    }
+
     /// Why a file wasn't found, where the reason is not that it is absent.
     pub(super) fn refusal_of(&mut self, node: NodeId) -> Option<Failure> {
         self.graph.places_of(node).into_iter().find_map(|place| {

@@ -1,5 +1,7 @@
 //! What the executor needs of a construction environment, as plain data.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
@@ -30,6 +32,10 @@ pub struct ProcessEnvironment(pub Vec<(BString, BString)>);
 impl ProcessEnvironment {
     pub fn get(&self, name: &[u8]) -> Option<&[u8]> {
         self.0.iter().find(|(key, _)| key == name).map(|(_, value)| value.as_bytes())
+    }
+
+    pub fn os_pairs(&self) -> impl Iterator<Item = (&OsStr, &OsStr)> {
+        self.0.iter().map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value)))
     }
 
     /// The directories of a colon-separated variable, where an empty one means `.`.

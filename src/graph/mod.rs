@@ -56,6 +56,15 @@ pub struct Graph {
     pub aliases: IndexMap<BString, Vec<Goal>, RandomState>,
     pub defaults: Vec<Goal>,
     pub settings: Settings,
+    /// The files that were run, in order.
+    pub script_files: Vec<ScriptFile>,
+}
+
+/// A script or a module.
+pub struct ScriptFile {
+    pub file: NodeId,
+    /// The script, and the one that asked for it. A file with none may bear on any rule.
+    pub lineage: Option<(ScriptId, ScriptId)>,
 }
 
 #[derive(Debug, Default)]
@@ -109,6 +118,7 @@ impl Graph {
             aliases: IndexMap::default(),
             defaults: Vec::new(),
             settings: Settings::default(),
+            script_files: Vec::new(),
         }
     }
 

@@ -40,11 +40,13 @@ pub struct Call {
     pub method: String,
     pub script: BString,
     pub line: usize,
+    /// The Construct or Conscript file that was being read, whose module `script` may be.
+    pub reader: ScriptId,
 }
 
 impl std::fmt::Display for Declaration {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        let Call { method, script, line } = &*self.0;
+        let Call { method, script, line, .. } = &*self.0;
         write!(formatter, "cons::{method} in \"{script}\", line {line}")
     }
 }

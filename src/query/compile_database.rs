@@ -5,10 +5,11 @@
 
 use serde_json::{Value, json};
 
+use super::process::{Process, Shell};
 use super::text;
-use crate::exec::{Dependency, Entry, Process, Relation};
+use crate::exec::{Dependency, Entry, Relation};
 use crate::graph::{Graph, NodeId, Role, path};
-use crate::scan::is_compiler;
+use crate::scan::{SimpleCommand, is_compiler};
 
 pub const FILE_NAME: &str = "compile_commands.json";
 
@@ -16,10 +17,11 @@ const DIRECTORY_FLAGS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
 const SOURCE_SUFFIXES: &[&str] = &[".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".m", ".mm"];
 
 pub fn write(graph: &mut Graph, entries: &[Entry]) -> String {
-    let mut database = Vec::new();
+    let (mut database, mut shell) = (Vec::new(), Shell::default());
     for entry in entries {
         for source in entry.inputs.iter().filter(|input| input.relation == Relation::Listed) {
-            if let Some(process) = compilation(graph, entry, source) {
+            if let Some(command) = compilation(graph, entry, source) {
+                let process = &shell.interpret(graph, entry, command);
                 let arguments = arguments(graph, entry, source, process);
                 let nodes = &graph.nodes;
                 let name = |node| text(&spell(graph, process, node));
@@ -40,24 +42,25 @@ fn compilation<'e>(
     graph: &mut Graph,
     entry: &'e Entry,
     source: &Dependency,
-) -> Option<&'e Process> {
+) -> Option<&'e SimpleCommand> {
     let rule = &graph.rules[entry.rule];
     let is_object = graph.recipes[rule.recipe].role == Role::Compile;
     let suffix = path::split_suffix(graph.nodes.name(source.node)).1;
     if !SOURCE_SUFFIXES.iter().any(|known| known.as_bytes() == suffix) {
         return None;
     }
-    let runs_compiler = |process: &&Process| process.words.iter().any(|word| is_compiler(word));
+    let runs_compiler = |command: &&SimpleCommand| command.words.iter().any(|it| is_compiler(it));
     let compilers = entry.processes.iter().filter(runs_compiler);
     // An object's compiler may have any name.
     let others = entry.processes.iter().rev().filter(|_| is_object);
-    compilers
-        .chain(others)
-        .find(|process| process.words.iter().any(|word| names(graph, process, word, source.named)))
+    compilers.chain(others).filter(|command| !command.directory.contains(&0)).find(|command| {
+        let directory = graph.nodes.lookup(graph.nodes.top(), &command.directory);
+        command.words.iter().any(|word| names(graph, directory, word, source.named))
+    })
 }
 
-fn names(graph: &mut Graph, process: &Process, word: &[u8], file: NodeId) -> bool {
-    word.ends_with(graph.nodes.name(file)) && graph.nodes.lookup(process.directory, word) == file
+fn names(graph: &mut Graph, directory: NodeId, word: &[u8], file: NodeId) -> bool {
+    word.ends_with(graph.nodes.name(file)) && graph.nodes.lookup(directory, word) == file
 }
 
 fn spell(graph: &Graph, process: &Process, node: NodeId) -> Vec<u8> {
@@ -75,15 +78,14 @@ fn arguments(
     source: &Dependency,
     process: &Process,
 ) -> Vec<Vec<u8>> {
-    // A NUL marks a word whose value only the shell knows.
-    let words = process.words.iter().skip_while(|word| word.contains(&b'='));
-    let mut words = words.filter(|word| !word.contains(&0));
+    let mut words = process.words.iter();
     let moved: Vec<_> = entry.inputs.iter().filter(|input| input.named != input.original).collect();
     let (mut arguments, mut searched) = (Vec::new(), Vec::new());
     while let Some(word) = words.next() {
         let flag = DIRECTORY_FLAGS.iter().find(|flag| word.starts_with(flag.as_bytes()));
         let Some(flag) = flag.map(|flag| flag.as_bytes()) else {
-            let input = moved.iter().find(|input| names(graph, process, word, input.named));
+            let input =
+                moved.iter().find(|input| names(graph, process.directory, word, input.named));
             let original = input.map(|input| spell(graph, process, input.original));
             arguments.push(original.unwrap_or_else(|| word.clone()));
             continue;

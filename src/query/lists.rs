@@ -6,7 +6,7 @@ use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
 
 use crate::exec::Entry;
-use crate::graph::{Goal, Graph, NodeId};
+use crate::graph::{Goal, Graph, NodeId, Rule, ScriptFile};
 
 pub fn lines(names: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<u8> {
     names.into_iter().flat_map(|name| [name.as_ref(), b"\n"].concat()).collect()
@@ -53,13 +53,38 @@ pub fn affected(graph: &Graph, entries: &[Entry], files: &[NodeId]) -> Vec<u8> {
     let files: HashSet<&NodeId> = files.iter().collect();
     let is_named = |&node: &NodeId| graph.nodes.ancestors(node).any(|above| files.contains(&above));
     let mut pending: Vec<NodeId> = dependents.keys().copied().filter(is_named).collect();
-    let mut reached = BTreeSet::new();
+    let declared = declared_under(graph, entries, is_named);
+    let mut reached: BTreeSet<_> = declared.iter().map(|&it| graph.nodes.path(it)).collect();
+    pending.extend(declared);
     while let Some(node) = pending.pop() {
         let targets = dependents.remove(&node).unwrap_or_default();
         reached.extend(targets.iter().map(|&target| graph.nodes.path(target)));
         pending.extend(targets);
     }
     lines(reached)
+}
+
+/// The targets of the scripts that `is_named` accepts, and of the scripts that those lead to.
+fn declared_under(
+    graph: &Graph,
+    entries: &[Entry],
+    is_named: impl Fn(&NodeId) -> bool,
+) -> Vec<NodeId> {
+    let (mut scripts, mut covers_all) = (HashSet::default(), false);
+    for ScriptFile { file, lineage } in &graph.script_files {
+        match *lineage {
+            Some((script, parent)) if is_named(file) || scripts.contains(&parent) => {
+                scripts.insert(script);
+            }
+            Some(_) => {}
+            None => covers_all |= is_named(file),
+        }
+    }
+    let is_covered = |rule: &&Rule| {
+        covers_all || rule.declarations.iter().any(|call| scripts.contains(&call.0.reader))
+    };
+    let rules = entries.iter().map(|entry| &graph.rules[entry.rule]);
+    rules.filter(is_covered).flat_map(|rule| rule.targets.iter().copied()).collect()
 }
 
 /// The aliases, and the products under `base` with their directories, as they are typed there.

@@ -4,6 +4,7 @@ pub mod compile_database;
 pub mod dot;
 pub mod json;
 pub mod lists;
+mod process;
 
 /// Bytes as valid text. One that is no part of a character reads `\xNN`, so names stay apart.
 fn text(bytes: &[u8]) -> String {

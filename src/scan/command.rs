@@ -39,24 +39,59 @@ const WRAPPERS: &[&str] = &[
 /// Programs whose first operand is a script.
 const INTERPRETERS: &[&str] =
     &["bash", "dash", "lua", "perl", "python", "python2", "python3", "ruby", "sh", "tclsh"];
+/// Programs whose script follows `-f`.
+const FILTERS: &[&str] = &["awk", "gawk", "mawk", "nawk", "sed"];
 const KEYWORDS: &[&str] = &["!", "{", "do", "elif", "else", "if", "then", "until", "while"];
 
 /// A command line, taken apart.
 #[derive(Debug, Default)]
 pub struct ShellLine {
-    /// The words of each simple command, without their quotes and redirections.
-    pub commands: Vec<Vec<Vec<u8>>>,
-    /// The same words, as the line spells them.
-    pub spellings: Vec<Vec<Vec<u8>>>,
+    pub commands: Vec<SimpleCommand>,
     /// The files that `>` writes.
     pub written: Vec<Vec<u8>>,
     pub variables: Vec<Vec<u8>>,
 }
 
+/// One program with its arguments.
+#[derive(Clone, Debug)]
+pub struct SimpleCommand {
+    /// Without their quotes and redirections. There is at least one.
+    pub words: Vec<Vec<u8>>,
+    /// The same words, as the line spells them.
+    pub spellings: Vec<Vec<u8>>,
+    /// Where it runs, after any `cd` before it.
+    pub directory: Vec<u8>,
+}
+
+impl SimpleCommand {
+    /// The path that one of its words means from where the line started.
+    pub fn locate(&self, name: &[u8]) -> Vec<u8> {
+        locate(&self.directory, name)
+    }
+}
+
+pub fn locate(directory: &[u8], name: &[u8]) -> Vec<u8> {
+    match name {
+        [b'/', ..] => name.to_vec(),
+        b"." => directory.to_vec(),
+        _ => path::join(directory, name),
+    }
+}
+
 impl ShellLine {
-    pub fn from_arguments(arguments: Vec<Vec<u8>>) -> Self {
-        let spellings = vec![arguments.iter().map(|word| quote::shell_word(word)).collect()];
-        Self { commands: vec![arguments], spellings, ..Self::default() }
+    pub fn from_arguments(words: Vec<Vec<u8>>) -> Self {
+        let spellings = words.iter().map(|word| quote::shell_word(word)).collect();
+        let command = SimpleCommand { words, spellings, directory: b".".to_vec() };
+        let commands = Vec::from_iter(Some(command).filter(|command| !command.words.is_empty()));
+        Self { commands, ..Self::default() }
+    }
+
+    /// The same line, started in `directory`.
+    pub fn started_in(mut self, directory: &[u8]) -> Self {
+        for command in &mut self.commands {
+            command.directory = locate(directory, &command.directory);
+        }
+        self
     }
 
     pub fn parse(line: &[u8]) -> Self {
@@ -82,7 +117,9 @@ impl ShellLine {
                 (None, b' ' | b'\t') => splitter.end_word(),
                 (None, b'<' | b'>') => splitter.redirect(*byte),
                 (None, b'&') if splitter.redirection.is_some() && splitter.word.is_none() => {}
-                (None, b';' | b'&' | b'|' | b'(' | b')') => splitter.end_command(),
+                (None, b';' | b'&' | b'|') => splitter.end_command(),
+                (None, b'(') => splitter.enter_subshell(),
+                (None, b')') => splitter.leave_subshell(),
                 (_, byte) => splitter.push(&[byte]),
             }
             if splitter.word.is_some() {
@@ -97,12 +134,17 @@ impl ShellLine {
     /// Turns the command that compiles one of `sources` into one that only lists its headers in
     /// `list`. Nothing else of the line is kept, so nothing else of it runs twice.
     pub fn header_listing(&self, sources: &[Vec<u8>], list: &[u8]) -> Option<Vec<u8>> {
-        let compiles = |words: &Vec<Vec<u8>>| {
-            words.iter().any(|word| sources.iter().any(|source| word.ends_with(source)))
+        let is_source = |word: &Vec<u8>| sources.iter().any(|it| word.ends_with(path::split(it).1));
+        let command = self.commands.iter().find(|SimpleCommand { words, .. }| {
+            words.iter().any(is_source)
                 && words.iter().any(|word| word == b"-c" || is_compiler(word))
+        })?;
+        let mut words = command.spellings.iter();
+        let mut line = match &command.directory[..] {
+            b"." => Vec::new(),
+            directory if directory.contains(&0) => return None,
+            directory => [b"cd ", &quote::shell_word(directory)[..], b" && "].concat(),
         };
-        let mut words = self.spellings[self.commands.iter().position(compiles)?].iter();
-        let mut line = Vec::new();
         while let Some(word) = words.next() {
             match &word[..] {
                 b"-o" | b"-MF" | b"-MT" | b"-MQ" => drop(words.next()),
@@ -114,36 +156,31 @@ impl ShellLine {
         Some([&line, &b"-M -MG -MF "[..], &quote::shell_word(list)].concat())
     }
 
-    /// The words that name a program or an interpreter's script, each with whether it is looked
-    /// for on `PATH`. A relative path counts only until a `cd` changes its meaning.
-    pub fn programs(&self) -> Vec<(&[u8], bool)> {
+    /// The programs and the interpreters' scripts, each with whether it is looked for on `PATH`.
+    pub fn programs(&self) -> Vec<(Vec<u8>, bool)> {
         let is_among =
             |word: &[u8], names: &[&str]| names.iter().any(|name| name.as_bytes() == word);
         let mut programs = Vec::new();
-        let mut has_moved = false;
         for command in &self.commands {
             let is_operand = |word: &&[u8]| {
                 !word.starts_with(b"-") && !word.contains(&b'=') && !is_among(word, KEYWORDS)
             };
-            let mut operands = command.iter().map(Vec::as_slice).filter(is_operand);
-            let mut add = |word, on_path: bool| {
-                if on_path || !has_moved || <[u8]>::starts_with(word, b"/") {
-                    programs.push((word, on_path));
-                }
-            };
+            let mut operands = command.words.iter().map(Vec::as_slice).filter(is_operand);
             while let Some(program) = operands.next() {
-                add(program, !program.contains(&b'/'));
+                let is_on_path = !program.contains(&b'/');
+                let found = if is_on_path { program.to_vec() } else { command.locate(program) };
+                programs.push((found, is_on_path));
                 let name = path::split(program).1;
-                if is_among(name, INTERPRETERS)
-                    && let Some(script) = operands.next()
-                {
-                    add(script, false);
+                if is_among(name, INTERPRETERS) {
+                    programs.extend(operands.next().map(|script| (command.locate(script), false)));
+                } else if is_among(name, FILTERS) {
+                    let scripts = command.words.windows(2).filter(|pair| pair[0] == b"-f");
+                    programs.extend(scripts.map(|pair| (command.locate(&pair[1]), false)));
                 }
                 if !is_among(name, WRAPPERS) {
                     break;
                 }
             }
-            has_moved |= command.first().is_some_and(|word| word == b"cd");
         }
         programs
     }
@@ -165,6 +202,10 @@ struct Splitter {
     spelling: Vec<u8>,
     /// The sign of a redirection whose file comes next.
     redirection: Option<u8>,
+    /// Where the last `cd` led, if there was one.
+    directory: Option<Vec<u8>>,
+    /// The same for each shell around this subshell.
+    outer_directories: Vec<Option<Vec<u8>>>,
 }
 
 impl Splitter {
@@ -188,10 +229,9 @@ impl Splitter {
         // The first closing mark ends it, so substitutions never nest here.
         let inner = &text[opening..];
         let end = inner.find_byte(closing).unwrap_or(inner.len());
-        let ShellLine { commands, spellings, written, variables } =
-            ShellLine::parse(&inner[..end].replace("$(", " ;"));
+        let ShellLine { commands, written, variables } =
+            ShellLine::parse(&inner[..end].replace("$(", " ;")).started_in(self.directory());
         self.line.commands.extend(commands);
-        self.line.spellings.extend(spellings);
         self.line.written.extend(written);
         self.line.variables.extend(variables);
         text.len().min(opening + end + 1)
@@ -217,11 +257,35 @@ impl Splitter {
         }
     }
 
+    fn directory(&self) -> &[u8] {
+        self.directory.as_deref().unwrap_or(b".")
+    }
+
     fn end_command(&mut self) {
         self.end_word();
-        if !self.words.is_empty() {
-            self.line.commands.push(std::mem::take(&mut self.words));
-            self.line.spellings.push(std::mem::take(&mut self.spellings));
+        let command = SimpleCommand {
+            words: std::mem::take(&mut self.words),
+            spellings: std::mem::take(&mut self.spellings),
+            directory: self.directory().to_vec(),
+        };
+        let is_keyword = |word: &&Vec<u8>| KEYWORDS.iter().any(|known| known.as_bytes() == *word);
+        let mut words = command.words.iter().skip_while(is_keyword);
+        if words.next().is_some_and(|word| word == b"cd") {
+            let operand = words.find(|word| !word.starts_with(b"-"));
+            self.directory = Some(command.locate(operand.map_or(UNKNOWN, |name| name)));
+        }
+        self.line.commands.extend(Some(command).filter(|command| !command.words.is_empty()));
+    }
+
+    fn enter_subshell(&mut self) {
+        self.end_command();
+        self.outer_directories.push(self.directory.clone());
+    }
+
+    fn leave_subshell(&mut self) {
+        self.end_command();
+        if let Some(outer) = self.outer_directories.pop() {
+            self.directory = outer;
         }
     }
 }
@@ -246,9 +310,10 @@ mod tests {
         );
         check(
             "sh gen.sh a && cd d; ./local; /bin/far `which ${X}`",
-            "sh gen.sh cd which /bin/far",
+            "sh gen.sh cd d/./local which /bin/far",
             "X",
         );
+        check("(cd a; cd b && ../x); ./y; awk -f z.awk", "cd cd a/b/../x ./y awk z.awk", "");
         check("if test -f a; then <in sort; fi", "test sort fi", "");
     }
 }

@@ -24,52 +24,88 @@ pub struct Flags {
     pub files: Vec<Vec<u8>>,
 }
 
+/// What an option's operand is.
+#[derive(Clone, Copy)]
+enum Meaning {
+    Quote,
+    System,
+    After,
+    Include,
+    Forced,
+    LibraryDirectory,
+    Library,
+    File,
+}
+
+/// The first spelling that starts a word decides.
+const OPTIONS: &[(&str, Meaning)] = &[
+    ("-iquote", Meaning::Quote),
+    ("-isystem", Meaning::System),
+    ("-idirafter", Meaning::After),
+    ("-include-pch", Meaning::File),
+    ("-include", Meaning::Forced),
+    ("--include=", Meaning::Forced),
+    ("-imacros", Meaning::Forced),
+    ("-I", Meaning::Include),
+    ("--include-directory=", Meaning::Include),
+    ("-L", Meaning::LibraryDirectory),
+    ("--library-path=", Meaning::LibraryDirectory),
+    ("--library-directory=", Meaning::LibraryDirectory),
+    ("-l", Meaning::Library),
+    ("--library=", Meaning::Library),
+    ("@", Meaning::File),
+    ("-T", Meaning::File),
+    ("--script=", Meaning::File),
+    ("--version-script=", Meaning::File),
+    ("--version-script", Meaning::File),
+    ("--dynamic-list=", Meaning::File),
+    ("--dynamic-list", Meaning::File),
+    ("-specs=", Meaning::File),
+    ("--specs=", Meaning::File),
+    ("-fplugin=", Meaning::File),
+    ("-fprofile-use=", Meaning::File),
+];
+
+/// Options that change the search for headers in ways that only the compiler knows.
+const OPAQUE_OPTIONS: &[&str] =
+    &["@", "--sysroot", "-isysroot", "-iprefix", "-iwithprefix", "-I=", "-I-", "-specs", "--specs"];
+
 impl Flags {
     pub fn parse(lines: &[ShellLine], environment: &ProcessEnvironment) -> Self {
         let mut flags = Self::default();
         let (mut system, mut after) = (Vec::new(), Vec::new());
         for command in lines.iter().flat_map(|line| &line.commands) {
-            flags.are_incomplete |=
-                command.iter().any(|word| word.starts_with(b"@") || word.contains_str(UNKNOWN));
-            let mut words = command.iter().skip(1).flat_map(|word| unwrap_passed_on(word));
+            flags.are_incomplete |= command.words.iter().any(|word| hides_headers(word));
+            let mut words = command.words.iter().skip(1).flat_map(|word| unwrap_passed_on(word));
             while let Some(word) = words.next() {
-                let options: [(&[&str], &mut Vec<Vec<u8>>); 8] = [
-                    (&["-iquote"], &mut flags.quote_directories),
-                    (&["-isystem"], &mut system),
-                    (&["-idirafter"], &mut after),
-                    (&["-include", "--include=", "-imacros"], &mut flags.forced_includes),
-                    (&["-I", "--include-directory="], &mut flags.include_directories),
-                    (
-                        &["-L", "--library-path=", "--library-directory="],
-                        &mut flags.library_directories,
-                    ),
-                    (&["-l", "--library="], &mut flags.libraries),
-                    (
-                        &[
-                            "@",
-                            "-T",
-                            "--script=",
-                            "--version-script=",
-                            "--version-script",
-                            "-specs=",
-                        ],
-                        &mut flags.files,
-                    ),
-                ];
-                let matched = options.into_iter().find_map(|(spellings, list)| {
-                    Some((
-                        spellings.iter().find_map(|option| word.strip_prefix(option.as_bytes()))?,
-                        list,
-                    ))
+                let option = OPTIONS.iter().find_map(|&(spelling, meaning)| {
+                    Some((word.strip_prefix(spelling.as_bytes())?, meaning))
                 });
-                match matched {
-                    Some((b"", list)) => list.extend(words.next().map(<[u8]>::to_vec)),
-                    Some((operand, list)) => list.push(operand.to_vec()),
+                match option {
+                    Some((attached, meaning)) => {
+                        let operand =
+                            if attached.is_empty() { words.next() } else { Some(attached) };
+                        let Some(operand) = operand else { break };
+                        let list = match meaning {
+                            Meaning::Quote => &mut flags.quote_directories,
+                            Meaning::System => &mut system,
+                            Meaning::After => &mut after,
+                            Meaning::Include => &mut flags.include_directories,
+                            Meaning::Forced => &mut flags.forced_includes,
+                            Meaning::LibraryDirectory => &mut flags.library_directories,
+                            Meaning::File => &mut flags.files,
+                            Meaning::Library => {
+                                flags.libraries.push(operand.to_vec());
+                                continue;
+                            }
+                        };
+                        list.push(command.locate(operand));
+                    }
                     None if word.starts_with(b"-static") || word == b"-Bstatic" => {
                         flags.prefers_archives = true
                     }
                     None if word == b"-o" => drop(words.next()),
-                    None if is_linker_input(word) => flags.files.push(word.to_vec()),
+                    None if is_linker_input(word) => flags.files.push(command.locate(word)),
                     None => {}
                 }
             }
@@ -87,6 +123,10 @@ impl Flags {
         flags.library_directories.extend(from("LIBRARY_PATH"));
         flags
     }
+}
+
+fn hides_headers(word: &[u8]) -> bool {
+    word.contains_str(UNKNOWN) || OPAQUE_OPTIONS.iter().any(|option| word.starts_with_str(option))
 }
 
 /// The words that `-Wl,a,b` and `-Wp,a,b` pass on; any other word as it is.

@@ -8,6 +8,6 @@ pub mod depfile;
 mod flags;
 mod includes;
 
-pub use command::{ShellLine, TOOL_VARIABLES, is_compiler};
+pub use command::{ShellLine, SimpleCommand, TOOL_VARIABLES, UNKNOWN, is_compiler, locate};
 pub use flags::Flags;
 pub use includes::{Includes, Style};

@@ -108,6 +108,7 @@ impl<'a> Declaring<'a> {
             method: method.into(),
             script: script.into(),
             line,
+            reader: world.reading.script,
         }));
         Self { world, interpreter, environment, declaration }
     }

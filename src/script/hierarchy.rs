@@ -10,7 +10,7 @@ use super::names::{flatten, name_text};
 use super::objects::{Type, check_options};
 use super::world::{Pairs, Script, World};
 use super::{PACKAGE, Stop};
-use crate::graph::{NodeId, ScriptId, path};
+use crate::graph::{NodeId, ScriptFile, ScriptId, path};
 use crate::lang::{Call, Interpreter, Namespace, Place, Result, Text, Unwind, Value};
 use crate::store::disk::reason;
 
@@ -28,6 +28,7 @@ pub struct Pending {
 
 /// The call that asked for some scripts.
 pub struct Origin {
+    script: ScriptId,
     place: Option<Place>,
     exported: Pairs,
     outer: Option<Rc<Origin>>,
@@ -126,6 +127,8 @@ fn read_script(
         std::env::set_current_dir(path::as_path(path::split(&absolute).0)).map_err(unreadable)?;
     }
     let id = world.scripts.push(Script { directory, names: Namespace::default() });
+    let lineage = script.origin.as_ref().map(|origin| (id, origin.script));
+    world.graph.script_files.push(ScriptFile { file, lineage });
     let outer = std::mem::replace(
         &mut world.reading,
         Reading { origin: script.origin.clone(), ..Reading::new(id, directory) },
@@ -159,6 +162,7 @@ fn pending_scripts(
         .iter()
         .map(|name| (name.clone(), interpreter.scalar(&format!("{PACKAGE}::{name}")).get()));
     let origin = Rc::new(Origin {
+        script: world.reading.script,
         place: interpreter.place.clone(),
         exported: exported.collect(),
         outer: world.reading.origin.clone(),

@@ -32,7 +32,7 @@ use std::rc::Rc;
 
 use bstr::BString;
 
-use crate::graph::{Goal, Graph, NodeId};
+use crate::graph::{Goal, Graph, NodeId, ScriptFile};
 use crate::lang::{Interpreter, Pattern, Text, Unwind};
 use world::World;
 
@@ -120,6 +120,11 @@ impl Session {
         world.settle().map_err(|unwind| report(&world, &self.interpreter, unwind))?;
         world.seal_environments();
         world.is_reading = false;
+        for (_, module) in self.interpreter.hash("main::INC").pairs() {
+            let nodes = &mut world.graph.nodes;
+            let file = nodes.lookup(nodes.top(), &module.to_bytes());
+            world.graph.script_files.push(ScriptFile { file, lineage: None });
+        }
         let placeholder = Graph::new(b"/");
         Ok(std::mem::replace(&mut world.graph, placeholder))
     }

@@ -38,12 +38,8 @@ pub struct Trial<'a> {
 
 /// A process with exactly the environment's `ENV`, at the top of the tree.
 pub fn command_in(world: &World, environment: &Environment, program: &OsStr) -> Command {
-    let variables = environment.process().0.into_iter();
     let mut command = Command::new(program);
-    command.env_clear().stdin(Stdio::null());
-    for (name, value) in variables {
-        command.env(OsStr::from_bytes(&name), OsStr::from_bytes(&value));
-    }
+    command.env_clear().envs(environment.process().os_pairs()).stdin(Stdio::null());
     command.current_dir(path::as_path(&world.graph.nodes.absolute_path(world.graph.nodes.top())));
     command
 }
@@ -168,12 +164,11 @@ impl Trial<'_> {
         let flags = Flags::parse(&parsed, process);
         let mut files: BTreeSet<Vec<u8>> = flags.files.iter().cloned().collect();
         for (program, is_on_path) in parsed.iter().flat_map(ShellLine::programs) {
-            let directories = process.directories(b"PATH").filter(|_| is_on_path);
-            files.extend(
-                directories
-                    .map(|directory| path::join(directory, program))
-                    .chain((!is_on_path).then(|| program.to_vec())),
-            );
+            if is_on_path {
+                files.extend(process.directories(b"PATH").map(|base| path::join(base, &program)));
+            } else {
+                files.insert(program);
+            }
         }
         let list = [source, b".d"].concat();
         let Some(listing) =

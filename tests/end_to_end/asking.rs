@@ -79,8 +79,8 @@ fn explanations_name_the_cause() {
     explains(&[], "cons: building \"build/app\" because it does not exist\ncc -o");
     tree.append("src/include/inner.h", "int more;\n");
     explains(&["-n"], "\"build/app\" because \"build/main.o\" would be rebuilt\n");
-    let chain = "(build/main.c -> build/include/outer.h -> build/include/inner.h)";
-    explains(&["-j2"], &format!("because \"build/include/inner.h\" changed {chain}\ncc "));
+    let chain = "(src/main.c -> src/include/outer.h -> src/include/inner.h)";
+    explains(&["-j2"], &format!("because \"src/include/inner.h\" changed {chain}\ncc "));
     explains(&["flags=-O2 -g"], "because the command changed: `-O1` became `-O2 -g`\n");
 
     tree.write("Construct", "$env = new cons(); Command $env 'out', './tool %>';");
@@ -153,4 +153,36 @@ fn a_closed_pipe_ends_quietly() {
         let outcome = tree.shell(&format!("set -o pipefail; cons {flags} | head -1"));
         assert_eq!((outcome.code, &*outcome.stderr), (Some(0), ""), "{flags}");
     }
+}
+
+#[test]
+fn a_script_affects_what_it_and_its_scripts_declare() {
+    let rule = |name: &str| format!("Import 'env'; Command $env '{name}', 'touch %>';");
+    let top = "require './rules.pl'; $env = new cons(); Export 'env'; Link 'out' => 'a';
+        Build 'out/Conscript', 'b/Conscript'; Command $env 'last', 'out/sub/y', 'touch %>';";
+    let tree = Tree::with_files(&[
+        ("Construct", top),
+        ("rules.pl", "1;"),
+        ("a/Conscript", &(rule("x") + "Build 'sub/Conscript';")),
+        ("a/sub/Conscript", &rule("y")),
+        ("b/Conscript", &rule("z")),
+    ]);
+    let affected = |file| tree.cons(&["--affected", file]).success();
+    assert_eq!(affected("a/sub/Conscript"), "last\nout/sub/y\n");
+    assert_eq!(affected("a/Conscript"), "last\nout/sub/y\nout/x\n");
+    assert_eq!(affected("rules.pl"), "b/z\nlast\nout/sub/y\nout/x\n");
+    assert_eq!(affected("Construct"), affected("rules.pl"));
+}
+
+#[test]
+fn the_compile_database_has_what_the_shell_fills_in() {
+    let script = r#"$env = new cons(ENV => { PATH => '/bin:/usr/bin', WORD => 'a b' },
+        CCCOM => 'cd %<:d && cc `cat flags` "-DWORD=$WORD" -c %<:f');
+        Objects $env 'sub/x.c';"#;
+    let files = [("Construct", script), ("sub/x.c", ""), ("sub/flags", "-DONE -DTWO\n")];
+    let tree = Tree::with_files(&files);
+    tree.cons(&["--compdb"]).success();
+    let entry = &parse(&tree.read("compile_commands.json"))[0];
+    assert_eq!(entry["arguments"], json!(["cc", "-DONE", "-DTWO", "-DWORD=a b", "-c", "x.c"]));
+    assert_eq!(entry["directory"], tree.path("sub").to_str().unwrap());
 }

@@ -120,3 +120,17 @@ fn failures_are_summed_up_only_on_a_terminal() {
     let piped = tree.cons(&["-k", "."]).failure();
     assert_eq!(piped, "cons: *** [a] Error 3\ncons: *** [b] Error 1\n");
 }
+
+#[test]
+fn a_compiler_keeps_its_colours_under_the_default_environment() {
+    let tree = tree("Objects $env 'bad.c'; Command $env 'seen', 'env > %>';");
+    tree.write("bad.c", "nonsense");
+    let run = |flags: &[&str]| {
+        let mut command = tree.command(CONS);
+        command.args(["-k", "--no-progress", "."]).args(flags).env("TERM", "xterm");
+        let text = Running::in_terminal(&mut command).finish(1);
+        text.lines().any(|line| line.contains("bad.c:1") && line.contains('\x1b'))
+    };
+    assert!(run(&["-j1"]) && run(&["-j2"]) && !run(&["--color=never"]));
+    assert!(!tree.read("seen").contains("TERM"));
+}

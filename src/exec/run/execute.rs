@@ -1,5 +1,6 @@
 //! One job from start to end: clear its targets, ask the caches, run its steps, check its inputs.
 
+use std::borrow::Cow;
 use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::sync::mpsc::{self, Sender};
@@ -13,7 +14,7 @@ use super::process::Launch;
 use super::site::{Local, Runner};
 use super::workers::{Message, Shared};
 use crate::exec::{Failure, Output};
-use crate::graph::path;
+use crate::graph::{ProcessEnvironment, path};
 use crate::scan::depfile;
 use crate::store::Digest;
 use crate::store::disk::Stat;
@@ -230,7 +231,8 @@ impl<'a> Execution<'a> {
         }
         let captured = self.job.captures_output.then_some(&mut self.output);
         let (target, program) = (self.job.name.clone(), launch.program().into());
-        match launch.run(&self.job.environment, &step.directory, captured) {
+        let environment = environment_here(self.job, self.shared);
+        match launch.run(&environment, &step.directory, captured) {
             Ok(status) => match status.signal() {
                 Some(signal) => Err(Failure::Signal { target, program, signal }),
                 None => Ok(status.code().unwrap_or(1)),
@@ -293,4 +295,17 @@ impl<'a> Execution<'a> {
             Err(error) => Err(Failure::file("read", list)(error)),
         }
     }
+}
+
+/// A job's `ENV`. On a terminal, a compiler also gets the `TERM` without which it uses no colour.
+fn environment_here<'a>(job: &'a Job, shared: &Shared) -> Cow<'a, ProcessEnvironment> {
+    let mut environment = Cow::Borrowed(&*job.environment);
+    if shared.lends_terminal
+        && job.wants_terminal_name
+        && environment.get(b"TERM").is_none()
+        && let Some(name) = std::env::var_os("TERM")
+    {
+        environment.to_mut().0.push(("TERM".into(), name.into_encoded_bytes().into()));
+    }
+    environment
 }

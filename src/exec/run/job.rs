@@ -30,6 +30,8 @@ pub struct Job {
     pub depfile: Option<Vec<u8>>,
     /// Otherwise commands write straight to our own streams.
     pub captures_output: bool,
+    /// Its commands colour their messages, if they are told the kind of terminal.
+    pub wants_terminal_name: bool,
     /// A probe's directory. A probe makes no target, and nothing of it is shown.
     pub scratch: Option<tempfile::TempDir>,
 }

@@ -16,7 +16,7 @@ use rustix::fs::{Mode, OFlags};
 
 use super::job::Work;
 use crate::graph::{ProcessEnvironment, path, quote};
-use crate::scan::ShellLine;
+use crate::scan::{ShellLine, SimpleCommand};
 
 /// The programs that are told of the jobserver.
 const CLIENTS: &[&str] = &["cargo", "gmake", "make"];
@@ -112,8 +112,8 @@ impl Jobserver {
 fn wants_slots(line: &ShellLine) -> bool {
     let name = |word: &[u8]| path::split(word).1.to_vec();
     let is_client = |word: &[u8]| CLIENTS.iter().any(|client| name(word) == client.as_bytes());
-    let has_own_jobs = |words: &Vec<Vec<u8>>| {
-        words.iter().skip_while(|word| !is_client(word)).any(|word| sets_jobs(word))
+    let has_own_jobs = |command: &SimpleCommand| {
+        command.words.iter().skip_while(|word| !is_client(word)).any(|word| sets_jobs(word))
     };
     line.programs().iter().any(|(program, _)| is_client(program))
         && !line.commands.iter().any(has_own_jobs)

@@ -146,13 +146,11 @@ impl Spawner<'_> {
 
     fn command(&self, program: &OsStr, operands: &[Vec<u8>]) -> Command {
         let mut command = Command::new(program);
-        let variables = self
-            .environment
-            .0
-            .iter()
-            .map(|(name, value)| (OsStr::from_bytes(name), OsStr::from_bytes(value)));
         command.args(operands.iter().map(|word| OsStr::from_bytes(word)));
-        command.env_clear().envs(variables).current_dir(path::as_path(self.directory));
+        command
+            .env_clear()
+            .envs(self.environment.os_pairs())
+            .current_dir(path::as_path(self.directory));
         command
     }
 

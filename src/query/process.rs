@@ -1,0 +1,65 @@
+//! A command's arguments as its program would get them, with the shell's substitutions made.
+//!
+//! Many trees take their flags from `` `pkg-config ...` ``, and an editor is lost without those.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::process::{Command, Stdio};
+
+use bstr::ByteSlice;
+use foldhash::HashMap;
+
+use crate::exec::Entry;
+use crate::graph::{EnvironmentId, Graph, NodeId, path};
+use crate::scan::{SimpleCommand, UNKNOWN};
+
+pub struct Process {
+    pub directory: NodeId,
+    pub words: Vec<Vec<u8>>,
+}
+
+/// Asks `/bin/sh` about each word once.
+#[derive(Default)]
+pub struct Shell {
+    answers: HashMap<Question, Vec<Vec<u8>>>,
+}
+
+/// A word as it is spelled, with where and under which `ENV` it is read.
+type Question = (Vec<u8>, NodeId, EnvironmentId);
+
+impl Shell {
+    pub fn interpret(
+        &mut self,
+        graph: &mut Graph,
+        entry: &Entry,
+        command: &SimpleCommand,
+    ) -> Process {
+        let directory = graph.nodes.lookup(graph.nodes.top(), &command.directory);
+        let environment = graph.recipes[graph.rules[entry.rule].recipe].environment;
+        let mut words = Vec::new();
+        let pairs = command.words.iter().zip(&command.spellings);
+        for (word, spelling) in pairs.skip_while(|(word, _)| word.contains(&b'=')) {
+            if word.contains_str(UNKNOWN) {
+                let answer = self.answers.entry((spelling.clone(), directory, environment));
+                words.extend_from_slice(answer.or_insert_with_key(|question| ask(graph, question)));
+            } else {
+                words.push(word.clone());
+            }
+        }
+        Process { directory, words }
+    }
+}
+
+/// Gives no word where the shell fails. It says why on standard error.
+fn ask(graph: &Graph, (spelling, directory, environment): &Question) -> Vec<Vec<u8>> {
+    let script = [b"for word in ", &spelling[..], br#"; do printf '%s\0' "$word"; done"#].concat();
+    let output = Command::new("/bin/sh")
+        .args(["-c".as_ref(), OsStr::from_bytes(&script)])
+        .env_clear()
+        .envs(graph.environments[*environment].process.os_pairs())
+        .current_dir(path::as_path(&graph.nodes.absolute_path(*directory)))
+        .stderr(Stdio::inherit())
+        .output();
+    let text = output.map(|output| output.stdout).unwrap_or_default();
+    text.split_inclusive(|&byte| byte == 0).map(|word| word[..word.len() - 1].to_vec()).collect()
+}
