@@ -2,11 +2,11 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 
-use bstr::{BString, ByteSlice};
+use bstr::BString;
 use clap::{Args, ValueEnum};
 
 use super::Error;
@@ -14,7 +14,6 @@ use super::completions::Completions;
 use super::tree::Tree;
 use crate::exec::Entry;
 use crate::graph::{Goal, Graph, NodeId, path};
-use crate::lang::error::did_you_mean;
 use crate::query::{compile_database, dot, json, lists};
 use crate::report::complain;
 
@@ -67,8 +66,7 @@ impl Asking {
 
     /// The NAME=VALUE pairs that follow `--affected`, and so came in among its files.
     pub fn stray_pairs(&self) -> impl Iterator<Item = &OsString> {
-        let is_pair = |word: &[u8]| word.contains(&b'=') && !path::as_path(word).exists();
-        self.affected.iter().filter(move |word| is_pair(word.as_bytes()))
+        self.affected.iter().filter(|word| is_pair(word))
     }
 
     /// Keeps standard output for the answer. What scripts print goes to standard error.
@@ -110,51 +108,52 @@ impl Asking {
             None if self.wants_database => return save_database(graph, entries),
             None if self.wants_overview => lists::overview(graph, entries),
             None if self.completions.is_some() => lists::lines(lists::target_names(graph, base)),
-            None => {
-                let look_up = |file: &OsString| graph.nodes.lookup(base, file.as_bytes());
-                let files: Vec<NodeId> = self.affected.iter().map(look_up).collect();
-                lists::affected(graph, entries, &files)
-            }
+            None => self.list_affected(graph, base, entries),
         };
         match output.write_all(&text) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
             outcome => outcome.map_err(Error::file("write", "standard output")),
         }
     }
+
+    fn list_affected(&self, graph: &mut Graph, base: NodeId, entries: &[Entry]) -> Vec<u8> {
+        let (mut files, mut absent) = (Vec::new(), Vec::new());
+        for name in self.affected.iter().filter(|word| !is_pair(word)) {
+            let file = graph.nodes.lookup(base, name.as_bytes());
+            let (directory, last) = path::split(graph.nodes.path(file));
+            let real =
+                path::as_path(directory).canonicalize().map(|it| it.join(path::as_path(last)));
+            let exists = path::as_path(graph.nodes.path(file)).exists();
+            absent.extend((!exists).then_some((name, file)));
+            files.push(file);
+            files.extend(real.map(|real| graph.nodes.lookup(base, path::as_bytes(&real))));
+        }
+        let text = lists::affected(graph, entries, &files);
+        for (name, file) in absent.into_iter().filter(|_| text.is_empty()) {
+            if !graph.is_derivable(file) {
+                complain(format_args!("warning: there is no file \"{}\"", name.display()));
+            }
+        }
+        text
+    }
+}
+
+fn is_pair(word: &OsString) -> bool {
+    word.as_bytes().contains(&b'=') && !path::as_path(word.as_bytes()).exists()
 }
 
 fn save_database(graph: &mut Graph, entries: &[Entry]) -> Result<(), Error> {
-    let (name, text) = (compile_database::FILE_NAME, compile_database::write(graph, entries));
+    let (name, database) = (compile_database::FILE_NAME, compile_database::entries(graph, entries));
+    let (count, text) = (database.len(), format!("{:#}\n", serde_json::Value::from(database)));
     // An editor indexes the project again whenever the file is written.
-    if std::fs::read(name).is_ok_and(|old| old == text.as_bytes()) {
-        return Ok(());
+    if !std::fs::read(name).is_ok_and(|old| old == text.as_bytes()) {
+        std::fs::write(name, text).map_err(Error::file("write", name))?;
     }
-    std::fs::write(name, text).map_err(Error::file("write", name))
-}
-
-/// Offers the nearest name for each target on the command line that means nothing.
-pub fn suggest_targets(tree: &Tree, graph: &mut Graph, targets: &[BString]) {
-    let base = tree.base(graph);
-    for target in targets {
-        let node = crate::script::goal(graph, base, target).node;
-        let exists = |graph: &Graph, place| path::as_path(graph.nodes.path(place)).exists();
-        if graph.aliases.contains_key(target)
-            || graph.is_derivable(node)
-            || graph.nodes.holds_target(node)
-            || graph.original_of(node, exists).is_some()
-        {
-            continue;
-        }
-        let names = lists::target_names(graph, base);
-        let elsewhere = || {
-            let name = names.iter().find(|name| path::split(name).1 == graph.nodes.name(node))?;
-            Some(format!("did you mean `{}`?", name.as_bstr()))
-        };
-        let typed = target.to_str_lossy();
-        let candidates = names.iter().map(|name| name.to_str_lossy());
-        let near = did_you_mean(typed.trim_start_matches("./"), candidates);
-        if let Some(hint) = near.or_else(elsewhere) {
-            complain(format_args!("there is no target \"{target}\"; {hint}"));
-        }
+    if io::stderr().is_terminal() {
+        complain(format_args!(
+            "{name} has {count} {}",
+            if count == 1 { "entry" } else { "entries" }
+        ));
     }
+    Ok(())
 }

@@ -1,4 +1,4 @@
-//! `CONSFLAGS`: flags that stand before those of the command line.
+//! The flags that come from the environment: `CONSFLAGS`, and those of a make that runs cons.
 
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -7,6 +7,15 @@ use super::flags::Flags;
 
 /// Reads `CONSFLAGS` and the command line. The error is ready to follow `cons: `.
 pub fn read_flags(arguments: Vec<OsString>) -> Result<Flags, String> {
+    let mut flags = read_own_flags(arguments)?;
+    // Make runs a recipe with `+` even under `-n`, and trusts it to do as it was told.
+    let make_flags = std::env::var_os("MAKELEVEL").and(std::env::var_os("MAKEFLAGS"));
+    let letters = make_flags.iter().flat_map(|flags| flags.as_bytes());
+    flags.is_dry_run |= letters.take_while(|byte| byte.is_ascii_alphabetic()).any(|&it| it == b'n');
+    Ok(flags)
+}
+
+fn read_own_flags(arguments: Vec<OsString>) -> Result<Flags, String> {
     let given = parse(&arguments)?;
     let Some(text) = std::env::var_os("CONSFLAGS") else { return Ok(given) };
     let words = split(text.as_bytes()).map_err(|cause| format!("in CONSFLAGS: {cause}"))?;
@@ -34,6 +43,9 @@ fn split(text: &[u8]) -> Result<Vec<OsString>, String> {
 
 fn parse(words: &[OsString]) -> Result<Flags, String> {
     Flags::read(words.iter().cloned()).map_err(|mut error| {
+        if let Some(hint) = super::hints::missing_dash(words) {
+            return hint;
+        }
         // clap would offer `--` to make a target of the word, but that hands it to the scripts.
         error.remove(clap::error::ContextKind::Suggested);
         let text = error.to_string();

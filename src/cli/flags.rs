@@ -181,6 +181,17 @@ impl Flags {
         Self::try_parse_from(std::iter::once("cons".into()).chain(spelled))
     }
 
+    /// For completion: takes on the choice of scripts from the half-typed line that follows `--`.
+    pub fn choose_scripts_as_typed(&mut self) {
+        if let Ok(typed) = Self::read(std::mem::take(&mut self.leftovers)) {
+            self.words
+                .extend(typed.words.into_iter().filter(|word| word.as_bytes().contains(&b'=')));
+            self.script = typed.script.or(self.script.take());
+            self.searches_upward |= typed.searches_upward;
+            self.repositories.extend(typed.repositories);
+        }
+    }
+
     pub fn writes_nothing(&self) -> bool {
         let lists = self.lists || self.lists_commands || self.lists_declarations;
         lists || self.is_dry_run || self.asking.checks || self.asking.is_query()

@@ -64,7 +64,8 @@ impl LiveFlags {
         options.forecasts = style.shows_status;
         options.times_jobs = style.shows_status || self.trace.is_some();
         options.lends_terminal = style.colors && style.sums_up;
-        Live::new(transcript, style, self.trace.as_ref().map(|_| Timeline::new(Instant::now())))
+        let is_traced = self.trace.is_some() && !options.is_dry_run;
+        Live::new(transcript, style, is_traced.then(|| Timeline::new(Instant::now())))
     }
 
     pub fn finish(&self, live: Live, tree: &Tree) -> Result<(), Error> {

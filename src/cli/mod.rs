@@ -4,6 +4,7 @@ mod asking;
 mod completions;
 mod defaults;
 mod flags;
+mod hints;
 mod init;
 mod live;
 mod pages;
@@ -78,7 +79,7 @@ pub fn main_with_disk(wrap_disk: DiskWrapper) -> ! {
 
 fn status(wrap_disk: DiskWrapper) -> i32 {
     let arguments: Vec<_> = std::env::args_os().skip(1).collect();
-    let flags = match defaults::read_flags(arguments.clone()) {
+    let mut flags = match defaults::read_flags(arguments.clone()) {
         Ok(flags) => flags,
         Err(error) => {
             complain(error);
@@ -107,6 +108,9 @@ fn status(wrap_disk: DiskWrapper) -> i32 {
     if let Some(script) = flags.asking.completions.and_then(completions::Completions::script) {
         print(script.as_bytes());
         return 0;
+    }
+    if flags.asking.completions.is_some() {
+        flags.choose_scripts_as_typed();
     }
     let outcome = match &flags.live.watch_list {
         _ if flags.asking.initialises => init::run(),

@@ -1,6 +1,7 @@
 //! One run: read the scripts, then build, list or remove.
 
 use std::fs::File;
+use std::io::{self, IsTerminal};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
@@ -9,7 +10,7 @@ use signal_hook::consts::SIGINT;
 
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
-use super::{DiskWrapper, Error, FAILURE, asking};
+use super::{DiskWrapper, Error, FAILURE, hints};
 use crate::exec::run::Jobserver;
 use crate::exec::{Build, CacheOptions, Ending, Listing, Options, Preload};
 use crate::graph::{Graph, path};
@@ -110,6 +111,16 @@ fn act(
     if answers.is_some() {
         goals = flags.asking.scope(graph, goals, !words.targets.is_empty());
     }
+    // Cons says nothing here, and wrapper scripts may count on that.
+    let is_watched = flags.asking.checks || flags.live.watches || io::stderr().is_terminal();
+    if is_watched
+        && words.targets.is_empty()
+        && graph.defaults.is_empty()
+        && !only_trims
+        && answers.is_none()
+    {
+        complain("no target is named, and no script sets a Default; `cons .` builds everything");
+    }
     let disk = preload.disk();
     let listing = [
         (flags.lists_declarations, Listing::Declarations),
@@ -147,10 +158,13 @@ fn act(
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
-    match (ending, &answers) {
-        (Ending::Failed, _) => asking::suggest_targets(tree, graph, &words.targets),
-        (Ending::UpToDate, Some(output)) => flags.asking.answer(tree, graph, &inventory, output)?,
-        _ => {}
+    if ending == Ending::Failed
+        || (io::stderr().is_terminal() && (listing.is_some() || flags.removes))
+    {
+        hints::suggest_targets(tree, graph, &words.targets);
+    }
+    if let (Ending::UpToDate, Some(output)) = (ending, &answers) {
+        flags.asking.answer(tree, graph, &inventory, output)?;
     }
     Ok(match ending {
         Ending::Built if flags.asking.checks => FAILURE,

@@ -7,10 +7,11 @@ use indexmap::IndexMap;
 use super::brief::Settings;
 use super::discover::{Input, Origin};
 use super::event::NamedInput;
-use super::sign::SYSTEM_TOOL_PREFIX;
-use super::task::{Plan, Status};
+use super::sign::{SYSTEM_TOOL_PREFIX, Signature};
+use super::task::{Plan, Progress, Status};
 use super::{Build, Cause};
 use crate::graph::NodeId;
+use crate::store::disk::Stat;
 use crate::store::{Digest, NameId};
 
 impl Build<'_> {
@@ -48,13 +49,13 @@ impl Build<'_> {
             causes.push(cause(self.describe(input, &includers)));
         }
         for (name, _) in before.into_iter().filter(|(_, unmatched)| unmatched.is_some()) {
-            causes.push(Cause::InputRemoved(match name.strip_prefix(SYSTEM_TOOL_PREFIX) {
-                Some(tool) => tool.into(),
+            causes.push(match name.strip_prefix(SYSTEM_TOOL_PREFIX) {
+                Some(tool) => Cause::InputRemoved { name: tool.into(), is_tool: true },
                 None => {
                     let node = self.graph.nodes.lookup(self.graph.nodes.top(), &name);
-                    self.familiar_name(node)
+                    Cause::InputRemoved { name: self.familiar_name(node), is_tool: false }
                 }
-            }));
+            });
         }
         causes
     }
@@ -80,11 +81,22 @@ impl Build<'_> {
         self.path(original).to_owned()
     }
 
-    /// An input that was rebuilt in this run, and so may have a new signature.
-    pub(super) fn resigned_input(&self, plan: &Plan) -> Option<BString> {
-        let rebuilt =
-            plan.inputs.iter().find(|input| self.progress[input.node].status == Status::Built);
-        rebuilt.map(|input| self.path(input.node).to_owned())
+    /// Why only Cons's signature of a product differs: some input is newer than `product`.
+    pub(super) fn resigned_input(&mut self, plan: &Plan, product: &Stat) -> Cause {
+        for input in plan.inputs.iter().filter(|input| input.origin.is_signed()) {
+            let stat = self.stat(self.actual_place(input.node));
+            let is_newer =
+                stat.is_ok_and(|stat| stat.identity.modified > product.identity.modified);
+            let Progress { status, signature, .. } = self.progress[input.node];
+            let name = self.path(input.node).to_owned();
+            match signature {
+                Signature::Dated(_) if is_newer => return Cause::InputTouched(name),
+                _ if self.graph.nodes.rule(input.node).is_none() => {}
+                _ if is_newer || status == Status::Built => return Cause::InputRebuilt(name),
+                _ => {}
+            }
+        }
+        Cause::Signature
     }
 }
 

@@ -32,6 +32,12 @@ pub enum Origin {
     Learned,
 }
 
+impl Origin {
+    pub fn is_signed(self) -> bool {
+        !matches!(self, Self::Unsigned | Self::Tool | Self::Learned)
+    }
+}
+
 pub struct Discovery {
     pub task: TaskId,
     pub inputs: Vec<Input>,
@@ -189,7 +195,6 @@ impl Build<'_> {
     }
 
     fn add_shared(&mut self, discovery: &mut Discovery, input: Input) -> Result<(), Halt> {
-        let is_signed = matches!(input.origin, Origin::Library | Origin::Program);
         let is_program = matches!(input.origin, Origin::Tool | Origin::Program);
         for &excluded in &discovery.excluded.clone() {
             // A tool has several names: `cc`, `/bin/cc`, `/usr/bin/gcc`.
@@ -204,7 +209,7 @@ impl Build<'_> {
                 return Ok(());
             }
         }
-        let need = if is_signed { Need::Required } else { Need::Optional };
+        let need = if input.origin.is_signed() { Need::Required } else { Need::Optional };
         if self.need(discovery.task, input.node, need)? && !self.graph.is_ignored(input.node) {
             discovery.inputs.push(input);
         }

@@ -135,7 +135,10 @@ pub enum Cause {
     Sibling(BString),
     InputChanged(NamedInput),
     InputAdded(NamedInput),
-    InputRemoved(BString),
+    InputRemoved {
+        name: BString,
+        is_tool: bool,
+    },
     InputsReordered,
     /// The command, a variable or a script's code; `None` where it was or is absent.
     Setting {
@@ -143,8 +146,12 @@ pub enum Cause {
         before: Option<BString>,
         now: Option<BString>,
     },
-    /// Only Cons's signature differs, as when this input was rebuilt to the same bytes.
-    Signature(Option<BString>),
+    /// This input holds what it did, but counts by its build signature.
+    InputRebuilt(BString),
+    /// This input holds what it did, but lies outside the tree and so counts by its time.
+    InputTouched(BString),
+    /// Only Cons's signature is there to tell.
+    Signature,
 }
 
 #[derive(Debug, PartialEq, Eq)]

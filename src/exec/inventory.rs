@@ -16,6 +16,8 @@ use crate::scan::{ShellLine, SimpleCommand};
 pub struct Entry {
     pub rule: RuleId,
     pub inputs: Vec<Dependency>,
+    /// The sources that its last build read, and that are gone.
+    pub lost_inputs: Vec<NodeId>,
     /// The text of each command, silent or not.
     pub commands: Vec<BString>,
     /// Their programs, each with its directory from the top.
@@ -49,7 +51,23 @@ impl Build<'_> {
         self.inventory = Some(Vec::new());
         let ending = self.run(goals);
         entries.extend(self.inventory.take().into_iter().flatten());
+        self.add_lost_inputs(entries);
         ending
+    }
+
+    fn add_lost_inputs(&mut self, entries: &mut [Entry]) {
+        let mut by_recorded_name = foldhash::HashMap::default();
+        for source in self.removed_files() {
+            for node in self.graph.mirrors_of(source).into_iter().chain([source]) {
+                by_recorded_name.insert(self.path(node).to_vec(), source);
+            }
+        }
+        let record = &self.state.loaded.record;
+        for entry in entries.iter_mut().filter(|_| !by_recorded_name.is_empty()) {
+            let target = record.find(self.path(self.graph.rules[entry.rule].targets[0]));
+            let inputs = target.into_iter().flat_map(|target| record.inputs(target));
+            entry.lost_inputs.extend(inputs.filter_map(|(name, _)| by_recorded_name.get(name)));
+        }
     }
 
     pub(super) fn enter_in_inventory(&mut self, task: TaskId, rule: RuleId) -> Result<(), Halt> {
@@ -61,8 +79,13 @@ impl Build<'_> {
             return Err(Halt::Wait);
         }
         let recipe = self.recipe_of(rule);
-        let mut entry =
-            Entry { rule, inputs: Vec::new(), commands: Vec::new(), processes: Vec::new() };
+        let mut entry = Entry {
+            rule,
+            inputs: Vec::new(),
+            lost_inputs: Vec::new(),
+            commands: Vec::new(),
+            processes: Vec::new(),
+        };
         let mut seen = foldhash::HashSet::default();
         for input in discovery.inputs.iter().filter(|input| seen.insert(input.node)) {
             entry.inputs.push(self.dependency(input, recipe.role));

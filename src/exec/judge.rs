@@ -139,7 +139,7 @@ impl Build<'_> {
                     if explains { self.differences(plan, place, name) } else { Vec::new() };
                 return Ok((place, Verdict::Stale(causes)));
             }
-            _ if stored != signature => return stale(Cause::Signature(self.resigned_input(plan))),
+            _ if stored != signature => return stale(self.resigned_input(plan, &stat)),
             Some((_, known)) if known.is_suspect => return stale(Cause::Disturbed),
             Some((_, known))
                 if self.facts(place, false).map_or(Digest::default(), |facts| facts.digest)

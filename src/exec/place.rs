@@ -90,7 +90,7 @@ impl Build<'_> {
             return Ok(());
         }
         let suspects = if self.state.loaded.has_file() {
-            self.mirrors_of_removed()
+            self.removed_files().into_iter().flat_map(|file| self.graph.mirrors_of(file)).collect()
         } else {
             self.consigned_mirrors()
         };
@@ -102,17 +102,17 @@ impl Build<'_> {
         Ok(())
     }
 
-    fn mirrors_of_removed(&mut self) -> Vec<NodeId> {
+    /// The files of the last build that are gone, by their names in this tree.
+    pub(super) fn removed_files(&mut self) -> Vec<NodeId> {
         let (record, survey) = (&self.state.loaded.record, &self.state.survey);
         let removed = record
             .all_facts()
             .filter(|&(name, _)| matches!(survey.finding(name), Some((Err(_), _))));
-        let mirrors = |(name, _)| {
-            let original = self.graph.nodes.lookup(self.graph.nodes.top(), record.name(name));
-            let source = self.graph.local_name(original);
-            self.graph.mirrors_of(source)
+        let local_name = |(name, _)| {
+            let file = self.graph.nodes.lookup(self.graph.nodes.top(), record.name(name));
+            self.graph.local_name(file)
         };
-        removed.flat_map(mirrors).collect()
+        removed.map(local_name).collect()
     }
 
     /// With no record, only `.consign` tells which files in a linked directory were linked there.

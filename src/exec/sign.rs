@@ -235,9 +235,7 @@ impl Build<'_> {
         bytes.extend([role as u8, u8::from(self.graph.settings.cache_mixes_targets)]);
         bytes.extend(Digest::fast(&self.graph.settings.salt).0);
         bytes.extend(Digest::fast(command.unwrap_or_default()).0);
-        for input in inputs.iter().filter(|input| {
-            !matches!(input.origin, Origin::Unsigned | Origin::Tool | Origin::Learned)
-        }) {
+        for input in inputs.iter().filter(|input| input.origin.is_signed()) {
             let digest = match &self.progress.slot(input.node).signature {
                 Signature::Sum(digest) => *digest,
                 _ => match self.signature(input.node)? {

@@ -16,7 +16,7 @@ pub const FILE_NAME: &str = "compile_commands.json";
 const DIRECTORY_FLAGS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
 const SOURCE_SUFFIXES: &[&str] = &[".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".m", ".mm"];
 
-pub fn write(graph: &mut Graph, entries: &[Entry]) -> String {
+pub fn entries(graph: &mut Graph, entries: &[Entry]) -> Vec<Value> {
     let (mut database, mut shell) = (Vec::new(), Shell::default());
     for entry in entries {
         for source in entry.inputs.iter().filter(|input| input.relation == Relation::Listed) {
@@ -34,7 +34,7 @@ pub fn write(graph: &mut Graph, entries: &[Entry]) -> String {
             }
         }
     }
-    format!("{:#}\n", Value::from(database))
+    database
 }
 
 /// The command that compiles `source`, if one does.

@@ -42,11 +42,11 @@ pub fn overview(graph: &Graph, entries: &[Entry]) -> Vec<u8> {
 pub fn affected(graph: &Graph, entries: &[Entry], files: &[NodeId]) -> Vec<u8> {
     let mut dependents: HashMap<NodeId, Vec<NodeId>> = HashMap::default();
     for entry in entries {
-        for input in &entry.inputs {
-            let mut names = vec![input.node, input.original];
-            names.dedup();
-            for name in names {
-                dependents.entry(name).or_default().extend(&graph.rules[entry.rule].targets);
+        let names = entry.inputs.iter().flat_map(|input| [input.node, input.original]);
+        for name in names.chain(entry.lost_inputs.iter().copied()) {
+            let targets = dependents.entry(name).or_default();
+            if !targets.ends_with(&graph.rules[entry.rule].targets) {
+                targets.extend(&graph.rules[entry.rule].targets);
             }
         }
     }
@@ -88,11 +88,19 @@ fn declared_under(
 }
 
 /// The aliases, and the products under `base` with their directories, as they are typed there.
-pub fn target_names(graph: &Graph, base: NodeId) -> BTreeSet<&[u8]> {
+/// Below the top, those in the directories that are linked to `base` count too.
+pub fn target_names(graph: &mut Graph, base: NodeId) -> BTreeSet<BString> {
+    let is_top = base == graph.nodes.top();
+    let mirrors = if is_top { Vec::new() } else { graph.mirrors_of(base) };
+    let mut names: BTreeSet<BString> = graph.aliases.keys().cloned().collect();
     let nodes = &graph.nodes;
-    let prefix_length = if base == nodes.top() { 0 } else { nodes.path(base).len() + 1 };
-    let with_directories = |target| nodes.ancestors(target).take_while(|&node| node != base);
-    let under = nodes.targets_under(base).into_iter().flat_map(with_directories);
-    let paths = under.filter_map(|node| nodes.path(node).as_bytes().get(prefix_length..));
-    paths.chain(graph.aliases.keys().map(|alias| alias.as_bytes())).collect()
+    for base in mirrors.into_iter().chain([base]) {
+        let prefix_length = if is_top { 0 } else { nodes.path(base).len() + 1 };
+        let with_directories = |target| nodes.ancestors(target).take_while(|&node| node != base);
+        let under = nodes.targets_under(base).into_iter().flat_map(with_directories);
+        names.extend(
+            under.filter_map(|node| nodes.path(node).get(prefix_length..)).map(BString::from),
+        );
+    }
+    names
 }

@@ -29,11 +29,15 @@ fn reason(cause: &Cause) -> String {
         Cause::InputChanged(input) if input.is_pending => about(input, "would be rebuilt"),
         Cause::InputChanged(input) => about(input, "changed"),
         Cause::InputAdded(input) => about(input, "is a new input"),
-        Cause::InputRemoved(name) => format!("\"{name}\" is no longer an input"),
+        Cause::InputRemoved { name, is_tool: false } => format!("\"{name}\" is no longer an input"),
+        Cause::InputRemoved { name, .. } => format!("the tool \"{name}\" is no longer used"),
         Cause::InputsReordered => "the order of its inputs changed".into(),
         Cause::Setting { label, before, now } => setting(label, before.as_ref(), now.as_ref()),
-        Cause::Signature(Some(name)) => format!("\"{name}\" has a new build signature"),
-        Cause::Signature(None) => "its signature is not the one in .consign".into(),
+        Cause::InputRebuilt(name) => format!("\"{name}\" was rebuilt"),
+        Cause::InputTouched(name) => {
+            format!("\"{name}\", which is outside the tree, has a new time")
+        }
+        Cause::Signature => "its signature is not the one in .consign".into(),
     }
 }
 

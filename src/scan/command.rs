@@ -33,8 +33,8 @@ pub const TOOL_VARIABLES: &[&str] = &[
 
 /// Programs whose first operand is the program that does the work.
 const WRAPPERS: &[&str] = &[
-    "ccache", "command", "distcc", "env", "exec", "icecc", "nice", "nohup", "sccache", "time",
-    "xargs",
+    "ccache", "command", "distcc", "env", "exec", "icecc", "ionice", "nice", "nohup", "sccache",
+    "stdbuf", "time", "timeout", "xargs",
 ];
 /// Programs whose first operand is a script.
 const INTERPRETERS: &[&str] =
@@ -163,7 +163,13 @@ impl ShellLine {
         let mut programs = Vec::new();
         for command in &self.commands {
             let is_operand = |word: &&[u8]| {
-                !word.starts_with(b"-") && !word.contains(&b'=') && !is_among(word, KEYWORDS)
+                let number = word.trim_end_with(|unit| "smhd".contains(unit));
+                let is_amount =
+                    number.to_str().is_ok_and(|it| it.parse::<f32>().is_ok_and(f32::is_finite));
+                !(word.starts_with(b"-")
+                    || word.contains(&b'=')
+                    || is_amount
+                    || is_among(word, KEYWORDS))
             };
             let mut operands = command.words.iter().map(Vec::as_slice).filter(is_operand);
             while let Some(program) = operands.next() {
@@ -314,6 +320,7 @@ mod tests {
             "X",
         );
         check("(cd a; cd b && ../x); ./y; awk -f z.awk", "cd cd a/b/../x ./y awk z.awk", "");
+        check("timeout 9m nice -n 10 make; 7z a", "timeout nice make 7z", "");
         check("if test -f a; then <in sort; fi", "test sort fi", "");
     }
 }

@@ -42,7 +42,9 @@ fn asking_writes_nothing() {
     tree.append("Construct", "UseCache '../cache'; $env->CheckHeader('stdio.h');");
     let ask = |tree: &Tree, extra: &str| {
         let before = snapshot(tree);
-        for flags in ["-n", "-n -j4 -cs", "-n -r .", "--list", "--graph=json", "--affected src"] {
+        for flags in
+            ["-n", "-n -j4 -cs --trace t", "-n -r .", "--list", "--graph=json", "--affected src"]
+        {
             tree.shell(&format!("{extra} {flags}")).success();
         }
         assert_eq!(tree.shell(&format!("{extra} --check")).code, Some(1));
@@ -81,6 +83,8 @@ fn explanations_name_the_cause() {
     explains(&["-n"], "\"build/app\" because \"build/main.o\" would be rebuilt\n");
     let chain = "(src/main.c -> src/include/outer.h -> src/include/inner.h)";
     explains(&["-j2"], &format!("because \"src/include/inner.h\" changed {chain}\ncc "));
+    tree.shell("echo '/* remark */' >> src/other.c; cons build/other.o").success();
+    explains(&[], "rebuilding \"build/app\" because \"build/other.o\" was rebuilt\n");
     explains(&["flags=-O2 -g"], "because the command changed: `-O1` became `-O2 -g`\n");
 
     tree.write("Construct", "$env = new cons(); Command $env 'out', './tool %>';");
@@ -99,6 +103,9 @@ fn lists_come_from_the_graph() {
     let affected = |file| tree.cons(&["--affected", file]).success();
     assert_eq!(affected("src/include/inner.h"), "build/app\nbuild/main.o\n");
     assert_eq!(affected("lib"), "build/app\nbuild/main.o\nexport/api.h\n");
+    tree.shell("cons && ln -s src link && rm src/include/inner.h").success();
+    assert_eq!(affected("link/include/inner.h"), "build/app\nbuild/main.o\n");
+    assert!(tree.cons(&["--affected", "slip.c"]).stderr.contains("no file \"slip.c\""));
     tree.shell("rm src/other.c").success();
     assert_eq!(affected("src/other.c"), "build/app\nbuild/other.o\n");
 }

@@ -1,6 +1,7 @@
 //! What helps a newcomer: `--init`, suggestions, the manual in the binary, and completion.
 
-use crate::support::tree::Tree;
+use crate::support::running::Running;
+use crate::support::tree::{CONS, Tree};
 use crate::support::{files_under, project_path};
 
 const MAIN: &str = "#include \"two.h\"\nint main(void) { return two() - 2; }\n";
@@ -29,12 +30,41 @@ fn init_writes_a_construct_that_builds() {
 }
 
 #[test]
+fn init_gives_each_program_its_own_sources() {
+    let tree = Tree::with_files(&[(".gitignore", "/out/\n"), ("out/old.c", "broken")]);
+    for name in ["client", "server"] {
+        tree.write(&format!("{name}/main.c"), "void run(void); int main() { run(); }");
+        let run = format!("int puts(const char *); void run(void) {{ puts(\"{name}\"); }}");
+        tree.write(&format!("{name}/run.c"), run);
+    }
+    for number in 0..9 {
+        tree.write(
+            &format!("lib/part{number}.c"),
+            "// A test.\n#ifdef TEST\nint main() {}\n#endif\n",
+        );
+    }
+    tree.write("lib/tool.c", "#ifndef LIBRARY\nint main() {}\n#endif\n");
+    tree.shell("cons --init && cons").success();
+    assert_eq!(tree.shell("client/main; server/main; ./tool").success(), "client\nserver\n");
+    assert!(!tree.read("Construct").contains("part"), "{}", tree.read("Construct"));
+}
+
+#[test]
 fn a_slip_gets_the_nearest_name() {
     let tree = small_tree();
     assert!(tree.cons(&["--explian"]).failure().contains("--explain"));
     assert!(tree.cons(&["helo"]).failure().contains("did you mean `hello`?"));
     assert!(tree.cons(&["deep"]).failure().contains("did you mean `out/deep`?"));
     assert_eq!(tree.cons(&["b"]).failure(), "");
+    assert!(tree.cons(&["-explain"]).failure().contains("`--explain`?"));
+    let removal = Running::in_terminal(tree.command(CONS).args(["-r", "helo"])).finish(0);
+    assert!(removal.contains("did you mean `hello`?"), "{removal}");
+    assert!(tree.cons(&["--check"]).stderr.contains("no script sets a Default"));
+    tree.append("Construct", "Alias 'tests', 'a'; Default 'test'; Link 'out' => 'src';");
+    assert!(tree.cons(&[]).failure().contains("did you mean `tests`?"));
+    assert!(
+        tree.shell("mkdir src; cd src; cons -t dep").failure().contains("did you mean `deep`?")
+    );
 }
 
 #[test]
@@ -72,6 +102,7 @@ fn every_page_reads_as_mandoc_has_it() {
 #[test]
 fn shells_complete_flags_and_targets() {
     let tree = small_tree();
+    tree.write("other", "$env = new cons(); Command $env 'elsewhere', 'true';");
     let bash = r#"source <(cons --completions bash); COMP_WORDS=($1); COMP_CWORD=$((${#COMP_WORDS[@]} - 1))
                   _cons; echo "${COMPREPLY[@]}""#;
     let fish = "cons --completions fish | source; complete -C $argv[2]";
@@ -80,8 +111,13 @@ fn shells_complete_flags_and_targets() {
         zpty -w shell $1$'\t\C-aecho GOT$? '
         zpty -r shell line '*GOT0*'$'\n'; echo ${line##*GOT0}; zpty -d shell"#;
     for (shell, script) in [("bash", bash), ("fish", fish), ("zsh", zsh)] {
-        let cases =
-            [("cons --expl", "--explain"), ("cons hel", "hello"), ("cons --graph j", "json")];
+        let cases = [
+            ("cons --expl", "--explain"),
+            ("cons hel", "hello"),
+            ("cons --graph j", "json"),
+            ("cons -j a", "auto"),
+            ("cons -f other el", "elsewhere"),
+        ];
         for (typed, whole) in cases.into_iter().filter(|_| tree.has_tool(shell)) {
             let offer = tree.run(tree.command(shell).args(["-c", script, "test", typed])).success();
             assert!(offer.contains(whole), "{shell}, {typed}: {offer}");

@@ -68,3 +68,12 @@ fn make_is_served_and_nothing_else_notices() {
     assert_eq!(most_at_once(&tree), 3);
     assert_eq!(tree.cons(&["listed"]).success(), "cons: \"listed\" is up-to-date.\n");
 }
+
+#[test]
+fn a_dry_run_of_make_is_one_of_cons() {
+    let tree = six_jobs(1);
+    tree.write("Makefile", "all:\n\t+cons a\n");
+    assert_eq!(tree.shell("make -n").success(), "cons a\n./job a 1\n");
+    assert!(!tree.path("a").exists());
+    tree.shell("make --no-print-directory && test -e a").success();
+}

@@ -9,7 +9,8 @@ pub enum Completions {
     Bash,
     Zsh,
     Fish,
-    // What the scripts ask for as they complete: this tree's targets, one a line.
+    // What the scripts ask for as they complete: this tree's targets, one a line. The words
+    // typed so far follow `--`.
     #[value(hide = true)]
     Targets,
 }
@@ -38,6 +39,7 @@ impl Flag {
         let value = match argument.get_value_names().and_then(<[_]>::first).map(|name| &**name) {
             _ if !argument.get_action().takes_values() => Value::None,
             Some("FILE" | "DIR") => Value::Path,
+            Some("N") if argument.get_short() == Some('j') => Value::Choice("auto".into()),
             Some("PAGE") => Value::Choice(crate::manual::page_names().join(" ")),
             _ => {
                 Value::Choice(choices.map(|choice| choice.get_name()).collect::<Vec<_>>().join(" "))

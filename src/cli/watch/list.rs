@@ -35,8 +35,9 @@ pub struct WatchList {
 
 struct Seen {
     stamp: Stamp,
-    /// The inode's change time. It counts only between builds, since their hard links move it.
-    changed: Option<(i64, i64)>,
+    /// The inode's count of links, and its change time. That counts only between builds and while
+    /// the count stays, since a new link moves it too.
+    changed: Option<(u64, (i64, i64))>,
 }
 
 impl WatchList {
@@ -69,8 +70,12 @@ impl WatchList {
             let status = (stamp.is_some() && stamp != DIRECTORY)
                 .then(|| path::as_path(file).metadata().ok())
                 .flatten();
-            let changed = status.map(|status| (status.ctime(), status.ctime_nsec()));
-            if stamp != seen.stamp || (seen.changed.is_some() && changed != seen.changed) {
+            let changed = status.map(|it| (it.nlink(), (it.ctime(), it.ctime_nsec())));
+            let is_rewritten = seen
+                .changed
+                .zip(changed)
+                .is_some_and(|(old, new)| old.0 == new.0 && old.1 != new.1);
+            if stamp != seen.stamp || is_rewritten {
                 changes.insert(file.clone());
             }
             *seen = Seen { stamp, changed };

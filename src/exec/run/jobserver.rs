@@ -59,7 +59,11 @@ impl Jobserver {
         let last = |prefix: &str| {
             flags.fields().filter_map(|word| word.strip_prefix(prefix.as_bytes())).last()
         };
-        let address = last("--jobserver-auth=").or(last("--jobserver-fds="))?;
+        let Some(address) = last("--jobserver-auth=").or(last("--jobserver-fds=")) else {
+            // A make with no limit has no jobserver.
+            let is_unlimited = last("-j")?.is_empty() && std::env::var_os("MAKELEVEL").is_some();
+            return Self::new(crate::graph::parse_jobs("auto").filter(|_| is_unlimited)?);
+        };
         let shared = match address.strip_prefix(b"fifo:") {
             Some(name) => open_pipe(path::as_path(name))?,
             None => open_descriptors(address.to_str().ok()?)?,

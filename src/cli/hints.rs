@@ -1,0 +1,54 @@
+//! Help for a command line that may not mean what was intended.
+
+use std::ffi::OsString;
+
+use bstr::{BString, ByteSlice};
+use clap::CommandFactory;
+
+use super::flags::Flags;
+use super::tree::Tree;
+use crate::graph::{Goal, Graph, path};
+use crate::lang::error::did_you_mean;
+use crate::query::lists;
+use crate::report::complain;
+
+/// For a long flag that was typed with one dash, and so was read as a bundle of letters.
+pub fn missing_dash(words: &[OsString]) -> Option<String> {
+    let command = Flags::command();
+    let mut names = words.iter().filter_map(|word| word.to_str()?.strip_prefix('-'));
+    names.find_map(|name| {
+        let name = name.split('=').next()?;
+        let is_long = command.get_arguments().any(|flag| flag.get_long() == Some(name));
+        is_long.then(|| format!("there is no flag -{name}; did you mean `--{name}`?"))
+    })
+}
+
+/// Offers the nearest name for each of the targets, or else of the defaults, that means nothing.
+pub fn suggest_targets(tree: &Tree, graph: &mut Graph, targets: &[BString]) {
+    let base = tree.base(graph);
+    let goals = match targets {
+        [] => graph.defaults.clone(),
+        _ => targets.iter().map(|name| crate::script::goal(graph, base, name)).collect(),
+    };
+    for Goal { name: typed, node } in goals {
+        let exists = |graph: &Graph, place| path::as_path(graph.nodes.path(place)).exists();
+        let mirrors = if tree.has_climbed { graph.mirrors_of(node) } else { Vec::new() };
+        if graph.aliases.contains_key(&typed)
+            || graph.nodes.holds_target(node)
+            || mirrors.into_iter().chain([node]).any(|node| graph.is_derivable(node))
+            || graph.original_of(node, exists).is_some()
+        {
+            continue;
+        }
+        let names = lists::target_names(graph, base);
+        let elsewhere = || {
+            let name = names.iter().find(|name| path::split(name).1 == graph.nodes.name(node))?;
+            Some(format!("did you mean `{name}`?"))
+        };
+        let candidates = names.iter().map(|name| name.to_str_lossy());
+        let near = did_you_mean(typed.to_str_lossy().trim_start_matches("./"), candidates);
+        if let Some(hint) = near.or_else(elsewhere) {
+            complain(format_args!("there is no target \"{typed}\"; {hint}"));
+        }
+    }
+}
