@@ -5,7 +5,7 @@ use super::queue::Order;
 use super::run::{self, Job, JobId, JobStep, Request};
 use super::task::Plan;
 use super::{Build, Failure, Output};
-use crate::graph::{CONSOLE_POOL, Callback, Hook, Mark, NodeId, RuleId, Step};
+use crate::graph::{CONSOLE_POOL, Callback, Hook, Mark, NodeId, Role, RuleId, Step};
 use crate::scan::ShellLine;
 
 impl Build<'_> {
@@ -34,6 +34,7 @@ impl Build<'_> {
         let rules: Vec<RuleId> = order.plans.iter().map(|plan| plan.rule).collect();
         let recipe = self.recipe_of(first.rule);
         for plan in &order.plans {
+            self.refuse_to_replace_source(plan.rule)?;
             self.run_hook(Hook::PreUpdate, plan, "out-of-date")?;
         }
         let mut job = self.blank_job(first);
@@ -72,13 +73,31 @@ impl Build<'_> {
         job.depfile = recipe
             .depfile
             .as_ref()
-            .map(|template| self.render_text(&rules, template))
+            .map(|template| self.render_text(&rules[..1], template))
             .transpose()?;
         job.captures_output =
             !self.is_serial() && recipe.pool.as_ref().is_none_or(|pool| pool != CONSOLE_POOL);
         job.errand = self.errand(first, &job)?;
         job.is_away = job.errand.is_some();
         Ok((job, watched))
+    }
+
+    /// Through a symbolic link, a target can be its own source. Removing it would lose the file.
+    fn refuse_to_replace_source(&mut self, rule: RuleId) -> Result<(), Failure> {
+        for target in self.graph.rules[rule].targets.clone() {
+            if let Some(source) = self.source_behind(target, rule) {
+                let (from, to) = (self.path(source).to_owned(), self.path(target).to_owned());
+                return Err(match self.recipe_of(rule).role {
+                    Role::Install => Failure::Install {
+                        from,
+                        to,
+                        cause: std::io::Error::other("they are the same file"),
+                    },
+                    _ => Failure::OwnSource { target: to, input: from },
+                });
+            }
+        }
+        Ok(())
     }
 
     /// As much of a plan's job as a remote cache needs to store its products.

@@ -26,6 +26,8 @@ pub struct Brief {
     pub runs_toolchain: bool,
     /// Where commands run, other than at the top.
     pub directories: Vec<Vec<u8>>,
+    /// Whether `:a` or `:S` lets the tree's own place into the products.
+    pub has_absolute_names: bool,
     /// The include search that these flags make.
     pub search: Option<SearchId>,
     pub settings: Settings,
@@ -70,10 +72,12 @@ fn templates(step: &Step) -> &[Template] {
 fn is_uniform(recipe: &Recipe) -> bool {
     let varies =
         |part: &Part| matches!(part, Part::Call { .. } | Part::Files(_, Some(Portion::Directory)));
-    recipe.action.steps.iter().all(|step| {
-        step.directory != Directory::OfTarget
-            && !templates(step).iter().flat_map(|template| &template.parts).any(varies)
-    })
+    recipe.action.steps.iter().all(|step| step.directory != Directory::OfTarget)
+        && !parts(recipe).any(varies)
+}
+
+fn parts(recipe: &Recipe) -> impl Iterator<Item = &Part> {
+    recipe.action.steps.iter().flat_map(templates).flat_map(|template| &template.parts)
 }
 
 impl Build<'_> {
@@ -152,7 +156,7 @@ impl Build<'_> {
         }
         let mut flags = Flags::default();
         if runs_compiler || recipe.role != Role::Command {
-            flags = Flags::parse(&lines, &process);
+            flags = self.flags_of(&mut lines, &tools, &process);
             flags.files.retain(|file| !file.contains_str(ANY_FILE) && !is_made_by(&lines, file));
         }
 
@@ -199,6 +203,9 @@ impl Build<'_> {
         Ok(Brief {
             tools,
             first_words: first_words(recipe),
+            has_absolute_names: parts(recipe).any(|part| {
+                matches!(part, Part::Files(_, Some(Portion::Absolute | Portion::AbsoluteSource)))
+            }),
             directories,
             flags,
             runs_toolchain: runs_compiler || matches!(recipe.role, Role::Compile | Role::Link),

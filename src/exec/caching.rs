@@ -37,6 +37,9 @@ impl Build<'_> {
                 text.extend([self.path(target).as_bytes(), b"\0"].concat());
             }
         }
+        if plan.brief.has_absolute_names {
+            text.extend(self.graph.nodes.absolute_path(self.graph.nodes.top()));
+        }
         Some(Digest::md5(&text))
     }
 
@@ -47,7 +50,7 @@ impl Build<'_> {
         if let Some((cache, key)) = self.cache().zip(self.cache_key(plan))
             && !self.options.is_dry_run
             && !cache.contains(key)
-            && targets.iter().all(|&target| self.is_current_here(plan, target))
+            && targets.iter().all(|&target| self.is_fit_for_cache(plan, target))
             && let Err(error) = cache.store(
                 key,
                 &targets.iter().map(|&target| self.path(target).as_bytes()).collect::<Vec<_>>(),

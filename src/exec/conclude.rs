@@ -2,7 +2,7 @@
 
 use super::discover::{Input, Origin};
 use super::queue::{Order, Running};
-use super::run::{Disturbance, Made, Outcome};
+use super::run::{self, Disturbance, Made, Outcome};
 use super::sign::Signature;
 use super::task::{Place, Plan, Status};
 use super::{Build, Event, Failure};
@@ -100,8 +100,9 @@ impl Build<'_> {
             }
         }
         let mut disturbance = made.disturbance;
-        for plan in &mut order.plans {
-            if let Some(names) = made.read_files.clone() {
+        for (index, plan) in order.plans.iter_mut().enumerate() {
+            let names = if index == 0 { made.read_files.clone() } else { self.read_depfile(plan)? };
+            if let Some(names) = names {
                 disturbance = disturbance.max(self.take_depfile(plan, names, made.started_at)?);
             }
         }
@@ -126,6 +127,13 @@ impl Build<'_> {
             self.sync_cache(plan);
         }
         Ok(self.state.journal.flush(&mut self.state.loaded.record)?)
+    }
+
+    /// A job reads only its first rule's depfile, and each rule of a batch may have its own.
+    fn read_depfile(&mut self, plan: &Plan) -> Result<Option<Vec<Vec<u8>>>, Failure> {
+        let Some(template) = &self.recipe_of(plan.rule).depfile else { return Ok(None) };
+        let list = self.render_text(&[plan.rule], template)?;
+        run::read_depfile(&*self.state.disk, &list)
     }
 
     /// Replaces the inputs that the last `DEPFILE` named by those of the new one.

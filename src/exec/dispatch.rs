@@ -202,10 +202,8 @@ impl Build<'_> {
                 std::env::set_current_dir(path::as_path(&directory))
                     .map_err(Failure::file("change to", &directory))?;
                 let target = paths.first().cloned().unwrap_or_default().into();
-                match (
-                    self.scripts.run_action(self.graph, &callback, environment, paths)?,
-                    callback,
-                ) {
+                let action = || self.scripts.run_action(self.graph, &callback, environment, paths);
+                match (run::interrupt::while_in_script(action)?, callback) {
                     (true, _) => Ok(0),
                     (false, Callback::Text(..)) => Err(Failure::TextReturnedFalse),
                     (false, Callback::Code(_)) => Err(Failure::CodeReturnedFalse { target }),

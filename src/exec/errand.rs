@@ -81,7 +81,7 @@ impl Build<'_> {
         let targets = self.graph.rules[plan.rule].targets.clone();
         if let Some(remote) = self.remote.clone()
             && !self.options.is_dry_run
-            && targets.iter().all(|&target| self.is_current_here(plan, target))
+            && targets.iter().all(|&target| self.is_fit_for_cache(plan, target))
             && let Ok(job) = self.outline_job(plan)
             && let Err(error) = remote.store(&job)
         {

@@ -128,6 +128,8 @@ pub enum Cause {
     AlwaysBuilt,
     /// The product is not as its command left it.
     Edited,
+    /// The file that it is a copy of has other permissions now.
+    ModeChanged,
     RecordLost,
     /// An input was written to while the command last ran.
     Disturbed,

@@ -32,6 +32,8 @@ pub enum Failure {
     Render { target: BString, declaration: String, cause: RenderError },
     #[error("can't install \"{from}\" to \"{to}\" ({})", reason(.cause))]
     Install { from: BString, to: BString, cause: io::Error },
+    #[error("can't make \"{target}\": it is the same file as its input \"{input}\"")]
+    OwnSource { target: BString, input: BString },
     #[error("can't create directory {directory} ({}).", reason(.cause))]
     CreateDirectory { directory: BString, cause: io::Error },
     #[error("can't {verb} \"{path}\" ({})", reason(.cause))]

@@ -64,6 +64,10 @@ impl Files {
         };
     }
 
+    pub fn known_stat(&self, file: NodeId) -> Option<Stat> {
+        self.seen.get(file)?.stat?.ok()
+    }
+
     pub fn present_names(&self) -> impl Iterator<Item = NameId> {
         self.seen
             .iter()

@@ -3,7 +3,9 @@
 use super::prepare::Purpose;
 use super::task::Plan;
 use super::{Build, Failure};
-use crate::graph::{Hook, HookCall, NodeId};
+use crate::graph::{Callback, Hook, HookCall, NodeId};
+use crate::store::Digest;
+use crate::store::consign::Entry;
 
 impl Build<'_> {
     pub(super) fn has_hook(&self, hook: Hook) -> bool {
@@ -40,12 +42,56 @@ impl Build<'_> {
         if self.graph.notes.is_empty() || self.options.is_dry_run {
             return Ok(());
         }
-        let callbacks =
-            self.graph.notes.get_mut(&node).map(|notes| std::mem::take(&mut notes.after_build));
-        for callback in callbacks.unwrap_or_default() {
-            self.scripts.call(self.graph, &callback, None, Vec::new())?;
+        let callbacks = self.after_build_code(node);
+        let code = self.after_build_digest(node);
+        for callback in &callbacks {
+            self.scripts.call(self.graph, callback, None, Vec::new())?;
             self.files.note_command();
         }
+        code.map_or(Ok(()), |code| self.accept_touch_up(node, code))
+    }
+
+    fn after_build_code(&self, node: NodeId) -> Vec<Callback> {
+        self.graph.notes.get(&node).map(|notes| notes.after_build.clone()).unwrap_or_default()
+    }
+
+    /// A digest of a product's `AfterBuild` code, if it has any.
+    pub(super) fn after_build_digest(&mut self, node: NodeId) -> Option<Digest> {
+        let callbacks = Some(self.after_build_code(node)).filter(|all| !all.is_empty())?;
+        let environment = self.recipe_of(self.graph.nodes.rule(node)?).environment;
+        let digests = callbacks.iter().map(|code| self.scripts.fingerprint(code, environment));
+        Some(Digest::fast(&bstr::concat(digests)))
+    }
+
+    /// Code that strips or signs its product has finished it, not spoiled it. The record keeps
+    /// the new content with the code, so that the product is made again when that changes.
+    fn accept_touch_up(&mut self, target: NodeId, code: Digest) -> Result<(), Failure> {
+        let (Some(before), Some(entry)) =
+            (self.files.known_stat(target), self.consign_entry(target))
+        else {
+            return Ok(());
+        };
+        let made = self.content(target)?.digest;
+        self.files.forget(target);
+        let Some(stat) = self.stat(target).ok().filter(|it| it.identity != before.identity) else {
+            return Ok(());
+        };
+        let (digest, modified) =
+            (self.facts(target, false)?.digest, stat.identity.modified_seconds());
+        self.set_content(target, digest);
+        self.set_consign_entry(target, Some(Entry { modified, content: None, ..entry }));
+        let name = self.name(target);
+        self.state.loaded.record.amend_target(name, |known| {
+            known.modified = modified;
+            if digest != made {
+                known.product = touched_up(digest, code);
+            }
+        });
         Ok(())
     }
+}
+
+/// What the record holds for a product that this code has changed.
+pub fn touched_up(content: Digest, code: Digest) -> Digest {
+    Digest::fast(&[content.0, code.0].concat())
 }

@@ -3,12 +3,14 @@
 //! `.consign` and the record must both agree. Where the record has nothing to say about the
 //! entry in `.consign`, another tool made it, and the target is judged by that entry and adopted.
 
+use super::hooks::touched_up;
 use super::sign::Signature;
 use super::task::{Place, Plan, Status, TaskId};
 use super::walk::Halt;
 use super::{Build, Cause, Event, Failure, Output, SignatureStep};
-use crate::graph::{Hook, Mark, NodeId, RuleId};
+use crate::graph::{Hook, Mark, NodeId, Role, RuleId};
 use crate::store::Digest;
+use crate::store::disk::Stat;
 use crate::store::record::Loaded;
 
 enum Verdict {
@@ -141,12 +143,10 @@ impl Build<'_> {
             }
             _ if stored != signature => return stale(self.resigned_input(plan, &stat)),
             Some((_, known)) if known.is_suspect => return stale(Cause::Disturbed),
-            Some((_, known))
-                if self.facts(place, false).map_or(Digest::default(), |facts| facts.digest)
-                    != known.product =>
-            {
+            Some((_, known)) if !self.holds_product(place, target, known.product) => {
                 return stale(Cause::Edited);
             }
+            Some(_) if self.has_outdated_mode(plan, &stat) => return stale(Cause::ModeChanged),
             None if self.record_for(place).may_have_lost(&stat.identity) => {
                 return stale(Cause::RecordLost);
             }
@@ -172,11 +172,37 @@ impl Build<'_> {
         if is_link { Ok((place, Verdict::Adopted)) } else { stale(Cause::Edited) }
     }
 
-    pub(super) fn is_current_here(&mut self, plan: &Plan, target: NodeId) -> bool {
-        target == plan.target
+    fn holds_product(&mut self, place: NodeId, target: NodeId, product: Digest) -> bool {
+        let content = self.facts(place, false).map_or(Digest::default(), |facts| facts.digest);
+        content == product
+            || self
+                .after_build_digest(target)
+                .is_some_and(|code| touched_up(content, code) == product)
+    }
+
+    /// Whether the source of an install has got another mode since then. A later command may have
+    /// changed that of the copy on purpose.
+    fn has_outdated_mode(&mut self, plan: &Plan, installed: &Stat) -> bool {
+        let rule = &self.graph.rules[plan.rule];
+        self.graph.recipes[rule.recipe].role == Role::Install
+            && self.stat(self.actual_place(rule.sources[0])).is_ok_and(|source| {
+                source.permissions != installed.permissions
+                    && (source.identity.changed > installed.identity.changed
+                        || source.identity.modified != installed.identity.modified)
+            })
+    }
+
+    /// Whether a target is here, is current, and holds what its command made, untouched by
+    /// `AfterBuild` code.
+    pub(super) fn is_fit_for_cache(&mut self, plan: &Plan, target: NodeId) -> bool {
+        let is_current = target == plan.target
             || self.judge_target(plan, target).is_ok_and(|(place, verdict)| {
                 place == target && !matches!(verdict, Verdict::Stale(_))
-            })
+            });
+        let known = self.known_name(target).and_then(|name| self.state.loaded.record.target(name));
+        let product = known.map(|known| known.product);
+        is_current
+            && self.facts(target, false).is_ok_and(|now| product.is_none_or(|it| it == now.digest))
     }
 
     pub(super) fn signed_for(&self, plan: &Plan, target: NodeId) -> super::sign::Signed {

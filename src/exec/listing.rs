@@ -55,8 +55,15 @@ impl Build<'_> {
     pub fn remove_products(&mut self, goals: &[Goal]) -> Ending {
         self.options.keeps_going = true;
         let ending = self.for_each_product(goals, |build, target, rule| {
-            build.remove(target, false).and(build.remove_extras(target))?;
-            build.remove_depfile(rule)
+            let side_effects = build.graph.notes.get(&target).map(|it| it.side_effects.clone());
+            let by_products = side_effects.into_iter().flatten().chain(build.depfile_of(rule)?);
+            let mut outcome = Ok(());
+            for file in [target].into_iter().chain(by_products) {
+                if build.source_behind(file, rule).is_none() {
+                    outcome = outcome.and(build.remove(file, file != target));
+                }
+            }
+            outcome.and(build.remove_extras(target))
         });
         // `Clean` may also name a directory or an alias, which is no product.
         for goal in goals {
@@ -106,23 +113,19 @@ impl Build<'_> {
         if self.has_failed { Ending::Failed } else { Ending::UpToDate }
     }
 
-    fn remove_depfile(&mut self, rule: RuleId) -> Result<(), Failure> {
-        let Some(template) = &self.recipe_of(rule).depfile else { return Ok(()) };
+    fn depfile_of(&mut self, rule: RuleId) -> Result<Option<NodeId>, Failure> {
+        let Some(template) = &self.recipe_of(rule).depfile else { return Ok(None) };
         // A fixed name may be an old tree's own variable, and name a source.
         if !template.parts.iter().any(|part| matches!(part, Part::Files(..))) {
-            return Ok(());
+            return Ok(None);
         }
         let name = self.render_text(&[rule], template)?;
         let file = self.graph.nodes.lookup(self.graph.nodes.top(), &name);
-        self.remove(file, false)
+        Ok(Some(file).filter(|&file| !self.is_directory(file)))
     }
 
     fn remove_extras(&mut self, owner: NodeId) -> Result<(), Failure> {
-        let extras = self
-            .graph
-            .notes
-            .get(&owner)
-            .map(|notes| [&notes.cleaned_with[..], &notes.side_effects].concat());
+        let extras = self.graph.notes.get(&owner).map(|notes| notes.cleaned_with.clone());
         extras.into_iter().flatten().try_for_each(|extra| self.remove(extra, true))
     }
 

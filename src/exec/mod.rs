@@ -34,6 +34,7 @@ mod sighted;
 mod sign;
 mod state;
 mod task;
+mod toolchain;
 mod walk;
 
 use std::rc::Rc;

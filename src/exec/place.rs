@@ -4,7 +4,7 @@ use bstr::BString;
 
 use super::task::Place;
 use super::{Build, Event, Failure};
-use crate::graph::{NodeId, path};
+use crate::graph::{NodeId, RuleId, path};
 use crate::store::disk::{Stat, is_absence};
 
 const SAVED_SUFFIX: &[u8] = b".cons-saved";
@@ -73,6 +73,21 @@ impl Build<'_> {
         let made = [node, source].into_iter().find(|&it| self.graph.nodes.rule(it).is_some());
         made.or_else(|| self.graph.places_of(node).into_iter().find(|&place| self.is_file(place)))
             .unwrap_or(source)
+    }
+
+    /// The source of `rule` that `file` is, under this name or through a symbolic link.
+    pub(super) fn source_behind(&mut self, file: NodeId, rule: RuleId) -> Option<NodeId> {
+        let stat = self.stat(file).ok()?;
+        self.graph.rules[rule].sources.clone().into_iter().find(|&source| {
+            let source = self.original_place(source);
+            let real =
+                |node| path::as_path(&self.graph.nodes.absolute_path(node)).canonicalize().ok();
+            let (directory, name) =
+                (self.graph.nodes.directory_of(file), self.graph.nodes.name(file));
+            let is_it = || real(source) == real(directory).map(|it| it.join(path::as_path(name)));
+            let is_link = self.files.known_stat(source).is_none_or(|it| it.is_same_file(&stat));
+            is_link && is_it()
+        })
     }
 
     /// Why a file wasn't found, where the reason is not that it is absent.

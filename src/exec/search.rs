@@ -9,9 +9,10 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 use super::discover::{Discovery, Input, Origin};
+use super::task::Place;
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
-use crate::graph::{NodeId, Reader, Recipe, ScannerId, Table, define_id};
+use crate::graph::{NodeId, Reader, Recipe, ScannerId, Table, define_id, path};
 use crate::scan::{Flags, Style};
 use crate::store::record::{Include, Scan};
 
@@ -322,6 +323,9 @@ impl Build<'_> {
                 None => {}
             }
             found.others.extend(resolved.other);
+            if place == node && !include.style.is_angled() && !self.graph.repositories.is_empty() {
+                self.link_beside_includer(route, node, resolved.signed.or(resolved.other))?;
+            }
             if place != node && !include.style.is_angled() {
                 found.others.extend(self.neighbour_in_repository(node, place, &name(self))?);
             }
@@ -338,17 +342,56 @@ impl Build<'_> {
     ) -> Result<Resolved, Failure> {
         let near = self.find_on(beside.as_slice(), name)?;
         let path = if beside.is_some() { &route.quote_path } else { &route.angle_path };
-        let real = if near.is_some() { near } else { self.find_on(path, name)? };
+        let by_name = if near.is_some() { near } else { self.find_on(path, name)? };
+        let real = by_name.or_else(|| self.find_past_links(beside.iter().chain(path), name));
         let signed = match near {
             _ if !style.is_seen_by_cons() => None,
             None if *path != route.signed_path => self.find_on(&route.signed_path, name)?,
-            _ => real,
+            _ => by_name,
         };
         let is_wanted = |&file: &NodeId| !self.graph.is_ignored(file);
         Ok(Resolved {
             signed: signed.filter(is_wanted),
             other: real.filter(|&real| Some(real) != signed).filter(is_wanted),
         })
+    }
+
+    /// A linked header that is only in a repository's build directory is out of the compiler's
+    /// sight, if the file that includes it is here and no flag names that directory.
+    fn link_beside_includer(
+        &mut self,
+        route: &Route,
+        includer: NodeId,
+        header: Option<NodeId>,
+    ) -> Result<(), Failure> {
+        let directory = self.graph.nodes.directory_of(includer);
+        if let Some(header) = header
+            && !self.options.is_dry_run
+            && !route.quote_path.contains(&directory)
+            && self.graph.source_of(header) != header
+            && !self.graph.is_derivable(header)
+            && self.actual_place(header) != header
+            && let Some(original) = Some(self.original_place(header)).filter(|&it| self.is_file(it))
+        {
+            self.bring_in(original, header)?;
+            self.progress[header].place = Some(Place::at(header));
+        }
+        Ok(())
+    }
+
+    /// For the compiler, `..` after a symbolic link leads to the parent of what it points to.
+    fn find_past_links<'p>(
+        &mut self,
+        directories: impl Iterator<Item = &'p NodeId>,
+        name: &[u8],
+    ) -> Option<NodeId> {
+        let nodes = &mut self.graph.nodes;
+        let mut directories = directories.take_while(|_| name.starts_with(b"../"));
+        let file = directories.find_map(|&directory| {
+            let file = path::join(&nodes.absolute_path(directory), name);
+            path::as_path(&file).canonicalize().ok().filter(|file| file.is_file())
+        })?;
+        Some(nodes.lookup(nodes.top(), path::as_bytes(&file)))
     }
 
     /// The compiler looks beside a repository's file first, even where this tree has a header of

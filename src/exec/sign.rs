@@ -45,7 +45,12 @@ impl Build<'_> {
             Some(stored) => stored,
             None => match (self.facts(place, false), self.stat(place)) {
                 (Ok(facts), _) => facts.digest,
-                (Err(_), _) if self.graph.nodes.rule(node).is_some() => Digest::default(),
+                (Err(_), _)
+                    if self.graph.nodes.rule(node).is_some()
+                        || self.graph.writers.contains_key(&node) =>
+                {
+                    Digest::default()
+                }
                 // A program may be runnable without being readable.
                 (Err(_), Ok(stat)) if !self.is_ours(place) => Digest::fast(
                     format!("{} {}", stat.identity.size, stat.identity.modified).as_bytes(),

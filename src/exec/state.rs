@@ -131,7 +131,7 @@ impl Build<'_> {
     fn warn_of_damage(&mut self, path: &[u8], complaint: &str) {
         if !std::mem::replace(&mut self.state.has_warned, true) {
             let path = bstr::BStr::new(path);
-            let warning = format!("\"{path}\" {complaint}; what it vouched for will be rebuilt");
+            let warning = format!("\"{path}\" {complaint}; what it vouched for may be rebuilt");
             self.observer.notice(Event::Warning(warning));
         }
     }

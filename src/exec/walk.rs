@@ -9,7 +9,7 @@ use std::collections::VecDeque;
 use bstr::{BString, ByteSlice};
 
 use super::run::interrupt;
-use super::task::{Status, Subject, TaskId, Wait};
+use super::task::{Place, Status, Subject, TaskId, Wait};
 use super::{Build, Ending, Event, Failure, GoalStatus};
 use crate::graph::{Goal, Kind, NodeId, RuleId};
 
@@ -313,6 +313,9 @@ impl Build<'_> {
         if self.graph.nodes.rule(source).is_some() && !self.need(id, source, need)? {
             return Ok(false);
         }
+        if !self.graph.writers.is_empty() && !self.need_writers(id, node)? {
+            return Ok(false);
+        }
         if need == Need::Required {
             self.trace(node, self.level_below(&self.tasks[id]));
         }
@@ -329,6 +332,24 @@ impl Build<'_> {
         self.progress[node].status = Status::Failed;
         self.tasks[id].has_failed_input = true;
         Ok(false)
+    }
+
+    /// Whether the targets that write `file` as a side effect are ready, unless this task is one.
+    fn need_writers(&mut self, id: TaskId, file: NodeId) -> Result<bool, Halt> {
+        let Some(writers) = self.graph.writers.get(&file).cloned() else { return Ok(true) };
+        if matches!(self.tasks[id].subject, Subject::Target(own, _) if writers.contains(&own)) {
+            return Ok(true);
+        }
+        let mut are_ready = true;
+        for writer in writers {
+            if self.graph.nodes.rule(writer).is_some() {
+                are_ready &= self.need(id, writer, Need::Optional)?
+                    || self.tasks[id].dropped.contains(&writer);
+            }
+        }
+        self.files.forget(file);
+        self.progress.slot(file).place = self.options.is_dry_run.then(|| Place::at(file));
+        Ok(are_ready)
     }
 
     /// A command may write files that no rule mentions, so whatever must come after one is
@@ -359,7 +380,9 @@ impl Build<'_> {
 
     /// Gives a file its final status, and wakes the tasks that waited only for it.
     pub(super) fn finish(&mut self, node: NodeId, mut status: Status) {
+        let is_new = !matches!(self.progress.slot(node).status, Status::Current | Status::Built);
         if status != Status::Failed
+            && is_new
             && let Err(failure) = self.run_after_build(node)
         {
             self.report(&failure);
@@ -380,6 +403,12 @@ impl Build<'_> {
 
     pub(super) fn fail(&mut self, target: NodeId, failure: &Failure) {
         self.report(failure);
+        // Cons's words for these name no target, and with `-k` nothing that follows does.
+        if self.options.keeps_going
+            && matches!(failure, Failure::TextReturnedFalse | Failure::CodeDied { .. })
+        {
+            self.report(&Failure::Status { target: self.path(target).to_owned(), status: 1 });
+        }
         if interrupt::received().is_none() && !matches!(failure, Failure::CodeExited(_)) {
             self.observer.notice(Event::NotMade { path: self.graph.nodes.path(target), failure });
         }

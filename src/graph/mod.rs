@@ -50,6 +50,8 @@ pub struct Graph {
     pub file_scanners: HashMap<(EnvironmentId, NodeId), ScannerId>,
     /// What the scripts said about single targets, which is rare enough to be kept aside.
     pub notes: HashMap<NodeId, Notes>,
+    /// Each `SideEffect` file, with the targets that write it.
+    pub writers: HashMap<NodeId, Vec<NodeId>>,
     /// Each build directory with the source directory that it mirrors.
     pub links: IndexMap<NodeId, NodeId, RandomState>,
     pub repositories: Vec<NodeId>,
@@ -113,6 +115,7 @@ impl Graph {
             scanners: Table::default(),
             file_scanners: HashMap::default(),
             notes: HashMap::default(),
+            writers: HashMap::default(),
             links: IndexMap::default(),
             repositories: Vec::new(),
             aliases: IndexMap::default(),
@@ -148,7 +151,8 @@ impl Graph {
             earlier.declarations.extend(rule.declarations);
             return Ok(());
         }
-        let same_way = earlier.recipe == rule.recipe || role == Role::Install;
+        let way = |id: RecipeId| (self.recipes[id].environment, self.recipes[id].likeness);
+        let same_way = way(earlier.recipe) == way(rule.recipe) || role == Role::Install;
         if same_way && earlier.sources == rule.sources { Ok(()) } else { Err(target) }
     }
 

@@ -87,10 +87,23 @@ struct Shell {
     open: Vec<u8>,
     after_backslash: bool,
     previous: u8,
+    /// The script's text so far.
+    text: Vec<u8>,
+    /// The second shell that reads the open quotation, as in `sh -c '...'`, and that quotation's depth.
+    inner: Option<(Box<Shell>, usize)>,
 }
 
-impl Quoting for Shell {
-    fn read(&mut self, byte: u8) {
+/// Whether the word that follows `text` is itself a script.
+fn precedes_script(text: &[u8]) -> bool {
+    let mut words = text.rsplit(|byte| b" \t;&|(".contains(byte)).filter(|word| !word.is_empty());
+    match (words.next(), words.next().map(|word| super::path::split(word).1)) {
+        (Some([b'-', .., b'c']), Some(b"sh" | b"bash" | b"dash" | b"ksh" | b"zsh")) => true,
+        (last, _) => last == Some(b"eval"),
+    }
+}
+
+impl Shell {
+    fn follow_quotes(&mut self, byte: u8) {
         let previous = std::mem::replace(&mut self.previous, byte);
         if std::mem::take(&mut self.after_backslash) {
             self.previous = 0;
@@ -107,8 +120,35 @@ impl Quoting for Shell {
             _ => {}
         }
     }
+}
+
+impl Quoting for Shell {
+    fn read(&mut self, byte: u8) {
+        let depth = self.open.len();
+        self.follow_quotes(byte);
+        match &mut self.inner {
+            Some((_, its_depth)) if self.open.len() < *its_depth => self.inner = None,
+            Some((inner, _)) if !self.after_backslash => inner.read(byte),
+            None if self.open.len() > depth
+                && b"'\"".contains(&byte)
+                && precedes_script(&self.text) =>
+            {
+                self.inner = Some((Box::default(), self.open.len()))
+            }
+            _ => {}
+        }
+        self.text.push(byte);
+    }
 
     fn write(&mut self, word: &[u8], line: &mut Vec<u8>) {
+        let mut requoted = Vec::new();
+        let word = match &mut self.inner {
+            Some((inner, depth)) if *depth == self.open.len() => {
+                inner.write(word, &mut requoted);
+                &requoted
+            }
+            _ => word,
+        };
         self.previous = 0;
         if is_ordinary(word) {
             self.after_backslash = false;
@@ -176,6 +216,9 @@ mod tests {
         check(shell_line, "cat \"NAME\"", "$x\"", r#"cat "\$x\"""#);
         check(shell_line, "echo \"$(cat NAME)\"", "a;b", "echo \"$(cat 'a;b')\"");
         check(shell_line, "echo `cat NAME`", "a`b", r"echo `cat 'a\`b'`");
+        check(shell_line, "sh -c 'cat NAME'", "a;b", r"sh -c 'cat '\''a;b'\'''");
+        check(shell_line, r#"sh -ec "cat \"NAME\"""#, "$x", r#"sh -ec "cat \"\\\$x\"""#);
+        check(shell_line, "sh -c 'true' 'NAME'", "a b", "sh -c 'true' 'a b'");
         check(shell_line, "echo \"it's\" NAME", "a b", "echo \"it's\" 'a b'");
     }
 

@@ -165,7 +165,7 @@ fn position(index: isize, count: usize) -> Option<usize> {
     (position < count).then_some(position)
 }
 
-/// Adds a file's name, which must not be taken for a flag where it starts an argument.
+/// Adds a file's name, which must not be taken for a flag or a response file where it starts an argument.
 fn push_name(pieces: &mut Vec<Piece>, name: Vec<u8>) {
     let starts_argument = match pieces.last() {
         Some(Piece::Text(text)) => {
@@ -176,7 +176,9 @@ fn push_name(pieces: &mut Vec<Piece>, name: Vec<u8>) {
         None => true,
     };
     match name.first() {
-        Some(b'-') if starts_argument => pieces.push(Piece::Word([b"./", &name[..]].concat())),
+        Some(b'-' | b'@') if starts_argument => {
+            pieces.push(Piece::Word([b"./", &name[..]].concat()))
+        }
         Some(_) => pieces.push(Piece::Word(name)),
         None => {}
     }

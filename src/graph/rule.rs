@@ -57,6 +57,8 @@ pub struct Recipe {
     pub environment: EnvironmentId,
     pub role: Role,
     pub action: Action,
+    /// The same for two recipes that differ only in the script that declared them.
+    pub likeness: u128,
     /// Scans each source.
     pub scanner: Option<ScannerId>,
     pub include_path: SearchPath,

@@ -35,6 +35,8 @@ pub struct Template {
     pub parts: Vec<Part>,
     /// The text outside `%( %)`.
     pub signed: BString,
+    /// The first `%{SOURCES[` or `%{TARGETS[` that leads to no index, and so stayed text.
+    pub bad_subscript: Option<BString>,
 }
 
 #[derive(Clone, Debug)]
@@ -76,8 +78,9 @@ pub enum Portion {
 
 impl Template {
     pub fn parse(text: &[u8]) -> Self {
-        let mut parser = Parser { rest: text, unsigned_depth: 0 };
-        Self { source: text.into(), parts: parser.parts(0).0, signed: strip_unsigned(text).into() }
+        let mut parser = Parser { rest: text, unsigned_depth: 0, bad_subscript: None };
+        let (parts, signed) = (parser.parts(0).0, strip_unsigned(text).into());
+        Self { source: text.into(), parts, signed, bad_subscript: parser.bad_subscript }
     }
 }
 
@@ -107,6 +110,7 @@ pub fn strip_unsigned(text: &[u8]) -> Vec<u8> {
 struct Parser<'a> {
     rest: &'a [u8],
     unsigned_depth: usize,
+    bad_subscript: Option<BString>,
 }
 
 impl Parser<'_> {
@@ -136,6 +140,11 @@ impl Parser<'_> {
                 Some(5) => parts.push(Part::IncludeFlags),
                 Some(6) => parts.push(Part::LibraryFlags),
                 _ => {
+                    if after.starts_with(b"{SOURCES[") || after.starts_with(b"{TARGETS[") {
+                        let end = || after.find_byte(b'}').map_or(after.len(), |brace| brace + 1);
+                        self.bad_subscript
+                            .get_or_insert_with(|| [b"%", &after[..end()]].concat().into());
+                    }
                     push_text(&mut parts, b"%");
                     self.rest = after;
                 }

@@ -23,6 +23,7 @@ fn reason(cause: &Cause) -> String {
         Cause::NeverFinished => "no finished build of it is on record".into(),
         Cause::AlwaysBuilt => "it is marked AlwaysBuild".into(),
         Cause::Edited => "it was changed after it was built".into(),
+        Cause::ModeChanged => "the mode of its source changed".into(),
         Cause::RecordLost => "the record of its last build was lost".into(),
         Cause::Disturbed => "an input changed while its command last ran".into(),
         Cause::Sibling(name) => format!("its command also makes \"{name}\", which is out of date"),

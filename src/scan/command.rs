@@ -38,7 +38,7 @@ const WRAPPERS: &[&str] = &[
 ];
 /// Programs whose first operand is a script.
 const INTERPRETERS: &[&str] =
-    &["bash", "dash", "lua", "perl", "python", "python2", "python3", "ruby", "sh", "tclsh"];
+    &[".", "bash", "dash", "lua", "perl", "python", "python2", "python3", "ruby", "sh", "tclsh"];
 /// Programs whose script follows `-f`.
 const FILTERS: &[&str] = &["awk", "gawk", "mawk", "nawk", "sed"];
 const KEYWORDS: &[&str] = &["!", "{", "do", "elif", "else", "if", "then", "until", "while"];
@@ -50,6 +50,8 @@ pub struct ShellLine {
     /// The files that `>` writes.
     pub written: Vec<Vec<u8>>,
     pub variables: Vec<Vec<u8>>,
+    /// The files whose text becomes part of the line, as in `` `cat flags` ``.
+    pub quoted_files: Vec<Vec<u8>>,
 }
 
 /// One program with its arguments.
@@ -64,6 +66,15 @@ pub struct SimpleCommand {
 }
 
 impl SimpleCommand {
+    /// The operand of `sh -c`.
+    fn inline_script(&self) -> Option<&[u8]> {
+        let call = self.words.windows(3).find(|words| {
+            matches!(path::split(&words[0]).1, b"sh" | b"bash" | b"dash")
+                && matches!(words[1][..], [b'-', .., b'c'])
+        });
+        call.map(|words| &words[2][..])
+    }
+
     /// The path that one of its words means from where the line started.
     pub fn locate(&self, name: &[u8]) -> Vec<u8> {
         locate(&self.directory, name)
@@ -82,8 +93,27 @@ impl ShellLine {
     pub fn from_arguments(words: Vec<Vec<u8>>) -> Self {
         let spellings = words.iter().map(|word| quote::shell_word(word)).collect();
         let command = SimpleCommand { words, spellings, directory: b".".to_vec() };
-        let commands = Vec::from_iter(Some(command).filter(|command| !command.words.is_empty()));
-        Self { commands, ..Self::default() }
+        let mut line = Self::default();
+        line.add(command);
+        line
+    }
+
+    fn add(&mut self, command: SimpleCommand) {
+        let Some((program, operands)) = command.words.split_first() else { return };
+        if program == b"printenv" {
+            self.variables.extend_from_slice(operands);
+        }
+        let script =
+            command.inline_script().map(|text| Self::parse(text).started_in(&command.directory));
+        self.commands.push(command);
+        script.into_iter().for_each(|script| self.absorb(script));
+    }
+
+    fn absorb(&mut self, other: Self) {
+        self.commands.extend(other.commands);
+        self.written.extend(other.written);
+        self.variables.extend(other.variables);
+        self.quoted_files.extend(other.quoted_files);
     }
 
     /// The same line, started in `directory`.
@@ -91,6 +121,7 @@ impl ShellLine {
         for command in &mut self.commands {
             command.directory = locate(directory, &command.directory);
         }
+        self.quoted_files.iter_mut().for_each(|file| *file = locate(directory, file));
         self
     }
 
@@ -135,8 +166,10 @@ impl ShellLine {
     /// `list`. Nothing else of the line is kept, so nothing else of it runs twice.
     pub fn header_listing(&self, sources: &[Vec<u8>], list: &[u8]) -> Option<Vec<u8>> {
         let is_source = |word: &Vec<u8>| sources.iter().any(|it| word.ends_with(path::split(it).1));
-        let command = self.commands.iter().find(|SimpleCommand { words, .. }| {
-            words.iter().any(is_source)
+        let command = self.commands.iter().find(|command| {
+            let words = &command.words;
+            command.inline_script().is_none()
+                && words.iter().any(is_source)
                 && words.iter().any(|word| word == b"-c" || is_compiler(word))
         })?;
         let mut words = command.spellings.iter();
@@ -177,7 +210,7 @@ impl ShellLine {
                 let found = if is_on_path { program.to_vec() } else { command.locate(program) };
                 programs.push((found, is_on_path));
                 let name = path::split(program).1;
-                if is_among(name, INTERPRETERS) {
+                if is_among(name, INTERPRETERS) && command.inline_script().is_none() {
                     programs.extend(operands.next().map(|script| (command.locate(script), false)));
                 } else if is_among(name, FILTERS) {
                     let scripts = command.words.windows(2).filter(|pair| pair[0] == b"-f");
@@ -235,11 +268,14 @@ impl Splitter {
         // The first closing mark ends it, so substitutions never nest here.
         let inner = &text[opening..];
         let end = inner.find_byte(closing).unwrap_or(inner.len());
-        let ShellLine { commands, written, variables } =
+        let inner =
             ShellLine::parse(&inner[..end].replace("$(", " ;")).started_in(self.directory());
-        self.line.commands.extend(commands);
-        self.line.written.extend(written);
-        self.line.variables.extend(variables);
+        for command in inner.commands.iter().filter(|command| command.words[0] == b"cat") {
+            self.line
+                .quoted_files
+                .extend(command.words[1..].iter().map(|file| command.locate(file)));
+        }
+        self.line.absorb(inner);
         text.len().min(opening + end + 1)
     }
 
@@ -280,7 +316,7 @@ impl Splitter {
             let operand = words.find(|word| !word.starts_with(b"-"));
             self.directory = Some(command.locate(operand.map_or(UNKNOWN, |name| name)));
         }
-        self.line.commands.extend(Some(command).filter(|command| !command.words.is_empty()));
+        self.line.add(command);
     }
 
     fn enter_subshell(&mut self) {
@@ -321,6 +357,7 @@ mod tests {
         );
         check("(cd a; cd b && ../x); ./y; awk -f z.awk", "cd cd a/b/../x ./y awk z.awk", "");
         check("timeout 9m nice -n 10 make; 7z a", "timeout nice make 7z", "");
+        check("sh -c 'cd d; ./x $V'; . ./y; printenv W", "sh cd d/./x . ./y printenv", "V W");
         check("if test -f a; then <in sort; fi", "test sort fi", "");
     }
 }

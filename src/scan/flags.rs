@@ -22,6 +22,8 @@ pub struct Flags {
     pub prefers_archives: bool,
     /// Archives, objects, linker scripts and response files that are named by their path.
     pub files: Vec<Vec<u8>>,
+    /// Those of `files` that hold more flags.
+    pub response_files: Vec<Vec<u8>>,
 }
 
 /// What an option's operand is.
@@ -35,6 +37,7 @@ enum Meaning {
     LibraryDirectory,
     Library,
     File,
+    MoreFlags,
 }
 
 /// The first spelling that starts a word decides.
@@ -53,7 +56,7 @@ const OPTIONS: &[(&str, Meaning)] = &[
     ("--library-directory=", Meaning::LibraryDirectory),
     ("-l", Meaning::Library),
     ("--library=", Meaning::Library),
-    ("@", Meaning::File),
+    ("@", Meaning::MoreFlags),
     ("-T", Meaning::File),
     ("--script=", Meaning::File),
     ("--version-script=", Meaning::File),
@@ -66,9 +69,21 @@ const OPTIONS: &[(&str, Meaning)] = &[
     ("-fprofile-use=", Meaning::File),
 ];
 
-/// Options that change the search for headers in ways that only the compiler knows.
-const OPAQUE_OPTIONS: &[&str] =
-    &["@", "--sysroot", "-isysroot", "-iprefix", "-iwithprefix", "-I=", "-I-", "-specs", "--specs"];
+/// Words that change the search for headers in ways that only the compiler knows.
+const OPAQUE_OPTIONS: &[&str] = &[
+    "@",
+    "--sysroot",
+    "-isysroot",
+    "-iprefix",
+    "-iwithprefix",
+    "-I=",
+    "-I-",
+    "-specs",
+    "--specs",
+    "CPATH=",
+    "C_INCLUDE_PATH=",
+    "CPLUS_INCLUDE_PATH=",
+];
 
 impl Flags {
     pub fn parse(lines: &[ShellLine], environment: &ProcessEnvironment) -> Self {
@@ -94,6 +109,7 @@ impl Flags {
                             Meaning::Forced => &mut flags.forced_includes,
                             Meaning::LibraryDirectory => &mut flags.library_directories,
                             Meaning::File => &mut flags.files,
+                            Meaning::MoreFlags => &mut flags.response_files,
                             Meaning::Library => {
                                 flags.libraries.push(operand.to_vec());
                                 continue;
@@ -110,6 +126,8 @@ impl Flags {
                 }
             }
         }
+        flags.response_files.extend(lines.iter().flat_map(|line| line.quoted_files.clone()));
+        flags.files.extend_from_slice(&flags.response_files);
         let from =
             |name: &'static str| environment.directories(name.as_bytes()).map(<[u8]>::to_vec);
         let by_language = ["C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH", "OBJC_INCLUDE_PATH"]
@@ -125,6 +143,12 @@ impl Flags {
     }
 }
 
+/// Whether a compiler's wrapper, whose text this is, may add to the search for headers.
+pub fn adds_header_flags(script: &[u8]) -> bool {
+    let marks = ["-I", "-include", "-isystem", "-iquote", "--sysroot", "CPATH", "INCLUDE_PATH"];
+    script.starts_with(b"#!") && marks.iter().any(|mark| script.contains_str(mark))
+}
+
 fn hides_headers(word: &[u8]) -> bool {
     word.contains_str(UNKNOWN) || OPAQUE_OPTIONS.iter().any(|option| word.starts_with_str(option))
 }
@@ -133,7 +157,7 @@ fn hides_headers(word: &[u8]) -> bool {
 fn unwrap_passed_on(word: &[u8]) -> Vec<&[u8]> {
     match word {
         [b'-', b'W', b'l' | b'p', b',', list @ ..] => list.split(|&byte| byte == b',').collect(),
-        b"-Xlinker" | b"-Xpreprocessor" => Vec::new(),
+        b"-Xlinker" | b"-Xpreprocessor" | b"-Xclang" => Vec::new(),
         _ => vec![word],
     }
 }

@@ -9,5 +9,5 @@ mod flags;
 mod includes;
 
 pub use command::{ShellLine, SimpleCommand, TOOL_VARIABLES, UNKNOWN, is_compiler, locate};
-pub use flags::Flags;
+pub use flags::{Flags, adds_header_flags};
 pub use includes::{Includes, Style};

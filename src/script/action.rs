@@ -7,7 +7,7 @@ use super::names::flatten;
 use super::objects::{ACTION, Type};
 use super::world::World;
 use crate::graph::template::strip_unsigned;
-use crate::graph::{Action, Directory, Echo, Id, Step, Template, Work};
+use crate::graph::{Action, Directory, Echo, Step, Template, Work};
 use crate::lang::{Hash, Result, Unwind, Value};
 
 /// How many lists of actions may lie inside one another; a list that holds itself ends here.
@@ -31,8 +31,8 @@ impl ActionReader<'_> {
         }
         match value {
             _ if let Some(code) = value.as_code() => {
+                self.note(b'&', &code.address().to_le_bytes());
                 let code = self.world.code_id(code);
-                self.note(b'&', &code.index().to_le_bytes());
                 self.action.steps.push(Step::new(Work::Code(code), Echo::Nothing));
             }
             _ if let Some(options) = ACTION.options_of(value) => {
@@ -80,7 +80,7 @@ impl ActionReader<'_> {
                 .signed_text
                 .get_or_insert_default()
                 .extend([&strip_unsigned(&text)[..], b"\0"].concat());
-            templates.push(Template::parse(&text));
+            templates.push(self.template(&text)?);
         }
         self.note(b';', b"");
         self.action.steps.push(Step::new(Work::Arguments(templates), Echo::Command));
@@ -119,7 +119,13 @@ impl ActionReader<'_> {
         }
         let names = flatten(Some(options.get("varlist")).filter(Value::is_defined));
         for name in bstr::join(" ", names.iter().map(Value::to_text)).fields() {
-            let value = strip_unsigned(&self.expand(&[b"%", name].concat())?);
+            let value = self.environment.variables.get(name);
+            let is_nested = flatten([value.clone()]).iter().any(Value::is_reference);
+            let value = if is_nested {
+                spell_out(&value, 0)
+            } else {
+                strip_unsigned(&self.expand(&[b"%", name].concat())?)
+            };
             self.action.variables.push((name.into(), value.into()));
         }
         if options.get("batch_key").is_true() {
@@ -137,20 +143,38 @@ impl ActionReader<'_> {
         Ok(())
     }
 
-    fn read_text(&mut self, text: &[u8]) -> Result<()> {
-        let text = self.expand(text)?;
+    fn template(&self, text: &[u8]) -> Result<Template> {
+        let template = Template::parse(text);
+        let Some(subscript) = &template.bad_subscript else { return Ok(template) };
+        Err(Unwind::error(format!("\"{subscript}\" has no valid index or slice"))
+            .with_hint("write `%{SOURCES[0]}` for one file, or `%{SOURCES[1..-1]}` for several"))
+    }
+
+    /// Whether a line of `text` starts with an empty variable, as in `%CC -O2` with no `CC`.
+    fn lacks_program(&self, text: &[u8], line: usize) -> bool {
+        const NOTHING: &[u8] = b"\0";
+        let mark = |name: &[u8]| {
+            self.environment.variables.get(name).to_bytes().is_empty().then(|| NOTHING.to_vec())
+        };
+        let marked = self.environment.expand_with(text, &mark).unwrap_or_default();
+        let line = marked.lines().nth(line).unwrap_or_default();
+        line.split(|&byte| byte == b'-').next().is_some_and(|start| start.contains_str("\0 "))
+    }
+
+    fn read_text(&mut self, written: &[u8]) -> Result<()> {
+        let text = self.expand(written)?;
         self.note(b'"', &text);
         self.action.signed_text.get_or_insert_default().extend(signed_text(&text));
-        for line in text.lines().map(<[u8]>::trim_ascii).filter(|line| !line.is_empty()) {
-            let marks = line.iter().take_while(|byte| b"@- \t".contains(byte)).count();
-            let (marks, line) = line.split_at(marks);
+        let lines = text.lines().map(<[u8]>::trim_ascii).enumerate();
+        for (number, line) in lines.filter(|(_, line)| !line.is_empty()) {
+            let span = |marks: &[u8]| line.iter().take_while(|byte| marks.contains(byte)).count();
+            let (plain, with_dash) = (span(b"@ \t"), span(b"@- \t"));
+            // A flag that has moved to the front must not make the command's failure pass.
+            let is_flag = with_dash > plain && self.lacks_program(written, number);
+            let (marks, line) = line.split_at(if is_flag { plain } else { with_dash });
             let work = match line.strip_prefix(b"[perl]") {
-                Some(code) => {
-                    let script = self.world.reading.script;
-                    self.note(b'$', &script.index().to_le_bytes());
-                    Work::Text(Template::parse(code), script)
-                }
-                None => Work::Line(Template::parse(line)),
+                Some(code) => Work::Text(self.template(code)?, self.world.reading.script),
+                None => Work::Line(self.template(line)?),
             };
             let echo = if marks.contains(&b'@') { Echo::Nothing } else { Echo::Command };
             let (ignores_status, is_plain) = (marks.contains(&b'-'), marks.is_empty());
@@ -158,6 +182,20 @@ impl ActionReader<'_> {
         }
         Ok(())
     }
+}
+
+/// A structure as text with no addresses in it, which would differ from run to run.
+fn spell_out(value: &Value, depth: usize) -> Vec<u8> {
+    const DEEPEST: usize = 6;
+    let members = match value {
+        Value::ArrayRef(array) if depth < DEEPEST => array.values(),
+        Value::HashRef(hash) if depth < DEEPEST => hash.flatten(),
+        _ => {
+            return value.reference_type().map_or_else(|| value.to_bytes().into_owned(), Vec::from);
+        }
+    };
+    let members = members.iter().map(|member| spell_out(member, depth + 1));
+    [b"(", &bstr::join(", ", members)[..], b")"].concat()
 }
 
 /// What Cons signs: the text less its `%( %)` spans, and less each `@` in a line's first column

@@ -39,6 +39,23 @@ impl Declaring<'_> {
         {
             return self.keywords(shape, keywords);
         }
+        let is_key = |index: usize, keys: &[&str]| {
+            values
+                .get(index)
+                .is_some_and(|value| keys.iter().any(|key| *value.to_bytes() == *key.as_bytes()))
+        };
+        if shape == Shape::Target
+            && values.len() == 4
+            && is_key(0, TARGET_KEYS)
+            && is_key(2, SOURCE_KEYS)
+            && !self.world.knows(&values[2].to_bytes())
+        {
+            return Err(Unwind::error(format!(
+                "{} was given a list, and keywords go in braces",
+                self.method()
+            ))
+            .with_hint("write `({ target => ..., source => ... })`"));
+        }
         let action = if shape == Shape::TargetAndAction {
             values.pop().unwrap_or_default()
         } else {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use bstr::ByteSlice;
 
-use super::commands::names_in;
+use super::commands::{names_in, unescaped};
 use super::names::{flatten, name_text};
 use super::objects::{Type, check_options};
 use super::world::{Pairs, Script, World};
@@ -169,7 +169,10 @@ fn pending_scripts(
     });
     let mut scripts = Vec::new();
     for name in names {
-        let node = world.file(interpreter, name)?;
+        let literal = world.node(name);
+        let is_literal = !name.contains(&b'%') || world.original(literal).is_some();
+        let node =
+            world.file(interpreter, &if is_literal { name.to_vec() } else { unescaped(name) })?;
         let filters = &world.invocation.script_filters;
         if filters.is_empty()
             || filters.iter().any(|filter| filter.is_match(world.graph.nodes.path(node)))

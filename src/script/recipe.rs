@@ -40,6 +40,11 @@ impl World {
             object => Some(self.scanner(environment, object)?),
         };
         identity.extend(scanner.iter().flat_map(|scanner| scanner.index().to_le_bytes()));
+        let likeness = xxhash_rust::xxh3::xxh3_128(&identity);
+        // Code runs with the names of the script that declared it.
+        if action.steps.iter().any(|step| matches!(step.work, Work::Text(..) | Work::Code(_))) {
+            identity.extend(self.reading.script.index().to_le_bytes());
+        }
         let key = fixed_key.map_or(identity, <[u8]>::to_vec);
         if let Some(&known) = self.environments[id].recipes.get(&key) {
             return Ok(known);
@@ -49,6 +54,7 @@ impl World {
             environment: id,
             role: builder.role,
             action,
+            likeness,
             scanner,
             include_path: self.spelled_path(environment, "CPPPATH", "INCDIR")?,
             library_path: self.spelled_path(environment, "LIBPATH", "LIBDIR")?,

@@ -3,12 +3,20 @@
 use foldhash::{HashMap, HashSet};
 
 use super::world::World;
-use crate::graph::{Graph, NodeId, Role};
+use crate::graph::{Graph, Mark, NodeId, Recipe, Role};
 use crate::lang::Result;
 
 impl World {
     pub fn settle(&mut self) -> Result<()> {
         pass_ignored_files_to_objects(&mut self.graph);
+        keep_writers_from_cache(&mut self.graph);
+        for (goal, mark) in std::mem::take(&mut self.marked_goals) {
+            for node in self.graph.resolve(&goal) {
+                for file in self.graph.nodes.targets_under(node).into_iter().chain([node]) {
+                    self.graph.nodes.mark(file, mark);
+                }
+            }
+        }
         for (target, environment, builder) in std::mem::take(&mut self.links_without_cxx) {
             if let Some(rule) = self.graph.nodes.rule(target).filter(|_| self.holds_cxx(target)) {
                 self.graph.rules[rule].recipe = self.recipe(&environment, &builder, true)?;
@@ -25,9 +33,40 @@ impl World {
             }
             let rule = self.graph.rule_of(file).filter(|_| seen.insert(file));
             let rule = rule.filter(|rule| self.graph.recipes[rule.recipe].role != Role::Command);
-            pending.extend(rule.into_iter().flat_map(|rule| &rule.sources));
+            if let Some(rule) = rule {
+                pending.extend(&rule.sources);
+                pending.extend(self.libraries_of(&self.graph.recipes[rule.recipe]));
+            }
         }
         false
+    }
+
+    /// The archives on `LIBPATH` that the `-l` flags in `LIBS` may mean.
+    fn libraries_of(&self, recipe: &Recipe) -> Vec<NodeId> {
+        let libraries = &recipe.libraries;
+        let names = libraries.words.iter().filter_map(|word| word.strip_prefix(b"-l"));
+        let files = names.flat_map(|name| {
+            libraries.suffixes.iter().map(move |suffix| [&libraries.prefix, name, suffix].concat())
+        });
+        let on_path = |file: Vec<u8>| {
+            let directories = recipe.library_path.directories.iter();
+            directories.filter_map(move |&directory| self.graph.nodes.find_child(directory, &file))
+        };
+        files.flat_map(on_path).collect()
+    }
+}
+
+/// The cache holds no side effects, so a command must run if another reads one of its own.
+fn keep_writers_from_cache(graph: &mut Graph) {
+    let sources = graph
+        .rules
+        .iter()
+        .take_while(|_| !graph.writers.is_empty())
+        .flat_map(|(_, rule)| &rule.sources);
+    let dependencies = graph.notes.values().flat_map(|notes| &notes.dependencies);
+    let inputs = sources.chain(dependencies.map(|goal| &goal.node));
+    for &writer in inputs.filter_map(|input| graph.writers.get(input)).flatten() {
+        graph.nodes.mark(writer, Mark::NoCache);
     }
 }
 

@@ -4,7 +4,7 @@ use super::commands::{names_in, unescaped};
 use super::names::{flatten, name_text};
 use super::objects::{Type, check_options, named_pairs};
 use super::world::World;
-use crate::graph::{CONSOLE_POOL, Hook, NodeId, parse_jobs};
+use crate::graph::{CONSOLE_POOL, Hook, Mark, NodeId, parse_jobs};
 use crate::lang::{Call, Interpreter, Result, Unwind, Value};
 
 type Values = Result<Vec<Value>>;
@@ -37,6 +37,16 @@ pub fn alias(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
     Ok(flatten([call.value(0)]))
 }
 
+/// Marks files, and all the products that an alias or a directory turns out to stand for.
+pub fn mark(world: &mut World, call: &Call, mark: Mark) -> Values {
+    for name in names_in(call)? {
+        let goal = world.goal(&unescaped(&name));
+        world.graph.nodes.mark(goal.node, mark);
+        world.marked_goals.push((goal, mark));
+    }
+    Ok(Vec::new())
+}
+
 pub fn clean(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
     let [owners, extras] = two_lists(call, "Clean TARGET, EXTRA_FILES")?;
     if extras.iter().any(Vec::is_empty) {
@@ -61,6 +71,7 @@ pub fn side_effect(world: &mut World, _: &mut Interpreter, call: &Call) -> Value
     let files = nodes(world, &files);
     for target in nodes(world, &targets) {
         world.graph.notes.entry(target).or_default().side_effects.extend(&files);
+        files.iter().for_each(|&file| world.graph.writers.entry(file).or_default().push(target));
     }
     Ok(Vec::new())
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, ExitStatus, Output, Stdio};
 
 use bstr::ByteSlice;
 
@@ -73,11 +73,15 @@ impl Trial<'_> {
         let source = path::join(directory, self.source_name());
         std::fs::write(path::as_path(&source), &self.source).map_err(failed)?;
         let lines = self.lines(directory)?;
-        let mut answer = true;
+        let mut status = ExitStatus::default();
         for line in &lines {
-            answer = answer && self.run(line).map_err(failed)?.status.success();
+            if status.success() {
+                status = self.run(line).map_err(failed)?.status;
+            }
         }
-        if !self.world.invocation.writes_nothing {
+        // A compiler that was killed has given no answer to keep.
+        let (answer, was_killed) = (status.success(), status.code().is_none_or(|code| code > 128));
+        if !self.world.invocation.writes_nothing && !was_killed {
             let mut watched = self.files_that_matter(&lines, &source, &process);
             watched.retain(|file| !file.starts_with(directory));
             answers.remember(key, answer, &watched);

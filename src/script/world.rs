@@ -9,7 +9,9 @@ use super::Invocation;
 use super::builder::Builder;
 use super::environment::{Environment, Registered};
 use super::hierarchy::Reading;
-use crate::graph::{CodeId, EnvironmentId, Graph, NodeId, ScannerId, ScriptId, Table, path};
+use crate::graph::{
+    CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
+};
 use crate::lang::{Code, Hash, Namespace, Pattern, Place, Text, Value};
 
 pub type Pairs = Vec<(Text, Value)>;
@@ -38,6 +40,8 @@ pub struct World {
     pub cxx_files: HashSet<NodeId>,
     /// The links that chose the C driver, and may yet turn out to hold C++.
     pub links_without_cxx: Vec<(NodeId, Environment, Builder)>,
+    /// What `AlwaysBuild` and its kin were given, which may be aliases or directories.
+    pub marked_goals: Vec<(Goal, Mark)>,
     /// The variables of every environment, where a method that lookup missed may be a builder.
     pub all_variables: Vec<Hash>,
     /// The `Scanner` objects in use, by their address and the environment's.
@@ -82,6 +86,7 @@ impl World {
             enters_directories: false,
             cxx_files: HashSet::default(),
             links_without_cxx: Vec::new(),
+            marked_goals: Vec::new(),
             all_variables: Vec::new(),
             scanners: HashMap::default(),
             itself: Weak::new(),

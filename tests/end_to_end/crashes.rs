@@ -183,3 +183,13 @@ fn a_cache_entry_cut_or_damaged_anywhere_counts_as_absent() {
     }
     assert!(remake().is_empty(), "the entry was not stored again");
 }
+
+#[test]
+fn a_signal_ends_a_code_action_and_keeps_what_was_finished() {
+    let script = "$env = new cons(); Command $env 'a', 'touch %>';
+        Command $env 'b', 'a', sub { kill_me(); 1 while 1 };
+        sub kill_me { system 'kill -TERM $PPID' }";
+    let tree = Tree::with_files(&[("Construct", script)]);
+    assert_eq!(tree.cons(&["b"]).code, Some(143));
+    assert_eq!(tree.cons(&["a"]).success(), "cons: \"a\" is up-to-date.\n");
+}

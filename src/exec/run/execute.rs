@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::io;
+use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
 use std::sync::mpsc::{self, Sender};
 use std::time::{Instant, SystemTime};
@@ -17,7 +18,7 @@ use crate::exec::{Failure, Output};
 use crate::graph::{ProcessEnvironment, path};
 use crate::scan::depfile;
 use crate::store::Digest;
-use crate::store::disk::Stat;
+use crate::store::disk::{Disk, Stat};
 use crate::store::survey::Reading;
 
 pub struct Execution<'a> {
@@ -50,7 +51,6 @@ impl<'a> Execution<'a> {
 
     fn make(&mut self) -> Result<Option<Made>, Failure> {
         let (job, shared) = (self.job, self.shared);
-        self.refuse_to_install_onto_source()?;
         shared.journal.mark_started(job.targets.iter().map(|target| target.path.as_bytes()))?;
         // A job that is handed back may never get its turn, so until then its old targets stay.
         self.clear_targets(job.is_away)?;
@@ -100,28 +100,13 @@ impl<'a> Execution<'a> {
         }
     }
 
-    /// Through a symbolic link, a target can be its own source. Removing it would lose the file.
-    fn refuse_to_install_onto_source(&self) -> Result<(), Failure> {
-        let Some(JobStep { work: Work::Install { from, to, .. }, .. }) = self.job.steps.first()
-        else {
-            return Ok(());
-        };
-        let real = |file: &[u8]| {
-            path::as_path(&self.shared.top).join(path::as_path(file)).canonicalize().ok()
-        };
-        let (directory, name) = path::split(to);
-        let is_shared = self.job.inputs.iter().any(|input| {
-            self.shared.disk.stat(to).is_ok_and(|stat| stat.is_same_file(&input.stat))
-        });
-        if is_shared
-            && real(from) == real(directory).map(|directory| directory.join(path::as_path(name)))
-        {
-            let cause = io::Error::other("they are the same file");
-            return Err(Failure::Install {
-                from: from.clone().into(),
-                to: to.clone().into(),
-                cause,
-            });
+    /// A kept target that is a hard link, as a former install is, must not be written through.
+    fn detach(&self, target: &[u8]) -> Result<(), Failure> {
+        let disk = &*self.shared.disk;
+        let is_plain = disk.stat_link(target).is_ok_and(|stat| stat.is_regular());
+        let links = || disk.open(target).and_then(|file| file.metadata()).map(|it| it.nlink());
+        if is_plain && links().is_ok_and(|count| count > 1) {
+            disk.copy(target, target).map_err(Failure::file("copy", target))?;
         }
         Ok(())
     }
@@ -129,6 +114,9 @@ impl<'a> Execution<'a> {
     fn clear_targets(&self, keeps_files: bool) -> Result<(), Failure> {
         let disk = &*self.shared.disk;
         for target in &self.job.targets {
+            if target.is_precious && !keeps_files {
+                self.detach(&target.path)?;
+            }
             let removal = if target.is_precious || keeps_files {
                 Err(io::ErrorKind::NotFound.into())
             } else {
@@ -237,6 +225,9 @@ impl<'a> Execution<'a> {
                 Some(signal) => Err(Failure::Signal { target, program, signal }),
                 None => Ok(status.code().unwrap_or(1)),
             },
+            Err(cause) if !path::as_path(&step.directory).is_dir() => {
+                Err(Failure::file("change to", &step.directory)(cause))
+            }
             Err(cause) => {
                 let path = self.job.environment.get(b"PATH").unwrap_or_default().into();
                 Err(Failure::Spawn { target, program, path, cause })
@@ -287,13 +278,16 @@ impl<'a> Execution<'a> {
     }
 
     fn read_depfile(&self) -> Result<Option<Vec<Vec<u8>>>, Failure> {
-        let Some(list) = &self.job.depfile else { return Ok(None) };
-        match self.shared.disk.read(list) {
-            Ok(text) => Ok(Some(depfile::prerequisites(&text))),
-            // An environment's `DEPFILE` also reaches commands that write none.
-            Err(error) if crate::store::disk::is_absence(&error) => Ok(None),
-            Err(error) => Err(Failure::file("read", list)(error)),
-        }
+        self.job.depfile.as_ref().map_or(Ok(None), |list| read_depfile(&*self.shared.disk, list))
+    }
+}
+
+pub fn read_depfile(disk: &dyn Disk, list: &[u8]) -> Result<Option<Vec<Vec<u8>>>, Failure> {
+    match disk.read(list) {
+        Ok(text) => Ok(Some(depfile::prerequisites(&text))),
+        // An environment's `DEPFILE` also reaches commands that write none.
+        Err(error) if crate::store::disk::is_absence(&error) => Ok(None),
+        Err(error) => Err(Failure::file("read", list)(error)),
     }
 }
 

@@ -3,7 +3,7 @@
 //! Commands stay in our process group, so that they keep the terminal and follow Ctrl-Z. They
 //! are found through `/proc`, and orphans come back to us as their subreaper.
 
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, LazyLock, Once};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
@@ -20,9 +20,21 @@ const GRACE: Duration = Duration::from_secs(2);
 /// How long the build has to save. It can be stuck only in a script's code, and the record's
 /// log is whole without it.
 const LAST_WAIT: Duration = Duration::from_secs(5);
+/// How long such code has to end by itself.
+const SCRIPT_WAIT: Duration = Duration::from_millis(300);
 const PAUSE: Duration = Duration::from_millis(10);
 
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+
+static IS_IN_SCRIPT: AtomicBool = AtomicBool::new(false);
+
+/// Runs a script's action, which can be stopped only by ending the process.
+pub fn while_in_script<T>(action: impl FnOnce() -> T) -> T {
+    IS_IN_SCRIPT.store(true, SeqCst);
+    let result = action();
+    IS_IN_SCRIPT.store(false, SeqCst);
+    result
+}
 
 /// The signal that has told the build to stop.
 pub fn received() -> Option<i32> {
@@ -66,7 +78,11 @@ fn stop_descendants() {
     let started = Instant::now();
     let mut asked = HashSet::default();
     while started.elapsed() < GRACE + LAST_WAIT {
-        for process in descendants() {
+        let processes = descendants();
+        if processes.is_empty() && IS_IN_SCRIPT.load(SeqCst) && started.elapsed() > SCRIPT_WAIT {
+            return;
+        }
+        for process in processes {
             let signal = if started.elapsed() > GRACE { Signal::KILL } else { Signal::TERM };
             if (asked.insert(process) || signal == Signal::KILL)
                 && let Some(process) = Pid::from_raw(process as i32)

@@ -14,6 +14,7 @@ mod workers;
 
 #[cfg(feature = "remote")]
 pub use execute::Execution;
+pub use execute::read_depfile;
 pub use job::{
     Cache, Disturbance, Job, JobId, JobStep, Made, Outcome, Request, Target, Watched, Work,
 };

@@ -240,6 +240,15 @@ impl Record {
         self.set_target(name, StoredTarget { target, inputs, learned });
     }
 
+    /// Changes what is known of a target, and keeps its inputs.
+    pub fn amend_target(&mut self, name: NameId, amend: impl FnOnce(&mut Target)) {
+        let Some(&StoredTarget { mut target, inputs, learned }) = self.stored(name) else { return };
+        amend(&mut target);
+        let (inputs, learned) =
+            (self.inputs[inputs.range()].to_vec(), self.learned[learned.range()].to_vec());
+        self.put_target(name, target, &inputs, &learned);
+    }
+
     fn set_target(&mut self, name: NameId, stored: StoredTarget) {
         self.forget_target(name);
         self.slots[name].target = Some(self.targets.push(stored));
