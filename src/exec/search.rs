@@ -58,6 +58,8 @@ struct Resolved {
     signed: Option<NodeId>,
     /// What the compiler finds, where that is another file.
     other: Option<NodeId>,
+    /// Whether the name was found beside the file that holds it.
+    is_near: bool,
 }
 
 #[derive(Default)]
@@ -323,10 +325,10 @@ impl Build<'_> {
                 None => {}
             }
             found.others.extend(resolved.other);
-            if place == node && !include.style.is_angled() && !self.graph.repositories.is_empty() {
-                self.link_beside_includer(route, node, resolved.signed.or(resolved.other))?;
-            }
-            if place != node && !include.style.is_angled() {
+            if resolved.is_near && !self.graph.repositories.is_empty() {
+                if place == node {
+                    self.link_beside_includer(route, node, resolved.signed.or(resolved.other))?;
+                }
                 found.others.extend(self.neighbour_in_repository(node, place, &name(self))?);
             }
         }
@@ -352,6 +354,7 @@ impl Build<'_> {
         let is_wanted = |&file: &NodeId| !self.graph.is_ignored(file);
         Ok(Resolved {
             signed: signed.filter(is_wanted),
+            is_near: near.is_some(),
             other: real.filter(|&real| Some(real) != signed).filter(is_wanted),
         })
     }

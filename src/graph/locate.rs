@@ -64,9 +64,11 @@ impl Graph {
         if self.repositories.is_empty() || !self.nodes.in_tree(node) {
             return SmallVec::new();
         }
-        let top = self.nodes.top();
-        let nodes = &mut self.nodes;
-        self.repositories.iter().map(|&root| nodes.transplant(node, top, root)).collect()
+        let (top, mut counterparts) = (self.nodes.top(), SmallVec::new());
+        for &root in &self.repositories {
+            counterparts.push(self.nodes.transplant(node, top, root));
+        }
+        counterparts
     }
 
     /// Each place where the original of a source may be, in search order.
@@ -74,7 +76,7 @@ impl Graph {
         let source = self.source_of(node);
         let mut places = SmallVec::from_slice(&[source]);
         if !self.repositories.is_empty() {
-            places.extend(self.counterparts(source));
+            places.extend_from_slice(&self.counterparts(source));
         }
         places
     }

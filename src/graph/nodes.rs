@@ -177,12 +177,13 @@ impl Nodes {
 
     /// The node that is to `to` what `id` is to `from`, one of its ancestors.
     pub fn transplant(&mut self, id: NodeId, from: NodeId, to: NodeId) -> NodeId {
-        let below: smallvec::SmallVec<[NodeId; 8]> =
-            self.ancestors(id).take_while(|&node| node != from).collect();
-        below.into_iter().rev().fold(to, |parent, model| {
-            let name: smallvec::SmallVec<[u8; 64]> =
-                smallvec::SmallVec::from_slice(self.name(model));
-            self.step(parent, &name)
+        let mut below = smallvec::SmallVec::<[NodeId; 8]>::new();
+        self.ancestors(id).take_while(|&node| node != from).for_each(|node| below.push(node));
+        below.iter().rev().fold(to, |parent, &model| {
+            self.find_child(parent, self.name(model)).unwrap_or_else(|| {
+                let name = smallvec::SmallVec::<[u8; 64]>::from_slice(self.name(model));
+                self.step(parent, &name)
+            })
         })
     }
 
