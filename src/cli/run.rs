@@ -21,6 +21,7 @@ use crate::sightings;
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
+use crate::store::record;
 
 /// Gives the exit status.
 pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
@@ -30,7 +31,7 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
     }
     let disk = RealDisk::at_current_directory().map_err(Error::file("open", &tree.top))?;
-    let preload = Preload::start(wrap_disk(disk), flags.rereads);
+    let preload = Preload::start(wrap_disk(disk), record::path_for(&tree.top), flags.rereads);
     let words = flags.words();
     let mut session = Session::new(path::as_bytes(&tree.top), invocation(flags, &tree, &words)?);
     if !session.has_script(path::as_bytes(&tree.script)) {

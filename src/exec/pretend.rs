@@ -8,7 +8,7 @@ use super::{Build, Event};
 use crate::graph::{NodeId, Role, RuleId};
 
 impl Build<'_> {
-    /// Reports a job, and counts its targets as changed.
+    /// Reports a job, and counts its targets as changed, unless the cache has them.
     pub(super) fn pretend(&mut self, order: &Order, job: Job) {
         self.has_built = true;
         self.queue.release(order);
@@ -18,12 +18,16 @@ impl Build<'_> {
                 causes: &plan.causes,
             });
         }
-        job.steps
-            .iter()
-            .filter_map(|step| step.echo.as_ref())
-            .for_each(|echo| self.observer.notice(Event::Output(echo)));
-        for target in self.targets_of(order) {
-            self.set_content(target, order.plans[0].fingerprint);
+        let cached = self.cache().zip(job.cache_key);
+        let sums = cached.and_then(|(cache, key)| cache.peek(key, job.targets.len()));
+        for line in job.announcement(sums.is_some() && !self.options.cache.echoes_commands) {
+            self.observer.notice(Event::Output(&line));
+        }
+        for (index, target) in self.targets_of(order).into_iter().enumerate() {
+            self.set_content(
+                target,
+                sums.as_ref().map_or(order.plans[0].fingerprint, |it| it[index]),
+            );
         }
         self.finish_order(order);
         for plan in &order.plans {

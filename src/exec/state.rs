@@ -8,7 +8,7 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 use super::{Build, Event, Failure};
-use crate::graph::{Id, NodeId};
+use crate::graph::{Id, NodeId, path};
 use crate::store::consign::{Consign, Entry};
 use crate::store::disk::{self, Disk, Identity};
 use crate::store::record::{self, Journal, Loaded};
@@ -17,38 +17,39 @@ use crate::store::survey::Survey;
 /// The record being read, and its files being looked at, while the scripts still run.
 pub struct Preload {
     disk: Arc<dyn Disk>,
+    file: BString,
     rereads: bool,
     record_identity: Option<Identity>,
     loaded: mpsc::Receiver<(Loaded, Arc<Survey>)>,
 }
 
-fn record_identity(disk: &dyn Disk) -> Option<Identity> {
-    disk.stat(record::PATH).ok().map(|stat| stat.identity)
+fn record_identity(disk: &dyn Disk, file: &[u8]) -> Option<Identity> {
+    disk.stat(file).ok().map(|stat| stat.identity)
 }
 
-fn load(disk: &Arc<dyn Disk>, rereads: bool) -> (Loaded, Arc<Survey>) {
-    let loaded = Loaded::read(&**disk, b".");
+fn load(disk: &Arc<dyn Disk>, file: &[u8], rereads: bool) -> (Loaded, Arc<Survey>) {
+    let loaded = Loaded::read(&**disk, file);
     let survey = Arc::new(Survey::plan(disk.clone(), &loaded.record, rereads));
     (loaded, survey)
 }
 
 impl Preload {
-    pub fn start(disk: Arc<dyn Disk>, rereads: bool) -> Self {
+    pub fn start(disk: Arc<dyn Disk>, file: BString, rereads: bool) -> Self {
         /// Below this, a thread costs more than it saves.
         const WORTH_A_THREAD_BYTES: u64 = 16 << 10;
-        let record_identity = record_identity(&*disk);
+        let record_identity = record_identity(&*disk, &file);
         let (sender, loaded) = mpsc::channel();
         if record_identity.is_some_and(|identity| identity.size > WORTH_A_THREAD_BYTES) {
-            let disk = disk.clone();
+            let (disk, file) = (disk.clone(), file.clone());
             // Without the thread, `finish` loads the record.
             let _ = std::thread::Builder::new().spawn(move || {
-                let (loaded, survey) = load(&disk, rereads);
+                let (loaded, survey) = load(&disk, &file, rereads);
                 if sender.send((loaded, survey.clone())).is_ok() {
                     survey.work();
                 }
             });
         }
-        Self { disk, rereads, record_identity, loaded }
+        Self { disk, file, rereads, record_identity, loaded }
     }
 
     pub fn disk(&self) -> Arc<dyn Disk> {
@@ -57,18 +58,19 @@ impl Preload {
 
     /// Call this once the tree is locked. `files_may_have_changed` discards what was seen so far.
     pub fn finish(self, files_may_have_changed: bool) -> State {
-        let Self { disk, rereads, .. } = self;
+        let Self { disk, file, rereads, .. } = self;
         let (loaded, survey) = match self.loaded.recv() {
             Ok((_, survey))
-                if files_may_have_changed || record_identity(&*disk) != self.record_identity =>
+                if files_may_have_changed
+                    || record_identity(&*disk, &file) != self.record_identity =>
             {
                 survey.abandon();
-                return Self::start(disk, rereads).finish(false);
+                return Self::start(disk, file, rereads).finish(false);
             }
             Ok(preloaded) => preloaded,
-            Err(_) => load(&disk, rereads),
+            Err(_) => load(&disk, &file, rereads),
         };
-        let journal = Arc::new(Journal::new(disk.clone(), &loaded));
+        let journal = Arc::new(Journal::new(disk.clone(), file, &loaded));
         State {
             disk,
             loaded,
@@ -112,10 +114,11 @@ impl Build<'_> {
         self.progress.expect(expected);
         self.files.expect(expected);
         if let Some(complaint) = self.state.loaded.complaint.clone() {
-            self.warn_of_damage(record::PATH, &complaint);
+            self.warn_of_damage(&self.state.journal.path.clone(), &complaint);
         }
-        let read =
-            |&root: &NodeId| (root, Loaded::read(&*self.state.disk, self.graph.nodes.path(root)));
+        let read = |&root: &NodeId| {
+            (root, Loaded::read(&*self.state.disk, &path::join(self.path(root), record::PATH)))
+        };
         self.state.repositories = self.graph.repositories.iter().map(read).collect();
         let mut missed = missed_entries(self.graph.nodes.top(), &self.state.loaded);
         for (root, loaded) in &self.state.repositories {
@@ -145,10 +148,7 @@ impl Build<'_> {
             self.files.trusts_survey().then(|| self.state.survey.take_consign(path)).flatten();
         let consign = surveyed.unwrap_or_else(|| Consign::load(&*self.state.disk, path));
         if consign.is_damaged() && self.graph.repository_of(directory).is_none() {
-            self.warn_of_damage(
-                &crate::graph::path::join(path, b".consign"),
-                "is damaged or unreadable",
-            );
+            self.warn_of_damage(&path::join(path, b".consign"), "is damaged or unreadable");
         }
         self.state.consigns.insert_full(directory, consign).0
     }

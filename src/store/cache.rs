@@ -77,6 +77,27 @@ fn ensure(condition: bool) -> io::Result<()> {
     }
 }
 
+/// Gives `take` the position, the permissions and the data of each of an entry's `count` files.
+fn unpack(
+    entry: &File,
+    key: Digest,
+    count: usize,
+    mut take: impl FnMut(usize, u16, &mut dyn Read) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut stream = Summed::new(BufReader::with_capacity(1 << 16, entry), key);
+    ensure(stream.array()? == *MAGIC)?;
+    ensure(u32::from_le_bytes(stream.array()?) as usize == count)?;
+    for index in 0..count {
+        let permissions = u16::from_le_bytes(stream.array()?) & 0o777;
+        let size = u64::from_le_bytes(stream.array()?);
+        let mut data = (&mut stream).take(size);
+        take(index, permissions, &mut data)?;
+        ensure(data.limit() == 0)?;
+    }
+    let sum = stream.sum.digest128().to_le_bytes();
+    ensure(stream.array()? == sum && stream.read(&mut [0])? == 0)
+}
+
 impl DirectoryCache {
     pub fn new(disk: Arc<dyn Disk>, root: Vec<u8>) -> Self {
         Self { disk, root }
@@ -101,11 +122,13 @@ impl DirectoryCache {
                 .zip(targets)
                 .try_for_each(|(temporary, target)| self.disk.rename(temporary, target))
         };
-        if self
-            .unpack(&entry, key, targets, &mut unpacked)
-            .and_then(|()| rename_all(&unpacked))
-            .is_err()
-        {
+        let place = |index: usize, permissions: u16, data: &mut dyn Read| {
+            let (temporary, mut file) = self.disk.create_beside(targets[index], 0o600)?;
+            unpacked.push(temporary);
+            io::copy(data, &mut file)?;
+            file.set_permissions(Permissions::from_mode(permissions.into()))
+        };
+        if unpack(&entry, key, targets.len(), place).and_then(|()| rename_all(&unpacked)).is_err() {
             unpacked.iter().for_each(|temporary| drop(self.disk.remove(temporary)));
             return false;
         }
@@ -115,26 +138,11 @@ impl DirectoryCache {
         true
     }
 
-    fn unpack(
-        &self,
-        entry: &File,
-        key: Digest,
-        targets: &[&[u8]],
-        unpacked: &mut Vec<Vec<u8>>,
-    ) -> io::Result<()> {
-        let mut stream = Summed::new(BufReader::with_capacity(1 << 16, entry), key);
-        ensure(stream.array()? == *MAGIC)?;
-        ensure(u32::from_le_bytes(stream.array()?) as usize == targets.len())?;
-        for target in targets {
-            let permissions = u16::from_le_bytes(stream.array()?) & 0o777;
-            let size = u64::from_le_bytes(stream.array()?);
-            let (temporary, mut file) = self.disk.create_beside(target, 0o600)?;
-            unpacked.push(temporary);
-            ensure(io::copy(&mut (&mut stream).take(size), &mut file)? == size)?;
-            file.set_permissions(Permissions::from_mode(permissions.into()))?;
-        }
-        let sum = stream.sum.digest128().to_le_bytes();
-        ensure(stream.array()? == sum && stream.read(&mut [0])? == 0)
+    /// The sums of the `count` files in an entry, if it is whole. This changes nothing.
+    pub fn peek(&self, key: Digest, count: usize) -> Option<Vec<Digest>> {
+        let (entry, mut sums) = (self.disk.open(&self.entry_path(key)).ok()?, Vec::new());
+        let sum = |_, _, data: &mut dyn Read| Digest::md5_of_stream(data).map(|it| sums.push(it));
+        unpack(&entry, key, count, sum).ok().map(|()| sums)
     }
 
     /// Stores the files at `targets`, unless one of them is not a plain file.

@@ -72,6 +72,18 @@ fn a_dry_run_foretells_the_build_and_check_agrees() {
 }
 
 #[test]
+fn a_dry_run_knows_what_the_cache_holds() {
+    let script = "UseCache 'cache'; $env = new cons(); Program $env 'app', 'app.c';";
+    let tree = Tree::with_files(&[("Construct", script), ("app.c", "int main() {}")]);
+    tree.shell("mkdir cache; cons . && cons -r .").success();
+    let before = snapshot(&tree);
+    let foretold = tree.cons(&["-n", "."]).success();
+    assert_eq!(foretold, "Retrieved app.o from cache\nRetrieved app from cache\n");
+    assert_eq!(snapshot(&tree), before);
+    assert_eq!(tree.cons(&["."]).success(), foretold);
+}
+
+#[test]
 fn explanations_name_the_cause() {
     let tree = variant_tree();
     let explains = |arguments: &[&str], line: &str| {

@@ -121,6 +121,17 @@ fn a_read_only_tree_that_is_up_to_date_says_so() {
 }
 
 #[test]
+fn a_read_only_top_builds_into_other_directories_and_keeps_its_record() {
+    let tree = UserTree::built();
+    tree.shell("rm -r .cons build/copy && chmod a-w . && cons").success();
+    tree.expect_up_to_date("cons");
+    // Only the record can tell this edit of a product.
+    tree.shell("touch -r build/copy ../time; echo more >> build/copy; touch -r ../time build/copy")
+        .success();
+    assert_eq!(tree.shell("cons").success(), "cp build/text build/copy\n");
+}
+
+#[test]
 fn a_read_only_repository_serves_a_build() {
     let tree = UserTree::built();
     let build = "cd ../work; cons -qq -R ../tree";

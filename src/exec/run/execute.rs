@@ -152,14 +152,7 @@ impl<'a> Execution<'a> {
     }
 
     pub fn report_retrieval(&mut self) {
-        if self.shared.echoes_cached_commands {
-            self.output.extend(self.job.steps.iter().filter_map(|step| step.echo.clone()));
-        } else {
-            let line = |target: &super::Target| {
-                Output::Notice([b"Retrieved ", target.path.as_bytes(), b" from cache"].concat())
-            };
-            self.output.extend(self.job.targets.iter().map(line));
-        }
+        self.output.extend(self.job.announcement(!self.shared.echoes_cached_commands));
     }
 
     pub(super) fn run_steps(&mut self) -> Result<(), Failure> {

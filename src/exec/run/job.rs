@@ -121,6 +121,18 @@ pub trait Cache: Send + Sync {
 }
 
 impl Job {
+    /// The lines that stand for the job where its steps don't run.
+    pub fn announcement(&self, as_retrieved: bool) -> Vec<Output> {
+        let retrieved = |target: &Target| {
+            Output::Notice([b"Retrieved ", target.path.as_bytes(), b" from cache"].concat())
+        };
+        if as_retrieved {
+            self.targets.iter().map(retrieved).collect()
+        } else {
+            self.steps.iter().filter_map(|step| step.echo.clone()).collect()
+        }
+    }
+
     pub fn target_paths(&self) -> Vec<&[u8]> {
         self.targets.iter().map(|target| target.path.as_bytes()).collect()
     }

@@ -15,8 +15,6 @@ use crate::graph::path;
 use crate::store::WriteError;
 use crate::store::disk::{self, Disk, Identity};
 
-pub const DIRECTORY: &[u8] = b".cons";
-pub const PATH: &[u8] = b".cons/record";
 const MAGIC: &[u8; 12] = b"cons record\n";
 const FORMAT_VERSION: u32 = 1;
 const HEADER_BYTES: usize = 40;
@@ -108,9 +106,8 @@ pub struct Loaded {
 }
 
 impl Loaded {
-    /// Reads the record of the tree at `top`.
-    pub fn read(disk: &dyn Disk, top: &[u8]) -> Self {
-        match disk.open(&path::join(top, PATH)) {
+    pub fn read(disk: &dyn Disk, file: &[u8]) -> Self {
+        match disk.open(file) {
             Ok(file) => Self::parse(BufReader::with_capacity(1 << 15, file)),
             Err(error) if disk::is_absence(&error) => Self::default(),
             Err(error) => Self::lost(format!("can't be read ({})", disk::reason(&error))),
@@ -162,6 +159,7 @@ impl Loaded {
 /// Appends to the record's file, from any thread. It touches nothing until there is news.
 pub struct Journal {
     disk: Arc<dyn Disk>,
+    pub path: BString,
     state: Mutex<State>,
 }
 
@@ -174,9 +172,9 @@ struct State {
 }
 
 impl Journal {
-    pub fn new(disk: Arc<dyn Disk>, loaded: &Loaded) -> Self {
+    pub fn new(disk: Arc<dyn Disk>, path: BString, loaded: &Loaded) -> Self {
         let state = State { file: None, header: loaded.header, tail: loaded.tail, failure: None };
-        Self { disk, state: Mutex::new(state) }
+        Self { disk, path, state: Mutex::new(state) }
     }
 
     /// Marks targets as unfinished, before their command runs.
@@ -223,7 +221,7 @@ impl Journal {
         }
         match state.failure.clone() {
             Some((kind, text)) => {
-                Err(WriteError { path: PATH.into(), cause: io::Error::new(kind, text) })
+                Err(WriteError { path: self.path.clone(), cause: io::Error::new(kind, text) })
             }
             None => Ok(()),
         }
@@ -242,14 +240,15 @@ impl Journal {
     }
 
     fn file<'a>(&self, state: &'a mut State) -> io::Result<&'a File> {
-        let file = state.file.take().map_or_else(|| self.disk.open_for_update(PATH), Ok)?;
+        let file = state.file.take().map_or_else(|| self.disk.open_for_update(&self.path), Ok)?;
         Ok(state.file.insert(file))
     }
 
     fn create(&self, state: &mut State, frames: &[Vec<u8>]) -> io::Result<()> {
         let disk = &*self.disk;
-        disk.create_directories(DIRECTORY)?;
-        let ignore_file = path::join(DIRECTORY, b".gitignore");
+        let directory = path::split(&self.path).0;
+        disk.create_directories(directory)?;
+        let ignore_file = path::join(directory, b".gitignore");
         if disk.read(&ignore_file).ok().as_deref() != Some(b"*\n") {
             disk.replace(&ignore_file, 0o666, |file| disk.write_at(file, b"*\n", 0))?;
         }
@@ -257,7 +256,7 @@ impl Journal {
         tail.append(frames, &mut bytes);
         let header = Header { settled_length: tail.length, ..state.header };
         bytes[..HEADER_BYTES].copy_from_slice(&header.to_bytes());
-        let file = disk.replace(PATH, 0o666, |file| {
+        let file = disk.replace(&self.path, 0o666, |file| {
             disk.write_at(file, &bytes, 0)?;
             // Only a file that replaces a good one has anything to lose.
             if frames.is_empty() { Ok(()) } else { disk.sync(file) }

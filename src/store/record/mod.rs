@@ -5,10 +5,12 @@
 
 mod format;
 mod journal;
+mod place;
 
 use std::ops::Range;
 
-pub use journal::{Journal, Loaded, PATH};
+pub use journal::{Journal, Loaded};
+pub use place::{PATH, path_for};
 
 use super::disk::Identity;
 use super::names::Names;
