@@ -3,6 +3,8 @@
 use std::ffi::OsString;
 use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
+use bstr::ByteSlice;
+
 use super::flags::Flags;
 
 /// Reads `CONSFLAGS` and the command line. The error is ready to follow `cons: `.
@@ -36,6 +38,10 @@ fn split(text: &[u8]) -> Result<Vec<OsString>, String> {
         return Err("`--` would hide the command line".into());
     }
     match parse(&words)?.words().targets.first() {
+        // With its quotes forgotten, a header's value ends in a word of its own.
+        Some(_) if text.contains_str("--remote-header") => {
+            Err("a word is neither a flag nor NAME=VALUE; is a header's value unquoted?".into())
+        }
         Some(target) => Err(format!("\"{target}\" is neither a flag nor NAME=VALUE")),
         None => Ok(words),
     }

@@ -63,6 +63,7 @@ impl Build<'_> {
 
     pub(super) fn wait_for_a_job(&mut self) {
         self.dispatch();
+        self.give_turn();
         self.look_ahead();
         if !self.queue.running.is_empty()
             && let Some(message) = self.workers.as_ref().and_then(Workers::receive)
@@ -73,10 +74,10 @@ impl Build<'_> {
 
     /// Lets the running jobs end, and starts no more.
     pub(super) fn drain_jobs(&mut self) {
-        self.workers.iter().for_each(Workers::stop);
-        while !self.queue.running.is_empty()
-            && let Some(message) = self.workers.as_ref().and_then(Workers::receive)
-        {
+        while !self.queue.running.is_empty() {
+            self.workers().stop();
+            self.end_turns();
+            let Some(message) = self.workers().receive() else { break };
             self.handle(message);
         }
         run::interrupt::wait_for_descendants();
@@ -104,7 +105,7 @@ impl Build<'_> {
                 Ok((job, watched)) => {
                     let owns_terminal = !job.captures_output;
                     self.queue.running.insert(job.id, Running { order, watched, owns_terminal });
-                    self.workers().submit(job);
+                    self.submit(job);
                 }
                 Err(failure) => {
                     self.queue.release(&order);
@@ -114,7 +115,7 @@ impl Build<'_> {
         }
     }
 
-    fn workers(&mut self) -> &mut Workers {
+    pub(super) fn workers(&mut self) -> &mut Workers {
         if self.is_serial() {
             self.state.survey.abandon();
         }
@@ -151,7 +152,7 @@ impl Build<'_> {
             Message::Ended { job, at, has_failed } => {
                 self.observer.notice(Event::JobEnded { job, at, has_failed })
             }
-            Message::Returned(job) => self.workers().submit(Job { is_away: false, ..*job }),
+            Message::Returned(job) => self.submit(Job { is_away: false, ..*job }),
             Message::Pause { job, output, request, reply } => {
                 self.show(job, output);
                 // If the worker is gone, so is its need for an answer.

@@ -47,7 +47,27 @@ impl Build<'_> {
             text.extend(top);
         }
         let (key, platform) = (Digest::md5(&text), recipe.platform.clone());
-        Ok(Some(Errand { key, is_cacheable, may_run, platform }))
+        let directories = if may_run { self.searched_directories(plan) } else { Vec::new() };
+        Ok(Some(Errand { key, is_cacheable, may_run, directories, platform }))
+    }
+
+    fn searched_directories(&mut self, plan: &Plan) -> Vec<Vec<u8>> {
+        let flags = &plan.brief.flags;
+        let lists =
+            [&flags.quote_directories, &flags.include_directories, &flags.library_directories];
+        let mut directories = Vec::new();
+        for name in lists.into_iter().flatten().chain(&plan.brief.directories) {
+            let mut node = self.graph.nodes.top();
+            for part in
+                name.split_str("/").filter(|_| !name.starts_with(b"/") && !name.contains(&0))
+            {
+                node = self.graph.nodes.step(node, part);
+                if self.graph.nodes.in_tree(node) && self.is_directory(node) {
+                    directories.push(self.path(node).to_vec());
+                }
+            }
+        }
+        directories
     }
 
     /// Whether the command is meant for a cluster, and needs and changes only what can be sent.

@@ -35,6 +35,7 @@ mod sign;
 mod state;
 mod task;
 mod toolchain;
+mod turns;
 mod walk;
 
 use std::rc::Rc;
@@ -111,6 +112,7 @@ pub struct Build<'a> {
     stack: Vec<TaskId>,
     goals: walk::Goals,
     queue: queue::Queue,
+    turns: turns::Turns,
     forecast: forecast::Forecast,
     workers: Option<run::Workers>,
     remote: Option<std::sync::Arc<dyn run::Remote>>,
@@ -153,6 +155,7 @@ impl<'a> Build<'a> {
             stack: Vec::new(),
             goals: walk::Goals::default(),
             queue: queue::Queue::default(),
+            turns: turns::Turns::default(),
             forecast: forecast::Forecast::default(),
             workers: None,
             remote: None,

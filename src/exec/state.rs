@@ -129,6 +129,22 @@ impl Build<'_> {
             let node = self.graph.nodes.lookup(root, &path);
             self.set_consign_entry(node, entry);
         }
+        if !self.options.is_dry_run {
+            self.remove_half_written_files();
+        }
+    }
+
+    /// A crashed run may have been copying or downloading a target under a hidden name.
+    fn remove_half_written_files(&self) {
+        let directories: foldhash::HashSet<&[u8]> =
+            self.state.loaded.unsettled.iter().map(|target| path::split(target).0).collect();
+        let files = directories.into_iter().flat_map(|it| path::as_path(it).read_dir());
+        for file in files.flatten().flatten() {
+            if file.file_name().as_encoded_bytes().starts_with(disk::TEMPORARY_PREFIX.as_bytes()) {
+                // One that stays does no harm.
+                let _ = self.state.disk.remove(path::as_bytes(&file.path()));
+            }
+        }
     }
 
     fn warn_of_damage(&mut self, path: &[u8], complaint: &str) {

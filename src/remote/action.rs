@@ -16,6 +16,8 @@ pub struct Draft {
     pub outputs: Vec<String>,
     /// Name the outputs as version 2.0 does, too.
     pub lists_output_files: bool,
+    /// The cluster is not to keep the result.
+    pub is_private: bool,
 }
 
 pub struct Action {
@@ -48,7 +50,7 @@ impl Draft {
             command_digest: Some(command.digest.clone()),
             input_root_digest: Some(self.inputs.encode(&mut blobs)),
             timeout: None,
-            do_not_cache: !errand.is_cacheable,
+            do_not_cache: self.is_private || !errand.is_cacheable,
             // The key also covers the system's tools, which are not among the files sent.
             salt: errand.key.0.to_vec(),
             platform,

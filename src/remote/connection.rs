@@ -24,6 +24,8 @@ pub const REPLY_BYTES: usize = 64 << 20;
 const BATCH_BYTES: i64 = 2 << 20;
 /// Many servers allow 100 streams on a connection, and a running action keeps one open.
 const JOBS_PER_CHANNEL: usize = 64;
+/// Hiding a shorter value, such as `on`, would only garble a message.
+const SHORTEST_SECRET: usize = 4;
 const RETRIES: u32 = 4;
 const FIRST_PAUSE_MILLISECONDS: u64 = 50;
 /// How often a waiting job looks for a signal, and for another job having given up.
@@ -216,7 +218,9 @@ impl Connection {
         let mut cause = cause.replace(char::is_control, " ");
         let headers = self.headers.clone().into_headers();
         for value in headers.values().filter_map(|value| value.to_str().ok()) {
-            if let Some(last_word) = value.split_whitespace().last() {
+            if let Some(last_word) =
+                value.split_whitespace().last().filter(|it| it.len() >= SHORTEST_SECRET)
+            {
                 cause = cause.replace(value, "***").replace(last_word, "***");
             }
         }

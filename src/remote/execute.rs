@@ -11,7 +11,7 @@ use super::download::deliveries;
 use super::fault::Fault;
 use super::tree::Tree;
 use super::{Client, api, script};
-use crate::exec::run::{Execution, Job, Runner};
+use crate::exec::run::{Execution, Job, Runner, read_depfile};
 use crate::exec::{Failure, Output};
 use crate::graph::path;
 
@@ -49,6 +49,9 @@ impl Runner for Client {
         let draft = self.draft(job, execution.top(), &outputs)?;
         let work = connection.attempt(connection.execute(job, draft, &outputs));
         let Report { output, status, was_cached } = self.runtime.block_on(work)??;
+        if self.has_lacked_a_file(job) {
+            return None;
+        }
         if was_cached {
             execution.report_retrieval();
         } else {
@@ -71,6 +74,14 @@ fn under<'a>(top: &[u8], path: &'a [u8]) -> Option<&'a str> {
 }
 
 impl Client {
+    /// Whether the depfile names a file of the tree that was not sent.
+    fn has_lacked_a_file(&self, job: &Job) -> bool {
+        let disk = &*self.connection.disk;
+        let names = job.depfile.iter().filter_map(|list| read_depfile(disk, list).ok()?).flatten();
+        let mut files = names.filter(|name| !name.starts_with(b"/")).flat_map(|it| disk.stat(&it));
+        files.any(|file| !job.inputs.iter().any(|input| input.stat.is_same_file(&file)))
+    }
+
     /// The job as an action, if it can be one.
     fn draft(&self, job: &Job, top: &[u8], outputs: &[(String, &[u8])]) -> Option<Draft> {
         let mut inputs = Tree::default();
@@ -80,6 +91,9 @@ impl Client {
             let name = relative(&input.path).filter(|_| input.stat.is_regular())?;
             let blob = self.sums.signed(&*self.connection.disk, &input.path, input.digest)?;
             tree.add_file(name, blob, input.stat.permissions & 0o100 != 0);
+        }
+        for directory in job.errand.iter().flat_map(|errand| &errand.directories) {
+            tree.directory(directory.to_str().ok()?);
         }
         let mut steps = Vec::new();
         for step in &job.steps {
@@ -103,6 +117,7 @@ impl Client {
             inputs,
             outputs,
             lists_output_files: false,
+            is_private: self.is_read_only,
         })
     }
 }
@@ -122,6 +137,8 @@ fn variables(job: &Job, top: &[u8], stays_at_top: bool) -> Option<BTreeMap<Strin
         match name {
             // The shell sets these for itself.
             "PWD" | "OLDPWD" | "_" => {}
+            // It may hold the value of a header.
+            "CONSFLAGS" => {}
             _ if value.as_bytes().contains_str(top) => return None,
             _ => drop(variables.insert(name.to_owned(), value)),
         }
@@ -173,7 +190,10 @@ impl Connection {
         let response = self.operate(request).await?;
         let result = response.result.ok_or_else(|| Fault::Job("a reply has no result".into()))?;
         let (status, was_cached) = (result.exit_code, response.cached_result);
-        if status != 0 && was_cached {
+        // A command that leaves a target unmade runs every time.
+        let is_made =
+            |path: &&[u8]| result.output_files.iter().any(|it| it.path.as_bytes() == *path);
+        if was_cached && (status != 0 || !job.target_paths().iter().all(is_made)) {
             return Err(Fault::Absent);
         }
         if NOT_STARTED.contains(&status) {

@@ -63,7 +63,7 @@ impl Client {
 
 impl Remote for Client {
     fn executes(&self) -> bool {
-        self.executes
+        self.executes && !self.connection.is_abandoned()
     }
 
     fn finish(&self) {

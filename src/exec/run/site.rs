@@ -22,6 +22,7 @@ impl Runner for Local {
 
 /// A server that keeps products, and perhaps runs commands.
 pub trait Remote: Cache + Runner {
+    /// Whether it runs commands, and has not been given up.
     fn executes(&self) -> bool;
     /// Waits until all that was stored has been sent.
     fn finish(&self);
@@ -36,6 +37,8 @@ pub struct Errand {
     pub key: Digest,
     pub is_cacheable: bool,
     pub may_run: bool,
+    /// The directories of the tree that its flags lead through, which may hold no input.
+    pub directories: Vec<Vec<u8>>,
     /// Sorted by name.
     pub platform: Vec<(String, String)>,
 }

@@ -134,3 +134,19 @@ fn bad_settings_are_refused_without_quoting_secrets() {
         assert!(error.contains(complaint) && !error.contains("hunter2"), "{flags}: {error}");
     }
 }
+
+#[test]
+fn with_one_job_commands_keep_their_order() {
+    let Some(server) = server() else { return };
+    let rules = "Command $env \"a$_\", 'cp in %>' for 1..9;
+        Command $env 'b', 'a9', 'z', 'cat a1 > %>';
+        Command $env \"c$_\", 'cat b > %>' for 1..9;
+        Command $env 'z', 'touch %>';";
+    let serial = build(&checkout(rules), &[]);
+    let flags = ["--remote-cache", &server.url(), "--remote-read-only"];
+    assert_eq!(build(&checkout(rules), &flags), serial);
+    let (down, tree) = (crate::support::buildbox::free_address(), checkout(rules));
+    assert_eq!(tree.cons(&["--remote-executor", &format!("grpc://{down}")]).success(), serial);
+    let failing = checkout(&format!("{rules} Command $env 'a0', 'false';"));
+    assert_eq!(failing.cons(&["--remote-cache", &server.url(), "a0", "b"]).stdout, "false\n");
+}

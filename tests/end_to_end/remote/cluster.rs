@@ -157,3 +157,32 @@ fn a_variant_build_runs_there_with_a_tool_that_it_made() {
     build(&tree, &["--remote-executor", &server.url(), "--trace", "trace.json"]);
     assert_eq!(tree.read("build/a b"), "there\n");
 }
+
+#[test]
+fn what_a_worker_lacked_or_left_unmade_is_not_taken_for_done() {
+    let Some(server) = server() else { return };
+    let tree = checkout(
+        "Command {$env->clone(DEPFILE => 'list')} 'out', 'cat in > %>; echo %>: in > list';
+        Command $env 'check', 'echo checked';",
+    );
+    let flags = ["--remote-executor", &server.url()];
+    build(&tree, &flags);
+    assert_eq!(tree.read("out"), "some words\n");
+    assert_eq!(build(&tree, &flags), "echo checked\nchecked\n");
+}
+
+#[test]
+fn a_worker_gets_the_searched_directories_and_no_token() {
+    let Some(server) = server() else { return };
+    let tree = checkout(
+        "$env = $env->clone(CFLAGS => '-Ilib/../inc/sub', ENV => { CONSFLAGS => 'hunter2', PATH => '/usr/bin' });
+        Objects $env 'x.c';",
+    );
+    tree.shell("mkdir -p lib inc/sub; touch inc/x.h; echo '#include \"../x.h\"' > x.c").success();
+    for _ in 0..2 {
+        let built = build(&tree, &["--remote-executor", &server.url(), "--remote-read-only"]);
+        assert!(built.starts_with("cc "), "{built}");
+        tree.cons(&["-r", "."]).success();
+    }
+    assert_eq!(tree.shell(&format!("grep -rl hunter2 {}", server.store().display())).stdout, "");
+}
