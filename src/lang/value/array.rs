@@ -3,27 +3,24 @@
 use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::rc::Rc;
 
-use super::{Blessing, Scalar, Value, check_list_length};
+use super::{Scalar, Shared, Value, check_list_length};
 use crate::lang::error::{Result, Unwind};
 
 /// An array of scalar cells. A clone is the same array. Negative indices count from the end.
-#[derive(Clone, Default)]
-pub struct Array(Rc<Inner>);
+pub type Array = Shared<Inner>;
 
 #[derive(Default)]
-struct Inner {
+pub struct Inner {
     cells: RefCell<VecDeque<Scalar>>,
     /// The index that `each` gives next.
     cursor: Cell<usize>,
-    blessing: Blessing,
 }
 
 impl Array {
     /// An array whose elements are aliases of `cells`, as those of `@_` are.
     pub fn from_cells(cells: Vec<Scalar>) -> Self {
-        Self(Rc::new(Inner { cells: RefCell::new(cells.into()), ..Inner::default() }))
+        Self::holding(Inner { cells: RefCell::new(cells.into()), ..Inner::default() })
     }
 
     pub fn len(&self) -> usize {
@@ -46,6 +43,22 @@ impl Array {
 
     pub fn existing_cell(&self, index: i64) -> Option<Scalar> {
         self.0.cells.borrow().get(self.offset(index)?).cloned()
+    }
+
+    pub fn contains(&self, index: i64) -> bool {
+        self.existing_cell(index).is_some_and(|cell| !cell.is_gap())
+    }
+
+    /// `delete`, which leaves a gap unless nothing but gaps follows.
+    pub fn remove(&self, index: i64) -> Option<Value> {
+        let offset = self.offset(index)?;
+        let mut cells = self.0.cells.borrow_mut();
+        let removed = std::mem::replace(cells.get_mut(offset)?, Scalar::gap());
+        if offset + 1 == cells.len() {
+            let length = cells.iter().rposition(|cell| !cell.is_gap()).map_or(0, |last| last + 1);
+            cells.truncate(length);
+        }
+        Some(removed.get())
     }
 
     /// The element's cell; the array grows to hold it.
@@ -74,7 +87,7 @@ impl Array {
 
     pub fn resize(&self, length: usize) -> Result<()> {
         check_list_length(length)?;
-        self.0.cells.borrow_mut().resize_with(length, Scalar::default);
+        self.0.cells.borrow_mut().resize_with(length, Scalar::gap);
         Ok(())
     }
 
@@ -140,19 +153,6 @@ impl Array {
     /// Aliases of the elements.
     pub fn cells(&self) -> Vec<Scalar> {
         self.0.cells.borrow().iter().cloned().collect()
-    }
-
-    /// Whether anything else refers to this array.
-    pub fn is_shared(&self) -> bool {
-        Rc::strong_count(&self.0) > 1
-    }
-
-    pub fn address(&self) -> usize {
-        Rc::as_ptr(&self.0).addr()
-    }
-
-    pub(super) fn blessing(&self) -> &Blessing {
-        &self.0.blessing
     }
 }
 

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::rc::Rc;
 
-use super::{Blessing, Scalar, Text, Value};
+use super::{Scalar, Shared, Text, Value};
 use crate::lang::error::Result;
 use crate::lang::interpreter::Interpreter;
 
@@ -68,27 +68,19 @@ pub enum Body {
 }
 
 /// A sub. A clone is the same sub.
-#[derive(Clone)]
-pub struct Code(Rc<Inner>);
+pub type Code = Shared<Inner>;
 
-struct Inner {
+pub struct Inner {
     name: Rc<str>,
     prototype: Option<Rc<str>>,
     weak: bool,
     body: Body,
-    blessing: Blessing,
 }
 
 impl Code {
     /// `name` is qualified, and serves only for messages.
     pub fn new(name: impl Into<Rc<str>>, prototype: Option<Rc<str>>, body: Body) -> Self {
-        Self(Rc::new(Inner {
-            name: name.into(),
-            prototype,
-            weak: false,
-            body,
-            blessing: Blessing::default(),
-        }))
+        Self::holding(Inner { name: name.into(), prototype, weak: false, body })
     }
 
     pub fn native(
@@ -101,13 +93,7 @@ impl Code {
     /// A native that gives way to any other meaning that a script has for its name.
     pub fn weak_native(name: &str, native: Native) -> Self {
         let body = Body::Native(native);
-        Self(Rc::new(Inner {
-            name: name.into(),
-            prototype: None,
-            weak: true,
-            body,
-            blessing: Blessing::default(),
-        }))
+        Self::holding(Inner { name: name.into(), prototype: None, weak: true, body })
     }
 
     pub fn name(&self) -> &str {
@@ -124,13 +110,5 @@ impl Code {
 
     pub fn body(&self) -> &Body {
         &self.0.body
-    }
-
-    pub fn address(&self) -> usize {
-        Rc::as_ptr(&self.0).addr()
-    }
-
-    pub(super) fn blessing(&self) -> &Blessing {
-        &self.0.blessing
     }
 }

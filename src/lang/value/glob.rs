@@ -3,25 +3,25 @@
 use std::cell::{Cell, RefCell};
 use std::rc::{Rc, Weak};
 
-use super::{Array, Blessing, Code, Handle, Hash, Scalar};
+use super::shared::Referent;
+use super::{Array, Code, Handle, Hash, Scalar, Shared};
 
 /// The scalar, array, hash, sub and handle of one name. Compiled code holds the glob itself, so
 /// it sees `local` and redefinition, and keeps working after the name is unlinked.
-#[derive(Clone)]
-pub struct Glob(Rc<Inner>);
+pub type Glob = Shared<Inner>;
 
 /// A glob that is remembered without keeping its handle open.
 #[derive(Default)]
-pub struct WeakGlob(Weak<Inner>);
+pub struct WeakGlob(Weak<Referent<Inner>>);
 
 impl WeakGlob {
     pub fn upgrade(&self) -> Option<Glob> {
-        self.0.upgrade().map(Glob)
+        self.0.upgrade().map(Shared)
     }
 }
 
 #[derive(Default)]
-struct Inner {
+pub struct Inner {
     package: Rc<str>,
     name: Rc<str>,
     scalar: RefCell<Option<Scalar>>,
@@ -31,12 +31,11 @@ struct Inner {
     handle: RefCell<Option<Handle>>,
     /// One bit for each sigil, set by [`Glob::declare`].
     declared: Cell<u8>,
-    blessing: Blessing,
 }
 
 impl Glob {
     pub fn new(package: impl Into<Rc<str>>, name: impl Into<Rc<str>>) -> Self {
-        Self(Rc::new(Inner { package: package.into(), name: name.into(), ..Inner::default() }))
+        Self::holding(Inner { package: package.into(), name: name.into(), ..Inner::default() })
     }
 
     pub fn package(&self) -> &str {
@@ -93,6 +92,7 @@ impl Glob {
     }
 
     /// Lets the variable with this sigil pass `use strict`, as importing it or `use vars` does.
+    /// With `&`, notes that a sub has been declared.
     pub fn declare(&self, sigil: u8) {
         self.0.declared.update(|declared| declared | sigil_bit(sigil));
     }
@@ -104,14 +104,6 @@ impl Glob {
     pub fn downgrade(&self) -> WeakGlob {
         WeakGlob(Rc::downgrade(&self.0))
     }
-
-    pub fn address(&self) -> usize {
-        Rc::as_ptr(&self.0).addr()
-    }
-
-    pub(super) fn blessing(&self) -> &Blessing {
-        &self.0.blessing
-    }
 }
 
 fn sigil_bit(sigil: u8) -> u8 {
@@ -119,7 +111,8 @@ fn sigil_bit(sigil: u8) -> u8 {
         b'$' => 1,
         b'@' => 2,
         b'%' => 4,
-        _ => 8,
+        b'&' => 8,
+        _ => 16,
     }
 }
 

@@ -1,22 +1,19 @@
 //! Hashes. Keys keep the order of their insertion, so that a script does the same on every run.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
 
 use indexmap::IndexMap;
 
-use super::{Blessing, Scalar, Text, Value};
+use super::{Scalar, Shared, Text, Value};
 
 /// A hash of scalar cells. A clone is the same hash.
-#[derive(Clone, Default)]
-pub struct Hash(Rc<Inner>);
+pub type Hash = Shared<Inner>;
 
 #[derive(Default)]
-struct Inner {
+pub struct Inner {
     table: RefCell<Table>,
     /// The slot that `each` looks at next.
     cursor: Cell<usize>,
-    blessing: Blessing,
 }
 
 /// Deleting leaves a vacant slot, because closing the gap at once would take linear time.
@@ -141,19 +138,6 @@ impl Hash {
     /// Sends `each` back to the start, as a script's `keys` and `values` do.
     pub fn rewind(&self) {
         self.0.cursor.set(0);
-    }
-
-    /// Whether anything else refers to this hash.
-    pub fn is_shared(&self) -> bool {
-        Rc::strong_count(&self.0) > 1
-    }
-
-    pub fn address(&self) -> usize {
-        Rc::as_ptr(&self.0).addr()
-    }
-
-    pub(super) fn blessing(&self) -> &Blessing {
-        &self.0.blessing
     }
 }
 

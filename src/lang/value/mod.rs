@@ -11,23 +11,25 @@ mod hash;
 mod number;
 mod operators;
 mod scalar;
+mod shared;
 mod text;
 
 use std::borrow::Cow;
-use std::cell::RefCell;
+
 use std::fmt;
 use std::rc::Rc;
 
 use bstr::ByteSlice;
 
 pub use array::Array;
-pub use code::{Body, Call, Code, Context};
+pub use code::{Body, Call, Code, Context, Native};
 pub use glob::{Glob, WeakGlob};
 pub use handle::{Access, Handle, Separator};
 pub use hash::Hash;
 pub use number::{Number, format_general};
 pub use operators::Bitwise;
 pub use scalar::{MatchPosition, Scalar};
+use shared::{Blessing, Shared};
 pub use text::{Text, is_space};
 
 use super::error::{Result, Unwind};
@@ -57,9 +59,6 @@ pub fn check_list_length(length: usize) -> Result<()> {
     }
     Ok(())
 }
-
-/// The class that a container has been blessed into.
-type Blessing = RefCell<Option<Rc<str>>>;
 
 #[derive(Clone, Default)]
 pub enum Value {
@@ -227,14 +226,14 @@ impl Value {
     pub fn class(&self) -> Option<Rc<str>> {
         match self {
             Self::Regex(_) => Some("Regexp".into()),
-            other => other.blessing()?.borrow().clone(),
+            other => other.blessing()?.class(),
         }
     }
 
     pub fn bless(&self, class: &str) -> Result<()> {
         let blessing =
             self.blessing().ok_or_else(|| Unwind::error("Can't bless non-reference value"))?;
-        blessing.replace(Some(class.into()));
+        blessing.set(class);
         Ok(())
     }
 

@@ -1,20 +1,32 @@
 //! Scalar variables: the cells that arrays, hashes and argument lists are made of.
 
 use std::cell::{Cell, RefCell};
-use std::rc::Rc;
 
-use super::{Blessing, Value};
+use super::{Shared, Value};
 
 /// A cell that holds one value. A clone is an alias.
-#[derive(Clone, Default)]
-pub struct Scalar(Rc<Inner>);
+pub type Scalar = Shared<Inner>;
 
+/// A long list is millions of these, so the fields are kept small.
 #[derive(Default)]
-struct Inner {
+pub struct Inner {
     value: RefCell<Value>,
-    position: Cell<Option<MatchPosition>>,
-    holds_errno: bool,
-    blessing: Blessing,
+    /// `pos`, which counts only where `after_empty` has a value.
+    offset: Cell<u32>,
+    after_empty: Cell<Option<bool>>,
+    role: Cell<Role>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Role {
+    #[default]
+    Plain,
+    /// `$!`, which turns any number stored in it into an error code.
+    Errno,
+    /// `$|`, which holds 0 or 1.
+    Switch,
+    /// A gap in an array, which does not exist until something is stored in it.
+    Gap,
 }
 
 /// Where the last `m//g` on a scalar stopped: Perl's `pos`.
@@ -32,18 +44,36 @@ impl Scalar {
         scalar
     }
 
-    /// A cell for `$!`, which turns any number stored in it into an error code.
+    fn with_role(role: Role, value: Value) -> Self {
+        let scalar = Self::new(value);
+        scalar.0.role.set(role);
+        scalar
+    }
+
     pub fn errno() -> Self {
-        let mut inner = Inner::default();
-        inner.holds_errno = true;
-        inner.value.replace(Value::Errno(0));
-        Self(Rc::new(inner))
+        Self::with_role(Role::Errno, Value::Errno(0))
+    }
+
+    pub fn switch() -> Self {
+        Self::with_role(Role::Switch, Value::Int(0))
+    }
+
+    pub(super) fn gap() -> Self {
+        Self::with_role(Role::Gap, Value::Undef)
+    }
+
+    pub(super) fn is_gap(&self) -> bool {
+        self.0.role.get() == Role::Gap && !self.with(Value::is_defined)
     }
 
     /// An empty cell of the same kind, to stand in for this one under `local`.
     #[must_use]
     pub fn stand_in(&self) -> Self {
-        if self.0.holds_errno { Self::errno() } else { Self::default() }
+        match self.0.role.get() {
+            Role::Errno => Self::errno(),
+            Role::Switch => Self::switch(),
+            Role::Plain | Role::Gap => Self::default(),
+        }
     }
 
     pub fn get(&self) -> Value {
@@ -53,10 +83,13 @@ impl Scalar {
     /// Stores a value, which also resets `pos`.
     pub fn set(&self, value: impl Into<Value>) {
         let mut value = value.into();
-        if self.0.holds_errno {
-            value = Value::Errno(value.to_int() as i32);
+        match self.0.role.get() {
+            Role::Plain => {}
+            Role::Errno => value = Value::Errno(value.to_int() as i32),
+            Role::Switch => value = Value::Int((value.to_int() != 0).into()),
+            Role::Gap => self.0.role.set(Role::Plain),
         }
-        self.0.position.set(None);
+        self.set_position(None);
         self.0.value.replace(value);
     }
 
@@ -69,28 +102,18 @@ impl Scalar {
     pub fn append(&self, bytes: &[u8]) {
         let mut value = self.0.value.take();
         value.append(bytes);
+        self.set_position(None);
         self.0.value.replace(value);
     }
 
     pub fn position(&self) -> Option<MatchPosition> {
-        self.0.position.get()
+        let after_empty = self.0.after_empty.get()?;
+        Some(MatchPosition { offset: self.0.offset.get() as usize, after_empty })
     }
 
     pub fn set_position(&self, position: Option<MatchPosition>) {
-        self.0.position.set(position);
-    }
-
-    /// Whether anything else refers to this cell.
-    pub fn is_shared(&self) -> bool {
-        Rc::strong_count(&self.0) > 1
-    }
-
-    pub fn address(&self) -> usize {
-        Rc::as_ptr(&self.0).addr()
-    }
-
-    pub(super) fn blessing(&self) -> &Blessing {
-        &self.0.blessing
+        self.0.after_empty.set(position.map(|position| position.after_empty));
+        self.0.offset.set(position.map_or(0, |position| position.offset as u32));
     }
 }
 
