@@ -163,7 +163,7 @@ impl Report {
         let (marked, after) = rest.split_at(place.span.len().min(line_rest));
         let [before, marked, after] = [before, marked, after].map(ByteSlice::to_str_lossy);
         let label = LabeledSpan::new(None, before.len(), marked.len());
-        Some((NamedSource::new(place.file(), [before, marked, after].concat()), label))
+        Some((NamedSource::new(&place.source.name, [before, marked, after].concat()), label))
     }
 }
 

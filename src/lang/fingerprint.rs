@@ -14,6 +14,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use super::interpreter::Interpreter;
 use super::ir::{Closure, Container, Mention, Sigil};
+use super::modules;
 use super::value::{Code, Glob, Value};
 
 pub struct Fingerprint {
@@ -176,6 +177,10 @@ impl<'i> Walk<'i> {
             }
             Value::HashRef(hash) if !self.is_environment(hash.address()) => {
                 let mut pairs = hash.pairs();
+                // Or else each key that a release adds would rebuild the users of `%Config`.
+                if modules::is_config(self.interpreter, hash) {
+                    pairs.retain(|(key, value)| !modules::is_fixed_fact(key, &value.to_bytes()));
+                }
                 pairs.sort_by(|left, right| left.0.cmp(&right.0));
                 self.number(pairs.len());
                 for (key, value) in pairs {

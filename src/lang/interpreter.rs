@@ -84,6 +84,7 @@ impl SpecialVariables {
         holding("^O", modules::OPERATING_SYSTEM.into());
         holding("<", rustix::process::getuid().as_raw().into());
         holding(">", rustix::process::geteuid().as_raw().into());
+        holding("^W", 0.into());
         holding("^X", "perl".into());
         let special = Self {
             topic: glob("_"),
@@ -96,7 +97,7 @@ impl SpecialVariables {
             output_separator: glob("\\"),
             list_separator: holding("\"", " ".into()),
             subscript_separator: holding(";", "\x1c".into()),
-            autoflush: holding("|", 0.into()),
+            autoflush: glob("|"),
             environment: glob("ENV"),
             signals: glob("SIG"),
             include: glob("INC"),
@@ -105,6 +106,7 @@ impl SpecialVariables {
             stderr: stream("STDERR", Handle::stderr()),
         };
         special.os_error.replace_scalar(Scalar::errno());
+        special.autoflush.replace_scalar(Scalar::switch());
         special.include.array().push(".");
         let environment = special.environment.hash();
         for (name, value) in std::env::vars_os() {

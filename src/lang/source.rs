@@ -13,11 +13,26 @@ pub struct Source {
     pub text: Vec<u8>,
     /// Found on demand, since most scripts never ask for a line number.
     line_ends: OnceCell<Vec<usize>>,
+    /// In order. Only the parser can tell which there are.
+    pub(super) directives: OnceCell<Vec<LineDirective>>,
+}
+
+/// A comment such as `# line 12 "rules.in"`, which renames the lines after it.
+pub(super) struct LineDirective {
+    /// Where the next line starts.
+    pub offset: usize,
+    pub line: usize,
+    pub file: String,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<Vec<u8>>) -> Rc<Self> {
-        Rc::new(Self { name: name.into(), text: text.into(), line_ends: OnceCell::new() })
+        Rc::new(Self {
+            name: name.into(),
+            text: text.into(),
+            line_ends: OnceCell::new(),
+            directives: OnceCell::new(),
+        })
     }
 
     /// A file's text, the same however an editor saved it: with a byte order mark, with CRLF or CR,
@@ -60,12 +75,19 @@ impl Place {
         Self { source: Rc::clone(source), span }
     }
 
+    fn directive(&self) -> Option<&LineDirective> {
+        let directives = self.source.directives.get()?;
+        directives[..directives.partition_point(|next| next.offset <= self.span.start)].last()
+    }
+
     pub fn file(&self) -> &str {
-        &self.source.name
+        self.directive().map_or(&self.source.name, |directive| &directive.file)
     }
 
     pub fn line(&self) -> usize {
-        self.source.line_at(self.span.start)
+        let line = self.source.line_at(self.span.start);
+        self.directive()
+            .map_or(line, |directive| directive.line + line - self.source.line_at(directive.offset))
     }
 }
 

@@ -131,6 +131,10 @@ impl Symbols {
         self.packages.borrow().contains_key(canonical_package(package))
     }
 
+    pub fn package_names(&self) -> Vec<Rc<str>> {
+        self.packages.borrow().keys().cloned().collect()
+    }
+
     /// The names of the subs in `package`, in no order.
     pub fn sub_names(&self, package: &str) -> Vec<Rc<str>> {
         let packages = self.packages.borrow();

@@ -103,6 +103,23 @@ fn what_is_out_is_named_only_when_reached() {
         ("for my ($k, $v) (%h) { }", "`for` with several variables"),
         ("f() = 1", "Assignment to a call"),
         (r"tr/\x{100}//", r"A character above `\xFF`"),
+        ("my sub f { 1 }", "A lexical sub"),
+        ("AUTOLOAD { 1 } sub f { 1 }", "`AUTOLOAD`"),
+        ("$x isa A", "The operator `isa`"),
+        ("for (1) { next $label }", "A computed label"),
+        ("$x = v5.10", "A version literal"),
+        ("@x = keys %::", "The symbol table `%::`"),
+        ("$x->**", "`->**`"),
+        ("sub f($x, $y = g(1)) { } f(1)", "A sub's signature"),
+        ("sub f : lvalue method { } f()", "An attribute"),
+        (r"sub f(\[$@]) { } f(@a)", r"The prototype `(\[$@])`"),
+        ("sprintf '%vd', '1.2'", "The conversion `%v`"),
+        ("say('a')", "`say`"),
+        ("use v5.10; say", "`say`"),
+        ("use v5.24; my $r; qq($r->@*)", "A postfix dereference in quotes"),
+        ("$x = gethostent", "`gethostent`"),
+        ("use English; $x = $PERL_VERSION", "The variable `$PERL_VERSION`"),
+        ("use List::Util 'reduce'; reduce { $a } 1", "`List::Util::reduce`"),
         ("open F", "`open` with one argument"),
         ("-f -w 'a'", "A stack of file tests"),
         ("@SIG{'INT', 'HUP'} = (1, 2)", "A signal handler"),
@@ -163,13 +180,25 @@ fn limits_give_errors() {
     ]);
 }
 
+fn digest(program: &str) -> String {
+    outcome(program, |interpreter, code| {
+        format!(
+            "{:x}",
+            u128::from_le_bytes(interpreter.fingerprint(code.as_code().unwrap()).digest)
+        )
+    })
+}
+
+/// Build records store digests, so a change to the grammar that moves one rebuilds users' trees.
+#[test]
+fn fingerprints_stay_as_they_are() {
+    let program =
+        r#"sub { my ($a, @b) = @_; for (<*.c>) { print OUT "$a\n" if s/x/y/ or $h{k} > 1e3 } }"#;
+    assert_eq!(digest(program), "f2a610c9c72e0307e7985a431990bf3b");
+}
+
 #[test]
 fn fingerprints_follow_behaviour() {
-    let digest = |program| {
-        outcome(program, |interpreter, code| {
-            format!("{:?}", interpreter.fingerprint(code.as_code().unwrap()).digest)
-        })
-    };
     for (first, second, is_same) in [
         ("sub { f(1) }", "\n sub {f( 1 ) # note\n}", true),
         ("sub { f(1), 2 }", "sub { f(1, 2) }", false),

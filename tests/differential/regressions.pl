@@ -29,3 +29,108 @@ show('abc' =~ /(\W|([ab]+?)*+)/);
 use File::Find;
 mkdir 'real'; mkdir 'real/inside'; symlink 'real', 'alias';
 find(sub { show($File::Find::name) }, 'alias');
+
+# Braces may stand around a name and its subscript, but not around a name and an arrow.
+my %h = (a => 1, y => [2]); my @a = (4, 5);
+use constant TABLE => { k => [3] };
+show(${h{a}}, ${ a[1] }, @{h{'a', 'a'}}, ${h{y}[0]}, "${ h{a} } @{a}[0] @{TABLE->{k}}");
+
+# A first `{` in the block of `map` or of a dereference opens a hash.
+my $r = { a => 1 };
+show(keys %{{ map { $_ => 1 } 1, 1 }}, map { ref } map { { %$r, b => $_ } } 1, 2);
+show(keys % {$r}, & {sub { 7 }});
+
+# `x` and digits are a word where a value must stand, and a repetition elsewhere.
+my @machines = (x86, x11);
+show(@machines, $machines[0] eq x86, 'a'x1e1, 'b' x3, same x => 1);
+use constant WIDTH => 8;
+my $half = WIDTH /2;
+show($half);
+
+# A sub exists once it is declared.
+sub promised;
+show(exists &promised, defined &promised, exists &never_promised);
+
+# The gaps in an array do not exist.
+my @a; $a[3] = 1; $a[1] = undef;
+show(map { exists $a[$_] } 0 .. 4);
+delete $a[3];
+show(scalar @a);
+
+# Arithmetic with an integer leaves an integer in a variable.
+my ($x, $y, $z) = (1e15) x 3;
+my @results = ($x + 1, 2 * $y, $z + 0.5);
+show($x, $y, $z);
+
+# A variable on the left of an operator is read last.
+our $total = 1;
+sub grow { $total += 10; 1 }
+show($total + grow());
+
+# A comparison with the prototype `($$)` takes arguments, and may be named under `use strict`.
+use strict;
+sub downward($$) { $_[1] <=> $_[0] }
+my $name = 'downward';
+show((sort downward 1, 3, 2), sort $name 4, 5);
+
+# `\G` counts wherever it stands, also in a substitution. Appending forgets the position.
+my $text = 'aaa'; my $next = qr/\Ga/;
+pos($text) = 1; $text =~ /$next/ && $text =~ /(?:$next)a/; show($-[0]);
+pos($text) = 1; $text =~ s/\Ga/b/g; show($text);
+pos($text) = 1; $text .= 'c'; show(pos $text);
+
+# Under `x`, a `#` starts a comment anywhere but in a class.
+use strict;
+my $letter = 'b';
+show(scalar('a#b' =~ /a[ #]$letter/x), scalar('a' =~ /a# costs $nothing
+/x), "\FAB\E");
+
+# Small values: a false `wantarray`, a failed `can`, `$|`, and `-` under `use integer`.
+show(scalar sub { wantarray }->(), script->can('no_such_sub'));
+{ local $| = 5; show($|); $|--; show($|); $|--; show($|) }
+{ use integer; show(-'3.7') }
+for (1, 2) { show($_); last() }
+
+# Versions are compared.
+$Old::VERSION = '1.5'; $INC{'Old.pm'} = 1;
+require v5.8;
+show(eval { Old->VERSION(2) } // 'refused', eval 'use Old 1.2; 1', eval 'use Old 2; 1' // 'refused');
+show(eval { require 6 } // $@ =~ /required/);
+
+# Rare ways to name a class.
+package Base'Class; sub name { 'base' }
+package Derived; @ISA = 'Base::Class'; sub name { 'derived' }
+package script;
+my Derived $object = bless {}, 'Derived';
+show($object->Derived::SUPER::name, $object->DOES('Base::Class'));
+
+# `# line` renames the lines after it, unless it stands in a quote.
+# line 50 "rules.in"
+show(__FILE__, __LINE__);
+my $c = <<E . '
+#line 7 "a.c"
+E
+#line 8 "b.c"
+';
+show(__FILE__, __LINE__);
+#line 9
+eval { die 'here' }; show($@);
+
+# A missing program gives undef, even before `2>&1`.
+show(scalar `no-such-compiler -v 2>&1`, $?, `echo found 2>&1`);
+
+# An undefined name opens a temporary file.
+open my $scratch, '+>', undef or die;
+print $scratch 'kept'; seek $scratch, 0, 0;
+show(<$scratch>);
+
+# With a final slash, `find` does follow a link.
+use File::Find; use File::Spec;
+mkdir 'tree'; mkdir 'tree/leaf'; symlink 'tree', 'shortcut';
+find(sub { show($File::Find::name, $File::Find::topdir) }, 'shortcut/');
+show(File::Spec->no_upwards('.', '..', '.a'));
+
+# Tags can fill the lists of exports.
+package Tagged; require Exporter; @ISA = 'Exporter'; %EXPORT_TAGS = (all => ['tagged']);
+Exporter::export_ok_tags('all'); sub tagged { 1 }
+package script; Tagged->import(':all'); show(tagged(), @Tagged::EXPORT_OK);

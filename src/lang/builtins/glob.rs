@@ -22,7 +22,8 @@ fn glob(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     if call.wants_list() {
         return Ok(expand(&patterns, &home)?.into_iter().map(Value::Text).collect());
     }
-    let site = interpreter.place.as_ref().map(|place| (place.file().to_owned(), place.span.start));
+    let site =
+        interpreter.place.as_ref().map(|place| (place.source.name.clone(), place.span.start));
     let mut names = match interpreter.builtins.globs.remove(&site) {
         Some(names) => names,
         None => expand(&patterns, &home)?.into_iter(),

@@ -70,7 +70,9 @@ fn open(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let handle = match mode.as_str() {
         "-|" => processes::open_pipe(interpreter, &targets, Access::Read)?,
         "|-" => processes::open_pipe(interpreter, &targets, Access::Write)?,
-        "<&" | ">&" | ">>&" => duplicate(interpreter, &mode, &targets[0]).map(|handle| (handle, 1)),
+        "<&" | ">&" | ">>&" | "<&=" | ">&=" | ">>&=" => {
+            duplicate(interpreter, &mode, &targets[0]).map(|handle| (handle, 1))
+        }
         mode if FILE_MODES.contains(&mode) => {
             open_file(interpreter, mode, &targets[0]).map(|handle| (handle, 1))
         }
@@ -132,6 +134,9 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
         } else {
             Handle::memory(variable.get().to_text())
         });
+    }
+    if access == Access::Both && !target.is_defined() {
+        return Ok(Handle::file(tempfile::tempfile()?, access));
     }
     if access != Access::Read {
         interpreter.note_changed_files();

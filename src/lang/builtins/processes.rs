@@ -84,6 +84,7 @@ fn spawn(
     interpreter.flush();
     interpreter.note_changed_files();
     let words = match command {
+        [line] if lacks_program(interpreter, &line.to_bytes()) => return Err(Errno::NOENT.into()),
         [line] => words_of(&line.to_bytes()),
         words => words.iter().map(Value::to_text).collect(),
     };
@@ -109,6 +110,22 @@ fn words_of(line: &[u8]) -> Vec<Text> {
         return vec![SHELL.into(), "-c".into(), line.into()];
     }
     words.into_iter().map(Text::from).collect()
+}
+
+/// Perl needs no shell for a final `2>&1` either. So a probe such as `` `cc9 -v 2>&1` `` must give
+/// undef, and not the shell's complaint.
+fn lacks_program(interpreter: &Interpreter, line: &[u8]) -> bool {
+    const SHELL_PROBES: [&[u8]; 5] = [b"command", b"hash", b"type", b"ulimit", b"umask"];
+    let words = line.trim_ascii_end().strip_suffix(b" 2>&1").map(words_of).unwrap_or_default();
+    let path = interpreter.special.environment.hash().get("PATH").to_text();
+    match words.first() {
+        Some(program) if program.contains(&b'/') => !program.as_path().exists(),
+        Some(program) if !path.is_empty() && !SHELL_PROBES.contains(&&**program) => {
+            !std::env::split_paths(path.as_os_str())
+                .any(|directory| directory.join(program.as_path()).exists())
+        }
+        _ => false,
+    }
 }
 
 fn start(interpreter: &Interpreter, words: &[Text], pipe: Option<Access>) -> io::Result<Child> {

@@ -23,6 +23,13 @@ pub fn format(list: &[Value]) -> Result<Vec<u8>> {
         let before = reader.next;
         if let Some((directive, value)) = reader.directive() {
             directive.write(&value, &mut text)?;
+        } else if let [.., letter @ (b'a' | b'A' | b'n' | b'p' | b'v')] =
+            rest[..rest.len() - reader.rest.len()]
+            && (letter != b'v' || reader.rest.starts_with(b"d"))
+            && before < values.len()
+        {
+            return Err(Unwind::unsupported(format!("The conversion `%{}`", char::from(letter)))
+                .with_hint("for a percent sign, write `%%`"));
         } else {
             text.push(b'%');
             text.extend_from_slice(&rest[..rest.len() - reader.rest.len()]);

@@ -332,8 +332,8 @@ impl Evaluator<'_> {
                     stand_in
                 })]
             }
+            Kind::Array(variable) => self.array(variable, Access::Create)?.cells(),
             Kind::Scalar(_)
-            | Kind::Array(_)
             | Kind::Hash(_)
             | Kind::Element(_)
             | Kind::Slice(_)

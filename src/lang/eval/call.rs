@@ -4,11 +4,12 @@ use std::rc::Rc;
 
 use super::assign::Aliases;
 use super::{Caller, Evaluator, Values, one};
-use crate::lang::builtins::{self, Builtin, Parameter};
+use crate::lang::builtins::{Builtin, Parameter};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
 use crate::lang::ir::{Closure, Expression, Kind, Site, Sub, Variable};
 use crate::lang::limits::MAX_CALL_DEPTH;
+use crate::lang::lower;
 use crate::lang::value::{
     Array, Body, Call, Code, Context, Glob, Scalar, Value, check_list_length,
 };
@@ -73,12 +74,13 @@ impl Interpreter {
     }
 
     fn undefined_sub(&self, glob: &Glob) -> Unwind {
+        if let Some(hint) = lower::feature_hint(glob.name()) {
+            return Unwind::unsupported(format!("`{}`", glob.name())).with_hint(hint);
+        }
         let subs = self.symbols.sub_names(glob.package());
-        let builtins = builtins::all().map(|builtin| builtin.name);
-        Unwind::error(format!("Undefined subroutine &{} called", glob.full_name())).suggesting(
-            glob.name(),
-            subs.iter().map(|name| &**name).chain(builtins.map(|name| name as &str)),
-        )
+        let names = subs.iter().map(|name| &**name).chain(lower::builtin_names());
+        Unwind::error(format!("Undefined subroutine &{} called", glob.full_name()))
+            .suggesting(glob.name(), names)
     }
 }
 
@@ -163,11 +165,7 @@ impl Evaluator<'_> {
     ) -> Result<Values> {
         let Some(arguments) = arguments else {
             let code = self.callee(callee)?;
-            self.interpreter.move_to(site);
-            let outcome = self.interpreter.call_sharing_arguments(&code, context);
-            return outcome
-                .map(|values| fitted(values, context))
-                .map_err(|unwind| trace(unwind, &code, site));
+            return self.enter_sharing_arguments(&code, site, context);
         };
         let arguments = self.call_arguments(Vec::new(), arguments)?;
         let code = self.callee(callee)?;
@@ -184,7 +182,18 @@ impl Evaluator<'_> {
         Ok(aliases)
     }
 
-    fn enter(
+    pub(super) fn enter_sharing_arguments(
+        &mut self,
+        code: &Code,
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        self.interpreter.move_to(site);
+        let outcome = self.interpreter.call_sharing_arguments(code, context);
+        outcome.map(|values| fitted(values, context)).map_err(|unwind| trace(unwind, code, site))
+    }
+
+    pub(super) fn enter(
         &mut self,
         code: &Code,
         arguments: Aliases,
@@ -237,6 +246,9 @@ impl Evaluator<'_> {
                 name,
                 symbols.inherited_method(&site.pragmas.package, name),
             ),
+            Some((path, name)) if let Some(class) = path.strip_suffix("::SUPER") => {
+                (class, name, symbols.inherited_method(class, name))
+            }
             Some((class, name)) => (class, name, symbols.method(class, name)),
             None => (&*class, name, symbols.method(&class, name)),
         };
@@ -255,6 +267,7 @@ impl Evaluator<'_> {
         let mut message = format!("Can't locate object method \"{name}\" via package \"{class}\"");
         if !symbols.has_package(class) {
             message += &format!(" (perhaps you forgot to load \"{class}\"?)");
+            return Err(Unwind::error(message).suggesting(class, symbols.package_names()));
         }
         Err(Unwind::error(message).suggesting(name, symbols.method_names(class)))
     }

@@ -53,17 +53,7 @@ impl Collection {
     pub fn remove(&self, key: &Value) -> Value {
         match self {
             Self::Hash(hash) => hash.remove(key.to_bytes()).unwrap_or_default(),
-            Self::Array(array)
-                if array.offset(key.to_int()).is_some_and(|at| at + 1 == array.len()) =>
-            {
-                array.pop().unwrap_or_default()
-            }
-            Self::Array(_) => {
-                let cell = self.existing(key).unwrap_or_default();
-                let value = cell.get();
-                cell.set(Value::Undef);
-                value
-            }
+            Self::Array(array) => array.remove(key.to_int()).unwrap_or_default(),
         }
     }
 }
@@ -287,11 +277,16 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn exists(&mut self, operand: &Expression) -> Result<bool> {
-        let Kind::Element(subscript) = &operand.kind else {
-            return self.is_defined(operand);
-        };
-        let (collection, key) = self.element(subscript)?;
-        Ok(collection.existing(&key).is_some())
+        Ok(match &operand.kind {
+            Kind::Element(subscript) => match self.element(subscript)? {
+                (Collection::Array(array), index) => array.contains(index.to_int()),
+                (Collection::Hash(hash), key) => hash.contains(key.to_bytes()),
+            },
+            Kind::Code(variable) => {
+                self.find_code(variable)?.err().is_none_or(|glob| glob.is_declared(b'&'))
+            }
+            _ => self.is_defined(operand)?,
+        })
     }
 
     pub(super) fn delete(&mut self, operand: &Expression) -> Result<Values> {

@@ -1,5 +1,6 @@
 //! The builtins that work on whole arrays, hashes and lists.
 
+use super::assign::Aliases;
 use super::container::{Access, Collection};
 use super::{Evaluator, Values, one};
 use crate::lang::error::{Result, Unwind};
@@ -170,11 +171,24 @@ impl Evaluator<'_> {
             items.sort_by_cached_key(|item| item.with(Value::to_text));
             return Ok(items);
         };
+        let named = match &comparison.kind {
+            Kind::Call { callee, arguments: None } => self.find_code(callee)?.ok(),
+            _ => None,
+        };
         let outer = (first.scalar(), second.scalar());
         let sorted = merge_sort(items, &mut |left, right| {
             first.replace_scalar(left.clone());
             second.replace_scalar(right.clone());
-            Ok(self.until_return(comparison, Context::Scalar)?.last().to_int() > 0)
+            let order = match &named {
+                // A sub with this prototype takes the two items as arguments.
+                Some(code) if code.prototype() == Some("$$") => {
+                    let pair = Aliases { cells: vec![left.clone(), right.clone()], absent: None };
+                    self.enter(code, pair, &comparison.site, Context::Scalar)
+                }
+                Some(code) => self.enter_sharing_arguments(code, &comparison.site, Context::Scalar),
+                None => self.until_return(comparison, Context::Scalar),
+            };
+            Ok(order?.last().to_int() > 0)
         });
         first.replace_scalar(outer.0);
         second.replace_scalar(outer.1);

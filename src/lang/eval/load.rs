@@ -55,11 +55,16 @@ impl Interpreter {
         &mut self,
         site: &Site,
         module: &str,
+        version: Option<&str>,
         method: Option<&str>,
         mut arguments: Vec<Value>,
     ) -> Result<()> {
         self.move_to(site);
         self.require_module(module).map_err(|unwind| unwind.at(&site.place))?;
+        if let Some(version) = version {
+            modules::check_version(self, module, version)
+                .map_err(|unwind| unwind.at(&site.place))?;
+        }
         if let Some(code) = method.and_then(|method| self.symbols.method(module, method)) {
             arguments.insert(0, module.into());
             self.call(&code, arguments, Context::Void).map_err(|unwind| unwind.at(&site.place))?;

@@ -218,8 +218,7 @@ impl Evaluator<'_> {
             Kind::Map { body, list } => self.map(body, list, context),
             Kind::Grep { .. } | Kind::Sort { .. } => self.selection(expression, context),
             Kind::Wantarray => {
-                one((self.wanted != Context::Void)
-                    .then_some(i64::from(self.wanted == Context::List)))
+                one((self.wanted != Context::Void).then_some(self.wanted == Context::List))
             }
 
             Kind::Block(block) => self.block(block, context),

@@ -4,7 +4,9 @@ use std::cmp::Ordering;
 
 use super::{Evaluator, Values, one};
 use crate::lang::error::{Result, Unwind};
-use crate::lang::ir::{Binary, Comparison, Expression, Kind, Logical, Range, Site, Unary};
+use crate::lang::ir::{
+    Binary, Comparison, Expression, Kind, Logical, Range, Site, Unary, Variable,
+};
 use crate::lang::limits::MAX_TEXT_RANGE;
 use crate::lang::value::{Context, Number, Value, check_list_length, check_text_length};
 
@@ -49,6 +51,15 @@ pub(super) fn apply(
         Binary::CompareTexts(test) => compare(test, Some(left.to_bytes().cmp(&right.to_bytes()))),
         Binary::Xor => (left.is_true() != right.is_true()).into(),
     })
+}
+
+fn is_plain_variable(operand: &Expression) -> bool {
+    matches!(operand.kind, Kind::Scalar(Variable::Lexical(_) | Variable::Global(_)))
+}
+
+/// Whether a double is exactly an integer, and yet too long to be printed as one.
+fn is_long_integer(number: f64) -> bool {
+    (1e15..(1u64 << 53) as f64).contains(&number.abs()) && number.fract() == 0.0
 }
 
 fn signed(value: &Value) -> i64 {
@@ -175,7 +186,9 @@ impl Evaluator<'_> {
         let is_integer = site.pragmas.integer && value.is_number();
         match operator {
             Unary::Not => one(!value.is_true()),
-            Unary::Negate if is_integer => one(signed(&value).wrapping_neg()),
+            Unary::Negate if site.pragmas.integer && value.looks_like_number() => {
+                one(signed(&value).wrapping_neg())
+            }
             Unary::Negate => one(value.negated()),
             Unary::Complement if is_integer => one(!signed(&value)),
             Unary::Complement => one(value.complemented()),
@@ -189,8 +202,45 @@ impl Evaluator<'_> {
         right: &Expression,
         site: &Site,
     ) -> Result<Values> {
-        let (left, right) = (self.scalar(left)?, self.scalar(right)?);
-        apply(operator, left, &right, site).map(Values::One)
+        // As in Perl, a variable is read last, and shows what the other operand has done to it.
+        let (first, second) = if is_plain_variable(left) {
+            let second = self.scalar(right)?;
+            (self.scalar(left)?, second)
+        } else {
+            (self.scalar(left)?, self.scalar(right)?)
+        };
+        match (&first, &second) {
+            (Value::Float(number), Value::Int(_)) if is_long_integer(*number) => {
+                self.keep_as_integer(operator, left)?
+            }
+            (Value::Int(_), Value::Float(number)) if is_long_integer(*number) => {
+                self.keep_as_integer(operator, right)?
+            }
+            (Value::Undef, _) if operator == Binary::Concatenate => {
+                self.check_missing_text(left)?
+            }
+            (_, Value::Undef) if operator == Binary::Concatenate => {
+                self.check_missing_text(right)?
+            }
+            _ => {}
+        }
+        apply(operator, first, &second, site).map(Values::One)
+    }
+
+    /// Arithmetic with an integer leaves a variable that held `1e15` an integer, as in Perl.
+    #[cold]
+    fn keep_as_integer(&mut self, operator: Binary, operand: &Expression) -> Result<()> {
+        if !matches!(
+            operator,
+            Binary::Concatenate | Binary::Repeat | Binary::CompareTexts(_) | Binary::Xor
+        ) && is_plain_variable(operand)
+            && let cell = self.cell(operand)?
+            && let Value::Float(number) = cell.get()
+            && is_long_integer(number)
+        {
+            cell.set(number as i64);
+        }
+        Ok(())
     }
 
     pub(super) fn logical(

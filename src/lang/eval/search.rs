@@ -63,6 +63,12 @@ impl LastMatch {
 
 const START: MatchPosition = MatchPosition { offset: 0, after_empty: false };
 
+/// Without `g`, only a `\G` takes up where the last match stopped.
+fn start_of_search(pattern: &Pattern, cell: &Scalar) -> MatchPosition {
+    let position = cell.position().filter(|_| pattern.uses_position());
+    MatchPosition { after_empty: false, ..position.unwrap_or(START) }
+}
+
 fn position_after(found: &LastMatch) -> MatchPosition {
     let whole = found.captures.whole();
     MatchPosition { offset: whole.end, after_empty: whole.is_empty() }
@@ -146,7 +152,11 @@ impl Evaluator<'_> {
             }
             (Search::Substitute { regex, replacement, global, .. }, _) => {
                 let pattern = self.search_pattern(regex)?;
-                self.substitute(&pattern, &target.get().to_text(), replacement, *global)?
+                let from = match &target {
+                    Target::Cell(cell) => start_of_search(&pattern, cell),
+                    _ => START,
+                };
+                self.substitute(&pattern, &target.get().to_text(), from, replacement, *global)?
             }
             (Search::Transliterate { table, .. }, _) => table.apply(&target.get().to_bytes()),
         };
@@ -192,8 +202,7 @@ impl Evaluator<'_> {
         cell: &Scalar,
         context: Context,
     ) -> Result<Values> {
-        let anchored = cell.position().filter(|_| pattern.source().starts_with(b"\\G"));
-        let from = MatchPosition { after_empty: false, ..anchored.unwrap_or(START) };
+        let from = start_of_search(pattern, cell);
         Ok(match self.find(pattern, &cell.with(Value::to_text), from)? {
             found if context != Context::List => Values::One(found.is_some().into()),
             Some(found) if found.captures.groups().is_empty() => Values::One(1.into()),
@@ -234,10 +243,12 @@ impl Evaluator<'_> {
         &mut self,
         pattern: &Rc<Pattern>,
         subject: &Text,
+        mut position: MatchPosition,
         replacement: &Expression,
         global: bool,
     ) -> Result<(Vec<u8>, usize)> {
-        let (mut changed, mut count, mut position) = (Vec::new(), 0, START);
+        let (mut changed, mut count) =
+            (subject.get(..position.offset).unwrap_or_default().to_vec(), 0);
         while (global || count == 0)
             && let Some(found) = self.find(pattern, subject, position)?
         {

@@ -5,7 +5,8 @@ use std::ops::Range;
 use super::{Evaluator, Values, one};
 use crate::lang::builtins::joined;
 use crate::lang::error::{Result, Unwind};
-use crate::lang::ir::{Expression, Substring};
+use crate::lang::ir::{Expression, Kind, Sigil, Subscript, Substring, Variable};
+use crate::lang::modules;
 use crate::lang::value::{Scalar, Separator, Value, check_text_length};
 
 /// The part of a variable that `substr` names. It has no range when it lies outside the string.
@@ -54,10 +55,32 @@ impl Evaluator<'_> {
     pub(super) fn interpolate(&mut self, parts: &[Expression]) -> Result<Values> {
         let mut text = Vec::new();
         for part in parts {
-            text.extend_from_slice(&self.scalar(part)?.to_bytes());
+            match self.scalar(part)? {
+                Value::Undef => self.check_missing_text(part)?,
+                value => text.extend_from_slice(&value.to_bytes()),
+            }
             check_text_length(text.len())?;
         }
         one(text)
+    }
+
+    /// Warns if `part`, which has put nothing into a string, is a key that our `%Config` lacks and
+    /// Perl's may have. A mere test of such a key is a fair question, and gets no warning.
+    #[cold]
+    pub(super) fn check_missing_text(&mut self, part: &Expression) -> Result<()> {
+        if let Kind::Element(Subscript {
+            sigil: Sigil::Hash,
+            container: Variable::Global(glob),
+            keys,
+        }) = &part.kind
+            && let Kind::Constant(key) = &keys.kind
+            && modules::is_config(self.interpreter, &glob.hash())
+        {
+            let place = &part.site.place;
+            self.interpreter
+                .warn(format!("cons's %Config has no key `{key}` at {place}.\n").into())?;
+        }
+        Ok(())
     }
 
     pub(super) fn joined(&mut self, list: &Expression) -> Result<Values> {

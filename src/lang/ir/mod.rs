@@ -38,6 +38,8 @@ pub struct Pragmas {
     pub strict_references: bool,
     pub strict_subs: bool,
     pub integer: bool,
+    /// What `use VERSION` has asked for, or 0.
+    pub version: f64,
 }
 
 pub enum Kind {

@@ -2,77 +2,17 @@
 //! of builtins.
 
 use super::call::{is_followed_by_term, starts_term};
+use super::form::{Form, form, is_builtin};
 use super::operator::{Level, is_infix, starts_operand, uncalled};
 use super::{Lowerer, pragma, unsupported};
 use crate::lang::builtins::{self, Arity, Builtin, Parameter};
-use crate::lang::error::{LoopControl, Result};
+use crate::lang::error::Result;
 use crate::lang::ir::{
     ArrayOperation, Closure, Expression, Kind, Mention, Operation, Order, Search, Site, Substring,
     Variable,
 };
 use crate::lang::syntax::{Node, Row, Rule};
 use crate::lang::value::Value;
-
-/// A function that needs more than the values of its operands.
-#[derive(Clone, Copy)]
-enum Form {
-    OnArray(ArrayOperation),
-    OnOperand(Operation),
-    Jump(LoopControl),
-    Map,
-    Grep,
-    Sort,
-    Substring,
-    Return,
-    Eval,
-    Not,
-    Wantarray,
-    File,
-    Line,
-    Package,
-}
-
-fn form(name: &str) -> Option<Form> {
-    Some(match name {
-        "push" => Form::OnArray(ArrayOperation::Push),
-        "unshift" => Form::OnArray(ArrayOperation::Unshift),
-        "pop" => Form::OnArray(ArrayOperation::Pop),
-        "shift" => Form::OnArray(ArrayOperation::Shift),
-        "splice" => Form::OnArray(ArrayOperation::Splice),
-        "scalar" => Form::OnOperand(Operation::Scalar),
-        "defined" => Form::OnOperand(Operation::Defined),
-        "undef" => Form::OnOperand(Operation::Undefine),
-        "exists" => Form::OnOperand(Operation::Exists),
-        "delete" => Form::OnOperand(Operation::Delete),
-        "keys" => Form::OnOperand(Operation::Keys),
-        "values" => Form::OnOperand(Operation::Values),
-        "each" => Form::OnOperand(Operation::Each),
-        "chomp" => Form::OnOperand(Operation::Chomp),
-        "chop" => Form::OnOperand(Operation::Chop),
-        "pos" => Form::OnOperand(Operation::Position),
-        "require" => Form::OnOperand(Operation::Require),
-        "do" => Form::OnOperand(Operation::DoFile),
-        "next" => Form::Jump(LoopControl::Next),
-        "last" => Form::Jump(LoopControl::Last),
-        "redo" => Form::Jump(LoopControl::Redo),
-        "map" => Form::Map,
-        "grep" => Form::Grep,
-        "sort" => Form::Sort,
-        "substr" => Form::Substring,
-        "return" => Form::Return,
-        "eval" => Form::Eval,
-        "not" => Form::Not,
-        "wantarray" => Form::Wantarray,
-        "__FILE__" => Form::File,
-        "__LINE__" => Form::Line,
-        "__PACKAGE__" => Form::Package,
-        _ => return None,
-    })
-}
-
-pub(super) fn is_builtin(name: &str) -> bool {
-    form(name).is_some() || builtins::find(name).is_some() || name.starts_with("CORE::")
-}
 
 impl Lowerer<'_> {
     /// The call that `word` starts, if that is one of Perl's own.
@@ -92,8 +32,14 @@ impl Lowerer<'_> {
         let hint = match unsupported::function(name) {
             _ if word.rule == Rule::file_test => "use `stat`",
             _ if self.known_sub(name).is_some() => return Ok(None),
-            None if name == "say" && starts_term(row.peek()) && !row.is_at(Rule::arguments) => {
-                "use `print`, with a newline"
+            // With parentheses it may be a sub that is defined further down.
+            None if let Some(hint) = unsupported::feature(name)
+                && !row.is_at(Rule::arguments)
+                && (starts_term(row.peek())
+                    || self.scopes.pragmas().version >= pragma::FIRST_VERSION_WITH_FEATURES
+                        && row.peek().is_none_or(|next| next.text() != "=>")) =>
+            {
+                hint
             }
             Some(hint) => hint,
             None => return Ok(None),
@@ -262,6 +208,10 @@ impl Lowerer<'_> {
             Form::OnOperand(operation) => self.operation(operation, word, row)?,
             Form::Jump(control) => {
                 let label = row.accept(Rule::word).or_else(|| row.accept(Rule::closed_word));
+                if label.is_none() && !self.unary_operands(row)?.is_empty() {
+                    let hint = Some("write the label itself");
+                    return Ok(site.unsupported("A computed label", hint).kind);
+                }
                 Kind::Jump(control, label.map(|label| label.text().into()))
             }
             Form::Map | Form::Grep => {
@@ -317,7 +267,7 @@ impl Lowerer<'_> {
         if row.ahead(1).is_some_and(|next| next.rule == Rule::comma) {
             return Ok(None);
         }
-        row.accept(Rule::block).map(|block| self.block(&block)).transpose()
+        row.accept(Rule::block).map(|block| self.term_block(&block)).transpose()
     }
 
     /// The block, the sub's name or the `$code` that `sort` compares with.
@@ -427,10 +377,13 @@ impl Lowerer<'_> {
             Some(version) if version.rule == Rule::number => {
                 match pragma::required_version(version.text()) {
                     Ok(_) => Kind::Constant(1.into()),
-                    Err(_) => {
-                        self.site(version)
-                            .unsupported(format!("Perl {}", version.text()), None)
-                            .kind
+                    Err(error) => {
+                        self.builtin_call(
+                            &self.site(version),
+                            "die",
+                            vec![self.site(version).constant(error)],
+                        )
+                        .kind
                     }
                 }
             }

@@ -5,6 +5,7 @@
 use std::rc::Rc;
 
 use super::Lowerer;
+use super::form::{builtin_names, is_builtin};
 use super::operator::{Level, starts_operand, uncalled};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{Expression, Kind, Mention, Operation, Site, Variable};
@@ -31,7 +32,7 @@ impl Lowerer<'_> {
     /// Whether `node` is a word that could name a class or a handle.
     pub(super) fn is_bareword(&self, node: &Node) -> bool {
         matches!(node.rule, Rule::word | Rule::closed_word)
-            && !super::builtin::is_builtin(node.text())
+            && !is_builtin(node.text())
             && self.known_sub(node.text()).is_none_or(|sub| sub.is_weak)
     }
 
@@ -81,7 +82,7 @@ impl Lowerer<'_> {
             .with_hint(format!(
                 "a sub that is defined further down needs parentheses: `{name}(...)`"
             ))
-            .suggesting(name, subs.iter().map(|name| &**name).chain(["print", "printf", "return"]))
+            .suggesting(name, subs.iter().map(|name| &**name).chain(builtin_names()))
     }
 
     /// Whether the row goes on as in `Program $env 'a'` or `new cons`.
@@ -197,6 +198,7 @@ fn apply_prototype(
     name: &str,
 ) -> Result<Vec<Expression>> {
     let error = |problem: &str| Unwind::error(format!("{problem} for {name}")).at(&site.place);
+    let unsupported = || site.unsupported(format!("The prototype `({prototype})`"), None);
     let mut arguments = arguments.into_iter();
     let mut applied = Vec::new();
     let mut is_optional = false;
@@ -206,6 +208,9 @@ fn apply_prototype(
             ';' => is_optional = true,
             '@' | '%' => applied.extend(arguments.by_ref()),
             '$' | '&' | '*' | '\\' => {
+                if letter == '\\' && letters.as_str().starts_with('[') {
+                    return Ok(vec![unsupported()]);
+                }
                 let referent = if letter == '\\' { letters.next() } else { None };
                 let Some(argument) = arguments.next() else {
                     return if is_optional {
@@ -220,10 +225,10 @@ fn apply_prototype(
                     | (Some('%'), Kind::Hash(_))
                     | (Some('$' | '&'), _) => site.of(Kind::Reference(uncalled(argument).into())),
                     (Some('@' | '%'), _) => return Err(error("Wrong type of argument")),
-                    _ => site.unsupported(format!("The prototype `({prototype})`"), None),
+                    _ => unsupported(),
                 });
             }
-            _ => return Ok(vec![site.unsupported(format!("The prototype `({prototype})`"), None)]),
+            _ => return Ok(vec![unsupported()]),
         }
     }
     if arguments.len() > 0 { Err(error("Too many arguments")) } else { Ok(applied) }

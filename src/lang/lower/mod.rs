@@ -6,6 +6,7 @@
 mod bareword;
 mod builtin;
 mod call;
+mod form;
 mod indirection;
 mod operator;
 mod pragma;
@@ -29,7 +30,9 @@ use super::limits::{MAX_CHAIN, MAX_NESTING, check_stack};
 use super::source::{Place, Source};
 use super::syntax::{self, Node, Rule};
 use super::value::Glob;
+pub use form::builtin_names;
 use scope::Scopes;
+pub use unsupported::feature as feature_hint;
 
 /// What the code to be compiled can see.
 pub struct Surroundings {

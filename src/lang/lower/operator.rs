@@ -50,7 +50,8 @@ enum Infix {
     Conditional,
     Range,
     Binding,
-    Smartmatch,
+    /// An operator that the subset leaves out, and the way to do without it.
+    Unsupported(&'static str, &'static str),
 }
 
 fn infix(text: &str) -> Option<(Level, Infix)> {
@@ -85,7 +86,12 @@ fn infix(text: &str) -> Option<(Level, Infix)> {
         "eq" => texts(Level::Equality, Equal),
         "ne" => texts(Level::Equality, Unequal),
         "cmp" => texts(Level::Equality, Order),
-        "~~" => (Level::Equality, Infix::Smartmatch),
+        "~~" => {
+            (Level::Equality, Infix::Unsupported("Smartmatch (`~~`)", "use `grep`, `eq` or `=~`"))
+        }
+        "isa" => {
+            (Level::Relation, Infix::Unsupported("The operator `isa`", "call the method `isa`"))
+        }
         "&" => binary(Level::BitAnd, Binary::Bitwise(Bitwise::And)),
         "|" => binary(Level::BitOr, Binary::Bitwise(Bitwise::Or)),
         "^" => binary(Level::BitOr, Binary::Bitwise(Bitwise::Xor)),
@@ -210,9 +216,9 @@ impl Lowerer<'_> {
                 let (to, waits) = (self.tighter_than(level, row)?, node.text() == "...");
                 Kind::Range(Box::new(Range { from: left, to, waits, passes: Cell::new(0) }))
             }
-            Infix::Smartmatch => {
+            Infix::Unsupported(construct, hint) => {
                 self.tighter_than(level, row)?;
-                return Ok(site.unsupported("Smartmatch (`~~`)", Some("use `grep`, `eq` or `=~`")));
+                return Ok(site.unsupported(construct, Some(hint)));
             }
             Infix::Logical(operator) => {
                 Kind::Logical(operator, left.into(), self.tighter_than(level, row)?.into())

@@ -3,11 +3,14 @@
 use super::{Lowerer, Purpose, unsupported};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::Kind;
+use crate::lang::modules;
 use crate::lang::syntax::{Node, Rule};
 use crate::lang::value::{Context, Value};
 
 /// From this version on, `use VERSION` implies `use strict`.
 const FIRST_STRICT_VERSION: f64 = 5.011;
+/// From this one on, it makes keywords of `say` and its kin.
+pub(super) const FIRST_VERSION_WITH_FEATURES: f64 = 5.010;
 const LANGUAGE_VERSION: f64 = 5.036;
 
 impl Lowerer<'_> {
@@ -17,15 +20,17 @@ impl Lowerer<'_> {
         let enable = word.text() == "use";
         let name = row.expect("a module")?;
         if name.rule == Rule::version {
-            if enable
-                && required_version(name.text()).map_err(|error| error.at(&name.place()))?
-                    >= FIRST_STRICT_VERSION
-            {
-                self.set_strict(&[], true);
+            if enable {
+                let version =
+                    required_version(name.text()).map_err(|message| name.error(message))?;
+                self.scopes.pragmas_mut().version = version;
+                if version >= FIRST_STRICT_VERSION {
+                    self.set_strict(&[], true);
+                }
             }
             return Ok(());
         }
-        row.accept(Rule::version);
+        let version = row.accept(Rule::version);
         let mut imports = true;
         let mut arguments = Vec::new();
         if let Some(list) = row.next() {
@@ -54,7 +59,14 @@ impl Lowerer<'_> {
             module => {
                 let site = self.site(&name);
                 let method = if enable { "import" } else { "unimport" };
-                self.interpreter.use_module(&site, module, imports.then_some(method), arguments)?;
+                let version = version.as_ref().map(Node::text);
+                self.interpreter.use_module(
+                    &site,
+                    module,
+                    version,
+                    imports.then_some(method),
+                    arguments,
+                )?;
             }
         }
         Ok(())
@@ -77,17 +89,11 @@ impl Lowerer<'_> {
     }
 }
 
-/// Reads `5.006`, `5.6.1` or `v5.10` as a number, and refuses a version later than ours.
-pub(super) fn required_version(text: &str) -> Result<f64> {
-    let digits = text.replace(['_', 'v'], "");
-    let version = if text.starts_with('v') || digits.matches('.').count() > 1 {
-        let parts = digits.split('.').map(|part| part.parse().unwrap_or(0.0));
-        parts.zip([1.0, 1e3, 1e6]).map(|(part, scale): (f64, f64)| part / scale).sum()
-    } else {
-        digits.parse().unwrap_or(0.0)
-    };
+/// Reads a version of Perl, and refuses one later than ours.
+pub(super) fn required_version(text: &str) -> Result<f64, String> {
+    let version = modules::version_number(text);
     if version > LANGUAGE_VERSION + 1e-9 {
-        return Err(Unwind::error(format!("Perl {text} required--this is only v5.36.0")));
+        return Err(format!("Perl {text} required--this is only v5.36.0"));
     }
     Ok(version)
 }

@@ -109,7 +109,10 @@ impl Lowerer<'_> {
     /// `<FH>`, `<$fh>` and `<*.c>`.
     pub(super) fn angle_brackets(&mut self, node: &Node) -> Result<Expression> {
         let site = self.site(node);
-        let inside = &node.text()[1..node.text().len() - 1];
+        let inside = match node.text() {
+            "<<>>" => "",
+            text => &text[1..text.len() - 1],
+        };
         if node.rule == Rule::file_glob {
             let pattern = &node.bytes()[1..=inside.len()];
             let pattern = self.template(Dialect::String, pattern, &site.place, node)?;

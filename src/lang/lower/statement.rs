@@ -22,7 +22,7 @@ impl Lowerer<'_> {
         Ok(self.close_block(&self.site(node), statements))
     }
 
-    fn close_block(&mut self, site: &Site, statements: Vec<Expression>) -> Expression {
+    pub(super) fn close_block(&mut self, site: &Site, statements: Vec<Expression>) -> Expression {
         site.of(Kind::Block(Block { statements, slots: self.scopes.leave() }))
     }
 
@@ -64,6 +64,13 @@ impl Lowerer<'_> {
             }
             Rule::unsupported_statement if row.is_at(Rule::variable_list) => {
                 site.unsupported("`for` with several variables", Some("use `each` or `splice`"))
+            }
+            Rule::unsupported_statement if row.is_at(Rule::declarator) => {
+                site.unsupported("A lexical sub", Some("leave out the `my`"))
+            }
+            Rule::unsupported_statement if row.is_at(Rule::block) => {
+                let name = node.text().split(|letter: char| !letter.is_ascii_uppercase()).next();
+                site.unsupported(format!("`{}`", name.unwrap_or_default()), None)
             }
             Rule::unsupported_statement => {
                 site.unsupported("`given` with `when`", Some("use `if` and `elsif`"))
@@ -224,7 +231,7 @@ impl Lowerer<'_> {
     }
 
     fn package_statement(&mut self, mut row: Row) -> Result<Option<Expression>> {
-        let name = row.expect("a name")?.text();
+        let name = row.expect("a name")?.text().replace('\'', "::");
         let name = name.trim_start_matches("::").trim_start_matches("main::");
         // Naming any glob makes the package known, as `new NAME` needs it to be.
         let version = self.interpreter.symbols.glob("VERSION", name);

@@ -27,6 +27,9 @@ impl Lowerer<'_> {
             self.declared.insert(glob.full_name(), prototype.clone());
         }
         if row.peek().is_none() {
+            if self.purpose == Purpose::Run {
+                glob.declare(b'&');
+            }
             return Ok(None);
         }
         let sub = self.sub(row, prototype)?;

@@ -9,6 +9,9 @@ use crate::lang::pattern::escape;
 use crate::lang::source::Place;
 use crate::lang::syntax::{self, Node, Rule};
 
+/// Unless a script asks for this version of Perl, the `->@*` in `"$list->@*"` is text.
+const FIRST_VERSION_WITH_POSTFIX_IN_QUOTES: f64 = 5.024;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Dialect {
     String,
@@ -78,7 +81,7 @@ impl Builder<'_> {
         match escape {
             "\\E" => while matches!(self.close(lowerer), Some("ucfirst" | "lcfirst")) {},
             "\\Q" => self.open("quotemeta"),
-            "\\U" | "\\L" => {
+            "\\U" | "\\L" | "\\F" => {
                 // One of these ends the other.
                 while self.outer.iter().chain([&self.current]).any(is_whole_case) {
                     self.close(lowerer);
@@ -113,6 +116,15 @@ impl Lowerer<'_> {
         if text.find_byteset(b"$@\\").is_none() {
             return Ok(self.text(&site, text));
         }
+        if self.scopes.pragmas().version >= FIRST_VERSION_WITH_POSTFIX_IN_QUOTES
+            && ["->@*", "->@[", "->@{", "->$*", "->$#*"]
+                .iter()
+                .any(|postfix| text.contains_str(postfix))
+        {
+            return Ok(
+                site.unsupported("A postfix dereference in quotes", Some("write `@{$list}`"))
+            );
+        }
         let start = match dialect {
             Dialect::Pattern { .. } => Rule::pattern_template,
             _ => Rule::string_template,
@@ -129,14 +141,14 @@ impl Lowerer<'_> {
         site: &Site,
     ) -> Result<Expression> {
         let mut builder = Builder { site, current: Stretch::default(), outer: Vec::new() };
-        let mut in_comment = false;
+        let mut lexing = Lexing::Plain;
         for part in template.children() {
             match part.rule {
                 Rule::text if dialect == (Dialect::Pattern { extended: true }) => {
                     builder.current.text.extend(part.bytes());
-                    in_comment = ends_in_comment(part.bytes(), in_comment);
+                    lexing = lexing.after(part.bytes());
                 }
-                _ if in_comment => builder.current.text.extend(part.bytes()),
+                _ if lexing == Lexing::Comment => builder.current.text.extend(part.bytes()),
                 Rule::case_escape => {
                     self.grow(&part)?;
                     builder.case_escape(self, part.text());
@@ -175,14 +187,7 @@ impl Lowerer<'_> {
     fn embedded(&mut self, node: &Node) -> Result<Expression> {
         let mut row = node.children();
         let first = row.expect("a variable")?;
-        let value = if first.rule == Rule::braced_element {
-            let mut inner = first.children();
-            inner.next();
-            let element = self.subscripted(&first, &mut inner)?;
-            self.postfixes(element, &mut inner)?
-        } else {
-            self.term(&first, &mut row)?
-        };
+        let value = self.term(&first, &mut row)?;
         if row.peek().is_some() {
             return Err(row.unexpected("the end of the variable"));
         }
@@ -191,13 +196,22 @@ impl Lowerer<'_> {
     }
 }
 
-/// Whether a comment of an `x` pattern is open after `text`. Nothing is interpolated in one. A `#`
-/// counts only after a space, which keeps out those in classes such as `[^#]`.
-fn ends_in_comment(text: &[u8], was_in_comment: bool) -> bool {
-    let (continues, last_line) =
-        text.rsplit_once_str("\n").map_or((true, text), |(_, line)| (false, line));
-    (continues && was_in_comment)
-        || (!continues && last_line.starts_with(b"#"))
-        || last_line.contains_str(" #")
-        || last_line.contains_str("\t#")
+/// Where we are in a pattern with the `x` flag. Nothing is interpolated in its comments.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Lexing {
+    Plain,
+    Class,
+    Comment,
+}
+
+impl Lexing {
+    fn after(self, text: &[u8]) -> Self {
+        text.iter().enumerate().fold(self, |state, (offset, byte)| match (state, byte) {
+            (Self::Plain, b'[') => Self::Class,
+            (Self::Plain, b'#') if !text[..offset].ends_with(b"(?") => Self::Comment,
+            (Self::Class, b']') if !text[..offset].ends_with(b":") => Self::Plain,
+            (Self::Comment, b'\n') => Self::Plain,
+            _ => state,
+        })
+    }
 }

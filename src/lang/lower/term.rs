@@ -17,6 +17,12 @@ impl Lowerer<'_> {
         let site = self.site(node);
         let kind = match node.rule {
             Rule::scalar | Rule::array => return self.subscripted(node, row),
+            Rule::braced_element => {
+                let mut inner = node.children();
+                inner.next();
+                let element = self.subscripted(node, &mut inner)?;
+                return self.postfixes(element, &mut inner);
+            }
             Rule::hash | Rule::glob if row.is_at(Rule::key) || row.is_at(Rule::index) => {
                 row.next();
                 return Ok(match node.rule {
@@ -75,6 +81,22 @@ impl Lowerer<'_> {
             _ => return Err(node.unexpected("a value")),
         };
         Ok(site.of(kind))
+    }
+
+    /// The block of `map`, `grep`, `sort` or a dereference, in which a first `{` always opens a hash.
+    pub(super) fn term_block(&mut self, block: &Node) -> Result<Expression> {
+        let mut statements = block.children();
+        if let Some(inner) =
+            statements.accept(Rule::bare_block).and_then(|bare| bare.children().next())
+            && statements.len() == 0
+            && let Some(pairs) = sole_expression(&inner)
+        {
+            self.scopes.enter();
+            let site = self.site(block);
+            let hash = site.of(Kind::AnonymousHash(self.expression(&pairs)?.into()));
+            return Ok(self.close_block(&site, vec![hash]));
+        }
+        self.block(block)
     }
 
     /// A string constant.
@@ -194,7 +216,7 @@ pub(super) fn sole_expression<'a>(block: &Node<'a>) -> Option<Node<'a>> {
 fn number(site: &Site, node: &Node) -> Result<Expression> {
     let text = node.text().replace('_', "").to_ascii_lowercase();
     let (digits, radix) = match text.as_bytes() {
-        _ if text.matches('.').count() > 1 => {
+        _ if text.starts_with('v') || text.matches('.').count() > 1 => {
             return Ok(site.unsupported("A version literal", Some("put it in quotes")));
         }
         [b'0', b'x', ..] => (&text[2..], 16),

@@ -25,8 +25,23 @@ pub fn function(name: &str) -> Option<&'static str> {
         | "crypt" | "times" | "getppid" | "getpgrp" | "setpgrp" | "getpriority" | "setpriority"
         | "socket" | "socketpair" | "bind" | "connect" | "listen" | "accept" | "shutdown"
         | "send" | "recv" | "getsockopt" | "setsockopt" | "getsockname" | "getpeername"
-        | "gethostbyname" | "gethostbyaddr" | "getprotobyname" | "getservbyname" => RUN_A_COMMAND,
+        | "gethostbyname" | "gethostbyaddr" | "getprotobyname" | "getservbyname"
+        | "getservbyport" | "getservent" | "gethostent" | "getnetent" | "getnetbyname"
+        | "getnetbyaddr" | "getprotoent" | "getprotobynumber" | "msgctl" | "msgget" | "msgrcv"
+        | "msgsnd" | "semctl" | "semget" | "semop" | "shmctl" | "shmget" | "shmread"
+        | "shmwrite" => RUN_A_COMMAND,
         "prototype" | "lock" | "reset" | "study" | "dump" => "leave it out",
+        _ => return None,
+    })
+}
+
+/// The hint for a word that only later versions of Perl reserve. Scripts may have a sub of that name.
+pub fn feature(name: &str) -> Option<&'static str> {
+    Some(match name {
+        "say" => "use `print`, with a newline",
+        "fc" => "use `lc`",
+        "evalbytes" => "use `eval`",
+        "__SUB__" => "give the sub a name",
         _ => return None,
     })
 }

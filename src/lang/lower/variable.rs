@@ -109,7 +109,7 @@ impl Lowerer<'_> {
             // Without its block, `@{ $h{k} }` can bring the array into being.
             Rule::block => Referent::Reference(match sole_expression(&inner) {
                 Some(expression) => self.expression(&expression)?,
-                None => self.block(&inner)?,
+                None => self.term_block(&inner)?,
             }),
             _ => Referent::Name(inner.text()),
         };
@@ -142,8 +142,13 @@ impl Lowerer<'_> {
         let refuse = |construct: String, hint| {
             Ok(Variable::Dereference(self.site(node).unsupported(construct, Some(hint)).into()))
         };
-        if !name.starts_with(|first: char| first.is_ascii_alphabetic() || "_:".contains(first)) {
-            if sigil != Sigil::Scalar || !unsupported::is_known_punctuation(&name) {
+        if !glob.name().starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
+            && !name.contains("::")
+        {
+            // `use English` takes `$RS`, but leaves `@RS` and `%RS` to the script.
+            let is_own = sigil != Sigil::Scalar && name != glob.name() && glob.name() != "!";
+            let is_known = sigil == Sigil::Scalar && unsupported::is_known_punctuation(glob.name());
+            if !is_own && !is_known {
                 let construct = format!("The variable `{}{name}`", char::from(sigil.symbol()));
                 return refuse(construct, "for the character itself in a string, write `\\$`");
             }
@@ -181,6 +186,8 @@ impl Lowerer<'_> {
         let site = self.site(node);
         let mut row = node.children();
         let declarator = row.expect("`my`")?.text();
+        // The class in `my Dog $spot` has no effect.
+        row.accept(Rule::name);
         let list = row.accept(Rule::variable_list);
         let mut items = Vec::new();
         for item in list.iter().flat_map(Node::children).chain(row) {

@@ -11,6 +11,7 @@ pub(super) static MODULE: Module = Module::new(
     "File::Basename",
     &[("basename", basename), ("dirname", dirname), ("fileparse", fileparse)],
 )
+.lacking(&["fileparse_set_fstype"])
 .exporting(&["basename", "dirname", "fileparse"]);
 
 /// The directory with its final slash, and the name after it.

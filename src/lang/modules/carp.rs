@@ -6,6 +6,7 @@ use crate::lang::{Call, Interpreter, Place, Result, Value};
 
 pub(super) static MODULE: Module =
     Module::new("Carp", &[("croak", croak), ("confess", croak), ("carp", carp), ("cluck", carp)])
+        .lacking(&["longmess", "shortmess"])
         .exporting(&["croak", "confess", "carp"]);
 
 fn croak(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {

@@ -1,10 +1,90 @@
 //! `Config`: the facts about this system that build scripts ask Perl for.
 
 use super::{Module, OPERATING_SYSTEM};
-use crate::lang::Interpreter;
+use crate::lang::{Hash, Interpreter};
 
-pub(super) static MODULE: Module =
-    Module::new("Config", &[]).exporting(&["%Config"]).with_setup(describe_system);
+pub(super) static MODULE: Module = Module::new("Config", &[])
+    .lacking(&["myconfig", "config_sh", "config_vars", "config_re"])
+    .exporting(&["%Config"])
+    .with_setup(describe_system);
+
+const WORD_SIZE: &str = if cfg!(target_pointer_width = "64") { "8" } else { "4" };
+
+/// Facts that no machine changes once cons has been compiled.
+const FIXED_FACTS: &[(&str, &str)] = &[
+    ("byteorder", if cfg!(target_endian = "little") { "12345678" } else { "87654321" }),
+    ("charsize", "1"),
+    ("shortsize", "2"),
+    ("intsize", "4"),
+    ("longsize", WORD_SIZE),
+    ("longlongsize", "8"),
+    ("ptrsize", WORD_SIZE),
+    ("sizesize", WORD_SIZE),
+    ("doublesize", "8"),
+    ("ivsize", "8"),
+    ("nvsize", "8"),
+    ("ranlib", "ranlib"),
+    ("full_ar", "ar"),
+    ("nm", "nm"),
+    ("cpp", "cpp"),
+    ("cpprun", "cc -E"),
+    ("cppstdin", "cc -E"),
+    ("cppflags", ""),
+    ("libs", "-lm"),
+    ("perllibs", "-lm"),
+    ("libpth", "/usr/local/lib /usr/lib /lib"),
+    ("usrinc", "/usr/include"),
+    ("awk", "awk"),
+    ("cat", "cat"),
+    ("chmod", "chmod"),
+    ("cp", "cp"),
+    ("echo", "echo"),
+    ("grep", "grep"),
+    ("ln", "ln"),
+    ("lns", "ln -s"),
+    ("mkdir", "mkdir"),
+    ("rm", "rm"),
+    ("sed", "sed"),
+    ("touch", "touch"),
+    ("prefix", "/usr"),
+    ("installprefix", "/usr"),
+    ("siteprefix", "/usr/local"),
+    ("bin", "/usr/bin"),
+    ("installbin", "/usr/bin"),
+    ("archlib", "/usr/lib/perl5"),
+    ("archlibexp", "/usr/lib/perl5"),
+    ("privlib", "/usr/share/perl5"),
+    ("privlibexp", "/usr/share/perl5"),
+    ("startsh", "#!/bin/sh"),
+    ("startperl", "#!/usr/bin/perl"),
+    ("perl", "perl"),
+    ("package", "perl5"),
+    ("revision", "5"),
+    ("patchlevel", "36"),
+    ("subversion", "0"),
+    ("PERL_REVISION", "5"),
+    ("PERL_VERSION", "36"),
+    ("PERL_SUBVERSION", "0"),
+    ("d_link", "define"),
+    ("d_symlink", "define"),
+    ("d_readlink", "define"),
+    ("usedl", "define"),
+    ("use64bitint", "define"),
+    ("uselargefiles", "define"),
+];
+
+/// Whether `hash` is `%Config`.
+pub fn is_config(interpreter: &Interpreter, hash: &Hash) -> bool {
+    interpreter
+        .symbols
+        .find("Config", "Config")
+        .is_some_and(|glob| glob.hash().address() == hash.address())
+}
+
+/// Whether an entry of `%Config` is as much a part of cons as its builtins are.
+pub fn is_fixed_fact(key: &[u8], value: &[u8]) -> bool {
+    FIXED_FACTS.iter().any(|fact| (fact.0.as_bytes(), fact.1.as_bytes()) == (key, value))
+}
 
 fn describe_system(interpreter: &mut Interpreter) {
     let is_darwin = OPERATING_SYSTEM == "darwin";
@@ -41,7 +121,7 @@ fn describe_system(interpreter: &mut Interpreter) {
         ("libperl", "libperl.a"),
     ];
     let config = interpreter.hash("Config::Config");
-    for (name, value) in facts {
+    for &(name, value) in facts.iter().chain(FIXED_FACTS) {
         config.set(name, value);
     }
 }

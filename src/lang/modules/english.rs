@@ -31,6 +31,14 @@ static NAMES: &[(&str, &[&str])] = &[
     ("^W", &["WARNING"]),
     ("^O", &["OSNAME"]),
     ("^X", &["EXECUTABLE_NAME"]),
+    // These are out, and are listed so that their use is an error.
+    ("(", &["REAL_GROUP_ID", "GID"]),
+    (")", &["EFFECTIVE_GROUP_ID", "EGID"]),
+    ("^E", &["EXTENDED_OS_ERROR"]),
+    ("^I", &["INPLACE_EDIT"]),
+    ("^N", &["LAST_SUBMATCH_RESULT"]),
+    ("^S", &["EXCEPTIONS_BEING_CAUGHT"]),
+    ("^V", &["PERL_VERSION"]),
 ];
 
 fn import(interpreter: &mut Interpreter, _: Call) -> Result<Vec<Value>> {

@@ -1,12 +1,20 @@
 //! `Exporter`, which the standard modules use too.
 
 use super::Module;
-use crate::lang::{Call, Interpreter, Result, Unwind, Value};
+use crate::lang::{Array, Call, Interpreter, Result, Unwind, Value};
 
-pub(super) static MODULE: Module =
-    Module::new("Exporter", &[("import", import)]).with_setup(|interpreter| {
-        interpreter.array("Exporter::EXPORT_OK").push("import");
-    });
+pub(super) static MODULE: Module = Module::new(
+    "Exporter",
+    &[
+        ("import", import),
+        ("export_tags", |interpreter, call| add_tags(interpreter, &call, "EXPORT")),
+        ("export_ok_tags", |interpreter, call| add_tags(interpreter, &call, "EXPORT_OK")),
+    ],
+)
+.lacking(&["export", "export_to_level", "require_version"])
+.with_setup(|interpreter| {
+    interpreter.array("Exporter::EXPORT_OK").push("import");
+});
 
 pub fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let module = call.value(0).to_string();
@@ -36,6 +44,18 @@ pub fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     Ok(Vec::new())
 }
 
+/// Adds the members of the tags that `call` names, or else of all, to the caller's array `list`.
+fn add_tags(interpreter: &Interpreter, call: &Call, list: &str) -> Result<Vec<Value>> {
+    let glob = |name| interpreter.symbols.glob(name, &interpreter.package);
+    let tags = glob("EXPORT_TAGS").hash();
+    for tag in if call.arguments.is_empty() { tags.keys() } else { call.texts_from(0) } {
+        glob(list)
+            .array()
+            .extend(tags.get(&tag).as_array().map_or(vec![tag.into()], Array::values));
+    }
+    Ok(Vec::new())
+}
+
 /// `&name` and `name` are the same sub.
 fn names(list: &[Value]) -> Vec<String> {
     list.iter().map(|name| name.to_string().trim_start_matches('&').to_owned()).collect()
@@ -45,6 +65,9 @@ fn names(list: &[Value]) -> Vec<String> {
 fn resolve(interpreter: &Interpreter, module: &str, request: &str) -> Result<Vec<String>> {
     let glob = |name| interpreter.symbols.glob(name, module);
     let members = match request.strip_prefix(':') {
+        None if request.starts_with('/') => {
+            return Err(Unwind::unsupported("A pattern in an import list"));
+        }
         None => return Ok(vec![request.to_owned()]),
         Some("DEFAULT") => glob("EXPORT").array(),
         Some(tag) => glob("EXPORT_TAGS").hash().get(tag).as_array().cloned().ok_or_else(|| {

@@ -73,7 +73,9 @@ impl Search {
 
     fn start(&self, interpreter: &mut Interpreter, root: &[u8]) -> Result<()> {
         let name = Text::from(without_final_slashes(root));
-        let path = self.locate(&name);
+        // With a final slash, a link to a directory is followed.
+        let path = self.locate(&root.into());
+        interpreter.scalar("File::Find::topdir").set(name.clone());
         let Some(file) = path.symlink_metadata().ok().filter(|_| !name.is_empty()) else {
             return interpreter
                 .warn(format!("Can't stat {name}: No such file or directory\n").into());

@@ -20,7 +20,32 @@ pub(super) static MODULE: Module = Module::new(
         ("sum(@)", |_, call| one(call.values().iter().map(Value::to_number).reduce(Number::plus))),
         ("uniq(@)", uniq),
     ],
-);
+)
+.lacking(&[
+    "reduce(&@)",
+    "reductions(&@)",
+    "notall(&@)",
+    "pairmap(&@)",
+    "pairgrep(&@)",
+    "pairfirst(&@)",
+    "maxstr",
+    "minstr",
+    "sum0",
+    "product",
+    "shuffle",
+    "sample",
+    "pairs",
+    "unpairs",
+    "pairkeys",
+    "pairvalues",
+    "uniqnum",
+    "uniqint",
+    "uniqstr",
+    "head",
+    "tail",
+    "zip",
+    "mesh",
+]);
 
 /// The first element for which the block's truth is `wanted`.
 fn search(interpreter: &mut Interpreter, call: &Call, wanted: bool) -> Result<Option<Value>> {

@@ -16,10 +16,13 @@ mod universal;
 
 use std::rc::Rc;
 
+pub(super) use config::{is_config, is_fixed_fact};
+pub(super) use universal::{check_version, version_number};
+
 use super::builtins::Function;
 use super::error::Unwind;
 use super::interpreter::Interpreter;
-use super::value::{Body, Code, Value};
+use super::value::{Body, Code, Native, Value};
 
 /// Perl's name for this system: `$^O`.
 pub const OPERATING_SYSTEM: &str =
@@ -31,6 +34,9 @@ struct Module {
     functions: &'static [(&'static str, Function)],
     /// What a bare `use` imports. Every function can be imported by name.
     exports: &'static [&'static str],
+    /// Functions of Perl's module that we lack. Real trees import some for branches that are never
+    /// taken, so only a call is an error.
+    lacks: &'static [&'static str],
     /// Whatever else loading does.
     setup: fn(&mut Interpreter),
 }
@@ -60,26 +66,16 @@ static MODULES: &[&Module] = &[
 ];
 
 static DUMPER: Module =
-    Module::new("Data::Dumper", &[]).exporting(&["Dumper"]).with_setup(|interpreter| {
-        define_unsupported(interpreter, "Data::Dumper", &["Dumper", "Dump", "new"]);
-    });
+    Module::new("Data::Dumper", &[]).exporting(&["Dumper"]).lacking(&["Dumper", "Dump", "new"]);
 
-static EMBED: Module = Module::new("ExtUtils::Embed", &[])
-    .exporting(&["xsinit", "ldopts", "ccopts", "perl_inc", "ccflags", "ccdlflags"])
-    .with_setup(|interpreter| define_unsupported(interpreter, EMBED.name, EMBED.exports));
-
-/// Real trees load some modules for the sake of branches that are never taken.
-fn define_unsupported(interpreter: &mut Interpreter, module: &str, functions: &[&str]) {
-    for function in functions {
-        let name = format!("{module}::{function}");
-        interpreter
-            .define(&name.clone(), move |_, _| Err(Unwind::unsupported(format!("`{name}`"))));
-    }
-}
+const EMBED_FUNCTIONS: &[&str] =
+    &["xsinit", "ldopts", "ccopts", "perl_inc", "ccflags", "ccdlflags"];
+static EMBED: Module =
+    Module::new("ExtUtils::Embed", &[]).exporting(EMBED_FUNCTIONS).lacking(EMBED_FUNCTIONS);
 
 impl Module {
     const fn new(name: &'static str, functions: &'static [(&'static str, Function)]) -> Self {
-        Self { name, functions, exports: &[], setup: |_| {} }
+        Self { name, functions, exports: &[], lacks: &[], setup: |_| {} }
     }
 
     const fn exporting(self, exports: &'static [&'static str]) -> Self {
@@ -90,21 +86,34 @@ impl Module {
         Self { setup, ..self }
     }
 
+    const fn lacking(self, lacks: &'static [&'static str]) -> Self {
+        Self { lacks, ..self }
+    }
+
     fn define_functions(&self, interpreter: &mut Interpreter) {
         for &(signature, function) in self.functions {
-            let (name, prototype) = signature.split_once('(').unzip();
-            let name = format!("{}::{}", self.name, name.unwrap_or(signature));
-            let prototype = prototype.map(|prototype| prototype.trim_end_matches(')').into());
-            interpreter.symbols.define(&Code::new(
-                name,
-                prototype,
-                Body::Native(Rc::new(function)),
-            ));
+            self.define(interpreter, signature, Rc::new(function));
         }
+    }
+
+    fn define(&self, interpreter: &Interpreter, signature: &str, native: Native) {
+        let (name, prototype) = signature.split_once('(').unzip();
+        let name = format!("{}::{}", self.name, name.unwrap_or(signature));
+        let prototype = prototype.map(|prototype| prototype.trim_end_matches(')').into());
+        interpreter.symbols.define(&Code::new(name, prototype, Body::Native(native)));
     }
 
     fn install(&self, interpreter: &mut Interpreter) {
         self.define_functions(interpreter);
+        for signature in self.lacks {
+            let name =
+                format!("`{}::{}`", self.name, signature.split('(').next().unwrap_or(signature));
+            self.define(
+                interpreter,
+                signature,
+                Rc::new(move |_, _| Err(Unwind::unsupported(&name))),
+            );
+        }
         (self.setup)(interpreter);
         if interpreter.symbols.code("import", self.name).is_none() {
             let glob = |name| interpreter.symbols.glob(name, self.name);

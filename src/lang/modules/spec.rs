@@ -34,6 +34,7 @@ operations! {
     "devnull" => |_, _| one("/dev/null"),
     "case_tolerant" => |_, _| one(0),
     "tmpdir" => tmpdir,
+    "no_upwards" => no_upwards,
     "path" => |interpreter, call| fields(&call, &variable(interpreter, "PATH"), ":", "."),
 }
 
@@ -128,6 +129,12 @@ fn relative(path: &[u8], base: &[u8]) -> Vec<u8> {
     let upward = components(base).skip(shared).map(|_| b"..".as_slice());
     let route = bstr::join("/", upward.chain(components(path).skip(shared)));
     if route.is_empty() { b".".into() } else { route }
+}
+
+fn no_upwards(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let mut names = call.values();
+    names.retain(|name| !matches!(&*name.to_bytes(), b"." | b".."));
+    if call.wants_list() { Ok(names) } else { one(names.len()) }
 }
 
 fn tmpdir(interpreter: &mut Interpreter, _: Call) -> Result<Vec<Value>> {

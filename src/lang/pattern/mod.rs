@@ -57,7 +57,11 @@ pub struct PatternError {
 
 impl From<PatternError> for Unwind {
     fn from(error: PatternError) -> Self {
-        Self::error(error.to_string())
+        let unwind = Self::error(error.to_string());
+        match error.pattern[..] {
+            [b'*', .., b'*'] => unwind.with_hint("a comment starts with `#`"),
+            _ => unwind,
+        }
     }
 }
 
@@ -67,6 +71,7 @@ pub struct Pattern {
     source: Vec<u8>,
     flags: Flags,
     names: Vec<(String, usize)>,
+    uses_position: bool,
     program: Program,
 }
 
@@ -96,8 +101,15 @@ impl Pattern {
 
     pub fn with_flags(source: &[u8], flags: Flags) -> Result<Self, PatternError> {
         let error = |problem| PatternError { problem, pattern: source.to_vec() };
-        let parse::Parsed { tree, groups, names } = parse::parse(source, flags).map_err(error)?;
-        Ok(Self { source: source.to_vec(), flags, names, program: Program::new(&tree, groups) })
+        let parse::Parsed { tree, groups, names, uses_position } =
+            parse::parse(source, flags).map_err(error)?;
+        Ok(Self {
+            source: source.to_vec(),
+            flags,
+            names,
+            uses_position,
+            program: Program::new(&tree, groups),
+        })
     }
 
     pub fn source(&self) -> &[u8] {
@@ -106,6 +118,11 @@ impl Pattern {
 
     pub fn flags(&self) -> Flags {
         self.flags
+    }
+
+    /// Whether it holds a `\G`.
+    pub fn uses_position(&self) -> bool {
+        self.uses_position
     }
 
     /// The named groups, each with its number. A name may occur more than once.

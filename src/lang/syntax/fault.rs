@@ -56,7 +56,37 @@ impl Fault {
         (self.offset, self.rule == Rule::expected_delimiter)
     }
 
-    pub fn report(&self, document: &Document) -> Unwind {
+    pub fn report(&self, root: &Pair<Rule>, document: &Document) -> Unwind {
+        let error = self.describe(document);
+        match self.runaway_quote(root, document) {
+            Some(line) => error.with_hint(format!(
+                "a quote that opens on line {line} spans lines: is its closing quote missing?"
+            )),
+            None => error,
+        }
+    }
+
+    /// The line of a quote that has swallowed code. Every quote after such a one is inside out, and
+    /// starts on the line where the one before it ends.
+    fn runaway_quote(&self, root: &Pair<Rule>, document: &Document) -> Option<usize> {
+        let line = |offset| document.place_of(offset..offset).line();
+        let strings =
+            root.clone().into_inner().flatten().filter(|pair| pair.as_rule() == Rule::string);
+        let mut first = None;
+        for span in
+            strings.map(|string| string.as_span()).rev().filter(|span| span.end() <= self.offset)
+        {
+            if line(span.end()) != first.unwrap_or_else(|| line(self.offset)) {
+                break;
+            }
+            if span.as_str().contains('\n') {
+                first = Some(line(span.start()));
+            }
+        }
+        first
+    }
+
+    fn describe(&self, document: &Document) -> Unwind {
         let line = |offset| document.place_of(offset..offset).line();
         let at_end = self.offset == document.text.len();
         let bracket = match self.rule {

@@ -4,6 +4,7 @@
 //! length, with the bodies of here-documents blanked. Offsets into the two therefore agree, and
 //! the contents of strings are taken from the original bytes.
 
+mod directive;
 mod fault;
 mod heredoc;
 mod node;
@@ -43,16 +44,22 @@ pub fn parse<T>(
         if heredocs.correct(&root, fault.as_ref(), place)? {
             continue;
         }
+        if start == Rule::script && place.span.start == 0 {
+            place.source.directives.get_or_init(|| directive::find(&root, &place.source));
+        }
         let document = Document { text, place, heredocs: &heredocs };
         return match fault {
             Some(fault) => {
                 // The body of a here-document with no end has been read as code.
-                let markers =
-                    root.into_inner().flatten().filter(|pair| pair.as_rule() == Rule::heredoc);
+                let markers = root
+                    .clone()
+                    .into_inner()
+                    .flatten()
+                    .filter(|pair| pair.as_rule() == Rule::heredoc);
                 for marker in markers {
                     Node::new(marker, &document).heredoc()?;
                 }
-                Err(fault.report(&document))
+                Err(fault.report(&root, &document))
             }
             None => read(Node::new(root, &document)),
         };
