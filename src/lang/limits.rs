@@ -18,6 +18,12 @@ pub const MAX_CHAIN: usize = 20_000;
 /// How deep subs may call one another.
 pub const MAX_CALL_DEPTH: usize = 20_000;
 
+/// How much memory the calls below the first [`SHALLOW_CALLS`] may take. A runaway sub that hands
+/// on a growing list would exhaust the machine long before it reached [`MAX_CALL_DEPTH`].
+const MAX_RECURSION_MEBIBYTES: usize = 512;
+const SHALLOW_CALLS: usize = 100;
+const CALLS_PER_MEASUREMENT: usize = 32;
+
 /// How deep files and the texts of `eval` may run one another.
 pub const MAX_LOAD_DEPTH: usize = 1_000;
 
@@ -34,4 +40,44 @@ pub fn check_stack() -> Result<()> {
         return Err(Unwind::error("Deep recursion: calls and expressions are nested too deeply"));
     }
     Ok(())
+}
+
+/// Watches one descent into deep recursion.
+#[derive(Default)]
+pub(super) struct Recursion {
+    /// The depth at which memory is measured next.
+    next_depth: usize,
+    mebibytes_at_start: Option<usize>,
+}
+
+impl Recursion {
+    /// Refuses a call that would lie under `depth` others, if that is past a limit.
+    pub fn check(&mut self, depth: usize) -> Result<()> {
+        if depth >= MAX_CALL_DEPTH {
+            return Err(Unwind::error(format!(
+                "Deep recursion: the limit is {MAX_CALL_DEPTH} nested calls"
+            )));
+        }
+        if depth < SHALLOW_CALLS {
+            *self = Self {
+                next_depth: SHALLOW_CALLS + CALLS_PER_MEASUREMENT,
+                mebibytes_at_start: None,
+            };
+        } else if depth >= self.next_depth {
+            self.next_depth = depth + CALLS_PER_MEASUREMENT;
+            let now = resident_mebibytes().unwrap_or(0);
+            if now > *self.mebibytes_at_start.get_or_insert(now) + MAX_RECURSION_MEBIBYTES {
+                return Err(Unwind::error(format!(
+                    "Deep recursion: {depth} nested calls hold more than {MAX_RECURSION_MEBIBYTES} MiB"
+                )));
+            }
+        }
+        Ok(())
+    }
+}
+
+fn resident_mebibytes() -> Option<usize> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes = status.split_once("VmRSS:")?.1.split_whitespace().next()?;
+    Some(kibibytes.parse::<usize>().ok()? >> 10)
 }

@@ -8,7 +8,7 @@ use crate::lang::builtins::{Builtin, Parameter};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
 use crate::lang::ir::{Closure, Expression, Kind, Site, Sub, Variable};
-use crate::lang::limits::MAX_CALL_DEPTH;
+
 use crate::lang::lower;
 use crate::lang::value::{
     Array, Body, Call, Code, Context, Glob, Scalar, Value, check_list_length,
@@ -44,11 +44,7 @@ impl Interpreter {
         callee: Option<&Code>,
         context: Context,
     ) -> Result<Vec<Value>> {
-        if self.evaluation.callers.len() >= MAX_CALL_DEPTH {
-            return Err(Unwind::error(format!(
-                "Deep recursion: the limit is {MAX_CALL_DEPTH} nested calls"
-            )));
-        }
+        self.evaluation.recursion.check(self.evaluation.callers.len())?;
         let sub = &closure.sub;
         let mut frame = sub.first_frame.take();
         frame.resize(sub.frame_size, None);

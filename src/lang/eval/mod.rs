@@ -22,7 +22,7 @@ use foldhash::HashMap;
 use super::error::{Result, Unwind};
 use super::interpreter::Interpreter;
 use super::ir::{Expression, Frame, Kind, Operation, Site};
-use super::limits::check_stack;
+use super::limits::{Recursion, check_stack};
 use super::source::Place;
 use super::value::{Code, Context, Scalar, Text, Value, check_list_length};
 
@@ -36,6 +36,7 @@ pub(super) struct State {
     loops: Vec<Option<Rc<str>>>,
     /// The calls that are running, outermost first.
     pub callers: Vec<Caller>,
+    recursion: Recursion,
     load_depth: usize,
     evaluated_texts: usize,
     /// The cells that keep the positions of matches on constants, by their text and offset.
