@@ -114,6 +114,8 @@ fn what_is_out_is_named_only_when_reached() {
         ("sub f : lvalue method { } f()", "An attribute"),
         (r"sub f(\[$@]) { } f(@a)", r"The prototype `(\[$@])`"),
         ("sprintf '%vd', '1.2'", "The conversion `%v`"),
+        ("state $x = 1", "`state`"),
+        ("state ($x, $y)", "`state`"),
         ("say('a')", "`say`"),
         ("use v5.10; say", "`say`"),
         ("use v5.24; my $r; qq($r->@*)", "A postfix dereference in quotes"),

@@ -10,6 +10,7 @@ show(scalar keys %h, scalar @a);
 
 # Assigning to an empty list limits `split` to one field.
 show(scalar(() = split /,/, 'a,b,c'), scalar(() = (split /,/, 'a,b,c')));
+show(scalar(() = split /,/, 'a,b,c', 0));
 
 # `z` is a size, and `%` a conversion that takes a width but no value.
 show(sprintf '%zd|%z%d|%5%|%-3%|%lhd|%d', 1, 2);
@@ -134,3 +135,8 @@ show(File::Spec->no_upwards('.', '..', '.a'));
 package Tagged; require Exporter; @ISA = 'Exporter'; %EXPORT_TAGS = (all => ['tagged']);
 Exporter::export_ok_tags('all'); sub tagged { 1 }
 package script; Tagged->import(':all'); show(tagged(), @Tagged::EXPORT_OK);
+
+# A script may have a sub called `state`. The size of an empty file is a number.
+sub state { "in @_" }
+open my $empty, '>', 'empty';
+show(state('flux'), -s 'empty');

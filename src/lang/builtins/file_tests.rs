@@ -36,7 +36,7 @@ pub static BUILTINS: &[Builtin] = &[
     test!("-x", |file| permits(file, EXECUTE)),
     test!("-o", |file| file.uid() == geteuid().as_raw()),
     test!("-z", |file| file.size() == 0),
-    test!("-s", |file| if file.size() == 0 { Value::Bool(false) } else { file.size().into() }),
+    test!("-s", Metadata::size),
     Builtin::on_handle("-M", |interpreter, call| age(interpreter, &call, Metadata::mtime)),
     Builtin::on_handle("-A", |interpreter, call| age(interpreter, &call, Metadata::atime)),
     Builtin::on_handle("-C", |interpreter, call| age(interpreter, &call, Metadata::ctime)),

@@ -296,6 +296,10 @@ impl Lowerer<'_> {
             if arguments.len() == 1 {
                 arguments.push(self.topic(&value.site));
             }
+            // A limit of 0 is no limit.
+            if let [_, _, Expression { kind: Kind::Constant(Value::Int(0)), .. }] = arguments[..] {
+                arguments.pop();
+            }
             if arguments.len() == 2 {
                 arguments.push(value.site.constant(targets.len() + 1));
             }

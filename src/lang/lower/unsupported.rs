@@ -39,6 +39,7 @@ pub fn function(name: &str) -> Option<&'static str> {
 pub fn feature(name: &str) -> Option<&'static str> {
     Some(match name {
         "say" => "use `print`, with a newline",
+        "state" => "declare it with `my` outside the sub",
         "fc" => "use `lc`",
         "evalbytes" => "use `eval`",
         "__SUB__" => "give the sub a name",

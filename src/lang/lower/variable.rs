@@ -201,7 +201,7 @@ impl Lowerer<'_> {
             }));
         }
         if declarator == "state" {
-            return Ok(site.unsupported("`state`", Some("declare it with `my` outside the sub")));
+            return Ok(site.unsupported("`state`", unsupported::feature("state")));
         }
         Ok(if items.len() == 1 && list.is_none() { items.remove(0) } else { site.list(items) })
     }
