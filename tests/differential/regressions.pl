@@ -140,3 +140,6 @@ package script; Tagged->import(':all'); show(tagged(), @Tagged::EXPORT_OK);
 sub state { "in @_" }
 open my $empty, '>', 'empty';
 show(state('flux'), -s 'empty');
+
+# A difference below the least integer is exact until it is stored.
+show(1000 - 18446744073709551504);

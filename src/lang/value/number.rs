@@ -123,14 +123,12 @@ impl Number {
         exact: fn(i128, i128) -> Option<i128>,
         inexact: fn(f64, f64) -> f64,
     ) -> Self {
-        match self
-            .to_wide()
-            .zip(other.to_wide())
-            .and_then(|(left, right)| exact(left, right))
-            .map(Self::from_wide)
-        {
-            None | Some(Self::Float(_)) => Self::Float(inexact(self.to_float(), other.to_float())),
-            Some(integer) => integer,
+        let result =
+            self.to_wide().zip(other.to_wide()).and_then(|(left, right)| exact(left, right));
+        // A result is rounded only once if its magnitude fits in 64 bits, whatever its sign.
+        match result.filter(|wide| wide.unsigned_abs() <= u64::MAX.into()) {
+            Some(wide) => Self::from_wide(wide),
+            None => Self::Float(inexact(self.to_float(), other.to_float())),
         }
     }
 
