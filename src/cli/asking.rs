@@ -129,10 +129,9 @@ impl Asking {
             files.extend(real.map(|real| graph.nodes.lookup(base, path::as_bytes(&real))));
         }
         let text = lists::affected(graph, entries, &files);
-        for (name, file) in absent.into_iter().filter(|_| text.is_empty()) {
-            if !graph.is_derivable(file) {
-                complain(format_args!("warning: there is no file \"{}\"", name.display()));
-            }
+        absent.retain(|&(_, file)| text.is_empty() && !graph.is_derivable(file));
+        for (name, _) in absent {
+            complain(format_args!("warning: there is no file \"{}\"", name.display()));
         }
         text
     }

@@ -141,9 +141,15 @@ impl Build<'_> {
                 }
             }
         }
-        let commands = lines.iter().flat_map(|line| &line.commands);
+        // A script opts out of a quoted file as it does of any other flag.
+        let is_signed = |file: &Vec<u8>| {
+            let mut texts = recipe.action.steps.iter().flat_map(templates);
+            texts.any(|template| template.signed.contains_str(path::split(file).1))
+        };
+        lines.iter_mut().for_each(|line| line.quoted_files.retain(is_signed));
+        let commands = lines.iter().flat_map(|line| &line.commands).filter(|it| it.does_work());
         let mut directories: Vec<_> = commands.map(|command| command.directory.clone()).collect();
-        directories.retain(|directory| directory != b"." && !directory.contains(&0));
+        directories.retain(|directory| directory != b".");
         directories.dedup();
         let process = self.graph.environments[recipe.environment].process.clone();
         // A `Command` that runs a C compiler has its inputs found as an object's are.
@@ -156,7 +162,7 @@ impl Build<'_> {
         }
         let mut flags = Flags::default();
         if runs_compiler || recipe.role != Role::Command {
-            flags = self.flags_of(&mut lines, &tools, &process);
+            flags = self.flags_of(&lines, &tools, &process);
             flags.files.retain(|file| !file.contains_str(ANY_FILE) && !is_made_by(&lines, file));
         }
 
@@ -238,7 +244,19 @@ fn is_made_by(lines: &[ShellLine], file: &[u8]) -> bool {
             || (matches!(path::split(&words[0]).1, b"ar" | b"make" | b"rm")
                 && words[1..].iter().any(is_it))
     };
-    lines
-        .iter()
-        .any(|line| line.written.iter().any(is_it) || line.commands.iter().any(is_output_of))
+    may_be_unpacked(lines, file)
+        || lines
+            .iter()
+            .any(|line| line.written.iter().any(is_it) || line.commands.iter().any(is_output_of))
+}
+
+/// Whether the action first does some work and then enters the file's directory to use it, as in
+/// `tar xf x.tar; cd x; ./configure`.
+fn may_be_unpacked(lines: &[ShellLine], file: &[u8]) -> bool {
+    let uses_it = |command: &SimpleCommand| {
+        let is_it = |word: &Vec<u8>| !word.starts_with(b"../") && command.path_of(word) == file;
+        command.follows_cd && !file.starts_with(b"/") && command.words.iter().any(is_it)
+    };
+    let commands = lines.iter().flat_map(|line| &line.commands);
+    commands.skip_while(|command| !command.does_work()).skip(1).any(uses_it)
 }

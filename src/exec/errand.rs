@@ -9,6 +9,7 @@ use super::run::{Errand, Job, JobStep, Remote, Request, Work};
 use super::task::Plan;
 use super::{Build, Event, Failure};
 use crate::graph::{CONSOLE_POOL, Callback, NodeId};
+use crate::scan::is_known;
 use crate::store::Digest;
 
 /// Where a worker is taken to have the files that this machine has.
@@ -32,11 +33,11 @@ impl Build<'_> {
             return Ok(None);
         }
         // A new checkout has no depfile yet, so what one only repeats stays out of the key.
-        let is_known = |node: NodeId| {
+        let is_scanned = |node: NodeId| {
             plan.inputs.iter().any(|known| known.node == node && known.origin != Origin::Learned)
         };
         let mut inputs = plan.inputs.clone();
-        inputs.retain(|input| input.origin != Origin::Learned || !is_known(input.node));
+        inputs.retain(|input| input.origin != Origin::Learned || !is_scanned(input.node));
         let mut text = self.fingerprint(plan.brief.settings_digest, &inputs)?.0.to_vec();
         for target in &job.targets {
             text.extend([target.path.as_bytes(), b"\0"].concat());
@@ -56,11 +57,10 @@ impl Build<'_> {
         let lists =
             [&flags.quote_directories, &flags.include_directories, &flags.library_directories];
         let mut directories = Vec::new();
-        for name in lists.into_iter().flatten().chain(&plan.brief.directories) {
+        let names = lists.into_iter().flatten().chain(&plan.brief.directories);
+        for name in names.filter(|name| is_known(name) && !name.starts_with(b"/")) {
             let mut node = self.graph.nodes.top();
-            for part in
-                name.split_str("/").filter(|_| !name.starts_with(b"/") && !name.contains(&0))
-            {
+            for part in name.split_str("/") {
                 node = self.graph.nodes.step(node, part);
                 if self.graph.nodes.in_tree(node) && self.is_directory(node) {
                     directories.push(self.path(node).to_vec());

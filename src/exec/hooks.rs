@@ -1,11 +1,12 @@
 //! Calling the scripts' `Hooks` and `AfterBuild` code.
 
 use super::prepare::Purpose;
-use super::task::Plan;
+use super::task::{Plan, Status};
 use super::{Build, Failure};
 use crate::graph::{Callback, Hook, HookCall, NodeId};
 use crate::store::Digest;
 use crate::store::consign::Entry;
+use crate::store::survey::Reading;
 
 impl Build<'_> {
     pub(super) fn has_hook(&self, hook: Hook) -> bool {
@@ -38,7 +39,7 @@ impl Build<'_> {
         )?)
     }
 
-    pub(super) fn run_after_build(&mut self, node: NodeId) -> Result<(), Failure> {
+    pub(super) fn run_after_build(&mut self, node: NodeId, status: Status) -> Result<(), Failure> {
         if self.graph.notes.is_empty() || self.options.is_dry_run {
             return Ok(());
         }
@@ -48,7 +49,7 @@ impl Build<'_> {
             self.scripts.call(self.graph, callback, None, Vec::new())?;
             self.files.note_command();
         }
-        code.map_or(Ok(()), |code| self.accept_touch_up(node, code))
+        code.map_or(Ok(()), |code| self.accept_touch_up(node, status, code))
     }
 
     fn after_build_code(&self, node: NodeId) -> Vec<Callback> {
@@ -65,19 +66,30 @@ impl Build<'_> {
 
     /// Code that strips or signs its product has finished it, not spoiled it. The record keeps
     /// the new content with the code, so that the product is made again when that changes.
-    fn accept_touch_up(&mut self, target: NodeId, code: Digest) -> Result<(), Failure> {
+    fn accept_touch_up(
+        &mut self,
+        target: NodeId,
+        status: Status,
+        code: Digest,
+    ) -> Result<(), Failure> {
         let (Some(before), Some(entry)) =
             (self.files.known_stat(target), self.consign_entry(target))
         else {
             return Ok(());
         };
-        let made = self.content(target)?.digest;
-        self.files.forget(target);
-        let Some(stat) = self.stat(target).ok().filter(|it| it.identity != before.identity) else {
+        let (made, disk, path) =
+            (self.content(target)?.digest, &*self.state.disk, self.path(target));
+        let Some(stat) = disk.stat(path).ok().filter(|now| now.identity != before.identity) else {
             return Ok(());
         };
-        let (digest, modified) =
-            (self.facts(target, false)?.digest, stat.identity.modified_seconds());
+        let reading =
+            Reading::take(disk, path, &stat, false).map_err(Failure::file("read", path))?;
+        let (digest, modified) = (reading.digest, stat.identity.modified_seconds());
+        // Code that changes it once more on every run, as by appending, does spoil it.
+        if digest != made && status != Status::Built {
+            return Ok(());
+        }
+        self.note_written(target, stat, digest);
         self.set_content(target, digest);
         self.set_consign_entry(target, Some(Entry { modified, content: None, ..entry }));
         let name = self.name(target);

@@ -62,8 +62,11 @@ impl Build<'_> {
                 by_recorded_name.insert(self.path(node).to_vec(), source);
             }
         }
+        if by_recorded_name.is_empty() {
+            return;
+        }
         let record = &self.state.loaded.record;
-        for entry in entries.iter_mut().filter(|_| !by_recorded_name.is_empty()) {
+        for entry in entries {
             let target = record.find(self.path(self.graph.rules[entry.rule].targets[0]));
             let inputs = target.into_iter().flat_map(|target| record.inputs(target));
             entry.lost_inputs.extend(inputs.filter_map(|(name, _)| by_recorded_name.get(name)));

@@ -12,8 +12,7 @@ use super::discover::{Discovery, Input, Origin};
 use super::task::{Plan, TaskId};
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
-use crate::graph::{NodeId, RuleId};
-use crate::scan::locate;
+use crate::graph::{NodeId, RuleId, path};
 
 /// A generated header can name another, which takes one more probe.
 const PROBE_LIMIT: u8 = 16;
@@ -133,7 +132,8 @@ impl Build<'_> {
                 let local = self.graph.local_name(node);
                 localised.push(self.path(local).to_vec());
             } else {
-                localised.extend(brief.directories.iter().map(|base| locate(base, &name)));
+                let readings = brief.directories.iter().map(|base| path::join(base, &name));
+                localised.extend(readings.filter(|file| self.state.disk.stat(file).is_ok()));
                 localised.push(name);
             }
         }

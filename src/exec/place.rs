@@ -78,16 +78,15 @@ impl Build<'_> {
     /// The source of `rule` that `file` is, under this name or through a symbolic link.
     pub(super) fn source_behind(&mut self, file: NodeId, rule: RuleId) -> Option<NodeId> {
         let stat = self.stat(file).ok()?;
-        self.graph.rules[rule].sources.clone().into_iter().find(|&source| {
-            let source = self.original_place(source);
-            let real =
-                |node| path::as_path(&self.graph.nodes.absolute_path(node)).canonicalize().ok();
-            let (directory, name) =
-                (self.graph.nodes.directory_of(file), self.graph.nodes.name(file));
-            let is_it = || real(source) == real(directory).map(|it| it.join(path::as_path(name)));
-            let is_link = self.files.known_stat(source).is_none_or(|it| it.is_same_file(&stat));
-            is_link && is_it()
-        })
+        let mut sources = self.graph.rules[rule].sources.clone();
+        sources.iter_mut().for_each(|source| *source = self.original_place(*source));
+        // Most are known to be other files, which saves following their paths.
+        sources.retain(|&mut it| self.files.known_stat(it).is_none_or(|it| it.is_same_file(&stat)));
+        let nodes = &self.graph.nodes;
+        let real = |node| path::as_path(&nodes.absolute_path(node)).canonicalize().ok();
+        let real_file =
+            || Some(real(nodes.directory_of(file))?.join(path::as_path(nodes.name(file))));
+        sources.into_iter().find(|&source| real(source).is_some_and(|it| Some(it) == real_file()))
     }
 
     /// Why a file wasn't found, where the reason is not that it is absent.

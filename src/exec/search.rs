@@ -13,7 +13,7 @@ use super::task::Place;
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
 use crate::graph::{NodeId, Reader, Recipe, ScannerId, Table, define_id, path};
-use crate::scan::{Flags, Style};
+use crate::scan::{Flags, Style, is_known};
 use crate::store::record::{Include, Scan};
 
 define_id!(SearchId);
@@ -126,7 +126,7 @@ impl Build<'_> {
         let top = self.graph.nodes.top();
         names
             .iter()
-            .filter(|name| !name.contains(&0))
+            .filter(|name| is_known(name))
             .map(|name| self.graph.nodes.lookup(top, name))
             .collect()
     }
@@ -385,11 +385,13 @@ impl Build<'_> {
     /// For the compiler, `..` after a symbolic link leads to the parent of what it points to.
     fn find_past_links<'p>(
         &mut self,
-        directories: impl Iterator<Item = &'p NodeId>,
+        mut directories: impl Iterator<Item = &'p NodeId>,
         name: &[u8],
     ) -> Option<NodeId> {
+        if !name.starts_with(b"../") {
+            return None;
+        }
         let nodes = &mut self.graph.nodes;
-        let mut directories = directories.take_while(|_| name.starts_with(b"../"));
         let file = directories.find_map(|&directory| {
             let file = path::join(&nodes.absolute_path(directory), name);
             path::as_path(&file).canonicalize().ok().filter(|file| file.is_file())

@@ -15,18 +15,18 @@ const SYSTEM_PROGRAMS: &[&[u8]] = &[b"/bin", b"/usr/bin"];
 impl Build<'_> {
     pub(super) fn flags_of(
         &mut self,
-        lines: &mut Vec<ShellLine>,
+        lines: &[ShellLine],
         tools: &[Tool],
         process: &ProcessEnvironment,
     ) -> Flags {
         let mut flags = Flags::parse(lines, process);
         let texts = flags.response_files.iter().filter_map(|file| self.small_source(file));
+        // A command's first word is never read as a flag.
         let as_line =
             |text: Vec<u8>| Some([vec![b"cc".to_vec()], shlex::bytes::split(&text)?].concat());
         let hidden: Vec<_> = texts.filter_map(as_line).map(ShellLine::from_arguments).collect();
         if !hidden.is_empty() {
-            lines.extend(hidden);
-            flags = Flags::parse(lines, process);
+            flags = Flags::parse(&[lines, &hidden].concat(), process);
         }
         flags.are_incomplete |= tools.iter().any(|tool| self.is_wrapper(tool, process));
         flags

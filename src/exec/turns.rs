@@ -20,15 +20,22 @@ pub struct Turns {
 impl Build<'_> {
     /// Gives a running order's job to the workers, or holds it for its turn.
     pub(super) fn submit(&mut self, job: Job) {
-        // Holding back a link would also hold back all that a cluster could compile after it.
-        let takes_turns =
-            self.options.jobs <= 1 && self.remote.as_ref().is_some_and(|it| !it.executes());
-        let order = self.queue.running.get(&job.id).map(|running| &running.order);
-        let plan = order.filter(|order| takes_turns && !order.is_probe).map(|it| &it.plans[0]);
-        match plan.filter(|plan| self.recipe_of(plan.rule).role != Role::Install) {
-            Some(plan) if !job.is_away => drop(self.turns.held.insert(plan.task, job)),
-            _ => self.workers().submit(job),
+        match self.task_that_must_wait(&job) {
+            Some(task) => {
+                self.turns.held.insert(task, job);
+            }
+            None => self.workers().submit(job),
         }
+    }
+
+    fn task_that_must_wait(&self, job: &Job) -> Option<TaskId> {
+        // Holding back a link would also hold back all that a cluster could compile after it.
+        if self.options.jobs > 1 || job.is_away || self.remote.as_ref()?.executes() {
+            return None;
+        }
+        let order = &self.queue.running.get(&job.id)?.order;
+        let is_install = self.recipe_of(order.plans[0].rule).role == Role::Install;
+        (!order.is_probe && !is_install).then_some(order.plans[0].task)
     }
 
     /// Call this when the walk can get no further.

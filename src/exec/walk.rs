@@ -383,7 +383,7 @@ impl Build<'_> {
         let is_new = !matches!(self.progress.slot(node).status, Status::Current | Status::Built);
         if status != Status::Failed
             && is_new
-            && let Err(failure) = self.run_after_build(node)
+            && let Err(failure) = self.run_after_build(node, status)
         {
             self.report(&failure);
             status = Status::Failed;

@@ -30,6 +30,15 @@ pub fn split_suffix(path: &[u8]) -> (&[u8], &[u8]) {
     }
 }
 
+/// What `name` means to a process in `directory`.
+pub fn seen_from(directory: &[u8], name: &[u8]) -> Vec<u8> {
+    match name {
+        [b'/', ..] => name.to_vec(),
+        b"." => directory.to_vec(),
+        _ => join(directory, name),
+    }
+}
+
 pub fn join(directory: &[u8], name: &[u8]) -> Vec<u8> {
     match directory {
         b"." => name.to_vec(),

@@ -96,10 +96,17 @@ struct Shell {
 /// Whether the word that follows `text` is itself a script.
 fn precedes_script(text: &[u8]) -> bool {
     let mut words = text.rsplit(|byte| b" \t;&|(".contains(byte)).filter(|word| !word.is_empty());
-    match (words.next(), words.next().map(|word| super::path::split(word).1)) {
-        (Some([b'-', .., b'c']), Some(b"sh" | b"bash" | b"dash" | b"ksh" | b"zsh")) => true,
-        (last, _) => last == Some(b"eval"),
+    match (words.next(), words.next()) {
+        (Some(b"eval"), _) => true,
+        (Some(flag), Some(program)) => takes_script(program, flag),
+        _ => false,
     }
+}
+
+/// Whether these are the first two words of `sh -c SCRIPT` or its like.
+pub fn takes_script(program: &[u8], flag: &[u8]) -> bool {
+    matches!(super::path::split(program).1, b"sh" | b"bash" | b"dash" | b"ksh" | b"zsh")
+        && matches!(flag, [b'-', .., b'c'])
 }
 
 impl Shell {

@@ -53,7 +53,7 @@ fn compilation<'e>(
     let compilers = entry.processes.iter().filter(runs_compiler);
     // An object's compiler may have any name.
     let others = entry.processes.iter().rev().filter(|_| is_object);
-    compilers.chain(others).filter(|command| !command.directory.contains(&0)).find(|command| {
+    compilers.chain(others).find(|command| {
         let directory = graph.nodes.lookup(graph.nodes.top(), &command.directory);
         command.words.iter().any(|word| names(graph, directory, word, source.named))
     })

@@ -6,12 +6,11 @@ use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::process::{Command, Stdio};
 
-use bstr::ByteSlice;
 use foldhash::HashMap;
 
 use crate::exec::Entry;
 use crate::graph::{EnvironmentId, Graph, NodeId, path};
-use crate::scan::{SimpleCommand, UNKNOWN};
+use crate::scan::{SimpleCommand, is_known};
 
 pub struct Process {
     pub directory: NodeId,
@@ -39,7 +38,7 @@ impl Shell {
         let mut words = Vec::new();
         let pairs = command.words.iter().zip(&command.spellings);
         for (word, spelling) in pairs.skip_while(|(word, _)| word.contains(&b'=')) {
-            if word.contains_str(UNKNOWN) {
+            if !is_known(word) {
                 let answer = self.answers.entry((spelling.clone(), directory, environment));
                 words.extend_from_slice(answer.or_insert_with_key(|question| ask(graph, question)));
             } else {

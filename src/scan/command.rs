@@ -1,6 +1,4 @@
 //! The programs that a command line runs and the variables that it reads.
-//!
-//! This follows a shell's quotes and separators, but runs and expands nothing.
 
 use bstr::ByteSlice;
 
@@ -8,6 +6,11 @@ use crate::graph::{path, quote};
 
 /// Stands in a word for what only the shell can tell. No name holds a zero byte.
 pub const UNKNOWN: &[u8] = b"\0$";
+
+/// Whether a word is all there, with nothing in it that stands for something else.
+pub fn is_known(word: &[u8]) -> bool {
+    !word.contains(&0)
+}
 
 /// Variables that change what compilers and linkers read or write, without a word in the command.
 pub const TOOL_VARIABLES: &[&str] = &[
@@ -41,10 +44,13 @@ const INTERPRETERS: &[&str] =
     &[".", "bash", "dash", "lua", "perl", "python", "python2", "python3", "ruby", "sh", "tclsh"];
 /// Programs whose script follows `-f`.
 const FILTERS: &[&str] = &["awk", "gawk", "mawk", "nawk", "sed"];
-const KEYWORDS: &[&str] = &["!", "{", "do", "elif", "else", "if", "then", "until", "while"];
+/// Programs that write no file which a later command could read.
+const IDLERS: &[&str] = &[":", "[", "cd", "echo", "mkdir", "rm", "set", "test", "true"];
+pub(super) const KEYWORDS: &[&str] =
+    &["!", "{", "do", "elif", "else", "if", "then", "until", "while"];
 
 /// A command line, taken apart.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct ShellLine {
     pub commands: Vec<SimpleCommand>,
     /// The files that `>` writes.
@@ -63,42 +69,37 @@ pub struct SimpleCommand {
     pub spellings: Vec<Vec<u8>>,
     /// Where it runs, after any `cd` before it.
     pub directory: Vec<u8>,
+    pub follows_cd: bool,
 }
 
 impl SimpleCommand {
+    pub fn does_work(&self) -> bool {
+        !is_among(&self.words[0], IDLERS)
+    }
+
     /// The operand of `sh -c`.
     fn inline_script(&self) -> Option<&[u8]> {
-        let call = self.words.windows(3).find(|words| {
-            matches!(path::split(&words[0]).1, b"sh" | b"bash" | b"dash")
-                && matches!(words[1][..], [b'-', .., b'c'])
-        });
+        let call = self.words.windows(3).find(|words| quote::takes_script(&words[0], &words[1]));
         call.map(|words| &words[2][..])
     }
 
     /// The path that one of its words means from where the line started.
-    pub fn locate(&self, name: &[u8]) -> Vec<u8> {
-        locate(&self.directory, name)
-    }
-}
-
-pub fn locate(directory: &[u8], name: &[u8]) -> Vec<u8> {
-    match name {
-        [b'/', ..] => name.to_vec(),
-        b"." => directory.to_vec(),
-        _ => path::join(directory, name),
+    pub fn path_of(&self, name: &[u8]) -> Vec<u8> {
+        path::seen_from(&self.directory, name)
     }
 }
 
 impl ShellLine {
     pub fn from_arguments(words: Vec<Vec<u8>>) -> Self {
         let spellings = words.iter().map(|word| quote::shell_word(word)).collect();
-        let command = SimpleCommand { words, spellings, directory: b".".to_vec() };
+        let command =
+            SimpleCommand { words, spellings, directory: b".".to_vec(), follows_cd: false };
         let mut line = Self::default();
         line.add(command);
         line
     }
 
-    fn add(&mut self, command: SimpleCommand) {
+    pub(super) fn add(&mut self, command: SimpleCommand) {
         let Some((program, operands)) = command.words.split_first() else { return };
         if program == b"printenv" {
             self.variables.extend_from_slice(operands);
@@ -109,7 +110,7 @@ impl ShellLine {
         script.into_iter().for_each(|script| self.absorb(script));
     }
 
-    fn absorb(&mut self, other: Self) {
+    pub(super) fn absorb(&mut self, other: Self) {
         self.commands.extend(other.commands);
         self.written.extend(other.written);
         self.variables.extend(other.variables);
@@ -119,47 +120,10 @@ impl ShellLine {
     /// The same line, started in `directory`.
     pub fn started_in(mut self, directory: &[u8]) -> Self {
         for command in &mut self.commands {
-            command.directory = locate(directory, &command.directory);
+            command.directory = path::seen_from(directory, &command.directory);
         }
-        self.quoted_files.iter_mut().for_each(|file| *file = locate(directory, file));
+        self.quoted_files.iter_mut().for_each(|file| *file = path::seen_from(directory, file));
         self
-    }
-
-    pub fn parse(line: &[u8]) -> Self {
-        let mut splitter = Splitter::default();
-        let (mut rest, mut quote) = (line, None);
-        while let [byte, after @ ..] = rest {
-            let mut length = 1;
-            match (quote, *byte) {
-                (Some(open), byte) if open == byte => quote = None,
-                (Some(b'\''), byte) => splitter.push(&[byte]),
-                (_, b'\\') => {
-                    length += after.len().min(1);
-                    splitter.push(&rest[1..length]);
-                }
-                (_, b'`' | b'$') => {
-                    length = splitter.expand(rest);
-                    splitter.push(UNKNOWN);
-                }
-                (None, b'\'' | b'"') => {
-                    quote = Some(*byte);
-                    splitter.push(b"");
-                }
-                (None, b' ' | b'\t') => splitter.end_word(),
-                (None, b'<' | b'>') => splitter.redirect(*byte),
-                (None, b'&') if splitter.redirection.is_some() && splitter.word.is_none() => {}
-                (None, b';' | b'&' | b'|') => splitter.end_command(),
-                (None, b'(') => splitter.enter_subshell(),
-                (None, b')') => splitter.leave_subshell(),
-                (_, byte) => splitter.push(&[byte]),
-            }
-            if splitter.word.is_some() {
-                splitter.spelling.extend(&rest[..length]);
-            }
-            rest = &rest[length..];
-        }
-        splitter.end_command();
-        splitter.line
     }
 
     /// Turns the command that compiles one of `sources` into one that only lists its headers in
@@ -175,7 +139,6 @@ impl ShellLine {
         let mut words = command.spellings.iter();
         let mut line = match &command.directory[..] {
             b"." => Vec::new(),
-            directory if directory.contains(&0) => return None,
             directory => [b"cd ", &quote::shell_word(directory)[..], b" && "].concat(),
         };
         while let Some(word) = words.next() {
@@ -191,8 +154,6 @@ impl ShellLine {
 
     /// The programs and the interpreters' scripts, each with whether it is looked for on `PATH`.
     pub fn programs(&self) -> Vec<(Vec<u8>, bool)> {
-        let is_among =
-            |word: &[u8], names: &[&str]| names.iter().any(|name| name.as_bytes() == word);
         let mut programs = Vec::new();
         for command in &self.commands {
             let is_operand = |word: &&[u8]| {
@@ -207,14 +168,14 @@ impl ShellLine {
             let mut operands = command.words.iter().map(Vec::as_slice).filter(is_operand);
             while let Some(program) = operands.next() {
                 let is_on_path = !program.contains(&b'/');
-                let found = if is_on_path { program.to_vec() } else { command.locate(program) };
+                let found = if is_on_path { program.to_vec() } else { command.path_of(program) };
                 programs.push((found, is_on_path));
                 let name = path::split(program).1;
                 if is_among(name, INTERPRETERS) && command.inline_script().is_none() {
-                    programs.extend(operands.next().map(|script| (command.locate(script), false)));
+                    programs.extend(operands.next().map(|script| (command.path_of(script), false)));
                 } else if is_among(name, FILTERS) {
                     let scripts = command.words.windows(2).filter(|pair| pair[0] == b"-f");
-                    programs.extend(scripts.map(|pair| (command.locate(&pair[1]), false)));
+                    programs.extend(scripts.map(|pair| (command.path_of(&pair[1]), false)));
                 }
                 if !is_among(name, WRAPPERS) {
                     break;
@@ -225,111 +186,15 @@ impl ShellLine {
     }
 }
 
+pub(super) fn is_among(word: &[u8], names: &[&str]) -> bool {
+    names.iter().any(|name| name.as_bytes() == word)
+}
+
 pub fn is_compiler(program: &[u8]) -> bool {
     let mut parts = path::split(program).1.split_str("-");
     parts.any(|part| {
         matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
     })
-}
-
-#[derive(Default)]
-struct Splitter {
-    line: ShellLine,
-    words: Vec<Vec<u8>>,
-    spellings: Vec<Vec<u8>>,
-    word: Option<Vec<u8>>,
-    spelling: Vec<u8>,
-    /// The sign of a redirection whose file comes next.
-    redirection: Option<u8>,
-    /// Where the last `cd` led, if there was one.
-    directory: Option<Vec<u8>>,
-    /// The same for each shell around this subshell.
-    outer_directories: Vec<Option<Vec<u8>>>,
-}
-
-impl Splitter {
-    fn push(&mut self, bytes: &[u8]) {
-        self.word.get_or_insert_default().extend(bytes);
-    }
-
-    /// Notes the variable or the command that `text` starts with, and gives its length.
-    fn expand(&mut self, text: &[u8]) -> usize {
-        let (opening, closing) = match text {
-            [b'`', ..] => (1, b'`'),
-            [b'$', b'(', ..] => (2, b')'),
-            _ => {
-                let name = text[1..].strip_prefix(b"{").unwrap_or(&text[1..]);
-                let name =
-                    name.iter().take_while(|&&byte| byte.is_ascii_alphanumeric() || byte == b'_');
-                self.line.variables.push(name.copied().collect());
-                return 1;
-            }
-        };
-        // The first closing mark ends it, so substitutions never nest here.
-        let inner = &text[opening..];
-        let end = inner.find_byte(closing).unwrap_or(inner.len());
-        let inner =
-            ShellLine::parse(&inner[..end].replace("$(", " ;")).started_in(self.directory());
-        for command in inner.commands.iter().filter(|command| command.words[0] == b"cat") {
-            self.line
-                .quoted_files
-                .extend(command.words[1..].iter().map(|file| command.locate(file)));
-        }
-        self.line.absorb(inner);
-        text.len().min(opening + end + 1)
-    }
-
-    fn redirect(&mut self, sign: u8) {
-        // The number in `2>log` is no argument.
-        self.word.take_if(|word| matches!(word.as_bytes(), [b'0'..=b'9']));
-        self.end_word();
-        self.redirection = Some(sign);
-    }
-
-    fn end_word(&mut self) {
-        let spelling = std::mem::take(&mut self.spelling);
-        let Some(word) = self.word.take() else { return };
-        match self.redirection.take() {
-            Some(b'>') => self.line.written.push(word),
-            Some(_) => {}
-            None => {
-                self.words.push(word);
-                self.spellings.push(spelling);
-            }
-        }
-    }
-
-    fn directory(&self) -> &[u8] {
-        self.directory.as_deref().unwrap_or(b".")
-    }
-
-    fn end_command(&mut self) {
-        self.end_word();
-        let command = SimpleCommand {
-            words: std::mem::take(&mut self.words),
-            spellings: std::mem::take(&mut self.spellings),
-            directory: self.directory().to_vec(),
-        };
-        let is_keyword = |word: &&Vec<u8>| KEYWORDS.iter().any(|known| known.as_bytes() == *word);
-        let mut words = command.words.iter().skip_while(is_keyword);
-        if words.next().is_some_and(|word| word == b"cd") {
-            let operand = words.find(|word| !word.starts_with(b"-"));
-            self.directory = Some(command.locate(operand.map_or(UNKNOWN, |name| name)));
-        }
-        self.line.add(command);
-    }
-
-    fn enter_subshell(&mut self) {
-        self.end_command();
-        self.outer_directories.push(self.directory.clone());
-    }
-
-    fn leave_subshell(&mut self) {
-        self.end_command();
-        if let Some(outer) = self.outer_directories.pop() {
-            self.directory = outer;
-        }
-    }
 }
 
 #[cfg(test)]
@@ -358,6 +223,7 @@ mod tests {
         check("(cd a; cd b && ../x); ./y; awk -f z.awk", "cd cd a/b/../x ./y awk z.awk", "");
         check("timeout 9m nice -n 10 make; 7z a", "timeout nice make 7z", "");
         check("sh -c 'cd d; ./x $V'; . ./y; printenv W", "sh cd d/./x . ./y printenv", "V W");
+        check("cd a; cd b; cd -; ./x; cd $T; ./y", "cd cd cd a/./x cd ./y", "T");
         check("if test -f a; then <in sort; fi", "test sort fi", "");
     }
 }

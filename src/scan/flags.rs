@@ -115,13 +115,13 @@ impl Flags {
                                 continue;
                             }
                         };
-                        list.push(command.locate(operand));
+                        list.push(command.path_of(operand));
                     }
                     None if word.starts_with(b"-static") || word == b"-Bstatic" => {
                         flags.prefers_archives = true
                     }
                     None if word == b"-o" => drop(words.next()),
-                    None if is_linker_input(word) => flags.files.push(command.locate(word)),
+                    None if is_linker_input(word) => flags.files.push(command.path_of(word)),
                     None => {}
                 }
             }

@@ -7,7 +7,8 @@ mod command;
 pub mod depfile;
 mod flags;
 mod includes;
+mod splitter;
 
-pub use command::{ShellLine, SimpleCommand, TOOL_VARIABLES, UNKNOWN, is_compiler, locate};
+pub use command::{ShellLine, SimpleCommand, TOOL_VARIABLES, is_compiler, is_known};
 pub use flags::{Flags, adds_header_flags};
 pub use includes::{Includes, Style};

@@ -7,7 +7,7 @@ use super::names::flatten;
 use super::objects::{ACTION, Type};
 use super::world::World;
 use crate::graph::template::strip_unsigned;
-use crate::graph::{Action, Directory, Echo, Step, Template, Work};
+use crate::graph::{Action, Directory, Echo, Step, Template, Work, path};
 use crate::lang::{Hash, Result, Unwind, Value};
 
 /// How many lists of actions may lie inside one another; a list that holds itself ends here.
@@ -121,11 +121,8 @@ impl ActionReader<'_> {
         for name in bstr::join(" ", names.iter().map(Value::to_text)).fields() {
             let value = self.environment.variables.get(name);
             let is_nested = flatten([value.clone()]).iter().any(Value::is_reference);
-            let value = if is_nested {
-                spell_out(&value, 0)
-            } else {
-                strip_unsigned(&self.expand(&[b"%", name].concat())?)
-            };
+            let text = if is_nested { spell_out(&value, 0) } else { [b"%", name].concat() };
+            let value = strip_unsigned(&self.expand(&text)?);
             self.action.variables.push((name.into(), value.into()));
         }
         if options.get("batch_key").is_true() {
@@ -150,15 +147,23 @@ impl ActionReader<'_> {
             .with_hint("write `%{SOURCES[0]}` for one file, or `%{SOURCES[1..-1]}` for several"))
     }
 
-    /// Whether a line of `text` starts with an empty variable, as in `%CC -O2` with no `CC`.
-    fn lacks_program(&self, text: &[u8], line: usize) -> bool {
-        const NOTHING: &[u8] = b"\0";
+    /// Whether a line of `text` starts with an empty variable and a blank, as `%CC -O2` does with
+    /// no `CC`. To tell, the text is expanded again with a mark for each empty variable.
+    fn starts_with_gap(&self, text: &[u8], line: usize) -> bool {
+        const MARK: &[u8] = b"\0";
         let mark = |name: &[u8]| {
-            self.environment.variables.get(name).to_bytes().is_empty().then(|| NOTHING.to_vec())
+            self.environment.variables.get(name).to_bytes().is_empty().then(|| MARK.to_vec())
         };
         let marked = self.environment.expand_with(text, &mark).unwrap_or_default();
         let line = marked.lines().nth(line).unwrap_or_default();
-        line.split(|&byte| byte == b'-').next().is_some_and(|start| start.contains_str("\0 "))
+        line.split_str("-").next().is_some_and(|start| start.contains_str([MARK, b" "].concat()))
+    }
+
+    fn starts_with_program(&self, line: &[u8]) -> bool {
+        let (word, process) =
+            (line.fields().next().unwrap_or_default(), self.environment.process());
+        let mut directories = process.directories(b"PATH").chain([&b"."[..]]);
+        directories.any(|directory| path::as_path(&path::seen_from(directory, word)).is_file())
     }
 
     fn read_text(&mut self, written: &[u8]) -> Result<()> {
@@ -170,7 +175,9 @@ impl ActionReader<'_> {
             let span = |marks: &[u8]| line.iter().take_while(|byte| marks.contains(byte)).count();
             let (plain, with_dash) = (span(b"@ \t"), span(b"@- \t"));
             // A flag that has moved to the front must not make the command's failure pass.
-            let is_flag = with_dash > plain && self.lacks_program(written, number);
+            let is_flag = with_dash > plain
+                && self.starts_with_gap(written, number)
+                && !self.starts_with_program(&line[with_dash..]);
             let (marks, line) = line.split_at(if is_flag { plain } else { with_dash });
             let work = match line.strip_prefix(b"[perl]") {
                 Some(code) => Work::Text(self.template(code)?, self.world.reading.script),

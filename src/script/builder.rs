@@ -211,13 +211,11 @@ impl<'a> Declaring<'a> {
         &mut self,
         builder: &Builder,
         targets: &[NodeId],
-        mut sources: Vec<NodeId>,
+        sources: Vec<NodeId>,
     ) -> Result<()> {
         let Some(&first) = targets.first() else {
             return Err(Unwind::error(format!("{} needs a target", self.method())));
         };
-        // What a failed command left behind may match the pattern for its own sources.
-        sources.retain(|source| !(targets.contains(source) && self.world.globbed.contains(source)));
         let environment = self.world.environment_for(&self.environment, first)?;
         let links_cxx = builder.role == Role::Link && self.world.cxx_files.contains(&first);
         let recipe = self.world.recipe(&environment, builder, links_cxx)?;

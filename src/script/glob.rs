@@ -35,8 +35,6 @@ pub fn glob(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<V
                 components.push(b"*");
             }
             for name in matches(world, start, &components, wanted) {
-                let file = world.graph.nodes.lookup(start, &name);
-                world.globbed.insert(file);
                 let guard = if anchor.is_empty() && matches!(name[..], [b'#' | b'!', ..]) {
                     b"./"
                 } else {

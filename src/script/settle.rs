@@ -3,14 +3,17 @@
 use foldhash::{HashMap, HashSet};
 
 use super::world::World;
-use crate::graph::{Graph, Mark, NodeId, Recipe, Role};
+use crate::graph::{Graph, NodeId, Recipe, Role};
 use crate::lang::Result;
 
 impl World {
     pub fn settle(&mut self) -> Result<()> {
         pass_ignored_files_to_objects(&mut self.graph);
-        keep_writers_from_cache(&mut self.graph);
         for (goal, mark) in std::mem::take(&mut self.marked_goals) {
+            // A product has its mark already, and it wins over an alias of the same name.
+            if self.graph.nodes.rule(goal.node).is_some() {
+                continue;
+            }
             for node in self.graph.resolve(&goal) {
                 for file in self.graph.nodes.targets_under(node).into_iter().chain([node]) {
                     self.graph.nodes.mark(file, mark);
@@ -53,20 +56,6 @@ impl World {
             directories.filter_map(move |&directory| self.graph.nodes.find_child(directory, &file))
         };
         files.flat_map(on_path).collect()
-    }
-}
-
-/// The cache holds no side effects, so a command must run if another reads one of its own.
-fn keep_writers_from_cache(graph: &mut Graph) {
-    let sources = graph
-        .rules
-        .iter()
-        .take_while(|_| !graph.writers.is_empty())
-        .flat_map(|(_, rule)| &rule.sources);
-    let dependencies = graph.notes.values().flat_map(|notes| &notes.dependencies);
-    let inputs = sources.chain(dependencies.map(|goal| &goal.node));
-    for &writer in inputs.filter_map(|input| graph.writers.get(input)).flatten() {
-        graph.nodes.mark(writer, Mark::NoCache);
     }
 }
 

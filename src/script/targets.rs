@@ -71,6 +71,8 @@ pub fn side_effect(world: &mut World, _: &mut Interpreter, call: &Call) -> Value
     let files = nodes(world, &files);
     for target in nodes(world, &targets) {
         world.graph.notes.entry(target).or_default().side_effects.extend(&files);
+        // The cache would bring back the target without them.
+        world.graph.nodes.mark(target, Mark::NoCache);
         files.iter().for_each(|&file| world.graph.writers.entry(file).or_default().push(target));
     }
     Ok(Vec::new())

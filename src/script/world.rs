@@ -42,8 +42,6 @@ pub struct World {
     pub links_without_cxx: Vec<(NodeId, Environment, Builder)>,
     /// What `AlwaysBuild` and its kin were given, which may be aliases or directories.
     pub marked_goals: Vec<(Goal, Mark)>,
-    /// The files that `Glob` has taken for sources.
-    pub globbed: HashSet<NodeId>,
     /// The variables of every environment, where a method that lookup missed may be a builder.
     pub all_variables: Vec<Hash>,
     /// The `Scanner` objects in use, by their address and the environment's.
@@ -89,7 +87,7 @@ impl World {
             cxx_files: HashSet::default(),
             links_without_cxx: Vec::new(),
             marked_goals: Vec::new(),
-            globbed: HashSet::default(),
+
             all_variables: Vec::new(),
             scanners: HashMap::default(),
             itself: Weak::new(),
