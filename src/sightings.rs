@@ -45,6 +45,10 @@ pub fn note_file(file: &Path) {
     with(|sightings| sightings.files.push((absolute(file), stamp(file))));
 }
 
+pub fn note_absence(file: &Path) {
+    with(|sightings| sightings.files.push((absolute(file), None)));
+}
+
 /// Call this before reading the directory.
 pub fn note_listing(directory: &Path, pattern: &[u8]) {
     with(|all| all.listings.push((absolute(directory), pattern.into(), names_in(directory))));

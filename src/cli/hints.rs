@@ -1,6 +1,7 @@
 //! Help for a command line that may not mean what was intended.
 
 use std::ffi::OsString;
+use std::io::{self, IsTerminal};
 
 use bstr::{BString, ByteSlice};
 use clap::CommandFactory;
@@ -21,6 +22,15 @@ pub fn missing_dash(words: &[OsString]) -> Option<String> {
         let is_long = command.get_arguments().any(|flag| flag.get_long() == Some(name));
         is_long.then(|| format!("there is no flag -{name}; did you mean `--{name}`?"))
     })
+}
+
+/// Cons says nothing where it has no target, and wrapper scripts may count on that. So this is
+/// only for a terminal, and for the flags that Cons lacks.
+pub fn explain_idleness(flags: &Flags, graph: &Graph, targets: &[BString]) {
+    let may_speak = flags.asking.checks || flags.live.watches || io::stderr().is_terminal();
+    if may_speak && targets.is_empty() && graph.defaults.is_empty() && !flags.asking.is_query() {
+        complain("no target is named, and no script sets a Default; `cons .` builds everything");
+    }
 }
 
 /// Offers the nearest name for each of the targets, or else of the defaults, that means nothing.

@@ -112,15 +112,8 @@ fn act(
     if answers.is_some() {
         goals = flags.asking.scope(graph, goals, !words.targets.is_empty());
     }
-    // Cons says nothing here, and wrapper scripts may count on that.
-    let is_watched = flags.asking.checks || flags.live.watches || io::stderr().is_terminal();
-    if is_watched
-        && words.targets.is_empty()
-        && graph.defaults.is_empty()
-        && !only_trims
-        && answers.is_none()
-    {
-        complain("no target is named, and no script sets a Default; `cons .` builds everything");
+    if goals.is_empty() && !only_trims {
+        hints::explain_idleness(flags, graph, &words.targets);
     }
     let disk = preload.disk();
     let listing = [

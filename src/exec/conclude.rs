@@ -6,7 +6,7 @@ use super::run::{self, Disturbance, Made, Outcome};
 use super::sign::Signature;
 use super::task::{Place, Plan, Status};
 use super::{Build, Event, Failure};
-use crate::graph::{Hook, NodeId};
+use crate::graph::{Hook, NodeId, path};
 use crate::store::Digest;
 use crate::store::consign::Entry;
 use crate::store::record::Target;
@@ -101,7 +101,10 @@ impl Build<'_> {
         }
         let mut disturbance = made.disturbance;
         for (index, plan) in order.plans.iter_mut().enumerate() {
-            let names = if index == 0 { made.read_files.clone() } else { self.read_depfile(plan)? };
+            let names = match made.read_files.clone().filter(|_| index == 0) {
+                None if made.has_run => self.read_depfile(plan)?,
+                names => names,
+            };
             if let Some(names) = names {
                 disturbance = disturbance.max(self.take_depfile(plan, names, made.started_at)?);
             }
@@ -129,11 +132,14 @@ impl Build<'_> {
         Ok(self.state.journal.flush(&mut self.state.loaded.record)?)
     }
 
-    /// A job reads only its first rule's depfile, and each rule of a batch may have its own.
+    /// The depfile that a job didn't read: that of a later rule in a batch, or one that is named
+    /// from its target's directory.
     fn read_depfile(&mut self, plan: &Plan) -> Result<Option<Vec<Vec<u8>>>, Failure> {
         let Some(template) = &self.recipe_of(plan.rule).depfile else { return Ok(None) };
         let list = self.render_text(&[plan.rule], template)?;
-        run::read_depfile(&*self.state.disk, &list)
+        let beside = path::seen_from(self.path(self.graph.nodes.directory_of(plan.target)), &list);
+        let read = |file: &Vec<u8>| run::read_depfile(&*self.state.disk, file).transpose();
+        [list, beside].iter().find_map(read).transpose()
     }
 
     /// Replaces the inputs that the last `DEPFILE` named by those of the new one.

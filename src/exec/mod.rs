@@ -28,6 +28,7 @@ mod place;
 mod prepare;
 mod pretend;
 mod queue;
+mod resolve;
 pub mod run;
 mod search;
 mod sighted;

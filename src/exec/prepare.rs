@@ -114,6 +114,8 @@ impl<'a> Build<'a> {
         Ok(match &step.echo {
             Echo::Command => command.text(),
             Echo::Nothing => None,
+            // Whoever asks what would run wants more than its label.
+            _ if self.options.is_dry_run && command.text().is_some() => command.text(),
             Echo::Text(template) => Some(self.render_text(rules, template)?),
             Echo::Function(code) => {
                 let (targets, sources) = self.files_of(rules);

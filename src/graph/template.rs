@@ -35,7 +35,7 @@ pub struct Template {
     pub parts: Vec<Part>,
     /// The text outside `%( %)`.
     pub signed: BString,
-    /// The first `%{SOURCES[` or `%{TARGETS[` that leads to no index, and so stayed text.
+    /// The first `%{SOURCES...}` or `%{TARGETS...}` that makes no sense, and so stayed text.
     pub bad_subscript: Option<BString>,
 }
 
@@ -140,7 +140,10 @@ impl Parser<'_> {
                 Some(5) => parts.push(Part::IncludeFlags),
                 Some(6) => parts.push(Part::LibraryFlags),
                 _ => {
-                    if after.starts_with(b"{SOURCES[") || after.starts_with(b"{TARGETS[") {
+                    if matches!(
+                        after.get(..9),
+                        Some(b"{SOURCES[" | b"{TARGETS[" | b"{SOURCES:" | b"{TARGETS:")
+                    ) {
                         let end = || after.find_byte(b'}').map_or(after.len(), |brace| brace + 1);
                         self.bad_subscript
                             .get_or_insert_with(|| [b"%", &after[..end()]].concat().into());

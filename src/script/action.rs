@@ -52,9 +52,27 @@ impl ActionReader<'_> {
                 return Err(error
                     .with_hint("an action is a command, a sub, an Action, or an array of them"));
             }
+            _ if let Some(held) = self.action_held_by(value) => self.read(&held, depth + 1)?,
             _ => self.read_text(&value.to_bytes())?,
         }
         Ok(())
+    }
+
+    /// The sub or `Action` in the variable that `text` names, and that is all of it.
+    fn action_held_by(&self, text: &Value) -> Option<Value> {
+        let held = self.environment.variable_named_by(&text.to_bytes())?;
+        (held.as_code().is_some() || ACTION.options_of(&held).is_some()).then_some(held)
+    }
+
+    /// A variable that stands alone gives an argument for each element, and none if it is empty.
+    fn spread(&self, word: Value) -> Vec<Value> {
+        match self.environment.variable_named_by(&word.to_bytes()) {
+            Some(Value::ArrayRef(list)) => list.values(),
+            Some(_) if self.expand(&word.to_bytes()).is_ok_and(|text| text.is_empty()) => {
+                Vec::new()
+            }
+            _ => vec![word],
+        }
     }
 
     fn note(&mut self, kind: u8, bytes: &[u8]) {
@@ -72,7 +90,8 @@ impl ActionReader<'_> {
 
     fn read_arguments(&mut self, words: &[Value]) -> Result<()> {
         let mut templates = Vec::new();
-        for word in flatten(words.to_vec()) {
+        let words = flatten(words.to_vec()).into_iter().flat_map(|word| self.spread(word));
+        for word in words.collect::<Vec<_>>() {
             Type::Text.check("a command's argument", &word)?;
             let text = self.expand(&word.to_bytes())?;
             self.note(b',', &text);
@@ -144,7 +163,7 @@ impl ActionReader<'_> {
         let template = Template::parse(text);
         let Some(subscript) = &template.bad_subscript else { return Ok(template) };
         Err(Unwind::error(format!("\"{subscript}\" has no valid index or slice"))
-            .with_hint("write `%{SOURCES[0]}` for one file, or `%{SOURCES[1..-1]}` for several"))
+            .with_hint("write `%{SOURCES[0]}`, `%{SOURCES[1..-1]}` or `%{SOURCES}:f`"))
     }
 
     /// Whether a line of `text` starts with an empty variable and a blank, as `%CC -O2` does with

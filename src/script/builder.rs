@@ -185,7 +185,7 @@ impl<'a> Declaring<'a> {
                 if !name[start..].starts_with(&prefix) {
                     whole.splice(start..start, prefix.iter().copied());
                 }
-                if !name.ends_with(&suffix) {
+                if !(name.ends_with(&suffix) || (suffix == b".so" && is_versioned_library(name))) {
                     whole.extend(&suffix);
                 }
             }
@@ -262,8 +262,9 @@ impl<'a> Declaring<'a> {
         let suffix = path::split_suffix(name).1;
         let suffixes =
             LINKABLE_SUFFIXES.iter().map(|variable| self.environment.expand_variable(variable));
-        Ok(!suffix.is_empty()
-            && suffixes.collect::<Result<Vec<_>>>()?.iter().any(|known| known == suffix))
+        Ok(is_versioned_library(name)
+            || !suffix.is_empty()
+                && suffixes.collect::<Result<Vec<_>>>()?.iter().any(|known| known == suffix))
     }
 
     /// The object for each source, declared unless the source needs no compiling.
@@ -318,4 +319,10 @@ impl<'a> Declaring<'a> {
 /// directory.
 fn stem(source: &[u8]) -> &[u8] {
     path::split_suffix(source.strip_prefix(b"!").unwrap_or(source)).0
+}
+
+/// Whether a name is like `libz.so.1.3`.
+fn is_versioned_library(name: &[u8]) -> bool {
+    name.rsplit_once_str(".so.")
+        .is_some_and(|(_, version)| version.iter().all(|byte| b"0123456789.".contains(byte)))
 }

@@ -126,6 +126,7 @@ impl Environment {
                 _ if name == LINK_DRIVER.as_bytes() => Some(b"%CC".to_vec()),
                 (b"TARGETS", Value::Undef) => Some(escape::ALL_TARGETS.to_vec()),
                 (b"SOURCES", Value::Undef) => Some(escape::ALL_SOURCES.to_vec()),
+                (b"LIBS", value) => Some(from_the_top(&value)),
                 (_, Value::ArrayRef(list)) => {
                     let separator = if name.ends_with(b"COM") { "\n" } else { " " };
                     Some(bstr::join(separator, list.values().iter().map(Value::to_text)))
@@ -136,9 +137,23 @@ impl Environment {
         expand(text, &mut variable).map_err(|error| Unwind::error(error.to_string()))
     }
 
+    /// The value of the variable, if `text` is just `%NAME` or `%{NAME}`.
+    pub fn variable_named_by(&self, text: &[u8]) -> Option<Value> {
+        let name = references(text).next()?;
+        let is_alone =
+            [&[b"%", name].concat(), &[b"%{", name, b"}"].concat()].contains(&&text.to_vec());
+        is_alone.then(|| self.variables.get(name))
+    }
+
     pub fn expand_variable(&self, name: &str) -> Result<Vec<u8>> {
         self.expand(&[b"%", name.as_bytes()].concat())
     }
+}
+
+/// The text of `LIBS`, without the `#` of the names that builders return.
+fn from_the_top(libraries: &Value) -> Vec<u8> {
+    let text = bstr::join(" ", names::flatten([libraries.clone()]).iter().map(Value::to_text));
+    bstr::join(" ", text.split_str(" ").map(|word| word.strip_prefix(b"#").unwrap_or(word)))
 }
 
 /// Reads the pairs of `SIGNATURE` or `SourceSignature`.
@@ -233,11 +248,7 @@ impl World {
         base: NodeId,
     ) -> Result<Vec<NodeId>> {
         // `%NAME` alone stands for that variable's list, which may be an array.
-        let text = list.to_bytes();
-        let named = references(&text)
-            .next()
-            .filter(|name| name.len() + 1 == text.len())
-            .map(|name| environment.variables.get(name));
+        let named = environment.variable_named_by(&list.to_bytes());
         let list = named.as_ref().filter(|named| named.as_array().is_some()).unwrap_or(list);
         let entries = match list.as_array() {
             Some(_) => names::path_entries(list)

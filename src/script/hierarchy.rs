@@ -200,6 +200,12 @@ pub fn read_now(
     let options = values.pop_if(|last| last.as_hash().is_some());
     let options = options.as_ref().and_then(Value::as_hash).cloned().unwrap_or_default();
     check_options("Conscript", &options.pairs(), &[("exports", Type::Texts)])?;
+    if let [.., key, Value::ArrayRef(_)] = &values[..]
+        && *key.to_bytes() == *b"exports"
+    {
+        return Err(Unwind::error("the options of Conscript go in braces")
+            .with_hint("write `Conscript FILES, { exports => [NAMES] }`"));
+    }
     let names: Vec<Text> = flatten(values).iter().map(name_text).collect::<Result<_>>()?;
     let exports = [
         variable_names(vec![options.get("exports")], "export")?,

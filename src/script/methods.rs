@@ -154,6 +154,7 @@ pub fn make(declaring: &mut Declaring, values: Vec<Value>) -> Values {
         None if is("SUFOBJ") => return build_object(declaring, &arguments),
         None if is("SUFLIB") => library_builder(),
         None if is("SHLIBSUFFIX") => shared_library_builder(),
+        None if let Some(builder) = builder_with_suffix(&declaring.environment, suffix) => builder,
         None => {
             let suffix = String::from_utf8_lossy(suffix);
             let error = Unwind::error(format!("Make has no builder for \"{suffix}\" targets"));
@@ -167,6 +168,12 @@ pub fn make(declaring: &mut Declaring, values: Vec<Value>) -> Values {
         &if arguments.targets.is_empty() { builder } else { builder.with_affixes("", "") },
         &arguments,
     )
+}
+
+fn builder_with_suffix(environment: &Environment, suffix: &[u8]) -> Option<Builder> {
+    let objects = environment.get("BUILDERS").as_hash()?.pairs();
+    let mut builders = objects.iter().filter_map(|(_, object)| Builder::of_object(object));
+    builders.find(|builder| environment.expand(&builder.suffix).is_ok_and(|it| it == suffix))
 }
 
 fn install_file(declaring: &mut Declaring, target: NodeId, source: NodeId) -> Result<NodeId> {

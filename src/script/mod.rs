@@ -79,7 +79,9 @@ impl Session {
         let mut interpreter = Interpreter::new();
         insides::close(&mut interpreter);
         let text = |bytes: &BString| Text::from(&bytes[..]);
-        let arguments = interpreter.pin("script::ARG").hash();
+        let arguments = interpreter.pin("script::ARG");
+        arguments.declare(b'%');
+        let arguments = arguments.hash();
         invocation
             .arguments
             .iter()

@@ -189,6 +189,21 @@ pub fn action(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec
     ACTION.create(Vec::new(), options)
 }
 
+pub fn scanner(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    let mut options = named_pairs("Scanner", &call.values())?;
+    check_options("Scanner", &options, SCANNER.options)?;
+    // A directory is looked for from this script, and then from that of the environment.
+    for (_, path) in options.iter_mut().filter(|(key, _)| **key == *b"path") {
+        let entries = super::names::path_entries(path);
+        if !entries.iter().any(|entry| entry.contains(&b'%')) {
+            let from_here = entries.iter().map(|entry| world.node(entry)).collect::<Vec<_>>();
+            let from_here = from_here.into_iter().map(|directory| world.portable_name(directory));
+            *path = Value::array(from_here.chain(entries.into_iter().map(Value::from)));
+        }
+    }
+    SCANNER.create(Vec::new(), options)
+}
+
 pub fn c_scanner(_: &mut World, _: &mut Interpreter, _: &Call) -> Result<Vec<Value>> {
     SCANNER.create(
         vec![("function".into(), BUILT_IN_FUNCTION.into()), ("path".into(), "%CPPPATH".into())],

@@ -28,7 +28,19 @@ fn nodes(world: &mut World, names: &[Vec<u8>]) -> Vec<NodeId> {
     names.iter().map(|name| world.node(name)).collect()
 }
 
+/// The call that one hash of these keywords stands for, if that is what was given.
+fn by_position(command: &str, call: &Call, keys: &[&str]) -> Result<Option<Call>> {
+    let values = call.values();
+    let [Value::HashRef(keywords)] = &values[..] else { return Ok(None) };
+    let known: Vec<_> = keys.iter().map(|&key| (key, Type::Texts)).collect();
+    check_options(command, &keywords.pairs(), &known)?;
+    let values = keys.iter().map(|key| keywords.get(key)).filter(Value::is_defined);
+    Ok(Some(Call::new(values.collect(), call.context)))
+}
+
 pub fn alias(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let positional = by_position("Alias", call, &["alias", "targets"])?;
+    let call = positional.as_ref().unwrap_or(call);
     let [aliases, members] = two_lists(call, "Alias NAME, TARGETS")?;
     let members: Vec<_> = members.iter().map(|name| world.goal(name)).collect();
     for name in aliases {
@@ -79,6 +91,8 @@ pub fn side_effect(world: &mut World, _: &mut Interpreter, call: &Call) -> Value
 }
 
 pub fn jobs(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+    let positional = by_position("Jobs", call, &["limit"])?;
+    let call = positional.as_ref().unwrap_or(call);
     let text = bstr::BString::from(bstr::join(", ", names_in(call)?)).to_string();
     let error = || {
         Unwind::error(format!("Jobs takes a number from 1 up or 'auto', not \"{text}\""))

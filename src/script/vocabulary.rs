@@ -60,8 +60,22 @@ const NEW_COMMANDS: &[(&str, Function)] = &[
     ("NoClean", |world, _, call| targets::mark(world, call, Mark::NoClean)),
     ("Pool", targets::pool),
     ("Return", hierarchy::return_values),
-    ("Scanner", |_, _, call| SCANNER.new_object(call)),
+    ("Scanner", objects::scanner),
     ("SideEffect", targets::side_effect),
+];
+
+/// The commands that SCons has as methods. The environment is passed over.
+const ALSO_METHODS: &[&str] = &[
+    "Alias",
+    "AlwaysBuild",
+    "Clean",
+    "Default",
+    "Glob",
+    "Link",
+    "NoCache",
+    "NoClean",
+    "Precious",
+    "SideEffect",
 ];
 
 const METHODS: &[(&str, Function)] = &[
@@ -141,14 +155,26 @@ pub fn define(interpreter: &mut Interpreter, world: &Shared) {
     interpreter.define_weak(&format!("{PACKAGE}::Conscript"), move |interpreter, call| {
         hierarchy::read_now(&shared, interpreter, &call).map_err(|error| interpreter.locate(error))
     });
-    // A script may also add to `BUILDERS` by writing to the hash.
     let shared = world.clone();
     interpreter.set_method_hook(move |interpreter, class, name| {
-        let is_builder = interpreter.symbols.inherits(class, "cons")
-            && shared.try_borrow().ok()?.has_builder(name);
-        is_builder.then(|| Code::native(name, builder_method(shared.clone(), name.into(), None)))
+        interpreter.symbols.inherits(class, "cons").then(|| late_method(&shared, name))?
     });
     world.borrow_mut().itself = Rc::downgrade(world);
+}
+
+/// A method that lookup has missed: a builder that was written into `BUILDERS`, or a command.
+fn late_method(world: &Shared, name: &str) -> Option<Code> {
+    if world.try_borrow().ok()?.has_builder(name) {
+        return Some(Code::native(name, builder_method(world.clone(), name.into(), None)));
+    }
+    let mut commands = COMMANDS.iter().chain(NEW_COMMANDS);
+    let &(_, command) = commands.find(|(it, _)| *it == name && ALSO_METHODS.contains(it))?;
+    let world = world.clone();
+    Some(Code::native(name, move |interpreter, call: Call| {
+        let call = Call::new(call.values_from(1), call.context);
+        command(&mut world.borrow_mut(), interpreter, &call)
+            .map_err(|error| interpreter.locate(error))
+    }))
 }
 
 /// The method `name`: the environment's own builder of that name, or else the built-in one.

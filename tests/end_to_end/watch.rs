@@ -21,7 +21,8 @@ fn save(tree: &Tree, cons: &mut Running, file: &str, text: &str) -> String {
 
 #[test]
 fn every_kind_of_input_is_watched_and_no_error_ends_it() {
-    let script = "require './flags.pl'; $env = new cons(CFLAGS => $main::flags);
+    let script =
+        "require './flags.pl'; $env = new cons(CFLAGS => -e 'debug' ? '-g' : $main::flags);
         Export 'env'; Link 'out' => 'src'; Build 'out/Conscript';";
     let conscript = "Import 'env'; Program $env 'app', Glob('*.c'); Install $env '#dist', 'a.h';";
     let tree = Tree::with_files(&[
@@ -42,6 +43,7 @@ fn every_kind_of_input_is_watched_and_no_error_ends_it() {
     assert!(save(&tree, cons, "src/Conscript", "Program (").contains("script errors"));
     assert!(save(&tree, cons, "src/Conscript", conscript).contains("up-to-date"));
     assert!(save(&tree, cons, "flags.pl", "$main::flags = '-O1';").contains("cc -O1"));
+    assert!(save(&tree, cons, "debug", "").contains("cc -g"));
     tree.append("src/a.c", "int more;\n");
     assert!(cons.expect(IDLE).contains("-c out/a.c"));
 }

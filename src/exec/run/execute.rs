@@ -84,6 +84,7 @@ impl<'a> Execution<'a> {
             products,
             disturbance,
             relinked,
+            has_run: hit.is_none(),
             read_files,
             started_at,
             milliseconds,

@@ -96,6 +96,8 @@ pub struct Made {
     pub disturbance: Disturbance,
     /// The inputs, by position, that gained or lost a hard link but are otherwise the same.
     pub relinked: Vec<(usize, Stat)>,
+    /// Otherwise it came from a cache.
+    pub has_run: bool,
     /// What the depfile lists.
     pub read_files: Option<Vec<Vec<u8>>>,
     /// The time, as files are stamped, when the first step began.

@@ -56,8 +56,11 @@ fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Opt
         handle @ (Value::Glob(_) | Value::GlobRef(_)) => {
             interpreter.handle_of(&handle).and_then(|handle| handle.duplicate()?.metadata())
         }
-        name if follow_links => fs::metadata(name.to_text().as_path()),
-        name => fs::symlink_metadata(name.to_text().as_path()),
+        name => {
+            let name = name.to_text();
+            let look = if follow_links { fs::metadata } else { fs::symlink_metadata };
+            look(name.as_path()).inspect_err(|_| crate::sightings::note_absence(name.as_path()))
+        }
     };
     interpreter.builtins.last_status = interpreter.check_os(outcome);
     interpreter.builtins.last_status.clone()
