@@ -23,6 +23,7 @@ pub type Listing = (Vec<u8>, Vec<u8>, Vec<Vec<u8>>);
 pub struct Sightings {
     pub files: Vec<(Vec<u8>, Stamp)>,
     pub listings: Vec<Listing>,
+    absences: Vec<Vec<u8>>,
     /// What the run itself may write.
     pub products: Vec<Vec<u8>>,
 }
@@ -45,8 +46,18 @@ pub fn note_file(file: &Path) {
     with(|sightings| sightings.files.push((absolute(file), stamp(file))));
 }
 
+/// A script has tested for a file, and not found it.
 pub fn note_absence(file: &Path) {
-    with(|sightings| sightings.files.push((absolute(file), None)));
+    with(|sightings| sightings.absences.push(absolute(file)));
+}
+
+/// Call this once the scripts are read. A file that they missed and then made is no news.
+pub fn confirm_absences() {
+    with(|Sightings { files, absences, .. }| {
+        let stamped =
+            absences.drain(..).map(|file| (stamp(OsStr::from_bytes(&file).as_ref()), file));
+        files.extend(stamped.filter(|(stamp, _)| stamp.is_none()).map(|(_, file)| (file, None)));
+    });
 }
 
 /// Call this before reading the directory.

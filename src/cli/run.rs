@@ -50,9 +50,9 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         .map(|file| tree.find_file(file).ok_or_else(|| missing(file)))
         .transpose()?;
 
-    let (status, graph) = match session
-        .read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script))
-    {
+    let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
+    sightings::confirm_absences();
+    let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help => (super::print_usage(), Some(graph)),
         Ok(mut graph) => {
             (act(flags, &tree, &words, &mut graph, &mut session, preload, answers)?, Some(graph))

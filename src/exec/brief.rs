@@ -250,7 +250,7 @@ fn is_made_by(lines: &[ShellLine], file: &[u8]) -> bool {
             .any(|line| line.written.iter().any(is_it) || line.commands.iter().any(is_output_of))
 }
 
-/// Whether the action first does some work and then enters the file's directory to use it, as in
+/// Whether the action first fills a directory and then enters it to use the file, as in
 /// `tar xf x.tar; cd x; ./configure`.
 fn may_be_unpacked(lines: &[ShellLine], file: &[u8]) -> bool {
     let uses_it = |command: &SimpleCommand| {
@@ -258,5 +258,5 @@ fn may_be_unpacked(lines: &[ShellLine], file: &[u8]) -> bool {
         command.follows_cd && !file.starts_with(b"/") && command.words.iter().any(is_it)
     };
     let commands = lines.iter().flat_map(|line| &line.commands);
-    commands.skip_while(|command| !command.does_work()).skip(1).any(uses_it)
+    commands.skip_while(|command| !command.may_fill_directories()).skip(1).any(uses_it)
 }

@@ -36,6 +36,10 @@ impl Build<'_> {
         {
             claims.extend(notes.side_effects.iter().map(|&file| (Resource::File(file), 1)));
         }
+        // One job at a time fits every pool, and a held job must not keep a place in one.
+        if self.jobs_take_turns() {
+            claims.clear();
+        }
         let settings = plan.brief.settings_digest;
         let path_length = if self.is_serial() { 0 } else { self.tasks[plan.task].path_length };
         let order = Order { plans: vec![plan], is_probe: false, path_length, claims };
@@ -103,7 +107,7 @@ impl Build<'_> {
             match prepared {
                 Ok((job, _)) if self.options.is_dry_run => self.pretend(&order, job),
                 Ok((job, watched)) => {
-                    let owns_terminal = !job.captures_output;
+                    let owns_terminal = !job.captures_output && !self.jobs_take_turns();
                     self.queue.running.insert(job.id, Running { order, watched, owns_terminal });
                     self.submit(job);
                 }

@@ -185,9 +185,9 @@ impl Build<'_> {
     fn has_outdated_mode(&mut self, plan: &Plan, installed: &Stat) -> bool {
         let rule = &self.graph.rules[plan.rule];
         self.graph.recipes[rule.recipe].role == Role::Install
-            && self.graph.notes.get(&plan.target).is_none_or(|notes| notes.after_build.is_empty())
             && self.stat(self.actual_place(rule.sources[0])).is_ok_and(|source| {
                 source.permissions != installed.permissions
+                    && source.identity.size == installed.identity.size
                     && (source.identity.changed > installed.identity.changed
                         || source.identity.modified != installed.identity.modified)
             })

@@ -28,9 +28,13 @@ impl Build<'_> {
         }
     }
 
+    /// With a cluster they don't: holding back a link would hold back all the compiles after it.
+    pub(super) fn jobs_take_turns(&self) -> bool {
+        self.options.jobs <= 1 && self.remote.as_ref().is_some_and(|remote| !remote.executes())
+    }
+
     fn task_that_must_wait(&self, job: &Job) -> Option<TaskId> {
-        // Holding back a link would also hold back all that a cluster could compile after it.
-        if self.options.jobs > 1 || job.is_away || self.remote.as_ref()?.executes() {
+        if job.is_away || !self.jobs_take_turns() {
             return None;
         }
         let order = &self.queue.running.get(&job.id)?.order;
@@ -45,7 +49,7 @@ impl Build<'_> {
             return;
         }
         let next = self.first_in_order().and_then(|task| self.turns.held.swap_remove(&task));
-        // The first may itself wait for a held job, in a pool or a batch.
+        // The first may itself wait for a held job, as a batch does.
         let is_stuck = next.is_none() && self.turns.held.len() == self.queue.running.len();
         let any = || self.turns.held.swap_remove_index(0).map(|(_, job)| job);
         if let Some(job) = next.or(is_stuck.then(any).flatten()) {

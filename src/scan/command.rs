@@ -46,6 +46,11 @@ const INTERPRETERS: &[&str] =
 const FILTERS: &[&str] = &["awk", "gawk", "mawk", "nawk", "sed"];
 /// Programs that write no file which a later command could read.
 const IDLERS: &[&str] = &[":", "[", "cd", "echo", "mkdir", "rm", "set", "test", "true"];
+/// Programs that write files which their line doesn't name.
+const UNPACKERS: &[&str] = &[
+    "cmake", "cpio", "git", "gmake", "make", "ninja", "patch", "pax", "rsync", "svn", "tar",
+    "unzip",
+];
 pub(super) const KEYWORDS: &[&str] =
     &["!", "{", "do", "elif", "else", "if", "then", "until", "while"];
 
@@ -73,6 +78,10 @@ pub struct SimpleCommand {
 }
 
 impl SimpleCommand {
+    pub fn may_fill_directories(&self) -> bool {
+        self.words.iter().any(|word| is_among(path::split(word).1, UNPACKERS))
+    }
+
     pub fn does_work(&self) -> bool {
         !is_among(&self.words[0], IDLERS)
     }

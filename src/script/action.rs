@@ -64,13 +64,10 @@ impl ActionReader<'_> {
         (held.as_code().is_some() || ACTION.options_of(&held).is_some()).then_some(held)
     }
 
-    /// A variable that stands alone gives an argument for each element, and none if it is empty.
+    /// A variable that stands alone and holds an array gives an argument for each element.
     fn spread(&self, word: Value) -> Vec<Value> {
         match self.environment.variable_named_by(&word.to_bytes()) {
             Some(Value::ArrayRef(list)) => list.values(),
-            Some(_) if self.expand(&word.to_bytes()).is_ok_and(|text| text.is_empty()) => {
-                Vec::new()
-            }
             _ => vec![word],
         }
     }

@@ -143,3 +143,17 @@ show(state('flux'), -s 'empty');
 
 # A difference below the least integer is exact until it is stored.
 show(1000 - 18446744073709551504);
+
+# Text with an exponent is an integer where it fits in one.
+show(map { $_ + 0 } qw( 1e17 -1e18 -1e19 1e20 ), 1e19);
+show(map { abs } '0.01e+21', '-1e18', 1e19);
+
+# The list of a map or a grep is made of places, so a missing element is created.
+my (%h, @a); my @t = map { $_ } $h{a}; @t = grep { $_ } $a[2]; show(keys %h, scalar @a);
+
+# A \G in one alternative leaves the others their own start.
+$_ = 'ab ab'; /ab/g; show(/^ab|\Gx/ ? 1 : 0, /(\G )/ ? 1 : 0);
+
+# A class that ends in a colon is closed, so a comment can follow it.
+my $name = "\n("; show('a:b' =~ /^([^:]+) [[:punct:]#] # the $name)
+    b/x);

@@ -40,7 +40,7 @@ fn init_gives_each_program_its_own_sources() {
     for number in 0..9 {
         tree.write(
             &format!("lib/part{number}.c"),
-            "// A test.\n#ifdef TEST\nint main() {}\n#endif\n",
+            "// A test.\n#ifdef TEST\nint main() {}\n#elif DEMO\nint main() {}\n#endif\n",
         );
     }
     tree.write("lib/tool.c", "#ifndef LIBRARY\nint main() {}\n#endif\n");

@@ -69,3 +69,10 @@ fn a_failing_command_that_touches_its_input_makes_no_loop() {
     let tree = Tree::with_files(&[("Construct", script), ("input", "")]);
     assert_eq!(watch(&tree).expect(IDLE).matches("Error 1").count(), 2);
 }
+
+#[test]
+fn a_file_that_the_script_misses_and_makes_is_no_change() {
+    let script = "$n = 1; $n++ while -e \"log.$n\"; system \"date > log.$n\";";
+    let tree = Tree::with_files(&[("Construct", script)]);
+    assert!(!watch(&tree).expect(IDLE).contains("changed"));
+}

@@ -108,6 +108,9 @@ fn without_optional_parts(text: &[u8]) -> Vec<u8> {
     for line in text.lines_with_terminator() {
         match line.trim_start().strip_prefix(b"#").map(<[u8]>::trim_ascii_start) {
             Some([b'i', b'f', test @ ..]) => open_branches_off.push(is_off(test)),
+            Some([b'e', b'l', b'i', b'f', test @ ..]) => {
+                open_branches_off.last_mut().into_iter().for_each(|it| *it = is_off(test))
+            }
             Some([b'e', b'l', ..]) => {
                 open_branches_off.last_mut().into_iter().for_each(|it| *it = false)
             }

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::path::Path;
 
 use bstr::{BString, ByteSlice};
+use foldhash::{HashMap, HashSet};
 use indexmap::IndexMap;
 
 use super::code::Code;
@@ -97,18 +98,30 @@ fn is_under(file: &[u8], directory: &[u8]) -> bool {
     directory == b"." || file.strip_prefix(directory).is_some_and(|rest| rest.starts_with(b"/"))
 }
 
+/// The directories that hold a header which a file outside them includes.
+fn shared_directories(code: &[Code]) -> HashSet<&[u8]> {
+    let mut by_name: HashMap<&[u8], Vec<&Code>> = HashMap::default();
+    code.iter().for_each(|file| by_name.entry(path::split(&file.path).1).or_default().push(file));
+    let mut shared = HashSet::default();
+    for file in code {
+        for (name, _) in &file.includes {
+            // Of several headers with one name, each program is taken to mean its own.
+            if let Some([header]) = by_name.get(path::split(name).1).map(Vec::as_slice) {
+                let directories = path::as_path(header.directory()).ancestors().map(path::as_bytes);
+                shared.extend(directories.filter(|directory| !is_under(&file.path, directory)));
+            }
+        }
+    }
+    shared
+}
+
 /// Whether all in the directory of `main` is that program's alone. Two programs may each have
 /// their own function of one name, and from one library both would get the first.
-fn owns_directory(main: &Code, mains: &[&Code], code: &[Code]) -> bool {
-    let is_inside = |file: &Code| is_under(&file.path, main.directory());
-    let is_own_header = |name: &[u8]| {
-        let mut namesakes = code.iter().filter(|it| path::split(&it.path).1 == path::split(name).1);
-        namesakes.clone().next().is_some() && namesakes.all(is_inside)
-    };
-    let mut outsiders = code.iter().filter(|file| !is_inside(file));
-    !matches!(main.directory(), b"src" | b"source" | b"lib")
-        && mains.iter().filter(|other| is_inside(other)).count() == 1
-        && !outsiders.any(|file| file.includes.iter().any(|(name, _)| is_own_header(name)))
+fn owns_directory(main: &Code, mains: &[&Code], shared: &HashSet<&[u8]>) -> bool {
+    let directory = main.directory();
+    !matches!(directory, b"src" | b"source" | b"lib")
+        && !shared.contains(directory)
+        && mains.iter().filter(|other| is_under(&other.path, directory)).count() == 1
 }
 
 /// A pattern that finds `file` and the others of its kind beside it.
@@ -165,9 +178,9 @@ pub fn compose(code: &[Code], project: &[u8]) -> Option<Vec<u8>> {
         |file: &&Code| file.is_source() && !included.contains(path::split(&file.path).1);
     let (mains, mut shared): (Vec<&Code>, Vec<&Code>) =
         code.iter().filter(is_compiled).partition(|file| file.has_main);
-    let mut programs = Vec::new();
+    let (mut programs, shared_directories) = (Vec::new(), shared_directories(code));
     for &main in &mains {
-        let owns_directory = owns_directory(main, &mains, code);
+        let owns_directory = owns_directory(main, &mains, &shared_directories);
         let is_own = |file: &mut &Code| {
             mains.len() == 1 || (owns_directory && is_under(&file.path, main.directory()))
         };

@@ -120,7 +120,7 @@ impl Evaluator<'_> {
         list: &[Expression],
         mut visit: impl FnMut(&mut Self, Scalar) -> Result<()>,
     ) -> Result<()> {
-        let items = self.call_arguments(Vec::new(), list)?.cells;
+        let items = self.aliases(list)?;
         let topic = self.interpreter.special.topic.clone();
         let outer = topic.scalar();
         let outcome = items.into_iter().try_for_each(|item| {

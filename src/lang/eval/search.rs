@@ -65,7 +65,7 @@ const START: MatchPosition = MatchPosition { offset: 0, after_empty: false };
 
 /// Without `g`, only a `\G` takes up where the last match stopped.
 fn start_of_search(pattern: &Pattern, cell: &Scalar) -> MatchPosition {
-    let position = cell.position().filter(|_| pattern.uses_position());
+    let position = cell.position().filter(|_| pattern.starts_at_position());
     MatchPosition { after_empty: false, ..position.unwrap_or(START) }
 }
 

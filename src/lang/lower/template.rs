@@ -209,9 +209,17 @@ impl Lexing {
         text.iter().enumerate().fold(self, |state, (offset, byte)| match (state, byte) {
             (Self::Plain, b'[') => Self::Class,
             (Self::Plain, b'#') if !text[..offset].ends_with(b"(?") => Self::Comment,
-            (Self::Class, b']') if !text[..offset].ends_with(b":") => Self::Plain,
+            (Self::Class, b']') if !ends_in_posix_class(&text[..offset]) => Self::Plain,
             (Self::Comment, b'\n') => Self::Plain,
             _ => state,
         })
     }
+}
+
+/// Whether `text` ends like `[:alpha:` does.
+fn ends_in_posix_class(text: &[u8]) -> bool {
+    let Some(text) = text.strip_suffix(b":") else { return false };
+    let name = text.iter().rev().take_while(|&&byte| byte.is_ascii_lowercase() || byte == b'^');
+    let length = name.count();
+    length > 0 && text[..text.len() - length].ends_with(b"[:")
 }

@@ -225,7 +225,11 @@ fn number(site: &Site, node: &Node) -> Result<Expression> {
         [b'0', rest @ ..] if !rest.is_empty() && rest.iter().all(u8::is_ascii_digit) => {
             (&text[1..], 8)
         }
-        decimal => return Ok(site.constant(Number::parse(decimal))),
+        decimal => {
+            return Ok(
+                site.constant(Number::parse_whole(decimal).unwrap_or(Number::parse(decimal)))
+            );
+        }
     };
     let mut number = Number::Int(0);
     for digit in digits.chars() {

@@ -71,7 +71,7 @@ pub struct Pattern {
     source: Vec<u8>,
     flags: Flags,
     names: Vec<(String, usize)>,
-    uses_position: bool,
+    starts_at_position: bool,
     program: Program,
 }
 
@@ -101,13 +101,12 @@ impl Pattern {
 
     pub fn with_flags(source: &[u8], flags: Flags) -> Result<Self, PatternError> {
         let error = |problem| PatternError { problem, pattern: source.to_vec() };
-        let parse::Parsed { tree, groups, names, uses_position } =
-            parse::parse(source, flags).map_err(error)?;
+        let parse::Parsed { tree, groups, names } = parse::parse(source, flags).map_err(error)?;
         Ok(Self {
             source: source.to_vec(),
             flags,
             names,
-            uses_position,
+            starts_at_position: tree.starts_at_position(),
             program: Program::new(&tree, groups),
         })
     }
@@ -120,9 +119,9 @@ impl Pattern {
         self.flags
     }
 
-    /// Whether it holds a `\G`.
-    pub fn uses_position(&self) -> bool {
-        self.uses_position
+    /// Whether every match must begin at a `\G`.
+    pub fn starts_at_position(&self) -> bool {
+        self.starts_at_position
     }
 
     /// The named groups, each with its number. A name may occur more than once.

@@ -18,7 +18,6 @@ pub struct Parsed {
     pub tree: Node,
     pub groups: usize,
     pub names: Vec<(String, usize)>,
-    pub uses_position: bool,
 }
 
 pub fn parse(source: &[u8], flags: Flags) -> Result<Parsed, String> {
@@ -29,7 +28,6 @@ pub fn parse(source: &[u8], flags: Flags) -> Result<Parsed, String> {
         groups: 0,
         highest_reference: 0,
         names: Vec::new(),
-        uses_position: false,
     };
     let tree = parser.choice()?;
     if !parser.rest.is_empty() {
@@ -38,12 +36,7 @@ pub fn parse(source: &[u8], flags: Flags) -> Result<Parsed, String> {
     if parser.highest_reference > parser.groups {
         return Err("Reference to nonexistent group".to_owned());
     }
-    Ok(Parsed {
-        tree,
-        groups: parser.groups,
-        names: parser.names,
-        uses_position: parser.uses_position,
-    })
+    Ok(Parsed { tree, groups: parser.groups, names: parser.names })
 }
 
 struct Parser<'a> {
@@ -52,7 +45,6 @@ struct Parser<'a> {
     depth: usize,
     groups: usize,
     highest_reference: usize,
-    uses_position: bool,
     names: Vec<(String, usize)>,
 }
 
@@ -252,7 +244,6 @@ impl<'a> Parser<'a> {
                 return self.reference_until(end);
             }
         }
-        self.uses_position |= self.rest.starts_with(b"G");
         let (node, length) = match self.rest {
             [b'p' | b'P' | b'X', ..] | [b'N', b'{', b'A'..=b'Z', ..] => {
                 return Err(unsupported(r"A Unicode property or name (\p, \X, \N{})"));

@@ -56,6 +56,19 @@ pub struct Width {
 }
 
 impl Node {
+    /// Whether every match must begin at a `\G`.
+    pub fn starts_at_position(&self) -> bool {
+        match self {
+            Self::Anchor(anchor) => matches!(anchor, Anchor::SearchStart),
+            Self::Sequence(nodes) => nodes.first().is_some_and(Self::starts_at_position),
+            Self::Choice(nodes) => nodes.iter().all(Self::starts_at_position),
+            Self::Capture(_, node) | Self::Enclosed(Enclosure::Atomic, node) => {
+                node.starts_at_position()
+            }
+            _ => false,
+        }
+    }
+
     pub fn width(&self) -> Width {
         match self {
             Self::Byte(_) => Width { least: 1, most: 1 },

@@ -29,6 +29,10 @@ impl Number {
             Some(Self::Float(number)) if !text.iter().any(|byte| b"eE".contains(byte)) => {
                 Self::Inexact(number)
             }
+            // Text such as `1e19` is an integer if it fits in one, though that literal is not.
+            Some(Self::Float(number)) if (EXACT_LIMIT..u64::MAX as f64).contains(&number.abs()) => {
+                Self::from_wide(number as i128)
+            }
             Some(number) => number,
             None => {
                 Self::Inexact(Self::parse_prefix(text).map_or(0.0, |(number, _)| number.to_float()))

@@ -145,6 +145,9 @@ fn with_one_job_commands_keep_their_order() {
     let serial = build(&checkout(rules), &[]);
     let flags = ["--remote-cache", &server.url(), "--remote-read-only"];
     assert_eq!(build(&checkout(rules), &flags), serial);
+    let pooled =
+        format!("$env = $env->clone(POOL => 'console'); {rules} SideEffect 'log', 'b', 'c1';");
+    assert_eq!(build(&checkout(&pooled), &flags), serial);
     let (down, tree) = (crate::support::buildbox::free_address(), checkout(rules));
     assert_eq!(tree.cons(&["--remote-executor", &format!("grpc://{down}")]).success(), serial);
     let failing = checkout(&format!("{rules} Command $env 'a0', 'false';"));
