@@ -2,6 +2,7 @@
 //!
 //! Most recipes say the same for every rule, so this is worked out once for thousands of them.
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use bstr::{BString, ByteSlice};
@@ -33,7 +34,9 @@ pub struct Brief {
     pub settings: Settings,
     pub settings_digest: Digest,
     /// The files that the tools and libraries turned out to be.
-    pub shared_inputs: std::cell::OnceCell<Vec<super::discover::Input>>,
+    pub shared_inputs: OnceCell<Vec<super::discover::Input>>,
+    /// What all its rules have in their shortcut keys.
+    pub common_key: OnceCell<Digest>,
 }
 
 pub struct Tool {
@@ -218,7 +221,8 @@ impl Build<'_> {
             search,
             settings_digest: Digest::fast(&settings.0),
             settings,
-            shared_inputs: std::cell::OnceCell::new(),
+            shared_inputs: OnceCell::new(),
+            common_key: OnceCell::new(),
         })
     }
 }

@@ -117,13 +117,7 @@ impl Build<'_> {
             return Ok(discovery);
         }
         self.scan_inputs(&mut discovery, rule, &recipe, brief, &listed)?;
-        let shared = match brief.shared_inputs.get() {
-            Some(shared) => shared,
-            None => self
-                .find_shared_inputs(&recipe, brief)
-                .map(|found| brief.shared_inputs.get_or_init(|| found))?,
-        };
-        for &input in shared {
+        for &input in self.shared_inputs(&recipe, brief)? {
             self.add_shared(&mut discovery, input)?;
         }
         Ok(discovery)
@@ -178,7 +172,7 @@ impl Build<'_> {
     }
 
     /// The scanner that a script gave to this file, or to its suffix.
-    fn scanner_for(&self, recipe: &Recipe, file: NodeId) -> Option<ScannerId> {
+    pub(super) fn scanner_for(&self, recipe: &Recipe, file: NodeId) -> Option<ScannerId> {
         let attached = self.graph.file_scanners.get(&(recipe.environment, file)).copied();
         // As in Cons, `QuickScan` serves only `Command`.
         let applies = |&scanner: &ScannerId| {
@@ -214,6 +208,18 @@ impl Build<'_> {
             discovery.inputs.push(input);
         }
         Ok(())
+    }
+
+    pub(super) fn shared_inputs<'b>(
+        &mut self,
+        recipe: &Recipe,
+        brief: &'b Brief,
+    ) -> Result<&'b [Input], Failure> {
+        if let Some(shared) = brief.shared_inputs.get() {
+            return Ok(shared);
+        }
+        let found = self.find_shared_inputs(recipe, brief)?;
+        Ok(brief.shared_inputs.get_or_init(|| found))
     }
 
     /// The libraries and programs, which are the same for every rule of a recipe.

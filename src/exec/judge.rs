@@ -3,6 +3,9 @@
 //! `.consign` and the record must both agree. Where the record has nothing to say about the
 //! entry in `.consign`, another tool made it, and the target is judged by that entry and adopted.
 
+use std::rc::Rc;
+
+use super::brief::Brief;
 use super::hooks::touched_up;
 use super::sign::Signature;
 use super::task::{Place, Plan, Status, TaskId};
@@ -31,7 +34,15 @@ impl Build<'_> {
         if self.inventory.is_some() {
             return self.enter_in_inventory(task, rule);
         }
-        let mut plan = self.plan(task, target, rule)?;
+        self.watch_for_side_effects(task);
+        let brief = self.brief(rule)?;
+        if let Some(plan) = self.recorded_plan(task, target, &brief)
+            && let (place, Verdict::Current) = self.judge_rule(&plan)?
+        {
+            self.run_hook(Hook::OnAnalysis, &plan, "analyzed")?;
+            return Ok(self.accept(&plan, place, false)?);
+        }
+        let mut plan = self.plan(task, target, rule, brief)?;
         let (place, verdict) = self.judge_rule(&plan)?;
         let is_doubtful = matches!(verdict, Verdict::Stale(_))
             || (matches!(verdict, Verdict::Adopted) && place == target);
@@ -49,15 +60,22 @@ impl Build<'_> {
                 plan.causes = causes;
                 self.enqueue(plan);
             }
-            Verdict::Current => self.accept(&plan, place, false)?,
+            Verdict::Current => {
+                self.renew_key(&plan, place);
+                self.accept(&plan, place, false)?
+            }
             Verdict::Adopted => self.accept(&plan, place, true)?,
         }
         Ok(())
     }
 
-    fn plan(&mut self, task: TaskId, target: NodeId, rule: RuleId) -> Result<Plan, Halt> {
-        self.watch_for_side_effects(task);
-        let brief = self.brief(rule)?;
+    fn plan(
+        &mut self,
+        task: TaskId,
+        target: NodeId,
+        rule: RuleId,
+        brief: Rc<Brief>,
+    ) -> Result<Plan, Halt> {
         let mut discovery = self.discover(task, rule, &brief)?;
         let learned = self.add_learned(&mut discovery, target, rule, &brief)?;
         if self.tasks[task].has_failed_input || !self.tasks[task].waits.is_empty() {
@@ -216,6 +234,16 @@ impl Build<'_> {
         let root = self.graph.repository_of(place);
         let theirs = self.state.repositories.iter().find(|(known, _)| Some(*known) == root);
         theirs.map_or(&self.state.loaded, |(_, loaded)| loaded)
+    }
+
+    /// A current target whose record has another key would take the long way on every run.
+    fn renew_key(&mut self, plan: &Plan, place: NodeId) {
+        let key = self.signed_for(plan, plan.target).key;
+        if let Some(name) = self.known_name(plan.target).filter(|_| place == plan.target)
+            && self.state.loaded.record.target(name).is_some_and(|known| known.signature_key != key)
+        {
+            self.state.loaded.record.amend_target(name, |known| known.signature_key = key);
+        }
     }
 
     /// Finishes a target that needs no command.

@@ -31,6 +31,7 @@ mod queue;
 mod resolve;
 pub mod run;
 mod search;
+mod shortcut;
 mod sighted;
 mod sign;
 mod state;
@@ -120,6 +121,7 @@ pub struct Build<'a> {
     /// How many jobs may be with the remote server at once.
     remote_jobs: usize,
     searches: search::Searches,
+    closures: shortcut::Closures,
     briefs: Table<RecipeId, Option<Rc<brief::Brief>>>,
     /// The digest of each recipe's code, taken before any action can change what it reads.
     code_digests: HashMap<RecipeId, Vec<Digest>>,
@@ -162,6 +164,7 @@ impl<'a> Build<'a> {
             remote: None,
             remote_jobs: 0,
             searches: search::Searches::default(),
+            closures: shortcut::Closures::default(),
             briefs: Table::default(),
             code_digests: HashMap::default(),
             call_results: HashMap::default(),

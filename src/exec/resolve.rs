@@ -77,6 +77,9 @@ impl Build<'_> {
         let directory = self.graph.nodes.directory_of(node);
         let includes: SmallVec<[Include; 32]> =
             SmallVec::from_slice(self.state.loaded.record.includes(&facts));
+        // Looked up once for the file: this loop runs for every include in the tree.
+        let places = [Some(directory), None];
+        let mut known = places.map(|beside| std::mem::take(self.searches.resolved(search, beside)));
         for include in includes {
             let name = |build: &Self| {
                 SmallVec::<[u8; 64]>::from_slice(build.state.loaded.record.name(include.name))
@@ -89,12 +92,12 @@ impl Build<'_> {
                 }
                 continue;
             }
-            let beside = (!include.style.is_angled()).then_some(directory);
-            let resolved = match self.searches.resolved(search, beside).get(&include) {
+            let kind = usize::from(include.style.is_angled());
+            let resolved = match known[kind].get(&include) {
                 Some(&resolved) => resolved,
                 None => {
-                    let resolved = self.resolve(route, beside, &name(self), include.style)?;
-                    self.searches.resolved(search, beside).insert(include, resolved);
+                    let resolved = self.resolve(route, places[kind], &name(self), include.style)?;
+                    known[kind].insert(include, resolved);
                     resolved
                 }
             };
@@ -110,6 +113,9 @@ impl Build<'_> {
                 }
                 found.others.extend(self.neighbour_in_repository(node, place, &name(self))?);
             }
+        }
+        for (beside, known) in places.into_iter().zip(known) {
+            *self.searches.resolved(search, beside) = known;
         }
         Ok(())
     }

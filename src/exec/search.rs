@@ -8,6 +8,7 @@ use foldhash::HashMap;
 
 use super::discover::{Discovery, Input, Origin};
 use super::resolve::{Found, Resolved};
+use super::task::TaskId;
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
 use crate::graph::{NodeId, Reader, Recipe, ScannerId, Table, define_id};
@@ -35,14 +36,20 @@ struct Search {
 
 /// The files that one file names, in `Searches::targets`: first Cons's, then the others.
 #[derive(Clone, Copy, Default)]
-struct Edges {
+pub struct Edges {
     start: u32,
     signed_end: u32,
     end: u32,
     has_computed: bool,
 }
 
-/// What a walk needs of each file, kept small and together: this is a no-op build's inner loop.
+impl Edges {
+    pub fn are_all_signed(self) -> bool {
+        self.signed_end == self.end && !self.has_computed
+    }
+}
+
+/// What a walk needs of each file, kept small and together.
 #[derive(Clone, Copy, Default)]
 struct Trail {
     /// The number of the last walk that came by.
@@ -78,6 +85,10 @@ impl Searches {
         beside: Option<NodeId>,
     ) -> &mut HashMap<Include, Resolved> {
         self.searches[search].resolved.entry(beside).or_default()
+    }
+
+    pub fn targets(&self, edges: Edges) -> &[NodeId] {
+        &self.targets[edges.start as usize..edges.end as usize]
     }
 
     pub fn route(&self, search: SearchId) -> Rc<Route> {
@@ -165,7 +176,7 @@ impl Build<'_> {
                 // Its edges were read, so it was ready; and unless something was built, current.
                 Some((known, edges)) if known == search && !self.has_built => edges,
                 _ if self.need(discovery.task, node, need)? => {
-                    self.edges(discovery, search, node)?
+                    self.edges(discovery.task, search, node)?
                 }
                 _ => continue,
             };
@@ -194,20 +205,20 @@ impl Build<'_> {
         }
     }
 
-    fn edges(
+    pub(super) fn edges(
         &mut self,
-        discovery: &Discovery,
+        task: TaskId,
         search: SearchId,
         node: NodeId,
     ) -> Result<Edges, Failure> {
-        let first = self.searches.trails[node].edges;
+        let first = self.searches.trails.slot(node).edges;
         let known = first.filter(|(known, _)| *known == search).map(|(_, edges)| edges);
         if let Some(edges) =
             known.or_else(|| self.searches.further_edges.get(&(search, node)).copied())
         {
             return Ok(edges);
         }
-        let edges = self.read_edges(discovery, search, node)?;
+        let edges = self.read_edges(task, search, node)?;
         match first {
             None => self.searches.trails[node].edges = Some((search, edges)),
             Some(_) => drop(self.searches.further_edges.insert((search, node), edges)),
@@ -217,11 +228,11 @@ impl Build<'_> {
 
     fn read_edges(
         &mut self,
-        discovery: &Discovery,
+        task: TaskId,
         search: SearchId,
         node: NodeId,
     ) -> Result<Edges, Failure> {
-        self.watch_for_side_effects(discovery.task);
+        self.watch_for_side_effects(task);
         let place = self.progress[node].place.map(|place| place.actual);
         // A target that its action didn't make names nothing.
         let Some(place) = place.filter(|&place| self.is_file(place)) else {

@@ -8,6 +8,7 @@ use super::{Build, Event, Failure, SignatureStep};
 use crate::graph::{NodeId, Role, SignatureKind};
 use crate::store::Digest;
 use crate::store::consign::Entry;
+use crate::store::record::Target;
 
 /// What stands for a file in the Cons signatures of its dependents.
 #[derive(Clone, Copy, Default)]
@@ -148,6 +149,14 @@ impl Build<'_> {
         })
     }
 
+    #[inline]
+    pub(super) fn signature_digest(&mut self, node: NodeId) -> Result<Digest, Failure> {
+        Ok(match self.signature(node)? {
+            Signature::Sum(digest) => digest,
+            _ => Digest::fast(&self.signature_text(node)?),
+        })
+    }
+
     /// The name under which the record knows an input. A system's tool goes by its last name
     /// alone, since `/bin/cc` and `/usr/bin/cc` are one compiler if they hold the same bytes.
     pub(super) fn input_name(&self, input: &Input) -> Vec<u8> {
@@ -207,29 +216,31 @@ impl Build<'_> {
         }
         let recipe = self.recipe_of(plan.rule);
         let command = recipe.action.signed_text.as_ref().map(|text| text.as_bytes());
-        let key = self.signature_key(inputs, recipe.role, command)?;
+        let long_key = self.signature_key(inputs, recipe.role, command)?;
+        let key = self.shortcut_key(plan.task, plan.rule, &plan.brief).unwrap_or(long_key);
         let remembered =
-            self.remembered_signature(target, key).filter(|_| !self.options.traces_signatures);
+            self.made_with(target, &[key, long_key]).filter(|_| !self.options.traces_signatures);
         let signature = match remembered {
-            Some(signature) => signature,
+            Some(known) => known.signature,
             None => self.compute_signature(inputs, recipe.role, command)?,
         };
         Ok(Signed { signature, key })
     }
 
-    fn remembered_signature(&mut self, target: NodeId, key: Digest) -> Option<Digest> {
+    /// How the target was made, here or in a repository, with one of these keys.
+    pub(super) fn made_with(&mut self, target: NodeId, keys: &[Digest]) -> Option<Target> {
         let local = self.known_name(target).and_then(|name| self.state.loaded.record.target(name));
         let records = self.state.repositories.iter().map(|(_, loaded)| &loaded.record);
         let elsewhere = records.filter_map(|record| record.target(record.find(self.path(target))?));
         local
             .into_iter()
             .chain(elsewhere)
-            .find(|target| target.signature_key == key)
-            .map(|target| target.signature)
+            .find(|target| keys.contains(&target.signature_key))
+            .copied()
     }
 
     /// A fast hash of exactly what `compute_signature` reads.
-    fn signature_key(
+    pub(super) fn signature_key(
         &mut self,
         inputs: &[Input],
         role: Role,
@@ -241,13 +252,7 @@ impl Build<'_> {
         bytes.extend(Digest::fast(&self.graph.settings.salt).0);
         bytes.extend(Digest::fast(command.unwrap_or_default()).0);
         for input in inputs.iter().filter(|input| input.origin.is_signed()) {
-            let digest = match &self.progress.slot(input.node).signature {
-                Signature::Sum(digest) => *digest,
-                _ => match self.signature(input.node)? {
-                    Signature::Sum(digest) => digest,
-                    _ => Digest::fast(&self.signature_text(input.node)?),
-                },
-            };
+            let digest = self.signature_digest(input.node)?;
             bytes.push(input.origin as u8);
             bytes.extend_from_slice(&digest.0);
         }

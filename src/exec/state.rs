@@ -12,6 +12,7 @@ use crate::graph::{Id, NodeId, path};
 use crate::store::consign::{Consign, Entry};
 use crate::store::disk::{self, Disk, Identity};
 use crate::store::record::{self, Journal, Loaded};
+use crate::store::spare_core;
 use crate::store::survey::Survey;
 
 /// The record being read, and its files being looked at, while the scripts still run.
@@ -42,7 +43,7 @@ impl Preload {
         if record_identity.is_some_and(|identity| identity.size > WORTH_A_THREAD_BYTES) {
             let (disk, file) = (disk.clone(), file.clone());
             // Without the thread, `finish` loads the record.
-            let _ = std::thread::Builder::new().spawn(move || {
+            spare_core::spawn(move || {
                 let (loaded, survey) = load(&disk, &file, rereads);
                 if sender.send((loaded, survey.clone())).is_ok() {
                     survey.work();

@@ -10,6 +10,7 @@ pub mod disk;
 pub mod lock;
 mod names;
 pub mod record;
+pub mod spare_core;
 pub mod survey;
 
 pub use digest::Digest;

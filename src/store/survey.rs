@@ -141,7 +141,7 @@ impl Survey {
         ));
         let helper = survey.clone();
         // Without the thread, each batch is done when it is needed.
-        let _ = std::thread::Builder::new().spawn(move || helper.work());
+        super::spare_core::spawn(move || helper.work());
         survey
     }
 

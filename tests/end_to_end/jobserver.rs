@@ -77,3 +77,14 @@ fn a_dry_run_of_make_is_one_of_cons() {
     assert!(!tree.path("a").exists());
     tree.shell("make --no-print-directory && test -e a").success();
 }
+
+#[test]
+fn commands_may_use_every_processor_that_cons_may() {
+    // A record of this size is loaded by a thread that is placed by hand.
+    let script =
+        "$env = new cons(); Command $env \"out/$_\", sub { open F, '>', $_[1] } for 1..200;
+        Command $env 'allowed', 'grep Cpus_allowed: /proc/self/status > %>';";
+    let tree = Tree::with_files(&[("Construct", script)]);
+    tree.shell("cons out && test $(wc -c < .cons/record) -gt 17000 && cons allowed").success();
+    assert_eq!(tree.read("allowed"), tree.shell("grep Cpus_allowed: /proc/self/status").success());
+}

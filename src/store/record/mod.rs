@@ -71,7 +71,7 @@ pub struct Target {
     /// The entry that went into `.consign`.
     pub signature: Digest,
     pub modified: i64,
-    /// A fast hash of all that went into `signature`, which saves computing it again.
+    /// A fast hash of at least all that went into `signature`, which saves computing it again.
     pub signature_key: Digest,
     /// A fast hash of the settings and the inputs.
     pub fingerprint: Digest,
@@ -267,7 +267,7 @@ impl Record {
 
     /// Whether enough of the log is dead to pay for writing it anew.
     pub fn wants_compacting(&self) -> bool {
-        self.superseded > 200 + self.facts.len() / 2
+        self.superseded > 200 + self.facts.len() / 4
     }
 
     /// A record of only what is still true of the files that `keep` accepts, all of it pending.

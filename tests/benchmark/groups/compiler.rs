@@ -12,7 +12,7 @@ pub fn run(bench: &mut Bench) -> Result<()> {
     let shape =
         Shape { sources: bench.scaled(1000), commands: Commands::Compile, variant: Variant::Plain };
     let results =
-        bench.race(&[Ninja, Make], shape, Work::FullBuild, bench.options.runs.div_ceil(9))?;
+        bench.race(&[Ninja, Make], shape, Work::FullBuild, bench.options.runs.div_ceil(3))?;
     let label = format!("Full build with the compiler, {} sources", thousands(shape.sources));
     bench.report(Row::over_ninja(label, Quantity::Time, &results, Some(1.0)));
     Ok(())
