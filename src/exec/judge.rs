@@ -36,7 +36,9 @@ impl Build<'_> {
         }
         self.watch_for_side_effects(task);
         let brief = self.brief(rule)?;
-        if let Some(plan) = self.recorded_plan(task, target, &brief)
+        let recorded = self.recorded_plan(task, target, &brief);
+        self.watch_for_side_effects(task);
+        if let Some(plan) = recorded
             && let (place, Verdict::Current) = self.judge_rule(&plan)?
         {
             self.run_hook(Hook::OnAnalysis, &plan, "analyzed")?;

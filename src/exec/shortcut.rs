@@ -15,19 +15,26 @@ use super::walk::Need;
 use crate::graph::{Mark, NodeId, Role, RuleId, Table};
 use crate::store::Digest;
 
-/// The digest of each header, under the last search that reached it. That is `None` while it is
+#[derive(Clone, Copy)]
+struct Closure {
+    digest: Digest,
+    /// Whether a command of this run made one of its files, and so may have written others.
+    has_built_file: bool,
+}
+
+/// The closure of each header, under the last search that reached it. That is `None` while it is
 /// being worked out, and for good if it can have none.
 #[derive(Default)]
-pub struct Closures(Table<NodeId, Option<(SearchId, Option<Digest>)>>);
+pub struct Closures(Table<NodeId, Option<(SearchId, Option<Closure>)>>);
 
 impl Closures {
-    fn get(&self, search: SearchId, header: NodeId) -> Option<Option<Digest>> {
-        let (known, digest) = (*self.0.get(header)?)?;
-        (known == search).then_some(digest)
+    fn get(&self, search: SearchId, header: NodeId) -> Option<Option<Closure>> {
+        let (known, closure) = (*self.0.get(header)?)?;
+        (known == search).then_some(closure)
     }
 
-    fn set(&mut self, search: SearchId, header: NodeId, digest: Option<Digest>) {
-        *self.0.slot(header) = Some((search, digest));
+    fn set(&mut self, search: SearchId, header: NodeId, closure: Option<Closure>) {
+        *self.0.slot(header) = Some((search, closure));
     }
 }
 
@@ -36,7 +43,8 @@ impl Closures {
 enum Obstacle {
     /// It reaches a product that isn't made yet, or a file that the long way must report.
     Unready,
-    /// It reaches a loop of includes, or a header that only the compiler finds.
+    /// It reaches a loop of includes, a header that only the compiler finds, or one of several
+    /// products of a command, which may yet run for the sake of another.
     Irregular,
 }
 
@@ -120,13 +128,18 @@ impl Build<'_> {
 
     /// Asks for a file only if that starts no command and leaves the task waiting for none.
     fn need_at_once(&mut self, task: TaskId, node: NodeId, need: Need) -> Result<(), Obstacle> {
-        let is_ready = match self.progress.slot(node).status {
+        let original = self.graph.source_of(node);
+        let rule = self.graph.rule_of(node).or(self.graph.rule_of(original));
+        if rule.is_some_and(|rule| rule.targets.len() > 1) {
+            return Err(Obstacle::Irregular);
+        }
+        let is_source = rule.is_none();
+        let may_ask = match self.progress.slot(node).status {
             Status::Current | Status::Built => true,
-            Status::Unseen if !self.graph.is_derivable(node) && self.graph.writers.is_empty() => {
-                self.need(task, node, need).unwrap_or(false)
-            }
-            _ => false,
+            Status::Unseen => is_source && self.graph.writers.is_empty(),
+            Status::Active(_) | Status::Failed => false,
         };
+        let is_ready = may_ask && self.need(task, node, need).unwrap_or(false);
         if is_ready { Ok(()) } else { Err(Obstacle::Unready) }
     }
 
@@ -146,20 +159,23 @@ impl Build<'_> {
                     *left = index;
                     let header = self.searches.targets(*edges)[index];
                     match self.closures.get(search, header) {
-                        Some(Some(_)) => continue,
+                        Some(Some(known)) => {
+                            self.tasks[task].has_built_input |= known.has_built_file;
+                            continue;
+                        }
                         Some(None) => break 'walk Obstacle::Irregular,
                         None => break header,
                     }
                 }
                 let (node, edges) = (*node, *edges);
-                let Some(digest) = self.digest_closure(search, node, edges) else {
+                let Some(closure) = self.digest_closure(search, node, edges) else {
                     break 'walk Obstacle::Unready;
                 };
                 trail.pop();
                 if trail.is_empty() {
-                    return Some(digest);
+                    return Some(closure.digest);
                 }
-                self.closures.set(search, node, Some(digest));
+                self.closures.set(search, node, Some(closure));
             };
             self.closures.set(search, next, None);
         };
@@ -177,13 +193,16 @@ impl Build<'_> {
         if edges.are_all_signed() { Ok(edges) } else { Err(Obstacle::Irregular) }
     }
 
-    fn digest_closure(&mut self, search: SearchId, node: NodeId, edges: Edges) -> Option<Digest> {
+    fn digest_closure(&mut self, search: SearchId, node: NodeId, edges: Edges) -> Option<Closure> {
+        let mut has_built_file = self.progress[node].status == Status::Built;
         let own = [self.content(node).ok()?.stamp, self.signature_digest(node).ok()?];
         self.scratch.clear();
         own.iter().for_each(|digest| self.scratch.extend_from_slice(&digest.0));
         for &header in self.searches.targets(edges) {
-            self.scratch.extend_from_slice(&self.closures.get(search, header)??.0);
+            let below = self.closures.get(search, header)??;
+            self.scratch.extend_from_slice(&below.digest.0);
+            has_built_file |= below.has_built_file;
         }
-        Some(Digest::fast(&self.scratch))
+        Some(Closure { digest: Digest::fast(&self.scratch), has_built_file })
     }
 }
