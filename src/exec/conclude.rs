@@ -88,10 +88,7 @@ impl Build<'_> {
             self.note_written(self.actual_place(watched[index]), stat, digest);
         }
         let first = order.plans[0].target;
-        let was_suspect = self
-            .known_name(first)
-            .and_then(|name| self.state.loaded.record.target(name))
-            .is_some_and(|known| known.is_suspect);
+        let was_suspect = self.known_target(first).is_some_and(|known| known.is_suspect);
         for (target, product) in self.targets_of(order).into_iter().zip(made.products) {
             self.disown(target);
             self.set_content(target, product.map_or(Digest::default(), |(_, digest)| digest));

@@ -6,7 +6,7 @@ use rustix::io::Errno;
 use super::{Build, Failure};
 use crate::graph::{NodeId, Table};
 use crate::store::disk::{Identity, Stat, StatResult};
-use crate::store::record::{Facts, Scan};
+use crate::store::record::{Facts, Scan, Target};
 use crate::store::survey::Reading;
 use crate::store::{Digest, NameId};
 
@@ -88,6 +88,12 @@ impl Build<'_> {
             seen.name = self.state.loaded.record.find(self.graph.nodes.path(file));
         }
         seen.name
+    }
+
+    /// What this tree's record says of how a target was made.
+    pub(super) fn known_target(&mut self, target: NodeId) -> Option<&Target> {
+        let name = self.known_name(target)?;
+        self.state.loaded.record.target(name)
     }
 
     pub(super) fn name(&mut self, file: NodeId) -> NameId {

@@ -220,8 +220,7 @@ impl Build<'_> {
             || self.judge_target(plan, target).is_ok_and(|(place, verdict)| {
                 place == target && !matches!(verdict, Verdict::Stale(_))
             });
-        let known = self.known_name(target).and_then(|name| self.state.loaded.record.target(name));
-        let product = known.map(|known| known.product);
+        let product = self.known_target(target).map(|known| known.product);
         is_current
             && self.facts(target, false).is_ok_and(|now| product.is_none_or(|it| it == now.digest))
     }

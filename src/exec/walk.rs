@@ -183,8 +183,7 @@ impl Build<'_> {
         if self.options.cache.shuffles {
             fastrand::shuffle(&mut listed);
         }
-        let remembered =
-            self.known_name(target).and_then(|name| self.state.loaded.record.target(name));
+        let remembered = self.known_target(target);
         let path_length = later.saturating_add(remembered.map_or(0, |target| target.milliseconds));
         let task = self.tasks.add(Subject::Target(target, rule), listed, level, path_length);
         self.progress.slot(target).status = Status::Active(task);
