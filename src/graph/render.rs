@@ -184,22 +184,23 @@ fn push_name(pieces: &mut Vec<Piece>, name: Vec<u8>) {
     }
 }
 
-/// A function's result is text, except for the names that it was given and has handed back.
+/// A function's result is text, except for the names that it was given and has handed back. It
+/// may have changed their directories, suffixes or case, so each part of one counts too.
 fn recover_names(result: &[u8], given: &[Piece]) -> Vec<Piece> {
-    let mut names: Vec<&[u8]> = given
-        .iter()
-        .filter_map(|piece| match piece {
-            Piece::Word(name) if !name.is_empty() && !super::quote::is_ordinary(name) => {
-                Some(&name[..])
-            }
-            _ => None,
-        })
-        .collect();
+    let mut names: Vec<&[u8]> = Vec::new();
+    for piece in given {
+        if let Piece::Word(name) = piece {
+            names.extend(name.split(|byte| b"/.".contains(byte)).chain([&name[..]]));
+        }
+    }
+    names.retain(|name| !name.trim().is_empty() && !super::quote::is_ordinary(name));
     names.sort_by_key(|name| std::cmp::Reverse(name.len()));
     let mut pieces = Vec::new();
     let (mut text, mut rest) = (Vec::new(), result);
     while let [byte, after @ ..] = rest {
-        if let Some(name) = names.iter().find(|name| rest.starts_with(name)) {
+        let start_like =
+            |name: &&[u8]| rest.get(..name.len()).filter(|start| start.eq_ignore_ascii_case(name));
+        if let Some(name) = names.iter().find_map(start_like) {
             pieces.push(Piece::Text(std::mem::take(&mut text)));
             pieces.push(Piece::Word(name.to_vec()));
             rest = &rest[name.len()..];
