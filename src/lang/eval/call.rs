@@ -224,10 +224,10 @@ impl Evaluator<'_> {
             }
             _ => Scalar::new(self.scalar(invocant)?),
         };
-        let arguments = self.call_arguments(vec![object.clone()], arguments)?;
+        let arguments = self.call_arguments(vec![object], arguments)?;
         let code = match self.scalar(method)? {
             Value::CodeRef(code) => Some(code),
-            name => self.find_method(&object.get(), &name.to_string(), site)?,
+            name => self.find_method(&arguments.cells[0].get(), &name.to_string(), site)?,
         };
         code.map_or(Ok(Values::NONE), |code| self.enter(&code, arguments, site, context))
     }
