@@ -36,11 +36,7 @@ pub fn explain_idleness(flags: &Flags, graph: &Graph, targets: &[BString]) {
 /// Offers the nearest name for each of the targets, or else of the defaults, that means nothing.
 pub fn suggest_targets(tree: &Tree, graph: &mut Graph, targets: &[BString]) {
     let base = tree.base(graph);
-    let goals = match targets {
-        [] => graph.defaults.clone(),
-        _ => targets.iter().map(|name| crate::script::goal(graph, base, name)).collect(),
-    };
-    for Goal { name: typed, node } in goals {
+    for Goal { name: typed, node } in tree.requested(graph, targets) {
         let exists = |graph: &Graph, place| path::as_path(graph.nodes.path(place)).exists();
         let mirrors = if tree.has_climbed { graph.mirrors_of(node) } else { Vec::new() };
         if graph.aliases.contains_key(&typed)

@@ -60,15 +60,21 @@ impl Tree {
     }
 
     /// The targets that were named, or else the scripts' defaults.
-    pub fn goals(&self, graph: &mut Graph, targets: &[BString]) -> Vec<Goal> {
+    pub fn requested(&self, graph: &mut Graph, targets: &[BString]) -> Vec<Goal> {
         let base = self.base(graph);
-        let goals = match targets {
+        match targets {
             [] => graph.defaults.clone(),
             _ => targets.iter().map(|name| script::goal(graph, base, name)).collect(),
-        };
+        }
+    }
+
+    /// As much of what was requested as lies under the place where `-t` started.
+    pub fn goals(&self, graph: &mut Graph, targets: &[BString]) -> Vec<Goal> {
+        let goals = self.requested(graph, targets);
         if !self.has_climbed {
             return goals;
         }
+        let base = self.base(graph);
         let mirrors = graph.mirrors_of(base);
         let mut kept = Vec::new();
         for goal in goals {

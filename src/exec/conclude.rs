@@ -1,5 +1,9 @@
 //! Taking in a job's result: its products, its signatures, and what it says of its inputs.
 
+use std::collections::BTreeSet;
+
+use bstr::ByteSlice;
+
 use super::discover::{Input, Origin};
 use super::queue::{Order, Running};
 use super::run::{self, Disturbance, Made, Outcome};
@@ -98,12 +102,15 @@ impl Build<'_> {
         }
         let mut disturbance = made.disturbance;
         for (index, plan) in order.plans.iter_mut().enumerate() {
-            let names = match made.read_files.clone().filter(|_| index == 0) {
+            let mut names = match made.read_files.clone().filter(|_| index == 0) {
                 None if made.has_run => self.read_depfile(plan)?,
                 names => names,
             };
+            if made.has_run && self.learns_by_running(plan.rule, plan.has_computed_include) {
+                names.get_or_insert_default().extend(self.unlisted(plan, &made.loaded_files));
+            }
             if let Some(names) = names {
-                disturbance = disturbance.max(self.take_depfile(plan, names, made.started_at)?);
+                disturbance = disturbance.max(self.take_learned(plan, names, made.started_at)?);
             }
         }
         if let Disturbance::Changed(input) = &disturbance {
@@ -121,8 +128,8 @@ impl Build<'_> {
                 self.record_product(plan, target, made.milliseconds, is_suspect)?;
             }
         }
-        if let (Some(_), Disturbance::None, [plan]) =
-            (made.read_files, disturbance, &order.plans[..])
+        if let (Disturbance::None, [plan]) = (disturbance, &order.plans[..])
+            && (made.read_files.is_some() || !made.loaded_files.is_empty())
         {
             self.sync_cache(plan);
         }
@@ -139,8 +146,17 @@ impl Build<'_> {
         [list, beside].iter().find_map(read).transpose()
     }
 
-    /// Replaces the inputs that the last `DEPFILE` named by those of the new one.
-    fn take_depfile(
+    /// The files that aren't a plan's inputs anyway. A new checkout can then find it in a cache.
+    fn unlisted(&mut self, plan: &Plan, files: &[Vec<u8>]) -> BTreeSet<Vec<u8>> {
+        let mut names = BTreeSet::from_iter(self.localise(files.to_vec(), &plan.brief));
+        for input in plan.inputs.iter().filter(|input| input.origin != Origin::Learned) {
+            names.remove(self.path(input.node).as_bytes());
+        }
+        names
+    }
+
+    /// Replaces the inputs that the last run of a command named by those that this one did.
+    fn take_learned(
         &mut self,
         plan: &mut Plan,
         names: Vec<Vec<u8>>,
@@ -153,7 +169,7 @@ impl Build<'_> {
         plan.learned = self.localise(names, &plan.brief);
         plan.inputs.retain(|input| input.origin != Origin::Learned);
         let mut disturbance = Disturbance::None;
-        for node in self.depfile_inputs(&plan.learned, &excluded)? {
+        for node in self.learned_inputs(&plan.learned, &excluded)? {
             plan.inputs.push(Input { node, via: None, origin: Origin::Learned });
             // Nobody watched a file that is new to the list; its time must speak for it.
             let stat = self.state.disk.stat(self.path(self.actual_place(node)));

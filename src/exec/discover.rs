@@ -243,17 +243,12 @@ impl Build<'_> {
             }));
         };
         let libraries = &recipe.libraries;
-        let spellings = |name: &[u8]| {
-            libraries
-                .suffixes
-                .iter()
-                .map(|suffix| [&libraries.prefix, name, suffix].concat())
-                .collect::<Vec<_>>()
-        };
         if recipe.role == Role::Link {
             for word in &libraries.words {
                 let found = match word.strip_prefix(b"-l") {
-                    Some(name) => self.find_first(&libraries.signed_path, &spellings(name))?,
+                    Some(name) => {
+                        self.find_first(&libraries.signed_path, &libraries.spellings(name))?
+                    }
                     None => self.find(top, word)?,
                 };
                 add(found, Origin::Library);
@@ -274,7 +269,7 @@ impl Build<'_> {
                 let file = |suffix: &[u8]| [b"lib", &name[..], suffix].concat();
                 let names = match name.strip_prefix(b":") {
                     Some(exact) => vec![exact.to_vec()],
-                    None => [vec![file(b".so"), file(b".a")], spellings(name)].concat(),
+                    None => [vec![file(b".so"), file(b".a")], libraries.spellings(name)].concat(),
                 };
                 add(self.find_first(&path, &names)?, Origin::Unsigned);
                 if brief.flags.prefers_archives {

@@ -6,7 +6,7 @@ use std::time::Duration;
 use bstr::ByteSlice;
 
 use super::queue::{Order, Resource, Running};
-use super::run::{self, Job, JobId, Message, Request, Workers};
+use super::run::{self, Answer, Job, JobId, Message, Request, Workers};
 use super::task::Plan;
 use super::{Build, Event, Failure, Output};
 use crate::graph::{CONSOLE_POOL, Callback, path};
@@ -159,8 +159,11 @@ impl Build<'_> {
             Message::Returned(job) => self.submit(Job { is_away: false, ..*job }),
             Message::Pause { job, output, request, reply } => {
                 self.show(job, output);
+                let is_action = matches!(request, Some(Request::Action { .. }));
+                let status = self.serve(request);
+                let loaded_files = if is_action { self.scripts.loaded_files() } else { Vec::new() };
                 // If the worker is gone, so is its need for an answer.
-                let _ = reply.send(self.serve(request));
+                let _ = reply.send(Answer { status, loaded_files });
             }
             Message::Done { job, output, outcome } => {
                 self.show(job, output);

@@ -43,9 +43,8 @@ impl Build<'_> {
         if self.graph.notes.is_empty() || self.options.is_dry_run {
             return Ok(());
         }
-        let callbacks = self.after_build_code(node);
         let code = self.after_build_digest(node);
-        for callback in &callbacks {
+        for callback in &self.after_build_code(node) {
             self.scripts.call(self.graph, callback, None, Vec::new())?;
             self.files.note_command();
         }

@@ -1,7 +1,7 @@
-//! Inputs that only a command can tell: a `DEPFILE`, or includes that a macro names or that
-//! hidden flags lead to.
+//! Inputs that only a command can tell: those in a `DEPFILE`, the files that its code loads, and
+//! includes that a macro names or that hidden flags lead to.
 //!
-//! For the second kind the compiler is asked beforehand, with a *probe*: the compile line, with
+//! For the last kind the compiler is asked beforehand, with a *probe*: the compile line, with
 //! flags that make it list its headers and write no object. What was learned is kept in the
 //! record, and stays true until one of the inputs changes.
 
@@ -26,21 +26,21 @@ impl Build<'_> {
         rule: RuleId,
         brief: &Brief,
     ) -> Result<Vec<Vec<u8>>, Halt> {
-        let has_depfile = self.graph.recipes[self.graph.rules[rule].recipe].depfile.is_some();
-        if !has_depfile && discovery.computing.is_empty() {
+        let learns_by_running = self.learns_by_running(rule, !discovery.computing.is_empty());
+        if !learns_by_running && discovery.computing.is_empty() {
             return Ok(Vec::new());
         }
         let learned =
             self.tasks[discovery.task].learned.clone().unwrap_or_else(|| self.recall(target));
-        if has_depfile {
-            for node in self.depfile_inputs(&learned, &discovery.excluded)? {
+        if learns_by_running {
+            for node in self.learned_inputs(&learned, &discovery.excluded)? {
                 if self.need(discovery.task, node, Need::Optional)? {
                     discovery.inputs.push(Input { node, via: None, origin: Origin::Learned });
                 }
             }
         }
         let is_probed = self.tasks[discovery.task].learned.is_some();
-        if let Some(search) = brief.search.filter(|_| !has_depfile || is_probed) {
+        if let Some(search) = brief.search.filter(|_| !learns_by_running || is_probed) {
             let mut path: Vec<NodeId> = discovery
                 .computing
                 .iter()
@@ -53,15 +53,21 @@ impl Build<'_> {
             for name in &learned {
                 self.find_readings(name, &path, &known, &mut roots)?;
             }
-            if !has_depfile {
+            if !learns_by_running {
                 self.follow(discovery, search, None, &roots)?;
             }
             // The depfile will name the inputs; the probe is only to have them linked or built.
-            for &root in roots.iter().filter(|_| has_depfile) {
+            for &root in roots.iter().filter(|_| learns_by_running) {
                 self.need(discovery.task, root, Need::Optional)?;
             }
         }
         Ok(learned)
+    }
+
+    /// Whether the record's learned names for a rule come from its action, and not from a probe.
+    pub(super) fn learns_by_running(&self, rule: RuleId, has_computed_include: bool) -> bool {
+        let recipe = &self.graph.recipes[self.graph.rules[rule].recipe];
+        recipe.depfile.is_some() || (recipe.action.runs_code() && !has_computed_include)
     }
 
     /// What the last build of a target learned, here or in a repository.
@@ -78,7 +84,7 @@ impl Build<'_> {
         known.next().unwrap_or_default()
     }
 
-    pub(super) fn depfile_inputs(
+    pub(super) fn learned_inputs(
         &mut self,
         names: &[Vec<u8>],
         excluded: &[NodeId],

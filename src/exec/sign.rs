@@ -229,14 +229,13 @@ impl Build<'_> {
 
     /// How the target was made, here or in a repository, with one of these keys.
     pub(super) fn made_with(&mut self, target: NodeId, keys: &[Digest]) -> Option<Target> {
-        let local = self.known_name(target).and_then(|name| self.state.loaded.record.target(name));
+        let local = self.known_target(target).copied();
         let records = self.state.repositories.iter().map(|(_, loaded)| &loaded.record);
         let elsewhere = records.filter_map(|record| record.target(record.find(self.path(target))?));
         local
             .into_iter()
-            .chain(elsewhere)
-            .find(|target| keys.contains(&target.signature_key))
-            .copied()
+            .chain(elsewhere.copied())
+            .find(|known| keys.contains(&known.signature_key))
     }
 
     /// A fast hash of exactly what `compute_signature` reads.

@@ -112,6 +112,13 @@ pub struct Libraries {
     pub signed_path: Vec<NodeId>,
 }
 
+impl Libraries {
+    /// The files that `-lNAME` may mean.
+    pub fn spellings(&self, name: &[u8]) -> Vec<Vec<u8>> {
+        self.suffixes.iter().map(|suffix| [&self.prefix, name, suffix].concat()).collect()
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct Action {
     pub steps: Vec<Step>,
@@ -121,6 +128,12 @@ pub struct Action {
     pub variables: Vec<(BString, BString)>,
     /// Out-of-date targets that share a key are built by one run.
     pub batch_key: Option<BString>,
+}
+
+impl Action {
+    pub fn runs_code(&self) -> bool {
+        self.steps.iter().any(|step| matches!(step.work, Work::Text(..) | Work::Code(_)))
+    }
 }
 
 #[derive(Clone, Debug)]

@@ -62,6 +62,9 @@ pub trait Scripts {
         paths: Vec<Vec<u8>>,
     ) -> Result<bool, CodeError>;
 
+    /// The absolute paths where the code that ran last looked for more code to load.
+    fn loaded_files(&mut self) -> Vec<Vec<u8>>;
+
     /// Calls a sub with strings, after the environment where one is given, for a string.
     fn call(
         &mut self,

@@ -6,7 +6,7 @@ use super::hierarchy::Reading;
 use super::{PACKAGE, Session};
 use crate::graph::expand::references;
 use crate::graph::{
-    Callback, CodeError, CodeId, EnvironmentId, Graph, HookCall, Reader, ScriptId, Scripts,
+    Callback, CodeError, CodeId, EnvironmentId, Graph, HookCall, Reader, ScriptId, Scripts, path,
 };
 use crate::lang::{Code, Context, Hash, Interpreter, Result, Scalar, Text, Unwind, Value};
 
@@ -47,6 +47,7 @@ impl Session {
         mem::swap(&mut world.graph, graph);
         world.reading = Reading::new(script, world.scripts[script].directory);
         drop(world);
+        self.interpreter.take_loaded_files();
         let outcome = self.with_names(script, body);
         self.interpreter.flush();
         let mut world = self.world.borrow_mut();
@@ -124,6 +125,11 @@ impl Scripts for Session {
         let result = self.evaluate(graph, callback, Some(environment), paths);
         self.interpreter.swap_environment(outer);
         result.map(|value| value.is_true())
+    }
+
+    fn loaded_files(&mut self) -> Vec<Vec<u8>> {
+        let files = self.interpreter.take_loaded_files();
+        files.iter().map(|file| path::as_bytes(file).to_vec()).collect()
     }
 
     fn call(

@@ -48,9 +48,7 @@ impl World {
     fn libraries_of(&self, recipe: &Recipe) -> Vec<NodeId> {
         let libraries = &recipe.libraries;
         let names = libraries.words.iter().filter_map(|word| word.strip_prefix(b"-l"));
-        let files = names.flat_map(|name| {
-            libraries.suffixes.iter().map(move |suffix| [&libraries.prefix, name, suffix].concat())
-        });
+        let files = names.flat_map(|name| libraries.spellings(name));
         let on_path = |file: Vec<u8>| {
             let directories = recipe.library_path.directories.iter();
             directories.filter_map(move |&directory| self.graph.nodes.find_child(directory, &file))

@@ -26,11 +26,12 @@ pub struct Execution<'a> {
     pub job: &'a Job,
     messages: &'a Sender<Message>,
     pub output: Vec<Output>,
+    loaded_files: Vec<Vec<u8>>,
 }
 
 impl<'a> Execution<'a> {
     pub fn new(shared: &'a Shared, job: &'a Job, messages: &'a Sender<Message>) -> Self {
-        Self { shared, job, messages, output: Vec::new() }
+        Self { shared, job, messages, output: Vec::new(), loaded_files: Vec::new() }
     }
 
     #[cfg(feature = "remote")]
@@ -74,8 +75,9 @@ impl<'a> Execution<'a> {
             if hit.is_some() { (Disturbance::None, Vec::new()) } else { self.check_inputs() };
         let read_files = if hit.is_some() { None } else { self.read_depfile()? };
         let missed = &shared.caches[..hit.unwrap_or(shared.caches.len())];
-        // A depfile changes the key, so then it is for the executor to store the products.
-        let is_sound = disturbance == Disturbance::None && job.depfile.is_none();
+        // Inputs that the job names change the key, so then the executor stores the products.
+        let names_inputs = job.depfile.is_some() || !self.loaded_files.is_empty();
+        let is_sound = disturbance == Disturbance::None && !names_inputs;
         let mut cache_error = None;
         for cache in missed.iter().filter(|_| is_sound) {
             cache_error = cache.store(job).err().or(cache_error);
@@ -86,6 +88,7 @@ impl<'a> Execution<'a> {
             relinked,
             has_run: hit.is_none(),
             read_files,
+            loaded_files: std::mem::take(&mut self.loaded_files),
             started_at,
             milliseconds,
             cache_error,
@@ -234,7 +237,9 @@ impl<'a> Execution<'a> {
         let output = std::mem::take(&mut self.output);
         // Either error means that the executor is gone, and with it any use for the job.
         let _ = self.messages.send(Message::Pause { job: self.job.id, output, request, reply });
-        answer.recv().unwrap_or(Ok(1))
+        let Ok(answer) = answer.recv() else { return Ok(1) };
+        self.loaded_files.extend(answer.loaded_files);
+        answer.status
     }
 
     fn read_product(&self, path: &[u8]) -> Option<(Stat, Digest)> {

@@ -81,6 +81,12 @@ pub enum Request {
     },
 }
 
+/// What the interpreter's work came to.
+pub struct Answer {
+    pub status: Result<i32, Failure>,
+    pub loaded_files: Vec<Vec<u8>>,
+}
+
 pub enum Outcome {
     /// The build was stopping before the job began, so nothing was touched.
     NotStarted,
@@ -100,6 +106,8 @@ pub struct Made {
     pub has_run: bool,
     /// What the depfile lists.
     pub read_files: Option<Vec<Vec<u8>>>,
+    /// Where its code looked for more code to load.
+    pub loaded_files: Vec<Vec<u8>>,
     /// The time, as files are stamped, when the first step began.
     pub started_at: i64,
     pub milliseconds: u32,

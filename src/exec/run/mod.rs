@@ -16,7 +16,7 @@ mod workers;
 pub use execute::Execution;
 pub use execute::read_depfile;
 pub use job::{
-    Cache, Disturbance, Job, JobId, JobStep, Made, Outcome, Request, Target, Watched, Work,
+    Answer, Cache, Disturbance, Job, JobId, JobStep, Made, Outcome, Request, Target, Watched, Work,
 };
 pub use jobserver::Jobserver;
 pub use site::{Errand, Remote, Runner};

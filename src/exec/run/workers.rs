@@ -11,7 +11,7 @@ use rustix::process::{Resource, getrlimit};
 
 use super::execute::Execution;
 use super::interrupt;
-use super::job::{Cache, Job, JobId, Outcome, Request};
+use super::job::{Answer, Cache, Job, JobId, Outcome, Request};
 use super::jobserver::Jobserver;
 use crate::exec::{Failure, Output};
 use crate::store::disk::Disk;
@@ -50,7 +50,7 @@ pub enum Message {
         job: JobId,
         output: Vec<Output>,
         request: Option<Request>,
-        reply: Sender<Result<i32, Failure>>,
+        reply: Sender<Answer>,
     },
     Done {
         job: JobId,

@@ -1,9 +1,11 @@
 //! Code that is compiled while a script runs: `require`, `use`, `do FILE` and `eval` of text.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use bstr::ByteSlice;
+use foldhash::HashMap;
 
 use super::{Evaluator, Values, one};
 use crate::lang::error::{Result, Unwind};
@@ -15,7 +17,20 @@ use crate::lang::modules;
 use crate::lang::source::Source;
 use crate::lang::value::{Context, Text, Value};
 
+/// Where code was looked for, as absolute paths.
+#[derive(Default)]
+pub(super) struct Log {
+    paths: Vec<PathBuf>,
+    /// The paths behind each `require`, which count again when `%INC` spares it the work.
+    required: HashMap<Text, BTreeSet<PathBuf>>,
+}
+
 impl Interpreter {
+    /// Where `require`, `use` and `do` have looked since the last call. The first starts the log.
+    pub fn take_loaded_files(&mut self) -> Vec<PathBuf> {
+        std::mem::take(&mut self.evaluation.load_log.get_or_insert_default().paths)
+    }
+
     pub(in crate::lang) fn run_source(
         &mut self,
         source: &Rc<Source>,
@@ -78,6 +93,19 @@ impl Interpreter {
     }
 
     fn require(&mut self, file: &Text) -> Result<Value> {
+        let start = self.evaluation.load_log.as_ref().map_or(0, |log| log.paths.len());
+        let outcome = self.load_once(file);
+        if let Some(Log { paths, required }) = &mut self.evaluation.load_log {
+            if paths.len() > start {
+                required.insert(file.clone(), paths[start..].iter().cloned().collect());
+            } else {
+                paths.extend(required.get(file).into_iter().flatten().cloned());
+            }
+        }
+        outcome
+    }
+
+    fn load_once(&mut self, file: &Text) -> Result<Value> {
         let loaded = self.special.include.hash();
         match loaded.existing_cell(file) {
             Some(entry) if entry.get().is_defined() => return Ok(1.into()),
@@ -137,10 +165,13 @@ impl Interpreter {
             };
             self.special.include.array().values().iter().map(Value::to_text).map(within).collect()
         };
-        let (bytes, path) = paths
-            .into_iter()
-            .inspect(|path| crate::sightings::note_file(path))
-            .find_map(|path| Some((self.check_os(std::fs::read(&path))?, path)))?;
+        let (bytes, path) = paths.into_iter().find_map(|path| {
+            crate::sightings::note_file(&path);
+            if let Some(log) = &mut self.evaluation.load_log {
+                log.paths.extend(std::path::absolute(&path));
+            }
+            Some((self.check_os(std::fs::read(&path))?, path))
+        })?;
         self.special.include.hash().set(file.clone(), Text::from(path.as_os_str()));
         let source = Source::from_file(path.to_string_lossy(), &bytes);
         Some(source)
