@@ -4,6 +4,8 @@
 //! The limits on the size of strings and lists are in `value`, and that on backtracking is in
 //! `pattern`.
 
+use std::time::{Duration, Instant};
+
 use super::error::{Result, Unwind};
 
 /// The stack that the interpreter must be given.
@@ -23,6 +25,12 @@ pub const MAX_CALL_DEPTH: usize = 20_000;
 const MAX_RECURSION_MEBIBYTES: usize = 512;
 const SHALLOW_CALLS: usize = 100;
 const CALLS_PER_MEASUREMENT: usize = 32;
+
+/// How much memory one `while` loop may come to hold, in whatever structure.
+const MAX_LOOP_MEBIBYTES: usize = 1_024;
+/// Measuring memory costs as much as a hundred small passes, and reading the clock as one.
+const PASSES_PER_GLANCE: usize = 8;
+const TIME_PER_MEASUREMENT: Duration = Duration::from_millis(20);
 
 /// How deep files and the texts of `eval` may run one another.
 pub const MAX_LOAD_DEPTH: usize = 1_000;
@@ -65,8 +73,7 @@ impl Recursion {
             };
         } else if depth >= self.next_depth {
             self.next_depth = depth + CALLS_PER_MEASUREMENT;
-            let now = resident_mebibytes().unwrap_or(0);
-            if now > *self.mebibytes_at_start.get_or_insert(now) + MAX_RECURSION_MEBIBYTES {
+            if growth(&mut self.mebibytes_at_start) > MAX_RECURSION_MEBIBYTES {
                 return Err(Unwind::error(format!(
                     "Deep recursion: {depth} nested calls hold more than {MAX_RECURSION_MEBIBYTES} MiB"
                 )));
@@ -74,6 +81,38 @@ impl Recursion {
         }
         Ok(())
     }
+}
+
+/// Watches one loop that need never end.
+#[derive(Default)]
+pub(super) struct Repetition {
+    passes: usize,
+    measured_at: Option<Instant>,
+    mebibytes_at_start: Option<usize>,
+}
+
+impl Repetition {
+    /// Refuses another pass if the loop is filling the memory.
+    pub fn check(&mut self) -> Result<()> {
+        self.passes += 1;
+        if !self.passes.is_multiple_of(PASSES_PER_GLANCE)
+            || self.measured_at.get_or_insert_with(Instant::now).elapsed() < TIME_PER_MEASUREMENT
+        {
+            return Ok(());
+        }
+        self.measured_at = None;
+        if growth(&mut self.mebibytes_at_start) > MAX_LOOP_MEBIBYTES {
+            let error = format!("Out of memory: one loop holds more than {MAX_LOOP_MEBIBYTES} MiB");
+            return Err(Unwind::error(error).with_hint("does its condition ever turn false?"));
+        }
+        Ok(())
+    }
+}
+
+/// The mebibytes that the process has gained since `start`, which the first call sets.
+fn growth(start: &mut Option<usize>) -> usize {
+    let now = resident_mebibytes().unwrap_or(0);
+    now.saturating_sub(*start.get_or_insert(now))
 }
 
 fn resident_mebibytes() -> Option<usize> {

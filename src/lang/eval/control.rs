@@ -7,6 +7,7 @@ use super::operator::Sequence;
 use super::{Evaluator, Values, one};
 use crate::lang::error::{LoopControl, Result, Unwind};
 use crate::lang::ir::{Binding, Block, Branch, Container, Expression, Kind, Loop, LoopKind, Slot};
+use crate::lang::limits::Repetition;
 use crate::lang::value::{Context, Scalar, Value};
 
 /// How one pass through a loop has ended.
@@ -52,12 +53,14 @@ impl Evaluator<'_> {
                 Pass::Continue(values) => return Ok(values),
                 Pass::Break => {}
             },
-            LoopKind::DoWhile { test } => loop {
+            LoopKind::DoWhile { test } => {
+                let mut limit = Repetition::default();
                 self.evaluate(&repetition.body, Context::Void)?;
-                if !self.is_true(test)? {
-                    break;
+                while self.is_true(test)? {
+                    limit.check()?;
+                    self.evaluate(&repetition.body, Context::Void)?;
                 }
-            },
+            }
             LoopKind::While { test, slots } => {
                 let outcome = self.scoped(|this| this.repeat_while(repetition, test, slots));
                 self.release(slots);
@@ -71,10 +74,12 @@ impl Evaluator<'_> {
     }
 
     fn repeat_while(&mut self, repetition: &Loop, test: &Expression, slots: &[Slot]) -> Result<()> {
+        let mut limit = Repetition::default();
         while self.is_true(test)?
             && let Pass::Continue(_) = self.pass(repetition, Context::Void)?
         {
             self.release(slots);
+            limit.check()?;
         }
         Ok(())
     }
