@@ -23,7 +23,8 @@ pub type Listing = (Vec<u8>, Vec<u8>, Vec<Vec<u8>>);
 pub struct Sightings {
     pub files: Vec<(Vec<u8>, Stamp)>,
     pub listings: Vec<Listing>,
-    absences: Vec<Vec<u8>>,
+    /// The files of which only their being there counts.
+    pub tests: Vec<(Vec<u8>, Stamp)>,
     /// What the run itself may write.
     pub products: Vec<Vec<u8>>,
 }
@@ -46,17 +47,17 @@ pub fn note_file(file: &Path) {
     with(|sightings| sightings.files.push((absolute(file), stamp(file))));
 }
 
-/// A script has tested for a file, and not found it.
-pub fn note_absence(file: &Path) {
-    with(|sightings| sightings.absences.push(absolute(file)));
+/// A script has asked whether a file exists.
+pub fn note_test(file: &Path) {
+    with(|sightings| sightings.tests.push((absolute(file), None)));
 }
 
 /// Call this once the scripts are read. A file that they missed and then made is no news.
-pub fn confirm_absences() {
-    with(|Sightings { files, absences, .. }| {
-        let stamped =
-            absences.drain(..).map(|file| (stamp(OsStr::from_bytes(&file).as_ref()), file));
-        files.extend(stamped.filter(|(stamp, _)| stamp.is_none()).map(|(_, file)| (file, None)));
+pub fn stamp_tested_files() {
+    with(|sightings| {
+        for (file, seen) in &mut sightings.tests {
+            *seen = stamp(OsStr::from_bytes(file).as_ref());
+        }
     });
 }
 

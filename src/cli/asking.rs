@@ -120,13 +120,9 @@ impl Asking {
         let (mut files, mut absent) = (Vec::new(), Vec::new());
         for name in self.affected.iter().filter(|word| !is_pair(word)) {
             let file = graph.nodes.lookup(base, name.as_bytes());
-            let (directory, last) = path::split(graph.nodes.path(file));
-            let real =
-                path::as_path(directory).canonicalize().map(|it| it.join(path::as_path(last)));
             let exists = path::as_path(graph.nodes.path(file)).exists();
             absent.extend((!exists).then_some((name, file)));
             files.push(file);
-            files.extend(real.map(|real| graph.nodes.lookup(base, path::as_bytes(&real))));
         }
         let text = lists::affected(graph, entries, &files);
         absent.retain(|&(_, file)| text.is_empty() && !graph.is_derivable(file));

@@ -21,13 +21,30 @@ fn read_own_flags(arguments: Vec<OsString>) -> Result<Flags, String> {
     let given = parse(&arguments)?;
     let Some(text) = std::env::var_os("CONSFLAGS") else { return Ok(given) };
     let words = split(text.as_bytes()).map_err(|cause| format!("in CONSFLAGS: {cause}"))?;
-    let mut flags = parse(&[words, arguments].concat())?;
+    let with = |defaults: &[OsString]| parse(&[defaults, &arguments].concat());
+    let mut flags = with(&words).or_else(|_| with(&compatible(&words, &arguments)))?;
     // Of most flags the last one wins. These two add up instead.
     if given.quietness > 0 {
         flags.quietness = given.quietness;
     }
     flags.repositories.rotate_right(given.repositories.len());
     Ok(flags)
+}
+
+/// The defaults, less those that can't be used with the command line.
+fn compatible(defaults: &[OsString], arguments: &[OsString]) -> Vec<OsString> {
+    let (mut kept, mut flag) = (Vec::new(), Vec::new());
+    for word in defaults {
+        flag.push(word.clone());
+        // Until then it lacks its value.
+        if parse(&flag).is_ok() {
+            if parse(&[&flag, arguments].concat()).is_ok() {
+                kept.append(&mut flag);
+            }
+            flag.clear();
+        }
+    }
+    kept
 }
 
 /// The words must be whole by themselves, or they would change what the command line means.

@@ -8,6 +8,7 @@ use clap::{Args, ValueEnum};
 use super::Error;
 use super::tree::Tree;
 use crate::exec::{Observer, Options};
+use crate::graph::{Graph, path};
 use crate::report::{Live, LiveStyle, Timeline};
 
 #[derive(Clone, Debug, Args)]
@@ -66,6 +67,21 @@ impl LiveFlags {
         options.lends_terminal = style.colors && style.sums_up;
         let is_traced = self.trace.is_some() && !options.is_dry_run;
         Live::new(transcript, style, is_traced.then(|| Timeline::new(Instant::now())))
+    }
+
+    /// The flag of make takes no value, so `--trace TARGET` is an easy slip.
+    pub fn check_trace_file(&self, tree: &Tree, graph: &mut Graph) -> Result<(), Error> {
+        let Some(file) = &self.trace else { return Ok(()) };
+        let node = graph.nodes.lookup(graph.nodes.top(), path::as_bytes(&tree.start.join(file)));
+        let names = [graph.mirrors_of(node), vec![node]].concat();
+        let mut files = graph.rules.iter().flat_map(|(_, it)| it.targets.iter().chain(&it.sources));
+        let is_script = graph.script_files.iter().any(|script| script.file == node);
+        // A `Glob` may have taken an earlier trace for a source.
+        let is_trace = || std::fs::read(tree.start.join(file)).is_ok_and(|it| Timeline::wrote(&it));
+        if (is_script || files.any(|it| names.contains(it))) && !is_trace() {
+            return Err(Error::TraceOverBuild(file.clone()));
+        }
+        Ok(())
     }
 
     pub fn finish(&self, live: Live, tree: &Tree) -> Result<(), Error> {

@@ -51,7 +51,7 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         .transpose()?;
 
     let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
-    sightings::confirm_absences();
+    sightings::stamp_tested_files();
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help => (super::print_usage(), Some(graph)),
         Ok(mut graph) => {
@@ -115,6 +115,7 @@ fn act(
     if goals.is_empty() && !only_trims {
         hints::explain_idleness(flags, graph, &words.targets);
     }
+    flags.live.check_trace_file(tree, graph)?;
     let disk = preload.disk();
     let listing = [
         (flags.lists_declarations, Listing::Declarations),

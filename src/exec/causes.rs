@@ -48,6 +48,10 @@ impl Build<'_> {
             };
             causes.push(cause(self.describe(input, &includers)));
         }
+        // A file that is yet to be made can't tell what it includes.
+        if plan.inputs.iter().any(|input| self.is_unwritten(input.node)) {
+            before.clear();
+        }
         for (name, _) in before.into_iter().filter(|(_, unmatched)| unmatched.is_some()) {
             causes.push(match name.strip_prefix(SYSTEM_TOOL_PREFIX) {
                 Some(tool) => Cause::InputRemoved { name: tool.into(), is_tool: true },
@@ -58,6 +62,11 @@ impl Build<'_> {
             });
         }
         causes
+    }
+
+    fn is_unwritten(&mut self, node: NodeId) -> bool {
+        let original = self.original_place(node);
+        self.is_pretended(original) && !self.is_file(self.actual_place(node))
     }
 
     fn describe(
@@ -71,8 +80,7 @@ impl Build<'_> {
         included_by.reverse();
         let is_tool = matches!(input.origin, Origin::Tool | Origin::Program);
         let original = self.original_place(input.node);
-        let is_pending =
-            self.options.is_dry_run && self.progress.slot(original).status == Status::Built;
+        let is_pending = self.is_pretended(original);
         NamedInput { name: self.path(original).to_owned(), is_tool, is_pending, included_by }
     }
 

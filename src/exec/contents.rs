@@ -5,6 +5,7 @@ use walkdir::WalkDir;
 
 use super::Build;
 use crate::graph::{NodeId, path};
+use crate::sightings;
 
 impl Build<'_> {
     /// The targets and files under a directory, here, behind a link or in a repository, in no
@@ -43,6 +44,7 @@ impl Build<'_> {
     /// go with the build, and `Link 'build' => '.'` would lead into itself.
     fn files_under(&mut self, directory: NodeId, unreadable: &mut Vec<NodeId>) -> Vec<NodeId> {
         let root = self.graph.nodes.absolute_path(directory);
+        sightings::note_listing(path::as_path(&root), b"*");
         let mut entries = WalkDir::new(path::as_path(&root)).min_depth(1).into_iter();
         let mut files = Vec::new();
         while let Some(entry) = entries.next() {
@@ -64,6 +66,8 @@ impl Build<'_> {
                 let local = self.graph.local_name(node);
                 if is_state || self.graph.links.contains_key(&local) {
                     entries.skip_current_dir();
+                } else {
+                    sightings::note_listing(entry.path(), b"*");
                 }
             } else if !is_state && entry.path().is_file() {
                 files.push(node);

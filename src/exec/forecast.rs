@@ -192,8 +192,8 @@ impl Build<'_> {
         let mut after = Vec::new();
         for input in order.plans.iter().flat_map(|plan| &plan.inputs) {
             let source = graph.source_of(input.node);
-            let rule = graph.nodes.rule(input.node).or(graph.nodes.rule(source));
-            after.extend(rule.and_then(|rule| self.forecast.jobs.get(&rule)));
+            let makers = graph.writers_of(input.node).chain([input.node, source]);
+            after.extend(makers.filter_map(|it| self.forecast.jobs.get(&graph.nodes.rule(it)?)));
         }
         for plan in &order.plans {
             self.forecast.dismiss(plan.rule);

@@ -37,7 +37,7 @@ pub struct Dependency {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Relation {
-    /// A source of the rule, or a `Depends` file.
+    /// A source of the rule, a `Depends` file, or a target that writes one as a side effect.
     Listed,
     Included,
     Tool,
@@ -89,6 +89,15 @@ impl Build<'_> {
             commands: Vec::new(),
             processes: Vec::new(),
         };
+        let mut writers = Vec::new();
+        for input in &discovery.inputs {
+            let all: Vec<NodeId> = self.graph.writers_of(input.node).collect();
+            if !all.iter().any(|writer| targets.contains(writer)) {
+                writers.extend(all);
+            }
+        }
+        let as_input = |node| Input { node, via: None, origin: Origin::Listed };
+        discovery.inputs.extend(writers.into_iter().map(as_input));
         let mut seen = foldhash::HashSet::default();
         for input in discovery.inputs.iter().filter(|input| seen.insert(input.node)) {
             entry.inputs.push(self.dependency(input, recipe.role));

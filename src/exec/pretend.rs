@@ -35,6 +35,12 @@ impl Build<'_> {
         }
     }
 
+    /// Whether a command that was only pretended would have written this file.
+    pub(super) fn is_pretended(&self, file: NodeId) -> bool {
+        let is_built = |node| self.progress.get(node).is_some_and(|it| it.status == Status::Built);
+        self.options.is_dry_run && self.graph.writers_of(file).chain([file]).any(is_built)
+    }
+
     /// What a dry run shows of a step that a build keeps silent.
     pub(super) fn reveal(&self, command: &Command, target: NodeId) -> Option<Vec<u8>> {
         match command {

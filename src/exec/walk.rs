@@ -12,6 +12,7 @@ use super::run::interrupt;
 use super::task::{Place, Status, Subject, TaskId, Wait};
 use super::{Build, Ending, Event, Failure, GoalStatus};
 use crate::graph::{Goal, Kind, NodeId, RuleId};
+use crate::store::Digest;
 
 /// How many steps the walk takes between looks at the running jobs.
 const STEPS_BETWEEN_POLLS: usize = 16;
@@ -348,6 +349,9 @@ impl Build<'_> {
         }
         self.files.forget(file);
         self.progress.slot(file).place = self.options.is_dry_run.then(|| Place::at(file));
+        if self.is_pretended(file) {
+            self.set_content(file, Digest::default());
+        }
         Ok(are_ready)
     }
 

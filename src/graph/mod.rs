@@ -129,6 +129,11 @@ impl Graph {
         self.nodes.rule(node).map(|rule| &self.rules[rule])
     }
 
+    /// The targets that write `file` as a side effect.
+    pub fn writers_of(&self, file: NodeId) -> impl Iterator<Item = NodeId> + use<'_> {
+        self.writers.get(&file).into_iter().flatten().copied()
+    }
+
     /// Adds a rule. Fails with a target that another rule makes in another way.
     pub fn add_rule(&mut self, rule: Rule) -> Result<(), NodeId> {
         let taken =

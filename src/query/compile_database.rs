@@ -3,6 +3,7 @@
 //! An editor opens the files that people edit, and may do so before any build. So a command is
 //! turned from the linked directories, which may be empty, to their sources.
 
+use bstr::ByteSlice;
 use serde_json::{Value, json};
 
 use super::process::{Process, Shell};
@@ -14,6 +15,7 @@ use crate::scan::{SimpleCommand, is_compiler};
 pub const FILE_NAME: &str = "compile_commands.json";
 
 const DIRECTORY_FLAGS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
+const ANALYSERS: &[&str] = &["clang-check", "clang-format", "clang-tidy"];
 const SOURCE_SUFFIXES: &[&str] = &[".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".m", ".mm"];
 
 pub fn entries(graph: &mut Graph, entries: &[Entry]) -> Vec<Value> {
@@ -49,11 +51,16 @@ fn compilation<'e>(
     if !SOURCE_SUFFIXES.iter().any(|known| known.as_bytes() == suffix) {
         return None;
     }
-    let runs_compiler = |command: &&SimpleCommand| command.words.iter().any(|it| is_compiler(it));
-    let compilers = entry.processes.iter().filter(runs_compiler);
+    let is_compiling = |word: &Vec<u8>| {
+        is_compiler(word) && !ANALYSERS.iter().any(|name| path::split(word).1.contains_str(name))
+    };
+    let mut compilers: Vec<_> =
+        entry.processes.iter().filter(|command| command.words.iter().any(is_compiling)).collect();
+    // Another line may only list the headers.
+    compilers.sort_by_key(|command| !command.words.iter().any(|word| word == b"-c"));
     // An object's compiler may have any name.
     let others = entry.processes.iter().rev().filter(|_| is_object);
-    compilers.chain(others).find(|command| {
+    compilers.into_iter().chain(others).find(|command| {
         let directory = graph.nodes.lookup(graph.nodes.top(), &command.directory);
         command.words.iter().any(|word| names(graph, directory, word, source.named))
     })
@@ -103,14 +110,10 @@ fn arguments(
         arguments.extend([word].into_iter().chain(separate).cloned());
     }
 
-    let beside = graph.nodes.directory_of(source.node);
     let mut additions = Vec::new();
     for header in entry.inputs.iter().filter(|input| input.relation == Relation::Included) {
-        let nodes = &graph.nodes;
-        let is_made_there =
-            nodes.rule(header.node).is_some() && nodes.is_under(header.node, beside);
-        if source.original != source.node && is_made_there {
-            additions.push([b"-iquote", &spell(graph, process, beside)[..]].concat());
+        if let Some(directory) = beside_link(graph, header, source, &searched) {
+            additions.push([b"-iquote", &spell(graph, process, directory)[..]].concat());
         }
         if let Some(directory) = before_install(graph, header.node, &searched) {
             additions.push([b"-I", &spell(graph, process, directory)[..]].concat());
@@ -122,6 +125,22 @@ fn arguments(
         }
     }
     arguments
+}
+
+/// For a header that is made beside a linked file, that file's directory: its original has no
+/// such neighbour.
+fn beside_link(
+    graph: &mut Graph,
+    header: &Dependency,
+    source: &Dependency,
+    searched: &[NodeId],
+) -> Option<NodeId> {
+    let includer = header.included_by.unwrap_or(source.node);
+    let is_linked = graph.source_of(includer) != includer || source.original != source.node;
+    let (nodes, beside) = (&graph.nodes, graph.nodes.directory_of(includer));
+    let lies_under = |&directory: &NodeId| nodes.is_under(header.node, directory);
+    let is_found_there = lies_under(&beside) || !searched.iter().any(lies_under);
+    (is_linked && nodes.rule(header.node).is_some() && is_found_there).then_some(beside)
 }
 
 /// For a header that is yet to be installed, the directory where the same name finds its source.

@@ -1,12 +1,13 @@
 //! `--list`, `--affected`, and the names that a command line may hold.
 
 use std::collections::BTreeSet;
+use std::path::PathBuf;
 
 use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
 
 use crate::exec::Entry;
-use crate::graph::{Goal, Graph, NodeId, Rule, ScriptFile};
+use crate::graph::{Goal, Graph, NodeId, Rule, ScriptFile, path};
 
 pub fn lines(names: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<u8> {
     names.into_iter().flat_map(|name| [name.as_ref(), b"\n"].concat()).collect()
@@ -50,8 +51,12 @@ pub fn affected(graph: &Graph, entries: &[Entry], files: &[NodeId]) -> Vec<u8> {
             }
         }
     }
+    let real_files: HashSet<PathBuf> = files.iter().filter_map(|&it| real(graph, it)).collect();
     let files: HashSet<&NodeId> = files.iter().collect();
-    let is_named = |&node: &NodeId| graph.nodes.ancestors(node).any(|above| files.contains(&above));
+    let is_named = |&node: &NodeId| {
+        graph.nodes.ancestors(node).any(|above| files.contains(&above))
+            || real(graph, node).is_some_and(|it| it.ancestors().any(|it| real_files.contains(it)))
+    };
     let mut pending: Vec<NodeId> = dependents.keys().copied().filter(is_named).collect();
     let declared = declared_under(graph, entries, is_named);
     let mut reached: BTreeSet<_> = declared.iter().map(|&it| graph.nodes.path(it)).collect();
@@ -62,6 +67,14 @@ pub fn affected(graph: &Graph, entries: &[Entry], files: &[NodeId]) -> Vec<u8> {
         pending.extend(targets);
     }
     lines(reached)
+}
+
+/// A path with no symbolic link in it. The file may be gone, though not its directory.
+fn real(graph: &Graph, node: NodeId) -> Option<PathBuf> {
+    let whole = graph.nodes.absolute_path(node);
+    let (directory, name) = path::split(&whole);
+    let beside = || Some(path::as_path(directory).canonicalize().ok()?.join(path::as_path(name)));
+    path::as_path(&whole).canonicalize().ok().or_else(beside)
 }
 
 /// The targets of the scripts that `is_named` accepts, and of the scripts that those lead to.

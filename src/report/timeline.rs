@@ -29,6 +29,10 @@ impl Timeline {
         Self { origin, spans: IndexMap::new() }
     }
 
+    pub fn wrote(text: &[u8]) -> bool {
+        serde_json::from_slice::<Value>(text).is_ok_and(|json| json["traceEvents"].is_array())
+    }
+
     pub fn start(&mut self, start: &JobStart) {
         let chains = start.after.iter().filter_map(|job| Some((self.spans.get(job)?.chain, *job)));
         let (chain, previous) = chains.max_by_key(|&(chain, _)| chain).unzip();

@@ -233,6 +233,7 @@ mod tests {
         check("timeout 9m nice -n 10 make; 7z a", "timeout nice make 7z", "");
         check("sh -c 'cd d; ./x $V'; . ./y; printenv W", "sh cd d/./x . ./y printenv", "V W");
         check("cd a; cd b; cd -; ./x; cd $T; ./y", "cd cd cd a/./x cd ./y", "T");
+        check("cc -I$(dirname $(which x)) -c a.c", "dirname which cc", "");
         check("if test -f a; then <in sort; fi", "test sort fi", "");
     }
 }

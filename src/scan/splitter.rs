@@ -78,9 +78,9 @@ impl Splitter {
                 return 1;
             }
         };
-        // The first closing mark ends it, so substitutions never nest here.
         let inner = &text[opening..];
-        let end = inner.find_byte(closing).unwrap_or(inner.len());
+        let end = closing_mark(inner, closing).unwrap_or(inner.len());
+        // Nested substitutions become commands in a row, so that this never recurses deeply.
         let inner =
             ShellLine::parse(&inner[..end].replace("$(", " ;")).started_in(self.directory());
         for command in inner.commands.iter().filter(|command| command.words[0] == b"cat") {
@@ -148,4 +148,14 @@ impl Splitter {
             self.directory = outer;
         }
     }
+}
+
+/// Where the substitution that holds `text` ends. Quotes may leave its parentheses unpaired.
+fn closing_mark(text: &[u8], mark: u8) -> Option<usize> {
+    let mut depth = 1;
+    let paired = text.iter().position(|&byte| {
+        depth += i32::from(mark == b')' && byte == b'(') - i32::from(byte == mark);
+        depth == 0
+    });
+    paired.or_else(|| text.find_byte(mark))
 }

@@ -140,6 +140,9 @@ fn read_script(
     let mut world = cell.borrow_mut();
     world.scripts[id].names = interpreter.swap_package(PACKAGE, outer_names);
     let reading = std::mem::replace(&mut world.reading, outer);
+    if reading.returned.as_ref().is_some_and(|values| !values.is_empty()) {
+        world.graph.script_files.push(ScriptFile { file, lineage: None });
+    }
     previous_directory.map_or(Ok(()), std::env::set_current_dir).map_err(unreadable)?;
     match outcome {
         Err(Unwind::Exit(_)) if reading.returned.is_some() => Ok(Some(reading)),

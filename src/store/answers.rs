@@ -56,7 +56,9 @@ impl Answers {
         let began = self.began.duration_since(SystemTime::UNIX_EPOCH).ok()?;
         let mut bytes = body.to_vec();
         for name in paths.split_str("\0").filter(|name| !name.is_empty()) {
-            if let Ok(file) = self.top.join(path::as_path(name)).metadata() {
+            let file = self.top.join(path::as_path(name));
+            crate::sightings::note_file(&file);
+            if let Ok(file) = file.metadata() {
                 if (file.ctime(), file.ctime_nsec())
                     > (began.as_secs() as i64, began.subsec_nanos().into())
                 {

@@ -205,3 +205,58 @@ fn the_compile_database_has_what_the_shell_fills_in() {
     assert_eq!(entry["arguments"], json!(["cc", "-DONE", "-DTWO", "-DWORD=a b", "-c", "x.c"]));
     assert_eq!(entry["directory"], tree.path("sub").to_str().unwrap());
 }
+
+#[test]
+fn the_compile_database_has_the_line_that_compiles() {
+    let script = r#"$env = new cons(CCCOM => q(clang-tidy %< --
+            cc -MM %< > %>.d
+            cc -DSUM=$((1+2)) -c %< -o %>));
+        Link 'out' => 'src'; Objects $env 'out/app/a.c'; Command $env 'out/lib/made.h', 'touch %>';"#;
+    let tree = Tree::with_files(&[
+        ("Construct", script),
+        ("src/app/a.c", "#include \"../lib/b.h\"\n"),
+        ("src/lib/b.h", "#include \"made.h\"\n"),
+    ]);
+    tree.cons(&["--compdb"]).success();
+    assert_eq!(
+        parse(&tree.read("compile_commands.json"))[0]["arguments"],
+        json!(["cc", "-DSUM=3", "-c", "src/app/a.c", "-o", "out/app/a.o", "-iquoteout/lib"])
+    );
+}
+
+#[test]
+fn the_reader_of_a_side_effect_follows_its_writer() {
+    let script = "$env = new cons(); Command $env 'writer', 'in', 'cp in side; touch %>';
+        SideEffect 'side', 'writer'; Command $env 'reader', 'side', 'cp %< %>'; Default 'reader';";
+    let tree = Tree::with_files(&[("Construct", script), ("in", "one")]);
+    tree.cons(&[]).success();
+    assert_eq!(tree.cons(&["--affected", "in"]).success(), "reader\nwriter\n");
+    assert!(tree.cons(&["--graph=dot"]).success().contains(r#""writer" -> "reader""#));
+    tree.write("in", "two");
+    assert_eq!(tree.cons(&["-n"]).success(), tree.cons(&[]).success());
+}
+
+#[test]
+fn a_file_affects_through_symbolic_links_and_returned_values() {
+    let script = "Objects {new cons(CFLAGS => Conscript 'flags')} 'a.c';";
+    let tree = Tree::with_files(&[("Construct", script), ("flags", "Return '-g';"), ("x/a.c", "")]);
+    tree.shell("ln -s x/a.c").success();
+    for file in ["a.c", "x/a.c", "x", "flags"] {
+        assert_eq!(tree.cons(&["--affected", file]).success(), "a.o\n", "{file}");
+    }
+}
+
+#[test]
+fn a_header_that_is_yet_to_be_made_loses_no_includes() {
+    let tree = Tree::with_files(&[
+        (
+            "Construct",
+            "$env = new cons(); Command $env 'a.h', 'in', 'cp %< %>'; Objects $env 'a.c';",
+        ),
+        ("in", "#include \"b.h\"\n"),
+        ("a.c", "#include \"a.h\"\n"),
+        ("b.h", ""),
+    ]);
+    let text = tree.shell("cons -qq . && rm a.h && cons -n --explain . 2>&1").success();
+    assert!(text.contains("would be rebuilt") && !text.contains("b.h"), "{text}");
+}

@@ -24,3 +24,11 @@ fn a_mistake_is_laid_to_the_variable() {
         assert!(outcome.stderr.starts_with("cons: in CONSFLAGS: "), "{outcome}");
     }
 }
+
+#[test]
+fn a_default_that_the_command_line_rules_out_is_dropped() {
+    let tree = Tree::with_files(&[("a.c", "int main(void) { return 0; }")]);
+    tree.shell("CONSFLAGS=-t cons --init").success();
+    tree.write("Construct", "print $ARG{a};");
+    assert_eq!(tree.shell("CONSFLAGS='--cache-trim 1G a=kept' cons -n").success(), "kept");
+}

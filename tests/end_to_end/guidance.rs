@@ -117,7 +117,14 @@ fn shells_complete_flags_and_targets() {
             ("cons --graph j", "json"),
             ("cons -j a", "auto"),
             ("cons -f other el", "elsewhere"),
+            ("cons --affected other Cons", "Construct"),
         ];
+        let own_cases: &[_] = match shell {
+            "bash" => &[("cons --file = other el", "elsewhere"), ("cons ./hel", "./hello")],
+            "zsh" => &[("cons ./hel", "./hello")],
+            _ => &[],
+        };
+        let cases = [&cases, own_cases].concat();
         for (typed, whole) in cases.into_iter().filter(|_| tree.has_tool(shell)) {
             let offer = tree.run(tree.command(shell).args(["-c", script, "test", typed])).success();
             assert!(offer.contains(whole), "{shell}, {typed}: {offer}");

@@ -33,3 +33,16 @@ fn a_trace_that_cannot_be_written_is_an_error() {
     let error = tree.cons(&["--trace", "no/trace.json"]).failure();
     assert_eq!(error, "cons: can't write \"no/trace.json\" (No such file or directory)\n");
 }
+
+#[test]
+fn a_trace_replaces_an_earlier_one_but_no_file_of_the_build() {
+    let script = "$env = new cons(); Link 'out' => 'src'; Install $env 'dist', 'out/run';";
+    let tree = Tree::with_files(&[("Construct", script), ("src/run", "mine")]);
+    for _ in 0..2 {
+        tree.cons(&["--trace", "trace.json", "dist"]).success();
+    }
+    for file in ["dist/run", "out/run", "src/run", "Construct"] {
+        assert!(tree.cons(&["--trace", file]).failure().contains("would overwrite"), "{file}");
+    }
+    assert_eq!(tree.read("src/run"), "mine");
+}

@@ -76,3 +76,32 @@ fn a_file_that_the_script_misses_and_makes_is_no_change() {
     let tree = Tree::with_files(&[("Construct", script)]);
     assert!(!watch(&tree).expect(IDLE).contains("changed"));
 }
+
+#[test]
+fn directories_checks_and_file_tests_are_watched() {
+    let script = r#"$env = new cons(CPPPATH => 'include');
+        printf "header %d, size %d, parts %d\n",
+            $env->CheckHeader('opt.h'), -s 'sized', scalar(@parts = glob 'lib/*/part');
+        Command $env 'pack', 'cat data/*/* > %>'; Depends $env 'pack', 'data';"#;
+    let files = [("Construct", script), ("data/deep/a", "a"), ("sized", "1"), ("lib/a/other", "")];
+    let tree = Tree::with_files(&files);
+    tree.write("include/other.h", "");
+    let cons = &mut watch(&tree);
+    cons.expect(IDLE);
+    save(&tree, cons, "data/deep/b", "b");
+    assert_eq!(tree.read("pack"), "ab");
+    assert!(save(&tree, cons, "include/opt.h", "").contains("header 1"));
+    assert!(save(&tree, cons, "sized", "123").contains("size 3"));
+    assert!(save(&tree, cons, "lib/a/part", "").contains("parts 1"));
+}
+
+#[test]
+fn a_command_that_leaves_a_new_file_each_time_makes_no_loop() {
+    for (pattern, builds) in [("*.c", 1), ("*", 3)] {
+        let script = format!(
+            "@listed = glob '{pattern}'; Command {{new cons()}} 'a', 'mktemp log.XXXXXX; false';"
+        );
+        let tree = Tree::with_files(&[("Construct", &script)]);
+        assert_eq!(watch(&tree).expect(IDLE).matches("Error 1").count(), builds);
+    }
+}

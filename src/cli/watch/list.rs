@@ -12,7 +12,8 @@ use foldhash::HashSet;
 use crate::graph::{matches_glob, path};
 use crate::sightings::{self, DIRECTORY, Listing, Sightings, Stamp};
 
-type Saved = (Vec<(Vec<u8>, Stamp)>, Vec<Listing>, Vec<Vec<u8>>);
+type Stamped = Vec<(Vec<u8>, Stamp)>;
+type Saved = (Stamped, Stamped, Vec<Listing>, Vec<Vec<u8>>);
 
 /// A directory, and the pattern of the names that matter in it.
 type Search = (Vec<u8>, Vec<u8>);
@@ -21,7 +22,7 @@ type Search = (Vec<u8>, Vec<u8>);
 pub fn save(file: &Path) -> io::Result<()> {
     let mut taken = Sightings::default();
     sightings::with(|sightings| taken = std::mem::take(sightings));
-    let saved: Saved = (taken.files, taken.listings, taken.products);
+    let saved: Saved = (taken.files, taken.tests, taken.listings, taken.products);
     std::fs::write(file, serde_json::to_vec(&saved)?)
 }
 
@@ -35,6 +36,8 @@ pub struct WatchList {
 
 struct Seen {
     stamp: Stamp,
+    /// Otherwise only its being there counts.
+    was_read: bool,
     /// The inode's count of links, and its change time. That counts only between builds and while
     /// the count stays, since a new link moves it too.
     changed: Option<(u64, (i64, i64))>,
@@ -44,12 +47,15 @@ impl WatchList {
     /// Adds what a build has saved to `earlier`. One that was killed has saved nothing.
     pub fn load(file: &Path, earlier: Self) -> Self {
         let text = std::fs::read(file).unwrap_or_default();
-        let (files, listings, products): Saved = serde_json::from_slice(&text).unwrap_or_default();
+        let (files, tests, listings, products): Saved =
+            serde_json::from_slice(&text).unwrap_or_default();
         let mut list = earlier;
         list.files.values_mut().for_each(|seen| seen.changed = None);
         // Of two sightings the first counts, since the build may have used either.
-        let files = files.into_iter().rev();
-        list.files.extend(files.map(|(file, stamp)| (file, Seen { stamp, changed: None })));
+        for (files, was_read) in [(tests, false), (files, true)] {
+            let seen = |stamp| Seen { stamp, was_read, changed: None };
+            list.files.extend(files.into_iter().rev().map(|(file, stamp)| (file, seen(stamp))));
+        }
         for (directory, pattern, names) in listings.into_iter().rev() {
             list.listings.insert((directory, pattern), names.into_iter().collect());
         }
@@ -60,6 +66,10 @@ impl WatchList {
 
     pub fn is_empty(&self) -> bool {
         self.files.is_empty()
+    }
+
+    pub fn was_read(&self, file: &[u8]) -> bool {
+        self.files.get(file).is_some_and(|seen| seen.was_read)
     }
 
     /// What has changed since the build saw it, or since the last call.
@@ -75,10 +85,11 @@ impl WatchList {
                 .changed
                 .zip(changed)
                 .is_some_and(|(old, new)| old.0 == new.0 && old.1 != new.1);
-            if stamp != seen.stamp || is_rewritten {
+            let is_edited = seen.was_read && (stamp != seen.stamp || is_rewritten);
+            if is_edited || stamp.is_some() != seen.stamp.is_some() {
                 changes.insert(file.clone());
             }
-            *seen = Seen { stamp, changed };
+            (seen.stamp, seen.changed) = (stamp, changed);
         }
         for ((directory, pattern), names) in &mut self.listings {
             let now = sightings::names_in(path::as_path(directory)).into_iter().collect();

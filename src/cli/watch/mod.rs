@@ -34,6 +34,9 @@ const SETTLING: Duration = Duration::from_millis(50);
 const ROUND: Duration = Duration::from_secs(1);
 /// Looking takes at most one part in this many of the time.
 const THRIFT: u32 = 20;
+/// How many builds in a row may follow from files that were only listed or tested, and changed
+/// during the build before. Past that, they must be the work of its own commands.
+const MOST_ECHOES: usize = 2;
 
 /// Runs one build for the watching process, and writes to `file` what it has read.
 pub fn report_to<T>(file: &Path, build: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
@@ -48,7 +51,7 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
     let program = std::env::current_exe().map_err(Error::file("find", "cons"))?;
     let stop = Stop::install();
     let mut list = WatchList::default();
-    let mut last_disturbance = Vec::new();
+    let (mut last_disturbance, mut echoes) = (Vec::new(), 0);
     loop {
         let file = tempfile::NamedTempFile::with_prefix("cons-watch-")
             .map_err(Error::file("create", "a temporary file"))?;
@@ -67,12 +70,14 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
         let mut changed = list.take_changes();
         // A command that writes the same bytes to its input every time must not make a loop.
         let disturbance: Vec<_> = changed.iter().map(|file| (file.clone(), digest(file))).collect();
+        echoes = if changed.iter().any(|file| list.was_read(file)) { 0 } else { echoes + 1 };
         if std::mem::replace(&mut last_disturbance, disturbance) == last_disturbance
+            || echoes > MOST_ECHOES
             || changed.is_empty()
         {
             complain("watching for changes; Ctrl-C ends it");
             changed = wait_for_changes(&mut list, &stop);
-            last_disturbance.clear();
+            (last_disturbance, echoes) = (Vec::new(), 0);
         }
         if let Some(signal) = stop.signal() {
             return Ok(128 + signal);

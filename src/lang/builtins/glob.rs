@@ -1,10 +1,11 @@
 //! `glob`, which expands patterns as the C shell does.
 
 use std::fs;
+use std::path::Path;
 
 use bstr::ByteSlice;
 
-use super::open::entries;
+use super::open::entries_for;
 use super::{Builtin, one};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 
@@ -122,18 +123,23 @@ fn paths(pattern: &[u8]) -> Vec<Vec<u8>> {
             paths.iter_mut().for_each(|path| path.extend_from_slice(&literal));
         } else {
             has_wildcard = true;
-            paths = paths.iter().flat_map(|directory| children(directory, &tokens)).collect();
+            paths = paths
+                .iter()
+                .flat_map(|directory| children(directory, component, &tokens))
+                .collect();
         }
     }
-    paths.retain(|path| {
-        !has_wildcard || fs::symlink_metadata(Text::from(&path[..]).as_path()).is_ok()
-    });
+    paths.retain(|path| !has_wildcard || exists(Text::from(&path[..]).as_path()));
     paths.sort_by_cached_key(|path| (path.to_ascii_lowercase(), path.clone()));
     paths
 }
 
-fn children(directory: &[u8], tokens: &[Token]) -> Vec<Vec<u8>> {
-    let Ok(names) = entries(&[directory, b"."].concat().into()) else {
+fn exists(file: &Path) -> bool {
+    fs::symlink_metadata(file).inspect_err(|_| crate::sightings::note_test(file)).is_ok()
+}
+
+fn children(directory: &[u8], pattern: &[u8], tokens: &[Token]) -> Vec<Vec<u8>> {
+    let Ok(names) = entries_for(&[directory, b"."].concat().into(), pattern) else {
         return Vec::new();
     };
     let wants_hidden = tokens.first().and_then(Token::literal) == Some(b'.');

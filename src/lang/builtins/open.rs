@@ -205,7 +205,12 @@ fn binmode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 /// The names in a directory, in the system's order and without `.` and `..`.
 pub fn entries(directory: &Text) -> io::Result<Vec<Text>> {
-    crate::sightings::note_listing(directory.as_path(), b"*");
+    entries_for(directory, b"*")
+}
+
+/// The same, for a caller to whom only the names that match `pattern` matter.
+pub(super) fn entries_for(directory: &Text, pattern: &[u8]) -> io::Result<Vec<Text>> {
+    crate::sightings::note_listing(directory.as_path(), pattern);
     fs::read_dir(directory.as_path())?.map(|entry| Ok(Text::from(&*entry?.file_name()))).collect()
 }
 
