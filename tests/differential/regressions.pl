@@ -157,3 +157,11 @@ $_ = 'ab ab'; /ab/g; show(/^ab|\Gx/ ? 1 : 0, /(\G )/ ? 1 : 0);
 # A class that ends in a colon is closed, so a comment can follow it.
 my $name = "\n("; show('a:b' =~ /^([^:]+) [[:punct:]#] # the $name)
     b/x);
+
+# A simple loop keeps its captures from pass to pass, until a jump.
+my @lines = qw( dir:gfx a.c skip b.c );
+for (@lines) { /^dir:(\w+)/; show($1); next if $_ eq 'skip' }
+my @left = @lines; while ($_ = shift @left) { /^dir:(\w+)/; show($1) }
+@left = @lines; while (my $line = shift @left) { $line =~ /^dir:(\w+)/; show($1) }
+for (@lines) { /^dir:(\w+)/; show($1) } continue { show($1) }
+$_ = 'ab'; while (/(.)/g) { show($1); /(b)/; next if $1 eq 'a' } continue { show($1) }

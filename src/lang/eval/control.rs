@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::container::Access;
 use super::operator::Sequence;
+use super::search::LastMatch;
 use super::{Evaluator, Values, one};
 use crate::lang::error::{LoopControl, Result, Unwind};
 use crate::lang::ir::{Binding, Block, Branch, Container, Expression, Kind, Loop, LoopKind, Slot};
@@ -49,7 +50,7 @@ impl Evaluator<'_> {
 
     pub(super) fn run_loop(&mut self, repetition: &Loop, context: Context) -> Result<Values> {
         match &repetition.kind {
-            LoopKind::Once => match self.pass(repetition, context)? {
+            LoopKind::Once => match self.pass(repetition, &self.last_match(), context)? {
                 Pass::Continue(values) => return Ok(values),
                 Pass::Break => {}
             },
@@ -74,9 +75,9 @@ impl Evaluator<'_> {
     }
 
     fn repeat_while(&mut self, repetition: &Loop, test: &Expression, slots: &[Slot]) -> Result<()> {
-        let mut limit = Repetition::default();
+        let (mut limit, outer_match) = (Repetition::default(), self.last_match());
         while self.is_true(test)?
-            && let Pass::Continue(_) = self.pass(repetition, Context::Void)?
+            && let Pass::Continue(_) = self.pass(repetition, &outer_match, Context::Void)?
         {
             self.release(slots);
             limit.check()?;
@@ -103,9 +104,10 @@ impl Evaluator<'_> {
         variable: &Binding,
         items: impl Iterator<Item = Scalar>,
     ) -> Result<()> {
+        let outer_match = self.last_match();
         for item in items {
             self.rebind(variable, Some(Container::Scalar(item)));
-            if let Pass::Break = self.pass(repetition, Context::Void)? {
+            if let Pass::Break = self.pass(repetition, &outer_match, Context::Void)? {
                 break;
             }
         }
@@ -138,13 +140,44 @@ impl Evaluator<'_> {
         }
     }
 
-    fn pass(&mut self, repetition: &Loop, context: Context) -> Result<Pass> {
+    fn last_match(&self) -> Option<Rc<LastMatch>> {
+        self.interpreter.evaluation.last_match.clone()
+    }
+
+    /// `outer_match` is the last match before the loop, to which a jump goes back.
+    fn pass(
+        &mut self,
+        repetition: &Loop,
+        outer_match: &Option<Rc<LastMatch>>,
+        context: Context,
+    ) -> Result<Pass> {
         self.interpreter.evaluation.loops.push(repetition.label.clone());
-        let mut outcome = self.obeying_jumps(repetition, &repetition.body, context);
+        let mut outcome = self.obeying_jumps(repetition, &repetition.body, outer_match, context);
         if let (Ok(Pass::Continue(_)), Some(step)) = (&outcome, &repetition.step) {
-            outcome = self.obeying_jumps(repetition, step, Context::Void);
+            outcome = self.obeying_jumps(repetition, step, outer_match, Context::Void);
         }
         self.interpreter.evaluation.loops.pop();
+        outcome
+    }
+
+    /// Perl gives a simple loop's body no scope for matches, so one pass sees the last one's `$1`.
+    fn loop_body(
+        &mut self,
+        repetition: &Loop,
+        body: &Expression,
+        context: Context,
+    ) -> Result<Values> {
+        let is_simple = match &repetition.kind {
+            LoopKind::While { slots, .. } => slots.is_empty(),
+            kind => matches!(kind, LoopKind::Foreach { .. }),
+        };
+        let (Kind::Block(block), true, None) = (&body.kind, is_simple, &repetition.step) else {
+            return self.evaluate(body, context);
+        };
+        let (outcome, last_match) =
+            self.scoped(|this| (this.sequence(&block.statements, context), this.last_match()));
+        self.interpreter.evaluation.last_match = last_match;
+        self.release(&block.slots);
         outcome
     }
 
@@ -152,13 +185,15 @@ impl Evaluator<'_> {
         &mut self,
         repetition: &Loop,
         body: &Expression,
+        outer_match: &Option<Rc<LastMatch>>,
         context: Context,
     ) -> Result<Pass> {
         loop {
-            return match self.evaluate(body, context) {
+            return match self.loop_body(repetition, body, context) {
                 Err(Unwind::Loop(control, label))
                     if label.is_none() || label == repetition.label =>
                 {
+                    self.interpreter.evaluation.last_match = outer_match.clone();
                     match control {
                         LoopControl::Next => Ok(Pass::Continue(Values::NONE)),
                         LoopControl::Last => Ok(Pass::Break),
