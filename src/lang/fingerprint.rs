@@ -21,6 +21,18 @@ pub struct Fingerprint {
     pub digest: [u8; 16],
     /// The string constants and constant hash keys in all the code that was covered, sorted.
     pub words: Vec<Vec<u8>>,
+    pub unspelled: Unspelled,
+}
+
+/// The ways in which code may look up names that are not among its words.
+#[derive(Default)]
+pub struct Unspelled {
+    /// In some hash behind a reference.
+    pub keys: bool,
+    /// In `%ENV`.
+    pub environment_variables: bool,
+    /// As the arguments of these methods.
+    pub methods: BTreeSet<Rc<str>>,
 }
 
 impl Interpreter {
@@ -77,6 +89,7 @@ struct Walk<'i> {
     numbers: HashMap<usize, usize>,
     pending: VecDeque<Value>,
     words: BTreeSet<Vec<u8>>,
+    unspelled: Unspelled,
     /// The strings met so far that could be names.
     names: BTreeSet<String>,
     /// The packages of the code that may use a string as a name.
@@ -87,9 +100,20 @@ struct Walk<'i> {
 
 impl<'i> Walk<'i> {
     fn new(interpreter: &'i Interpreter) -> Self {
-        let (numbers, pending, words, names, naming_packages, covered) = Default::default();
+        let (numbers, pending, words, unspelled, names, naming_packages, covered) =
+            Default::default();
         let hasher = Xxh3Default::new();
-        Self { interpreter, hasher, numbers, pending, words, names, naming_packages, covered }
+        Self {
+            interpreter,
+            hasher,
+            numbers,
+            pending,
+            words,
+            unspelled,
+            names,
+            naming_packages,
+            covered,
+        }
     }
 
     fn finish(mut self) -> Fingerprint {
@@ -103,7 +127,7 @@ impl<'i> Walk<'i> {
             }
         }
         let digest = self.hasher.digest128().to_le_bytes();
-        Fingerprint { digest, words: self.words.into_iter().collect() }
+        Fingerprint { digest, words: self.words.into_iter().collect(), unspelled: self.unspelled }
     }
 
     /// Covers what the strings would name if they were used as symbolic references.
@@ -213,6 +237,11 @@ impl<'i> Walk<'i> {
 
     fn mention(&mut self, mention: &Mention) {
         match mention {
+            Mention::Variable(Sigil::Hash, glob) if glob.name() == "ENV" => {
+                self.unspelled.environment_variables = true
+            }
+            Mention::AnyKey => self.unspelled.keys = true,
+            Mention::OpenCall(method) => drop(self.unspelled.methods.insert(Rc::clone(method))),
             Mention::Variable(_, glob) | Mention::Entry(glob, _) if is_transient(glob) => {}
             Mention::Variable(sigil, glob) => {
                 self.value(Container::of(glob, *sigil).into_reference())

@@ -10,6 +10,9 @@ use crate::graph::{
 };
 use crate::lang::{Code, Context, Hash, Interpreter, Result, Scalar, Text, Unwind, Value};
 
+/// The methods that give out any of an environment's variables.
+const READERS: &[&str] = &["Dictionary", "_subst", "copy"];
+
 fn texts(strings: Vec<Vec<u8>>) -> impl Iterator<Item = Value> {
     strings.into_iter().map(|bytes| Text::from(bytes).into())
 }
@@ -200,7 +203,7 @@ impl Scripts for Session {
                 (_, code) => code.as_ref().map(|code| interpreter.fingerprint(code)),
             });
         let Some(fingerprint) = fingerprint else { return [0; 16] };
-        // Code reads a variable by a name that it spells somewhere.
+        // Most code reads a variable by a name that it spells somewhere.
         let environment = self.world.borrow().environments[environment].environment.clone();
         let process = environment.get("ENV").as_hash().cloned().unwrap_or_default();
         let mut bytes = fingerprint.digest.to_vec();
@@ -213,6 +216,18 @@ impl Scripts for Session {
                     bytes.extend(environment.expand(&value.to_bytes()).unwrap_or_default());
                 }
             }
+        }
+        let unspelled = &fingerprint.unspelled;
+        let reads_any = code.is_some()
+            && (unspelled.keys || READERS.iter().any(|&name| unspelled.methods.contains(name)));
+        if reads_any {
+            let variables = environment.current_variables();
+            variables.remove("ENV");
+            self.describe(&Value::HashRef(variables), 0, &mut bytes);
+        }
+        let names_process = fingerprint.words.iter().any(|word| word == b"ENV");
+        if unspelled.environment_variables || (reads_any && names_process) {
+            self.describe(&Value::HashRef(process), 0, &mut bytes);
         }
         xxhash_rust::xxh3::xxh3_128(&bytes).to_le_bytes()
     }

@@ -79,6 +79,10 @@ pub enum Mention {
     Entry(Glob, Text),
     Sub(Glob),
     Method(Rc<str>),
+    /// A method whose arguments are not all spelled out.
+    OpenCall(Rc<str>),
+    /// A key that is not spelled out, in a hash behind a reference.
+    AnyKey,
     Text(Text),
     /// Whatever the strings that it can reach are names of, for code in this package.
     Named(Rc<str>),

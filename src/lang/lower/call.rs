@@ -122,6 +122,7 @@ impl Lowerer<'_> {
             _ => self.bareword(&object),
         };
         let arguments = self.list_operands(row)?;
+        self.note_arguments(word.text(), &arguments);
         let method = self.method_name(word).into();
         Ok(self.site(word).of(Kind::Method { invocant: invocant.into(), method, arguments }))
     }

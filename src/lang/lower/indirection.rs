@@ -20,6 +20,14 @@ impl Lowerer<'_> {
             .mention(|| if is_built { Mention::Package(package) } else { Mention::Named(package) });
     }
 
+    /// Notes a call that may look up names which the code doesn't spell.
+    pub(super) fn note_arguments(&mut self, method: &str, arguments: &[Expression]) {
+        if arguments.is_empty() || arguments.iter().any(|it| !matches!(it.kind, Kind::Constant(_)))
+        {
+            self.scopes.mention(|| Mention::OpenCall(method.into()));
+        }
+    }
+
     /// Remembers the variables of a sub that are given text which is put together as it runs.
     pub(super) fn note_assignment(&mut self, target: &Expression, value: &Expression) {
         if self.scopes.is_in_sub() && self.is_built_text(value) {

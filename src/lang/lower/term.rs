@@ -195,6 +195,7 @@ impl Lowerer<'_> {
                 };
                 let arguments = parts.next().map(|list| self.arguments(&list)).transpose()?;
                 let arguments = arguments.unwrap_or_default();
+                self.note_arguments(name.text(), &arguments);
                 Kind::Method { invocant: term.into(), method: method.into(), arguments }
             }
         })

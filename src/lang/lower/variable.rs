@@ -52,6 +52,7 @@ impl Lowerer<'_> {
             (Variable::Global(glob), Kind::Constant(key)) if subscript.sigil == Sigil::Hash => {
                 self.scopes.mention(|| Mention::Entry(glob.clone(), key.to_text()));
             }
+            (Variable::Dereference(_), _) => {}
             (container, _) => self.mention(subscript.sigil, container),
         }
         Ok(site.of(Kind::Element(subscript)))
@@ -70,6 +71,9 @@ impl Lowerer<'_> {
             }
             kind => site.of(kind),
         };
+        if matches!(container, Variable::Dereference(_)) && !matches!(key.kind, Kind::Constant(_)) {
+            self.mention(sigil, &container);
+        }
         Ok(Subscript { sigil, container, keys: key.into() })
     }
 
@@ -81,8 +85,14 @@ impl Lowerer<'_> {
     }
 
     fn mention(&mut self, sigil: Sigil, variable: &Variable) {
-        if let Variable::Global(glob) = variable {
-            self.scopes.mention(|| Mention::Variable(sigil, glob.clone()));
+        match variable {
+            Variable::Global(glob) => {
+                self.scopes.mention(|| Mention::Variable(sigil, glob.clone()))
+            }
+            Variable::Dereference(_) if sigil == Sigil::Hash => {
+                self.scopes.mention(|| Mention::AnyKey)
+            }
+            _ => {}
         }
     }
 
