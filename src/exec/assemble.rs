@@ -16,6 +16,7 @@ impl Build<'_> {
             id: JobId(self.queue.started),
             name: self.path(plan.target).to_owned(),
             targets: Vec::new(),
+            side_effects: Vec::new(),
             steps: Vec::new(),
             environment,
             inputs: Vec::new(),
@@ -37,6 +38,7 @@ impl Build<'_> {
             self.refuse_to_replace_source(plan.rule)?;
             self.run_hook(Hook::PreUpdate, plan, "out-of-date")?;
         }
+        self.targets_of(order).into_iter().try_for_each(|target| self.clear_way_for(target))?;
         let mut job = self.blank_job(first);
         for (step, mut command) in
             recipe.action.steps.iter().zip(self.render(&rules, Purpose::Run)?.commands)
@@ -51,6 +53,9 @@ impl Build<'_> {
             job.steps.extend(self.job_step(first.rule, step, command, echo));
         }
         job.targets = self.job_targets(&rules);
+        for notes in self.targets_of(order).iter().filter_map(|it| self.graph.notes.get(it)) {
+            job.side_effects.extend(notes.side_effects.iter().map(|&it| self.path(it).to_owned()));
+        }
         let mut watched: Vec<NodeId> =
             order.plans.iter().flat_map(|plan| &plan.inputs).map(|input| input.node).collect();
         watched.sort_unstable();
@@ -152,11 +157,10 @@ impl Build<'_> {
             Command::Code(id, paths) => code(Callback::Code(id), paths),
             Command::Install { from, to } => {
                 let source = self.named_place(self.graph.rules[rule].sources[0]);
-                run::Work::Install {
-                    from,
-                    to,
-                    may_link: self.graph.repository_of(source).is_none(),
-                }
+                // Whatever changes a hard link changes its source.
+                let may_link = self.graph.repository_of(source).is_none()
+                    && self.after_build_code(self.graph.rules[rule].targets[0]).is_empty();
+                run::Work::Install { from, to, may_link }
             }
         };
         Some(JobStep {

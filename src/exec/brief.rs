@@ -125,6 +125,7 @@ impl Build<'_> {
         purpose: Purpose,
     ) -> Result<Brief, Failure> {
         let rendered = self.render(&[rule], purpose)?;
+        let process = self.graph.environments[recipe.environment].process.clone();
         let (mut lines, mut tools) = (Vec::<ShellLine>::new(), Vec::new());
         for (step, command) in recipe.action.steps.iter().zip(rendered.commands) {
             let line = match command {
@@ -138,7 +139,7 @@ impl Build<'_> {
                 continue;
             }
             lines.push(line.started_in(self.path(self.directory_for(step, rule))));
-            for (word, is_on_path) in lines[lines.len() - 1].programs() {
+            for (word, is_on_path) in lines[lines.len() - 1].programs(&process) {
                 if !word.contains_str(ANY_FILE) && (is_on_path || !is_made_by(&lines, &word)) {
                     tools.push(Tool { word, is_on_path });
                 }
@@ -154,7 +155,6 @@ impl Build<'_> {
         let mut directories: Vec<_> = commands.map(|command| command.directory.clone()).collect();
         directories.retain(|directory| directory != b".");
         directories.dedup();
-        let process = self.graph.environments[recipe.environment].process.clone();
         // A `Command` that runs a C compiler has its inputs found as an object's are.
         let runs_compiler =
             recipe.role == Role::Command && tools.iter().any(|tool| is_compiler(&tool.word));

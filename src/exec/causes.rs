@@ -23,7 +23,7 @@ impl Build<'_> {
         let before = record.inputs(target).map(|(name, digest)| (name.into(), Some(digest)));
         causes.extend(self.changed_inputs(plan, before.collect()));
         if causes.is_empty() {
-            causes.push(Cause::InputsReordered);
+            causes.push(Cause::Reordered);
         }
         causes
     }

@@ -45,8 +45,8 @@ impl Build<'_> {
         order.plans.iter().flat_map(|plan| self.graph.rules[plan.rule].targets.clone()).collect()
     }
 
-    /// Forgets all that vouched for a target, since its command has run.
-    fn disown(&mut self, target: NodeId) {
+    /// Forgets all that vouched for a target, since its command has run or it is gone.
+    pub(super) fn disown(&mut self, target: NodeId) {
         self.files.forget(target);
         self.set_consign_entry(target, None);
         if let Some(name) = self.known_name(target) {
@@ -210,11 +210,11 @@ impl Build<'_> {
             inputs.push(self.state.loaded.record.version(name, digest));
         }
         let (name, product) = (self.name(target), self.content(target)?.digest);
+        let fingerprint = self.fingerprint_for(plan, target);
         let record = &mut self.state.loaded.record;
         let learned: Vec<_> = plan.learned.iter().map(|file| record.intern(file)).collect();
         let settings = record.intern(&plan.brief.settings.0);
-        let (signature, signature_key, fingerprint) =
-            (signed.signature, signed.key, plan.fingerprint);
+        let (signature, signature_key) = (signed.signature, signed.key);
         let known = Target {
             signature,
             modified,

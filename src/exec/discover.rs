@@ -7,7 +7,7 @@ use super::brief::Brief;
 use super::task::TaskId;
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
-use crate::graph::{NodeId, Reader, Recipe, Role, RuleId, ScannerId, path};
+use crate::graph::{NodeId, PRECOMPILED_SUFFIX, Reader, Recipe, Role, RuleId, ScannerId, path};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Input {
@@ -47,8 +47,10 @@ pub struct Discovery {
     pub computing: Vec<NodeId>,
 }
 
-const C_SUFFIXES: &[&str] =
-    &[".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".S", ".h", ".hh", ".hpp", ".m"];
+const C_SUFFIXES: &[&str] = &[
+    ".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".S", ".h", ".hh", ".hpp", ".hxx", ".m",
+    ".mm",
+];
 
 impl Build<'_> {
     /// The `Depends` files of all the rule's targets, then its sources.
@@ -117,6 +119,9 @@ impl Build<'_> {
             return Ok(discovery);
         }
         self.scan_inputs(&mut discovery, rule, &recipe, brief, &listed)?;
+        if self.graph.has_precompiled_header && brief.search.is_some() {
+            self.add_precompiled_headers(&mut discovery)?;
+        }
         for &input in self.shared_inputs(&recipe, brief)? {
             self.add_shared(&mut discovery, input)?;
         }
@@ -152,7 +157,9 @@ impl Build<'_> {
                 let suffix = path::split_suffix(self.graph.nodes.name(source)).1;
                 if recipe.scanner.is_some() {
                     self.follow(discovery, search, Some(source), &forced)?;
-                } else if C_SUFFIXES.iter().any(|known| known.as_bytes() == suffix) {
+                } else if C_SUFFIXES.iter().any(|known| known.as_bytes() == suffix)
+                    || (brief.flags.overrides_suffixes && !matches!(suffix, b".o" | b".a" | b".so"))
+                {
                     self.follow(discovery, search, None, &[&[source], &forced[..]].concat())?;
                 } else {
                     continue;
@@ -169,6 +176,19 @@ impl Build<'_> {
             }
         }
         Ok(())
+    }
+
+    /// GCC reads `x.h.gch` in place of `x.h`, and never asks whether it is current.
+    fn add_precompiled_headers(&mut self, discovery: &mut Discovery) -> Result<(), Halt> {
+        let nodes = &self.graph.nodes;
+        let precompiled = |header: &Input| {
+            let name = [nodes.name(header.node), PRECOMPILED_SUFFIX].concat();
+            let node = nodes.find_child(nodes.directory_of(header.node), &name)?;
+            nodes.rule(node).map(|_| Input { node, via: header.via, origin: Origin::Unsigned })
+        };
+        let headers = discovery.inputs.iter().filter(|input| input.origin != Origin::Listed);
+        let found: Vec<Input> = headers.filter_map(precompiled).collect();
+        found.into_iter().try_for_each(|input| self.add_shared(discovery, input))
     }
 
     /// The scanner that a script gave to this file, or to its suffix.

@@ -141,7 +141,7 @@ pub enum Cause {
         name: BString,
         is_tool: bool,
     },
-    InputsReordered,
+    Reordered,
     /// The command, a variable or a script's code; `None` where it was or is absent.
     Setting {
         label: BString,

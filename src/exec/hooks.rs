@@ -1,7 +1,7 @@
 //! Calling the scripts' `Hooks` and `AfterBuild` code.
 
 use super::prepare::Purpose;
-use super::task::{Plan, Status};
+use super::task::Plan;
 use super::{Build, Failure};
 use crate::graph::{Callback, Hook, HookCall, NodeId};
 use crate::store::Digest;
@@ -39,7 +39,7 @@ impl Build<'_> {
         )?)
     }
 
-    pub(super) fn run_after_build(&mut self, node: NodeId, status: Status) -> Result<(), Failure> {
+    pub(super) fn run_after_build(&mut self, node: NodeId) -> Result<(), Failure> {
         if self.graph.notes.is_empty() || self.options.is_dry_run {
             return Ok(());
         }
@@ -48,10 +48,10 @@ impl Build<'_> {
             self.scripts.call(self.graph, callback, None, Vec::new())?;
             self.files.note_command();
         }
-        code.map_or(Ok(()), |code| self.accept_touch_up(node, status, code))
+        code.map_or(Ok(()), |code| self.accept_touch_up(node, code))
     }
 
-    fn after_build_code(&self, node: NodeId) -> Vec<Callback> {
+    pub(super) fn after_build_code(&self, node: NodeId) -> Vec<Callback> {
         self.graph.notes.get(&node).map(|notes| notes.after_build.clone()).unwrap_or_default()
     }
 
@@ -65,12 +65,7 @@ impl Build<'_> {
 
     /// Code that strips or signs its product has finished it, not spoiled it. The record keeps
     /// the new content with the code, so that the product is made again when that changes.
-    fn accept_touch_up(
-        &mut self,
-        target: NodeId,
-        status: Status,
-        code: Digest,
-    ) -> Result<(), Failure> {
+    fn accept_touch_up(&mut self, target: NodeId, code: Digest) -> Result<(), Failure> {
         let (Some(before), Some(entry)) =
             (self.files.known_stat(target), self.consign_entry(target))
         else {
@@ -85,7 +80,8 @@ impl Build<'_> {
             Reading::take(disk, path, &stat, false).map_err(Failure::file("read", path))?;
         let (digest, modified) = (reading.digest, stat.identity.modified_seconds());
         // Code that changes it once more on every run, as by appending, does spoil it.
-        if digest != made && status != Status::Built {
+        let is_untouched = self.known_target(target).is_some_and(|known| known.product == made);
+        if digest != made && !is_untouched {
             return Ok(());
         }
         self.note_written(target, stat, digest);

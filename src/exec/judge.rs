@@ -155,7 +155,7 @@ impl Build<'_> {
         let recorded = recorded
             .filter(|(_, known)| (known.signature, known.modified) == (stored, entry.modified));
         match recorded {
-            Some((name, known)) if known.fingerprint != plan.fingerprint => {
+            Some((name, known)) if known.fingerprint != self.fingerprint_for(plan, target) => {
                 let explains = self.options.explains;
                 let causes =
                     if explains { self.differences(plan, place, name) } else { Vec::new() };

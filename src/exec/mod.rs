@@ -23,6 +23,7 @@ mod hooks;
 mod inventory;
 mod judge;
 mod learn;
+mod leftovers;
 mod listing;
 mod place;
 mod prepare;

@@ -198,7 +198,7 @@ impl Build<'_> {
     }
 
     /// Whether a file holds what the record or `.consign` last saw in it.
-    fn is_as_we_left_it(&mut self, node: NodeId) -> Result<bool, Failure> {
+    pub(super) fn is_as_we_left_it(&mut self, node: NodeId) -> Result<bool, Failure> {
         let Ok(stat) = self.stat(node) else { return Ok(true) };
         if self.is_settled(node, &stat) {
             return Ok(true);
@@ -247,6 +247,7 @@ impl Build<'_> {
     /// Links or copies `original` to `node`. A repository's file is always copied, since an edit
     /// through a hard link would write to the repository.
     pub(super) fn bring_in(&mut self, original: NodeId, node: NodeId) -> Result<(), Failure> {
+        self.clear_way_for(node)?;
         let disk = self.state.disk.clone();
         let (from, to) = (self.path(original), self.path(node));
         let directory = path::split(to).0;

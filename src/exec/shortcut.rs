@@ -97,6 +97,7 @@ impl Build<'_> {
         let ([target], [source]) = (&rule.targets[..], &rule.sources[..]) else { return None };
         let is_plain = recipe.role == Role::Compile
             && recipe.depfile.is_none()
+            && !self.graph.has_precompiled_header
             && !brief.flags.are_incomplete
             && brief.flags.forced_includes.is_empty()
             && !self.graph.notes.contains_key(target)

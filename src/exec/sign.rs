@@ -197,6 +197,14 @@ impl Build<'_> {
         Ok(fingerprint)
     }
 
+    /// A plan's fingerprint for one of its targets. Commands name those by position.
+    pub(super) fn fingerprint_for(&self, plan: &Plan, target: NodeId) -> Digest {
+        match self.graph.rules[plan.rule].targets.iter().position(|&known| known == target) {
+            None | Some(0) => plan.fingerprint,
+            Some(position) => stamp(&(position as u64).to_le_bytes(), plan.fingerprint),
+        }
+    }
+
     /// Cons's build signature for one of a plan's targets.
     pub(super) fn sign(&mut self, plan: &Plan, target: NodeId) -> Result<Signed, Failure> {
         // Each target of a rule signs only its own `Depends` files.

@@ -386,7 +386,7 @@ impl Build<'_> {
         let is_new = !matches!(self.progress.slot(node).status, Status::Current | Status::Built);
         if status != Status::Failed
             && is_new
-            && let Err(failure) = self.run_after_build(node, status)
+            && let Err(failure) = self.run_after_build(node)
         {
             self.report(&failure);
             status = Status::Failed;

@@ -36,6 +36,8 @@ pub use template::Template;
 
 /// The pool of depth 1 whose commands have the terminal.
 pub const CONSOLE_POOL: &str = "console";
+/// What GCC adds to a header's name to find its precompiled form.
+pub const PRECOMPILED_SUFFIX: &[u8] = b".gch";
 
 /// Tells whether `Ignore` covers a path.
 pub type PathFilter = Box<dyn Fn(&[u8]) -> bool + Send + Sync>;
@@ -58,6 +60,8 @@ pub struct Graph {
     pub aliases: IndexMap<BString, Vec<Goal>, RandomState>,
     pub defaults: Vec<Goal>,
     pub settings: Settings,
+    /// Whether any target's name ends in [`PRECOMPILED_SUFFIX`].
+    pub has_precompiled_header: bool,
     /// The files that were run, in order.
     pub script_files: Vec<ScriptFile>,
 }
@@ -121,6 +125,7 @@ impl Graph {
             aliases: IndexMap::default(),
             defaults: Vec::new(),
             settings: Settings::default(),
+            has_precompiled_header: false,
             script_files: Vec::new(),
         }
     }
@@ -136,6 +141,8 @@ impl Graph {
 
     /// Adds a rule. Fails with a target that another rule makes in another way.
     pub fn add_rule(&mut self, rule: Rule) -> Result<(), NodeId> {
+        self.has_precompiled_header |=
+            rule.targets.iter().any(|&it| self.nodes.name(it).ends_with(PRECOMPILED_SUFFIX));
         let taken =
             rule.targets.iter().find_map(|&target| Some((target, self.nodes.rule(target)?)));
         let Some((target, earlier)) = taken else {

@@ -32,7 +32,7 @@ fn reason(cause: &Cause) -> String {
         Cause::InputAdded(input) => about(input, "is a new input"),
         Cause::InputRemoved { name, is_tool: false } => format!("\"{name}\" is no longer an input"),
         Cause::InputRemoved { name, .. } => format!("the tool \"{name}\" is no longer used"),
-        Cause::InputsReordered => "the order of its inputs changed".into(),
+        Cause::Reordered => "the order of its inputs or targets changed".into(),
         Cause::Setting { label, before, now } => setting(label, before.as_ref(), now.as_ref()),
         Cause::InputRebuilt(name) => format!("\"{name}\" was rebuilt"),
         Cause::InputTouched(name) => {

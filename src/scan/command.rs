@@ -2,7 +2,7 @@
 
 use bstr::ByteSlice;
 
-use crate::graph::{path, quote};
+use crate::graph::{ProcessEnvironment, path, quote};
 
 /// Stands in a word for what only the shell can tell. No name holds a zero byte.
 pub const UNKNOWN: &[u8] = b"\0$";
@@ -162,26 +162,19 @@ impl ShellLine {
     }
 
     /// The programs and the interpreters' scripts, each with whether it is looked for on `PATH`.
-    pub fn programs(&self) -> Vec<(Vec<u8>, bool)> {
+    pub fn programs(&self, environment: &ProcessEnvironment) -> Vec<(Vec<u8>, bool)> {
         let mut programs = Vec::new();
         for command in &self.commands {
-            let is_operand = |word: &&[u8]| {
-                let number = word.trim_end_with(|unit| "smhd".contains(unit));
-                let is_amount =
-                    number.to_str().is_ok_and(|it| it.parse::<f32>().is_ok_and(f32::is_finite));
-                !(word.starts_with(b"-")
-                    || word.contains(&b'=')
-                    || is_amount
-                    || is_among(word, KEYWORDS))
-            };
-            let mut operands = command.words.iter().map(Vec::as_slice).filter(is_operand);
-            while let Some(program) = operands.next() {
+            let words: Vec<_> = command.words.iter().map(|it| fill_in(it, environment)).collect();
+            let mut rest = words.iter().map(Vec::as_slice);
+            while let Some(program) = rest.find(|word| is_operand(word)) {
                 let is_on_path = !program.contains(&b'/');
                 let found = if is_on_path { program.to_vec() } else { command.path_of(program) };
                 programs.push((found, is_on_path));
                 let name = path::split(program).1;
                 if is_among(name, INTERPRETERS) && command.inline_script().is_none() {
-                    programs.extend(operands.next().map(|script| (command.path_of(script), false)));
+                    let script = script_of(name, &mut rest);
+                    programs.extend(script.map(|script| (command.path_of(script), false)));
                 } else if is_among(name, FILTERS) {
                     let scripts = command.words.windows(2).filter(|pair| pair[0] == b"-f");
                     programs.extend(scripts.map(|pair| (command.path_of(&pair[1]), false)));
@@ -193,6 +186,44 @@ impl ShellLine {
         }
         programs
     }
+}
+
+fn is_operand(word: &[u8]) -> bool {
+    let number = word.trim_end_with(|unit| "smhd".contains(unit));
+    let is_amount = number.to_str().is_ok_and(|it| it.parse::<f32>().is_ok_and(f32::is_finite));
+    !(word.starts_with(b"-") || word.contains(&b'=') || is_amount || is_among(word, KEYWORDS))
+}
+
+/// An interpreter's first operand, apart from the values of its options.
+fn script_of<'w>(
+    interpreter: &[u8],
+    words: &mut impl Iterator<Item = &'w [u8]>,
+) -> Option<&'w [u8]> {
+    while let Some(word) = words.next() {
+        let takes_value = match interpreter {
+            b"bash" | b"dash" | b"sh" => matches!(word, [b'-' | b'+', .., b'o' | b'O']),
+            b"lua" => word == b"-l",
+            b"perl" | b"ruby" => is_among(word, &["-I", "-r"]),
+            _ => is_among(word, &["-W", "-X"]),
+        };
+        if takes_value {
+            words.next();
+        } else if is_operand(word) {
+            return Some(word);
+        }
+    }
+    None
+}
+
+/// A word that starts with a variable, as `$QTDIR/bin/moc` does, with the value in its place.
+fn fill_in(word: &[u8], environment: &ProcessEnvironment) -> Vec<u8> {
+    let filled = || {
+        let text = word.strip_prefix(UNKNOWN)?;
+        let end = text.find_byte(b'/').unwrap_or(text.len());
+        let value = environment.get(text[..end].trim_with(|mark| "{}".contains(mark)))?;
+        Some([value.fields().next()?, &text[end..]].concat())
+    };
+    filled().unwrap_or_else(|| word.to_vec())
 }
 
 pub(super) fn is_among(word: &[u8], names: &[&str]) -> bool {
@@ -212,7 +243,9 @@ mod tests {
 
     fn check(line: &str, programs: &str, variables: &str) {
         let parsed = ShellLine::parse(line.as_bytes());
-        let found = bstr::join(" ", parsed.programs().into_iter().map(|(word, _)| word));
+        let environment = ProcessEnvironment(vec![("QT".into(), "/qt".into())]);
+        let found =
+            bstr::join(" ", parsed.programs(&environment).into_iter().map(|(word, _)| word));
         assert_eq!(found.as_bstr(), programs);
         assert_eq!(bstr::join(" ", &parsed.variables).as_bstr(), variables);
     }
@@ -234,6 +267,12 @@ mod tests {
         check("sh -c 'cd d; ./x $V'; . ./y; printenv W", "sh cd d/./x . ./y printenv", "V W");
         check("cd a; cd b; cd -; ./x; cd $T; ./y", "cd cd cd a/./x cd ./y", "T");
         check("cc -I$(dirname $(which x)) -c a.c", "dirname which cc", "");
+        check(
+            "perl -I lib a; python3 -W ignore -I b; bash -eo pipefail c",
+            "perl a python3 b bash c",
+            "",
+        );
+        check("$QT/moc; sh ${QT}/gen", "/qt/moc sh /qt/gen", "QT QT");
         check("if test -f a; then <in sort; fi", "test sort fi", "");
     }
 }

@@ -3,7 +3,7 @@
 use bstr::ByteSlice;
 
 use super::command::{ShellLine, UNKNOWN};
-use crate::graph::ProcessEnvironment;
+use crate::graph::{ProcessEnvironment, path};
 
 #[derive(Debug, Default)]
 pub struct Flags {
@@ -18,6 +18,8 @@ pub struct Flags {
     pub libraries: Vec<Vec<u8>>,
     /// Whether some flags are hidden in a response file, or left for the shell to fill in.
     pub are_incomplete: bool,
+    /// Whether an input may be preprocessed whatever its suffix is.
+    pub overrides_suffixes: bool,
     /// Whether `-l` may pass over a shared library.
     pub prefers_archives: bool,
     /// Archives, objects, linker scripts and response files that are named by their path.
@@ -91,6 +93,8 @@ impl Flags {
         let (mut system, mut after) = (Vec::new(), Vec::new());
         for command in lines.iter().flat_map(|line| &line.commands) {
             flags.are_incomplete |= command.words.iter().any(|word| hides_headers(word));
+            flags.overrides_suffixes |= path::split(&command.words[0]).1.ends_with(b"cpp")
+                || command.words.iter().any(|word| word.starts_with(b"-x"));
             let mut words = command.words.iter().skip(1).flat_map(|word| unwrap_passed_on(word));
             while let Some(word) = words.next() {
                 let option = OPTIONS.iter().find_map(|&(spelling, meaning)| {

@@ -167,7 +167,7 @@ impl Trial<'_> {
         let parsed: Vec<ShellLine> = lines.iter().map(|line| ShellLine::parse(line)).collect();
         let flags = Flags::parse(&parsed, process);
         let mut files: BTreeSet<Vec<u8>> = flags.files.iter().cloned().collect();
-        for (program, is_on_path) in parsed.iter().flat_map(ShellLine::programs) {
+        for (program, is_on_path) in parsed.iter().flat_map(|line| line.programs(process)) {
             if is_on_path {
                 files.extend(process.directories(b"PATH").map(|base| path::join(base, &program)));
             } else {

@@ -104,7 +104,7 @@ impl<'a> Execution<'a> {
         }
     }
 
-    /// A kept target that is a hard link, as a former install is, must not be written through.
+    /// A kept file that is a hard link, as a former install is, must not be written through.
     fn detach(&self, target: &[u8]) -> Result<(), Failure> {
         let disk = &*self.shared.disk;
         let is_plain = disk.stat_link(target).is_ok_and(|stat| stat.is_regular());
@@ -117,6 +117,7 @@ impl<'a> Execution<'a> {
 
     fn clear_targets(&self, keeps_files: bool) -> Result<(), Failure> {
         let disk = &*self.shared.disk;
+        self.job.side_effects.iter().try_for_each(|file| self.detach(file))?;
         for target in &self.job.targets {
             if target.is_precious && !keeps_files {
                 self.detach(&target.path)?;

@@ -19,6 +19,7 @@ pub struct Job {
     /// The target that messages name.
     pub name: BString,
     pub targets: Vec<Target>,
+    pub side_effects: Vec<BString>,
     pub steps: Vec<JobStep>,
     pub environment: Arc<ProcessEnvironment>,
     pub inputs: Vec<Watched>,

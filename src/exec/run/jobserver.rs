@@ -97,7 +97,7 @@ impl Jobserver {
             }
             _ => return None,
         };
-        if !wants_slots(&ShellLine::parse(&line)) {
+        if !wants_slots(&ShellLine::parse(&line), environment) {
             return None;
         }
         // Descriptors, since make before 4.4 knows no other style.
@@ -113,13 +113,13 @@ impl Jobserver {
 }
 
 /// A make with a `-j` of its own would only warn of our offer.
-fn wants_slots(line: &ShellLine) -> bool {
+fn wants_slots(line: &ShellLine, environment: &ProcessEnvironment) -> bool {
     let name = |word: &[u8]| path::split(word).1.to_vec();
     let is_client = |word: &[u8]| CLIENTS.iter().any(|client| name(word) == client.as_bytes());
     let has_own_jobs = |command: &SimpleCommand| {
         command.words.iter().skip_while(|word| !is_client(word)).any(|word| sets_jobs(word))
     };
-    line.programs().iter().any(|(program, _)| is_client(program))
+    line.programs(environment).iter().any(|(program, _)| is_client(program))
         && !line.commands.iter().any(has_own_jobs)
 }
 
