@@ -23,7 +23,7 @@ pub type Listing = (Vec<u8>, Vec<u8>, Vec<Vec<u8>>);
 pub struct Sightings {
     pub files: Vec<(Vec<u8>, Stamp)>,
     pub listings: Vec<Listing>,
-    /// The files of which only their being there counts.
+    /// The files of which it counts only whether they are there, and empty.
     pub tests: Vec<(Vec<u8>, Stamp)>,
     /// What the run itself may write.
     pub products: Vec<Vec<u8>>,
@@ -49,7 +49,7 @@ pub fn note_file(file: &Path) {
 
 /// A script has asked whether a file exists.
 pub fn note_test(file: &Path) {
-    with(|sightings| sightings.tests.push((absolute(file), None)));
+    with(|sightings| sightings.tests.push((absolute(file), stamp(file))));
 }
 
 /// Call this once the scripts are read. A file that they missed and then made is no news.

@@ -75,11 +75,14 @@ impl LiveFlags {
         let node = graph.nodes.lookup(graph.nodes.top(), path::as_bytes(&tree.start.join(file)));
         let names = [graph.mirrors_of(node), vec![node]].concat();
         let mut files = graph.rules.iter().flat_map(|(_, it)| it.targets.iter().chain(&it.sources));
-        let is_script = graph.script_files.iter().any(|script| script.file == node);
+        let is_listed = files.any(|it| names.contains(it));
+        let whole = tree.start.join(file);
+        let text =
+            if whole.is_file() { std::fs::read(whole).unwrap_or_default() } else { Vec::new() };
+        let is_other_work = !text.is_empty() && file.extension().is_none_or(|it| it != "json");
         // A `Glob` may have taken an earlier trace for a source.
-        let is_trace = || std::fs::read(tree.start.join(file)).is_ok_and(|it| Timeline::wrote(&it));
-        if (is_script || files.any(|it| names.contains(it))) && !is_trace() {
-            return Err(Error::TraceOverBuild(file.clone()));
+        if (is_listed || is_other_work) && !Timeline::wrote(&text) {
+            return Err(Error::TraceOverFile(file.clone()));
         }
         Ok(())
     }

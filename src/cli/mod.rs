@@ -37,8 +37,8 @@ enum Error {
     NoTop(PathBuf),
     #[error("can't {verb} \"{}\" ({})", .path.display(), reason(.cause))]
     File { verb: &'static str, path: PathBuf, cause: io::Error },
-    #[error("--trace would overwrite \"{}\", which is part of the build", .0.display())]
-    TraceOverBuild(PathBuf),
+    #[error("--trace would overwrite \"{}\", which is no trace", .0.display())]
+    TraceOverFile(PathBuf),
     #[error("there is no cache to trim: no `UseCache` found its directory")]
     NoCache,
     #[error("--remote-executor is the cache too, so --remote-cache can't name another server")]

@@ -157,9 +157,7 @@ impl Build<'_> {
             Command::Code(id, paths) => code(Callback::Code(id), paths),
             Command::Install { from, to } => {
                 let source = self.named_place(self.graph.rules[rule].sources[0]);
-                // Whatever changes a hard link changes its source.
-                let may_link = self.graph.repository_of(source).is_none()
-                    && self.after_build_code(self.graph.rules[rule].targets[0]).is_empty();
+                let may_link = self.graph.repository_of(source).is_none();
                 run::Work::Install { from, to, may_link }
             }
         };

@@ -30,7 +30,7 @@ impl Build<'_> {
             return None;
         }
         let targets = &self.graph.rules[plan.rule].targets;
-        let mut text = plan.fingerprint.0.to_vec();
+        let mut text = [&plan.fingerprint.0, &self.places_searched_for_code(plan)[..]].concat();
         for (&target, signed) in targets.iter().zip(&plan.signed) {
             text.extend(signed.signature.0);
             if !self.graph.settings.cache_mixes_targets {
@@ -41,6 +41,13 @@ impl Build<'_> {
             text.extend(self.graph.nodes.absolute_path(self.graph.nodes.top()));
         }
         Some(Digest::md5(&text))
+    }
+
+    /// Part of a key. A file that was missing is no input, yet another tree may have it; and that
+    /// tree won't know to look until it has run the code.
+    pub(super) fn places_searched_for_code(&self, plan: &Plan) -> Vec<u8> {
+        let runs_code = self.recipe_of(plan.rule).action.runs_code();
+        bstr::join("\0", plan.learned.iter().filter(|_| runs_code))
     }
 
     /// Stores a current target, if its siblings are here and current too.

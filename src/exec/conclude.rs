@@ -107,7 +107,13 @@ impl Build<'_> {
                 names => names,
             };
             if made.has_run && self.learns_by_running(plan.rule, plan.has_computed_include) {
-                names.get_or_insert_default().extend(self.unlisted(plan, &made.loaded_files));
+                let mut loaded = self.unlisted(plan, &made.loaded_files);
+                // An action may load its own scratch file. If a person saved it instead, the next
+                // run will find it untouched.
+                if loaded.extract_if(.., |it| self.is_fresh(it, made.started_at)).count() > 0 {
+                    disturbance = disturbance.max(Disturbance::Touched);
+                }
+                names.get_or_insert_default().extend(loaded);
             }
             if let Some(names) = names {
                 disturbance = disturbance.max(self.take_learned(plan, names, made.started_at)?);
@@ -155,6 +161,21 @@ impl Build<'_> {
         names
     }
 
+    /// Whether a file with no rule was written after a job of this run had started.
+    fn is_fresh(&mut self, name: &[u8], started_at: i64) -> bool {
+        /// Files are stamped by a clock that may be this far behind.
+        const LONGEST_TICK: i64 = 12_000_000;
+        let since = self.state.began_at.max(started_at - LONGEST_TICK);
+        let node = self.graph.nodes.lookup(self.graph.nodes.top(), name);
+        self.graph.source_of(node) == node
+            && !self.graph.is_derivable(node)
+            && self
+                .state
+                .disk
+                .stat(name)
+                .is_ok_and(|stat| stat.identity.modified > since && stat.identity.changed > since)
+    }
+
     /// Replaces the inputs that the last run of a command named by those that this one did.
     fn take_learned(
         &mut self,
@@ -163,7 +184,8 @@ impl Build<'_> {
         started_at: i64,
     ) -> Result<Disturbance, Failure> {
         let targets = self.graph.rules[plan.rule].targets.to_vec();
-        let excluded = [self.ignored_by(&targets), targets].concat();
+        let dropped = self.tasks[plan.task].dropped.clone();
+        let excluded = [self.ignored_by(&targets), targets, dropped].concat();
         let watched: foldhash::HashSet<NodeId> =
             plan.inputs.iter().map(|input| input.node).collect();
         plan.learned = self.localise(names, &plan.brief);

@@ -119,7 +119,9 @@ impl Build<'_> {
             return Ok(discovery);
         }
         self.scan_inputs(&mut discovery, rule, &recipe, brief, &listed)?;
-        if self.graph.has_precompiled_header && brief.search.is_some() {
+        // Headers may include one another, so their precompiled forms can't wait for each other.
+        if self.graph.has_precompiled_header && !self.path(targets[0]).ends_with(PRECOMPILED_SUFFIX)
+        {
             self.add_precompiled_headers(&mut discovery)?;
         }
         for &input in self.shared_inputs(&recipe, brief)? {

@@ -39,6 +39,7 @@ impl Build<'_> {
         let mut inputs = plan.inputs.clone();
         inputs.retain(|input| input.origin != Origin::Learned || !is_scanned(input.node));
         let mut text = self.fingerprint(plan.brief.settings_digest, &inputs)?.0.to_vec();
+        text.extend(self.places_searched_for_code(plan));
         for target in &job.targets {
             text.extend([target.path.as_bytes(), b"\0"].concat());
         }

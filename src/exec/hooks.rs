@@ -3,7 +3,7 @@
 use super::prepare::Purpose;
 use super::task::Plan;
 use super::{Build, Failure};
-use crate::graph::{Callback, Hook, HookCall, NodeId};
+use crate::graph::{Callback, Hook, HookCall, NodeId, Role};
 use crate::store::Digest;
 use crate::store::consign::Entry;
 use crate::store::survey::Reading;
@@ -44,6 +44,9 @@ impl Build<'_> {
             return Ok(());
         }
         let code = self.after_build_digest(node);
+        if code.is_some() {
+            self.detach_install(node)?;
+        }
         for callback in &self.after_build_code(node) {
             self.scripts.call(self.graph, callback, None, Vec::new())?;
             self.files.note_command();
@@ -51,7 +54,22 @@ impl Build<'_> {
         code.map_or(Ok(()), |code| self.accept_touch_up(node, code))
     }
 
-    pub(super) fn after_build_code(&self, node: NodeId) -> Vec<Callback> {
+    /// Code that changed an installed link would change its source.
+    fn detach_install(&mut self, target: NodeId) -> Result<(), Failure> {
+        let Some(rule) = self.graph.rule_of(target) else { return Ok(()) };
+        if self.graph.recipes[rule.recipe].role != Role::Install {
+            return Ok(());
+        }
+        let (source, installed) =
+            (self.stat(self.actual_place(rule.sources[0])), self.stat(target));
+        if source.is_ok_and(|source| installed.is_ok_and(|it| it.is_same_file(&source))) {
+            let path = self.path(target);
+            self.state.disk.copy(path, path).map_err(Failure::file("copy", path))?;
+        }
+        Ok(())
+    }
+
+    fn after_build_code(&self, node: NodeId) -> Vec<Callback> {
         self.graph.notes.get(&node).map(|notes| notes.after_build.clone()).unwrap_or_default()
     }
 

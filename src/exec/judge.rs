@@ -14,7 +14,7 @@ use super::{Build, Cause, Event, Failure, Output, SignatureStep};
 use crate::graph::{Hook, Mark, NodeId, Role, RuleId};
 use crate::store::Digest;
 use crate::store::disk::Stat;
-use crate::store::record::Loaded;
+use crate::store::record::{Loaded, Target};
 
 enum Verdict {
     Current,
@@ -155,7 +155,7 @@ impl Build<'_> {
         let recorded = recorded
             .filter(|(_, known)| (known.signature, known.modified) == (stored, entry.modified));
         match recorded {
-            Some((name, known)) if known.fingerprint != self.fingerprint_for(plan, target) => {
+            Some((name, known)) if !self.has_fingerprint(plan, place, target, &known) => {
                 let explains = self.options.explains;
                 let causes =
                     if explains { self.differences(plan, place, name) } else { Vec::new() };
@@ -190,6 +190,16 @@ impl Build<'_> {
             self.stat(self.actual_place(source)).is_ok_and(|source| source.is_same_file(&stat))
         });
         if is_link { Ok((place, Verdict::Adopted)) } else { stale(Cause::Edited) }
+    }
+
+    /// A record that doesn't tell a rule's targets apart has one fingerprint for them all.
+    fn has_fingerprint(&self, plan: &Plan, place: NodeId, target: NodeId, known: &Target) -> bool {
+        let record = &self.record_for(place).record;
+        let first =
+            || record.target(record.find(self.path(self.graph.rules[plan.rule].targets[0]))?);
+        known.fingerprint == self.fingerprint_for(plan, target)
+            || (known.fingerprint == plan.fingerprint
+                && first().is_some_and(|first| first.fingerprint == plan.fingerprint))
     }
 
     fn holds_product(&mut self, place: NodeId, target: NodeId, product: Digest) -> bool {

@@ -10,8 +10,10 @@ use crate::store::consign;
 impl Build<'_> {
     /// Makes room for a file, if all that is in its way is our own and has no use any more.
     pub(super) fn clear_way_for(&mut self, file: NodeId) -> Result<(), Failure> {
+        if self.options.is_dry_run {
+            return Ok(());
+        }
         match self.stat(file) {
-            _ if self.options.is_dry_run => Ok(()),
             Err(Errno::NOTDIR) => self.clear_file_above(file),
             // A command may make a directory as its target.
             Ok(stat) if stat.is_directory() && self.consign_entry(file).is_none() => {
@@ -40,20 +42,22 @@ impl Build<'_> {
         for entry in WalkDir::new(path::as_path(&root)).follow_root_links(false) {
             let Ok(entry) = entry else { return Ok(()) };
             let node = self.graph.nodes.lookup(directory, path::as_bytes(entry.path()));
-            if entry.file_type().is_dir() {
-                continue;
-            }
-            let is_state = self.graph.nodes.name(node) == consign::FILE_NAME;
-            if !entry.file_type().is_file() || !(is_state || self.is_leftover(node)?) {
+            let is_ours = if entry.file_type().is_dir() {
+                // Nothing shows that an empty one is.
+                entry.path().read_dir().is_ok_and(|mut names| names.next().is_some())
+            } else {
+                let is_state = self.graph.nodes.name(node) == consign::FILE_NAME;
+                entry.file_type().is_file() && (is_state || self.is_leftover(node)?)
+            };
+            if !is_ours {
                 return Ok(());
             }
             files.push(node);
         }
-        // Nothing shows that an empty one is ours.
-        if !files.is_empty() && !self.graph.nodes.holds_target(directory) {
+        if !self.graph.nodes.holds_target(directory) {
             std::fs::remove_dir_all(path::as_path(&root))
                 .map_err(Failure::file("remove", self.path(directory)))?;
-            files.into_iter().chain([directory]).for_each(|file| self.forget_leftover(file));
+            files.into_iter().for_each(|file| self.forget_leftover(file));
         }
         Ok(())
     }

@@ -27,7 +27,7 @@ pub struct Fingerprint {
 /// The ways in which code may look up names that are not among its words.
 #[derive(Default)]
 pub struct Unspelled {
-    /// In some hash behind a reference.
+    /// In a hash that some sub was given.
     pub keys: bool,
     /// In `%ENV`.
     pub environment_variables: bool,
@@ -241,7 +241,7 @@ impl<'i> Walk<'i> {
                 self.unspelled.environment_variables = true
             }
             Mention::AnyKey => self.unspelled.keys = true,
-            Mention::OpenCall(method) => drop(self.unspelled.methods.insert(Rc::clone(method))),
+            Mention::OpenCall(method) => self.unspelled.methods.extend([Rc::clone(method)]),
             Mention::Variable(_, glob) | Mention::Entry(glob, _) if is_transient(glob) => {}
             Mention::Variable(sigil, glob) => {
                 self.value(Container::of(glob, *sigil).into_reference())

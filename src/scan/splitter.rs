@@ -152,10 +152,14 @@ impl Splitter {
 
 /// Where the substitution that holds `text` ends. Quotes may leave its parentheses unpaired.
 fn closing_mark(text: &[u8], mark: u8) -> Option<usize> {
-    let mut depth = 1;
-    let paired = text.iter().position(|&byte| {
-        depth += i32::from(mark == b')' && byte == b'(') - i32::from(byte == mark);
-        depth == 0
-    });
-    paired.or_else(|| text.find_byte(mark))
+    let mut open = 0;
+    for (position, &byte) in text.iter().enumerate() {
+        match byte {
+            _ if byte == mark && open == 0 => return Some(position),
+            b'(' if mark == b')' => open += 1,
+            b')' if mark == b')' => open -= 1,
+            _ => {}
+        }
+    }
+    text.find_byte(mark)
 }

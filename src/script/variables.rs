@@ -5,7 +5,7 @@ use super::names::{flatten, path_entries};
 use super::objects::named_pairs;
 use super::rule_sets;
 use super::world::World;
-use crate::lang::{Call, Hash, Interpreter, Result, Scalar, Text, Value};
+use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
 
 type Values = Result<Vec<Value>>;
 
@@ -30,7 +30,7 @@ pub fn dictionary(_: &mut World, _: &mut Interpreter, call: &Call) -> Values {
 }
 
 /// Targets declared so far and other scripts keep the old environment; only the variable that the
-/// method was called on moves to the new one. In a chain of calls, that is the first's variable.
+/// method was called on moves to the new one.
 pub fn rebind(
     world: &mut World,
     interpreter: &mut Interpreter,
@@ -43,14 +43,7 @@ pub fn rebind(
         variables.set(name.clone(), combine(&name, variables.get(&name), value, change));
     }
     let changed = world.admit(interpreter, environment.with_variables(variables.pairs())?)?;
-    let invocant = &call.arguments[0];
-    let starts_chain = |variable: &Scalar| {
-        !invocant.is_shared() && variable.get().address() == environment.value.address()
-    };
-    let variable = world.last_rebound.take().filter(starts_chain);
-    let variable = variable.unwrap_or_else(|| invocant.clone());
-    variable.set(changed.clone());
-    world.last_rebound = Some(variable);
+    call.arguments[0].set(changed.clone());
     Ok(vec![changed])
 }
 

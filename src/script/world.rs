@@ -12,7 +12,7 @@ use super::hierarchy::Reading;
 use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
-use crate::lang::{Code, Hash, Namespace, Pattern, Place, Scalar, Text, Value};
+use crate::lang::{Code, Hash, Namespace, Pattern, Place, Text, Value};
 
 pub type Pairs = Vec<(Text, Value)>;
 
@@ -46,8 +46,6 @@ pub struct World {
     pub all_variables: Vec<Hash>,
     /// The `Scanner` objects in use, by their address and the environment's.
     pub scanners: HashMap<(usize, usize), (Value, ScannerId)>,
-    /// The variable that `Append` or its kin changed last.
-    pub last_rebound: Option<Scalar>,
     pub itself: Weak<RefCell<World>>,
     top_path: Vec<u8>,
 }
@@ -89,7 +87,6 @@ impl World {
             cxx_files: HashSet::default(),
             links_without_cxx: Vec::new(),
             marked_goals: Vec::new(),
-            last_rebound: None,
             all_variables: Vec::new(),
             scanners: HashMap::default(),
             itself: Weak::new(),

@@ -83,7 +83,7 @@ fn directories_checks_and_file_tests_are_watched() {
         printf "header %d, size %d, parts %d\n",
             $env->CheckHeader('opt.h'), -s 'sized', scalar(@parts = glob 'lib/*/part');
         Command $env 'pack', 'cat data/*/* > %>'; Depends $env 'pack', 'data';"#;
-    let files = [("Construct", script), ("data/deep/a", "a"), ("sized", "1"), ("lib/a/other", "")];
+    let files = [("Construct", script), ("data/deep/a", "a"), ("sized", ""), ("lib/a/other", "")];
     let tree = Tree::with_files(&files);
     tree.write("include/other.h", "");
     let cons = &mut watch(&tree);

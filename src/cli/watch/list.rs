@@ -36,7 +36,7 @@ pub struct WatchList {
 
 struct Seen {
     stamp: Stamp,
-    /// Otherwise only its being there counts.
+    /// Otherwise a script tested it.
     was_read: bool,
     /// The inode's count of links, and its change time. That counts only between builds and while
     /// the count stays, since a new link moves it too.
@@ -86,7 +86,8 @@ impl WatchList {
                 .zip(changed)
                 .is_some_and(|(old, new)| old.0 == new.0 && old.1 != new.1);
             let is_edited = seen.was_read && (stamp != seen.stamp || is_rewritten);
-            if is_edited || stamp.is_some() != seen.stamp.is_some() {
+            let is_empty = |stamp: Stamp| stamp.map(|(size, ..)| size == 0);
+            if is_edited || is_empty(stamp) != is_empty(seen.stamp) {
                 changes.insert(file.clone());
             }
             (seen.stamp, seen.changed) = (stamp, changed);

@@ -71,10 +71,9 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
         // A command that writes the same bytes to its input every time must not make a loop.
         let disturbance: Vec<_> = changed.iter().map(|file| (file.clone(), digest(file))).collect();
         echoes = if changed.iter().any(|file| list.was_read(file)) { 0 } else { echoes + 1 };
-        if std::mem::replace(&mut last_disturbance, disturbance) == last_disturbance
-            || echoes > MOST_ECHOES
-            || changed.is_empty()
-        {
+        let is_looping = disturbance == last_disturbance || echoes > MOST_ECHOES;
+        last_disturbance = disturbance;
+        if changed.is_empty() || is_looping {
             complain("watching for changes; Ctrl-C ends it");
             changed = wait_for_changes(&mut list, &stop);
             (last_disturbance, echoes) = (Vec::new(), 0);

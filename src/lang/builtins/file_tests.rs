@@ -35,8 +35,8 @@ pub static BUILTINS: &[Builtin] = &[
     test!("-w", |file| permits(file, WRITE)),
     test!("-x", |file| permits(file, EXECUTE)),
     test!("-o", |file| file.uid() == geteuid().as_raw()),
-    Builtin::on_handle("-z", |interpreter, call| one(size(interpreter, &call).map(|it| it == 0))),
-    Builtin::on_handle("-s", |interpreter, call| one(size(interpreter, &call))),
+    test!("-z", |file| file.size() == 0),
+    test!("-s", Metadata::size),
     Builtin::on_handle("-M", |interpreter, call| age(interpreter, &call, Metadata::mtime)),
     Builtin::on_handle("-A", |interpreter, call| age(interpreter, &call, Metadata::atime)),
     Builtin::on_handle("-C", |interpreter, call| age(interpreter, &call, Metadata::ctime)),
@@ -104,12 +104,6 @@ fn permits(file: &Metadata, permission: u32) -> bool {
         0
     };
     file.mode() >> shift & permission != 0
-}
-
-fn size(interpreter: &mut Interpreter, call: &Call) -> Option<u64> {
-    let file = status(interpreter, call, true)?;
-    crate::sightings::note_file(interpreter.operand(call).to_text().as_path());
-    Some(file.size())
 }
 
 /// Days from one of the file's times to the start of the run.

@@ -9,6 +9,7 @@ use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
 use crate::lang::ir::{Closure, Expression, Kind, Site, Sub, Variable};
 
+use crate::lang::limits::check_stack;
 use crate::lang::lower;
 use crate::lang::value::{
     Array, Body, Call, Code, Context, Glob, Scalar, Value, check_list_length,
@@ -216,14 +217,44 @@ impl Evaluator<'_> {
         site: &Site,
         context: Context,
     ) -> Result<Values> {
-        let object = match &invocant.kind {
-            Kind::Scalar(_) => self.cell(invocant)?,
+        let object = self.invocant(invocant)?;
+        self.call_on(object, method, arguments, site, context)
+    }
+
+    /// The cell that a method gets. After one that has rebound its variable and returned the new
+    /// value, as `Append` does, a chain goes on with that variable.
+    fn invocant(&mut self, expression: &Expression) -> Result<Scalar> {
+        Ok(match &expression.kind {
+            Kind::Scalar(_) => self.cell(expression)?,
             Kind::Element(subscript) => {
                 let (collection, key) = self.element(subscript)?;
                 collection.existing(&key).unwrap_or_default()
             }
-            _ => Scalar::new(self.scalar(invocant)?),
-        };
+            Kind::Method { invocant, method, arguments } => {
+                let site = &expression.site;
+                let variable = check_stack().and_then(|()| self.invocant(invocant));
+                let variable = variable.map_err(|unwind| unwind.at(&site.place))?;
+                let before = variable.get();
+                let result =
+                    self.call_on(variable.clone(), method, arguments, site, Context::Scalar);
+                let result = result.map_err(|unwind| unwind.at(&site.place))?.last();
+                let now = variable.get().address();
+                let is_rebound =
+                    now.is_some() && now != before.address() && now == result.address();
+                if is_rebound { variable } else { Scalar::new(result) }
+            }
+            _ => Scalar::new(self.scalar(expression)?),
+        })
+    }
+
+    fn call_on(
+        &mut self,
+        object: Scalar,
+        method: &Expression,
+        arguments: &[Expression],
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
         let arguments = self.call_arguments(vec![object], arguments)?;
         let code = match self.scalar(method)? {
             Value::CodeRef(code) => Some(code),

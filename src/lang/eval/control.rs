@@ -167,13 +167,13 @@ impl Evaluator<'_> {
         body: &Expression,
         context: Context,
     ) -> Result<Values> {
-        let is_simple = match &repetition.kind {
-            LoopKind::While { slots, .. } => slots.is_empty(),
-            kind => matches!(kind, LoopKind::Foreach { .. }),
+        let block = match (&body.kind, &repetition.kind) {
+            _ if repetition.step.is_some() => None,
+            (Kind::Block(block), LoopKind::Foreach { .. }) => Some(block),
+            (Kind::Block(block), LoopKind::While { slots, .. }) if slots.is_empty() => Some(block),
+            _ => None,
         };
-        let (Kind::Block(block), true, None) = (&body.kind, is_simple, &repetition.step) else {
-            return self.evaluate(body, context);
-        };
+        let Some(block) = block else { return self.evaluate(body, context) };
         let (outcome, last_match) =
             self.scoped(|this| (this.sequence(&block.statements, context), this.last_match()));
         self.interpreter.evaluation.last_match = last_match;

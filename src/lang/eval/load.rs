@@ -26,9 +26,9 @@ pub(super) struct Log {
 }
 
 impl Interpreter {
-    /// Where `require`, `use` and `do` have looked since the last call. The first starts the log.
+    /// Where `require`, `use` and `do` have looked since the last call.
     pub fn take_loaded_files(&mut self) -> Vec<PathBuf> {
-        std::mem::take(&mut self.evaluation.load_log.get_or_insert_default().paths)
+        std::mem::take(&mut self.evaluation.load_log.paths)
     }
 
     pub(in crate::lang) fn run_source(
@@ -93,14 +93,13 @@ impl Interpreter {
     }
 
     fn require(&mut self, file: &Text) -> Result<Value> {
-        let start = self.evaluation.load_log.as_ref().map_or(0, |log| log.paths.len());
+        let start = self.evaluation.load_log.paths.len();
         let outcome = self.load_once(file);
-        if let Some(Log { paths, required }) = &mut self.evaluation.load_log {
-            if paths.len() > start {
-                required.insert(file.clone(), paths[start..].iter().cloned().collect());
-            } else {
-                paths.extend(required.get(file).into_iter().flatten().cloned());
-            }
+        let Log { paths, required } = &mut self.evaluation.load_log;
+        if paths.len() > start {
+            required.insert(file.clone(), paths[start..].iter().cloned().collect());
+        } else {
+            paths.extend(required.get(file).into_iter().flatten().cloned());
         }
         outcome
     }
@@ -167,9 +166,7 @@ impl Interpreter {
         };
         let (bytes, path) = paths.into_iter().find_map(|path| {
             crate::sightings::note_file(&path);
-            if let Some(log) = &mut self.evaluation.load_log {
-                log.paths.extend(std::path::absolute(&path));
-            }
+            self.evaluation.load_log.paths.extend(std::path::absolute(&path));
             Some((self.check_os(std::fs::read(&path))?, path))
         })?;
         self.special.include.hash().set(file.clone(), Text::from(path.as_os_str()));

@@ -38,7 +38,7 @@ pub(super) struct State {
     pub callers: Vec<Caller>,
     recursion: Recursion,
     load_depth: usize,
-    load_log: Option<load::Log>,
+    load_log: load::Log,
     evaluated_texts: usize,
     /// The cells that keep the positions of matches on constants, by their text and offset.
     constant_subjects: HashMap<(Text, usize), Scalar>,

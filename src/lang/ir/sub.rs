@@ -81,7 +81,7 @@ pub enum Mention {
     Method(Rc<str>),
     /// A method whose arguments are not all spelled out.
     OpenCall(Rc<str>),
-    /// A key that is not spelled out, in a hash behind a reference.
+    /// A key that is not spelled out, in a hash that came as an argument.
     AnyKey,
     Text(Text),
     /// Whatever the strings that it can reach are names of, for code in this package.

@@ -1,4 +1,4 @@
-//! Notes, for a sub's fingerprint, where it may reach globals that it does not name.
+//! Notes, for a sub's fingerprint, where it may reach globals and keys that it does not name.
 //!
 //! Most dereferences follow real references, which a fingerprint follows too. To take each for a
 //! symbolic one would rebuild targets whenever anything in their script changed.
@@ -28,10 +28,40 @@ impl Lowerer<'_> {
         }
     }
 
-    /// Remembers the variables of a sub that are given text which is put together as it runs.
+    /// Remembers the variables of a sub that are given its arguments, or text which is put
+    /// together as it runs.
     pub(super) fn note_assignment(&mut self, target: &Expression, value: &Expression) {
         if self.scopes.is_in_sub() && self.is_built_text(value) {
             self.built_texts.extend(identity(target));
+        }
+        if self.scopes.is_in_sub() && self.may_be_argument(value) {
+            self.note_parameters(target);
+        }
+    }
+
+    fn note_parameters(&mut self, target: &Expression) {
+        match &target.kind {
+            Kind::List(items) => items.iter().for_each(|item| self.note_parameters(item)),
+            Kind::Local(inner) => self.note_parameters(inner),
+            _ => identity(target).into_iter().for_each(|it| self.scopes.add_parameter(it)),
+        }
+    }
+
+    /// An argument is the one thing that a sub can read and a fingerprint can't reach.
+    pub(super) fn may_be_argument(&self, expression: &Expression) -> bool {
+        let is_arguments =
+            |array: &Variable| matches!(array, Variable::Global(it) if it.name() == "_");
+        match &expression.kind {
+            Kind::Array(array) | Kind::OnArray(_, array, _) => is_arguments(array),
+            Kind::Element(it) | Kind::Slice(it) => match (&it.container, &it.keys.kind) {
+                (Variable::Dereference(hash), Kind::Constant(key)) => {
+                    *key.to_bytes() == *b"ENV" && self.may_be_argument(hash)
+                }
+                (array, _) => is_arguments(array),
+            },
+            Kind::Method { invocant, .. } => self.may_be_argument(invocant),
+            Kind::List(items) => items.iter().any(|item| self.may_be_argument(item)),
+            _ => identity(expression).is_some_and(|it| self.scopes.is_parameter(it)),
         }
     }
 

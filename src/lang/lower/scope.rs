@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use super::Surroundings;
 use crate::lang::ir::{
@@ -18,6 +18,8 @@ struct Unit {
     /// By their outer slots.
     captures: BTreeMap<Slot, Capture>,
     mentions: Vec<Mention>,
+    /// The variables that have been given an argument, by slot or by their glob's address.
+    parameters: HashSet<usize>,
 }
 
 impl Unit {
@@ -119,14 +121,25 @@ impl Scopes {
         let Binding::Lexical(mut slot) = *binding else {
             return Some(binding.clone());
         };
+        let is_parameter =
+            self.outer_units.get(owner).is_some_and(|it| it.parameters.contains(&slot));
         for unit in self.outer_units.iter_mut().chain([&mut self.unit]).skip(owner + 1) {
             if !unit.captures.contains_key(&slot) {
                 let capture = Capture { sigil: name.0, outer: slot, inner: unit.add_slot(None) };
                 unit.captures.insert(slot, capture);
             }
             slot = unit.captures[&slot].inner;
+            unit.parameters.extend(is_parameter.then_some(slot));
         }
         Some(Binding::Lexical(slot))
+    }
+
+    pub fn add_parameter(&mut self, variable: usize) {
+        self.unit.parameters.insert(variable);
+    }
+
+    pub fn is_parameter(&self, variable: usize) -> bool {
+        self.unit.parameters.contains(&variable)
     }
 
     pub fn names(&self) -> Vec<Name> {

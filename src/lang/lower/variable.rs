@@ -89,7 +89,7 @@ impl Lowerer<'_> {
             Variable::Global(glob) => {
                 self.scopes.mention(|| Mention::Variable(sigil, glob.clone()))
             }
-            Variable::Dereference(_) if sigil == Sigil::Hash => {
+            Variable::Dereference(hash) if sigil == Sigil::Hash && self.may_be_argument(hash) => {
                 self.scopes.mention(|| Mention::AnyKey)
             }
             _ => {}
