@@ -11,6 +11,9 @@ const C_SUFFIXES: &[&str] = &[".c", ".S"];
 const CXX_SUFFIXES: &[&str] = &[".C", ".cc", ".cpp", ".cxx", ".c++"];
 const HEADER_SUFFIXES: &[&str] =
     &[".h", ".hh", ".hpp", ".hxx", ".def", ".inc", ".inl", ".ipp", ".tpp"];
+/// Words that mark a file or a directory as another system's.
+const OTHER_SYSTEMS: &[&str] =
+    &["darwin", "freebsd", "macos", "netbsd", "openbsd", "osx", "win32", "win64"];
 /// Files by which other tools' build directories are known.
 const BUILD_MARKS: &[&str] = &["CMakeCache.txt", "CACHEDIR.TAG", "meson-info"];
 
@@ -30,6 +33,20 @@ impl Code {
         has_suffix(&self.path, CXX_SUFFIXES)
     }
 
+    pub fn is_for_other_system(&self) -> bool {
+        let has_word = |word: &str| {
+            let mut parts = self.path.split(|byte| b"/_-.".contains(byte));
+            parts.any(|part| part.eq_ignore_ascii_case(word.as_bytes()))
+        };
+        let needs_windows = self.includes.iter().any(|(name, _)| name == "windows.h");
+        OTHER_SYSTEMS.iter().any(|word| has_word(word))
+            || (needs_windows && (has_word("win") || has_word("windows")))
+    }
+
+    pub fn is_test(&self) -> bool {
+        self.has_main && self.path.contains_str("test")
+    }
+
     pub fn is_source(&self) -> bool {
         self.is_cxx() || has_suffix(&self.path, C_SUFFIXES)
     }
@@ -47,8 +64,11 @@ fn relative_name(entry: &DirEntry) -> &[u8] {
 fn is_foreign(directory: &DirEntry, git_ignores: &[u8]) -> bool {
     let whole = relative_name(directory);
     let name = path::split(whole).1;
-    let is_ignored_by = |line: &[u8]| {
-        let pattern = line.trim().trim_end_with(|letter| letter == '/');
+    let matches = |line: &&[u8]| {
+        let pattern = line
+            .trim()
+            .trim_start_with(|letter| letter == '!')
+            .trim_end_with(|letter| letter == '/');
         match pattern.strip_prefix(b"/") {
             Some(anchored) => matches_glob(anchored, whole),
             None => matches_glob(pattern, if pattern.contains(&b'/') { whole } else { name }),
@@ -57,7 +77,7 @@ fn is_foreign(directory: &DirEntry, git_ignores: &[u8]) -> bool {
     // A list that ignores everything goes on to make exceptions.
     let mut lines = git_ignores.lines().filter(|line| line.iter().any(u8::is_ascii_alphabetic));
     name == b"node_modules"
-        || lines.any(is_ignored_by)
+        || lines.rfind(matches).is_some_and(|line| !line.starts_with(b"!"))
         || BUILD_MARKS.iter().any(|mark| directory.path().join(mark).exists())
 }
 
@@ -81,6 +101,7 @@ pub fn read_all() -> Result<Vec<Code>, Error> {
             code.push(Code { path: name.into(), includes: includes.collect(), has_main });
         }
     }
+    code.retain(|file| !file.is_for_other_system());
     Ok(code)
 }
 
@@ -129,6 +150,10 @@ fn without_comments_and_strings(mut text: &[u8]) -> Vec<u8> {
             [] => return code,
             [b'/', b'/', ..] => text.find("\n").unwrap_or(text.len()),
             [b'/', b'*', ..] => text[2..].find("*/").map_or(text.len(), |at| at + "/**/".len()),
+            [b'R', b'"', rest @ ..] if let Some((mark, _)) = rest.split_once_str("(") => {
+                let closing = [b")", mark, b"\""].concat();
+                text.find(&closing).map_or(1, |at| at + closing.len())
+            }
             [quote @ (b'"' | b'\''), ..] => {
                 let mut end = 1;
                 while text.get(end).is_some_and(|byte| byte != quote && *byte != b'\n') {

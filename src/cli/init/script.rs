@@ -94,6 +94,14 @@ fn program_name(main: &[u8], project: &[u8], taken: &[Vec<u8>]) -> Vec<u8> {
     [name.to_vec(), beside.to_vec()].into_iter().chain(numbered).find(is_free).unwrap_or_default()
 }
 
+/// An archive that is here already may be somebody else's work.
+fn library_name(project: &[u8]) -> Vec<u8> {
+    let stem = project.strip_prefix(b"lib").unwrap_or(project);
+    let endings = [String::new()].into_iter().chain((2..).map(|number| format!("-{number}")));
+    let mut names = endings.map(|ending| [b"lib", stem, ending.as_bytes(), b".a"].concat());
+    names.find(|name| !path::as_path(name).exists()).unwrap_or_default()
+}
+
 fn is_under(file: &[u8], directory: &[u8]) -> bool {
     directory == b"." || file.strip_prefix(directory).is_some_and(|rest| rest.starts_with(b"/"))
 }
@@ -172,8 +180,11 @@ fn input(file: &Code, beside: &[&Code]) -> Vec<u8> {
 }
 
 pub fn compose(code: &[Code], project: &[u8]) -> Option<Vec<u8>> {
+    // A test includes a source to reach its static functions, and a program still needs it.
+    let has_program = code.iter().any(|file| file.has_main && !file.is_test());
+    let includers = code.iter().filter(|file| !(has_program && file.is_test()));
     let included: BTreeSet<&[u8]> =
-        code.iter().flat_map(|file| &file.includes).map(|(name, _)| path::split(name).1).collect();
+        includers.flat_map(|file| &file.includes).map(|(name, _)| path::split(name).1).collect();
     let is_compiled =
         |file: &&Code| file.is_source() && !included.contains(path::split(&file.path).1);
     let (mains, mut shared): (Vec<&Code>, Vec<&Code>) =
@@ -188,7 +199,7 @@ pub fn compose(code: &[Code], project: &[u8]) -> Option<Vec<u8>> {
     }
 
     let (mut script, mut products) = (environment(code), Vec::new());
-    let library = [b"lib", project.strip_prefix(b"lib").unwrap_or(project), b".a"].concat();
+    let library = library_name(project);
     let libraries = Vec::from_iter((!shared.is_empty()).then(|| quote(&library)));
     if !shared.is_empty() {
         script.extend(statement(
