@@ -168,6 +168,10 @@ impl Build<'_> {
                 }
                 discovery.computing.extend(brief.flags.are_incomplete.then_some(source));
             }
+            if !self.graph.repositories.is_empty() && self.inventory.is_none() {
+                let outdated = self.outdated_counterparts(&discovery.inputs)?;
+                self.follow(discovery, search, None, &outdated)?;
+            }
         }
         for &input in listed {
             if let Some(scanner) =

@@ -42,10 +42,14 @@ impl Build<'_> {
         }
         let settings = plan.brief.settings_digest;
         let path_length = if self.is_serial() { 0 } else { self.tasks[plan.task].path_length };
+        let rule = plan.rule;
         let order = Order { plans: vec![plan], is_probe: false, path_length, claims };
         match &recipe.action.batch_key {
             Some(key) => {
-                self.queue.add_to_batch((key.clone(), recipe.environment, settings), order)
+                let steps = recipe.action.steps.iter();
+                let directories = steps.map(|step| self.directory_for(step, rule)).collect();
+                self.queue
+                    .add_to_batch((key.clone(), recipe.environment, settings, directories), order)
             }
             None => self.queue.add(order),
         }

@@ -144,6 +144,9 @@ impl Build<'_> {
         if self.graph.nodes.is_marked(target, Mark::AlwaysBuild) {
             return stale(Cause::AlwaysBuilt);
         }
+        if let Some(file) = self.lost_side_effect(target) {
+            return stale(Cause::Sibling(self.path(file).to_owned()));
+        }
         let Some((entry, stored)) = entry.and_then(|entry| Some((entry, entry.build?))) else {
             return stale(Cause::NeverFinished);
         };
@@ -190,6 +193,16 @@ impl Build<'_> {
             self.stat(self.actual_place(source)).is_ok_and(|source| source.is_same_file(&stat))
         });
         if is_link { Ok((place, Verdict::Adopted)) } else { stale(Cause::Edited) }
+    }
+
+    /// A file that a target wrote on the side, that some product has read, and that is gone.
+    fn lost_side_effect(&mut self, target: NodeId) -> Option<NodeId> {
+        let files = self.graph.notes.get(&target)?.side_effects.clone();
+        files.into_iter().find(|&file| {
+            let name = self.known_name(file);
+            name.is_some_and(|name| self.state.loaded.record.facts(name).is_some())
+                && self.stat(file).is_err()
+        })
     }
 
     /// A record that doesn't tell a rule's targets apart has one fingerprint for them all.

@@ -1,6 +1,7 @@
 //! Listing and removing products. Neither builds anything.
 
 use bstr::ByteSlice;
+use foldhash::HashSet;
 
 use super::prepare::Purpose;
 use super::{Build, Ending, Event, Failure, Output};
@@ -54,6 +55,7 @@ impl Build<'_> {
 
     pub fn remove_products(&mut self, goals: &[Goal]) -> Ending {
         self.options.keeps_going = true;
+        self.spare_sources();
         let ending = self.for_each_product(goals, |build, target, rule| {
             let side_effects = build.graph.notes.get(&target).map(|it| it.side_effects.clone());
             let by_products = side_effects.into_iter().flatten().chain(build.depfile_of(rule)?);
@@ -73,7 +75,9 @@ impl Build<'_> {
                 aliases.iter().map(|name| nodes.lookup(nodes.top(), name)).collect();
             let is_covered = |&owner: &NodeId| {
                 let is_inside = members.iter().any(|&member| nodes.is_under(owner, member));
-                nodes.rule(owner).is_none() && (is_inside || aliases.contains(&owner))
+                let is_alias = self.graph.aliases.contains_key(nodes.path(owner));
+                nodes.rule(owner).is_none()
+                    && ((is_inside && !is_alias) || aliases.contains(&owner))
             };
             let mut owners: Vec<NodeId> =
                 self.graph.notes.keys().copied().filter(is_covered).collect();
@@ -85,6 +89,22 @@ impl Build<'_> {
             }
         }
         ending
+    }
+
+    /// `Clean` may name a directory that also holds scripts, or the sources of rules.
+    fn spare_sources(&mut self) {
+        let graph = &mut *self.graph;
+        let scripts = graph.script_files.iter().map(|script| script.file);
+        let sources = graph.rules.iter().flat_map(|(_, rule)| rule.sources.clone());
+        let extras: HashSet<NodeId> =
+            graph.notes.values().flat_map(|notes| notes.cleaned_with.clone()).collect();
+        for file in scripts.chain(sources).filter(|_| !extras.is_empty()).collect::<Vec<_>>() {
+            let file = graph.source_of(file);
+            let is_made = graph.nodes.rule(file).is_some() || graph.is_side_effect(file);
+            if !is_made && !extras.contains(&file) {
+                graph.nodes.mark(file, Mark::NoClean);
+            }
+        }
     }
 
     fn for_each_product(

@@ -23,7 +23,9 @@ impl Build<'_> {
             return Ok(None);
         }
         let node = self.graph.nodes.step(parent, file);
-        let is_found = self.graph.is_derivable(node) || self.locate(node)?.is_some();
+        let is_found = self.graph.is_derivable(node)
+            || self.graph.is_side_effect(node)
+            || self.locate(node)?.is_some();
         Ok(is_found.then_some(node))
     }
 
@@ -54,6 +56,10 @@ impl Build<'_> {
             return Ok(Some(place));
         }
         let source = self.graph.source_of(node);
+        if source != node && self.graph.is_side_effect(node) {
+            self.progress[node].place = self.is_file(node).then(|| Place::at(node));
+            return Ok(self.progress[node].place);
+        }
         if let Some(place) = self.pretended_mirror(node, source) {
             return Ok(Some(place));
         }

@@ -32,7 +32,7 @@ pub enum Resource {
 }
 
 /// Rules go into one batch only if one command serves them all.
-pub type BatchKey = (BString, EnvironmentId, crate::store::Digest);
+pub type BatchKey = (BString, EnvironmentId, crate::store::Digest, Vec<NodeId>);
 
 /// An order that is with the workers.
 pub struct Running {

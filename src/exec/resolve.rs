@@ -5,6 +5,7 @@
 
 use smallvec::SmallVec;
 
+use super::discover::Input;
 use super::search::{Route, SearchId};
 use super::task::Place;
 use super::{Build, Failure};
@@ -184,6 +185,34 @@ impl Build<'_> {
         Some(nodes.lookup(nodes.top(), path::as_bytes(&file)))
     }
 
+    /// A repository's other versions of the headers that were made here, where it also supplies
+    /// a file that may include them.
+    pub(super) fn outdated_counterparts(
+        &mut self,
+        inputs: &[Input],
+    ) -> Result<Vec<NodeId>, Failure> {
+        let mut outdated = Vec::new();
+        for header in inputs.iter().filter(|input| input.via.is_some()).map(|input| input.node) {
+            if !self.graph.is_derivable(header) {
+                continue;
+            }
+            for theirs in self.graph.counterparts(header) {
+                let repository = self.graph.repository_of(theirs);
+                let is_supplied = |input: &Input| {
+                    let place = self.progress.get(input.node).and_then(|it| it.place);
+                    place.is_some_and(|place| self.graph.repository_of(place.named) == repository)
+                };
+                if inputs.iter().any(is_supplied)
+                    && self.is_file(theirs)
+                    && self.facts(theirs, false)?.digest != self.content(header)?.digest
+                {
+                    outdated.push(theirs);
+                }
+            }
+        }
+        Ok(outdated)
+    }
+
     /// The compiler looks beside a repository's file first, even where this tree has a header of
     /// that name. Gives that neighbour, if it differs from the header that the name means here.
     fn neighbour_in_repository(
@@ -197,7 +226,9 @@ impl Build<'_> {
         {
             return Ok(None);
         }
-        let Some(ours) = self.find(self.graph.nodes.directory_of(node), name)? else {
+        let ours = self.find(self.graph.nodes.directory_of(node), name)?;
+        // A product can't be compared until it is made; see `outdated_counterparts`.
+        let Some(ours) = ours.filter(|&ours| !self.graph.is_derivable(ours)) else {
             return Ok(None);
         };
         let ours = self.progress.slot(ours).place.map_or(ours, |place| place.actual);

@@ -43,8 +43,9 @@ impl Closures {
 enum Obstacle {
     /// It reaches a product that isn't made yet, or a file that the long way must report.
     Unready,
-    /// It reaches a loop of includes, a header that only the compiler finds, or one of several
-    /// products of a command, which may yet run for the sake of another.
+    /// It reaches a loop of includes, a header that only the compiler finds, a product that a
+    /// repository may have too, or one of several products of a command, which may yet run for
+    /// the sake of another.
     Irregular,
 }
 
@@ -131,7 +132,8 @@ impl Build<'_> {
     fn need_at_once(&mut self, task: TaskId, node: NodeId, need: Need) -> Result<(), Obstacle> {
         let original = self.graph.source_of(node);
         let rule = self.graph.rule_of(node).or(self.graph.rule_of(original));
-        if rule.is_some_and(|rule| rule.targets.len() > 1) {
+        let may_have_counterpart = need == Need::Required && !self.graph.repositories.is_empty();
+        if rule.is_some_and(|rule| rule.targets.len() > 1 || may_have_counterpart) {
             return Err(Obstacle::Irregular);
         }
         let is_source = rule.is_none();

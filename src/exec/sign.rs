@@ -47,8 +47,7 @@ impl Build<'_> {
             None => match (self.facts(place, false), self.stat(place)) {
                 (Ok(facts), _) => facts.digest,
                 (Err(_), _)
-                    if self.graph.nodes.rule(node).is_some()
-                        || self.graph.writers.contains_key(&node) =>
+                    if self.graph.nodes.rule(node).is_some() || self.graph.is_side_effect(node) =>
                 {
                     Digest::default()
                 }

@@ -134,6 +134,10 @@ impl Graph {
         self.nodes.rule(node).map(|rule| &self.rules[rule])
     }
 
+    pub fn is_side_effect(&self, file: NodeId) -> bool {
+        !self.writers.is_empty() && self.writers.contains_key(&file)
+    }
+
     /// The targets that write `file` as a side effect.
     pub fn writers_of(&self, file: NodeId) -> impl Iterator<Item = NodeId> + use<'_> {
         self.writers.get(&file).into_iter().flatten().copied()
@@ -184,9 +188,16 @@ impl Graph {
         let mut opened = Vec::new();
         let mut pending = vec![goal];
         while let Some(goal) = pending.pop() {
+            let is_product = self.nodes.rule(goal.node).is_some();
             match self.aliases.get(&goal.name) {
+                // An alias belongs to the top, and hides no product of its name.
+                Some(_) if is_product && *self.nodes.path(goal.node) != goal.name => {
+                    nodes.push(goal.node)
+                }
                 Some(members) if !opened.contains(&goal.name) => {
                     opened.push(goal.name.clone());
+                    let is_member = members.iter().any(|member| member.node == goal.node);
+                    pending.extend((is_product && !is_member).then_some(goal));
                     pending.extend(members.iter().rev());
                 }
                 // Inside itself, an alias means the file or directory of that name.
