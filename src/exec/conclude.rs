@@ -110,7 +110,9 @@ impl Build<'_> {
                 let mut loaded = self.unlisted(plan, &made.loaded_files);
                 // An action may load its own scratch file. If a person saved it instead, the next
                 // run will find it untouched.
-                if loaded.extract_if(.., |it| self.is_fresh(it, made.started_at)).count() > 0 {
+                if loaded.extract_if(.., |it| self.is_written_after(it, made.started_at)).count()
+                    > 0
+                {
                     disturbance = disturbance.max(Disturbance::Touched);
                 }
                 names.get_or_insert_default().extend(loaded);
@@ -161,19 +163,9 @@ impl Build<'_> {
         names
     }
 
-    /// Whether a file with no rule was written after a job of this run had started.
-    fn is_fresh(&mut self, name: &[u8], started_at: i64) -> bool {
-        /// Files are stamped by a clock that may be this far behind.
-        const LONGEST_TICK: i64 = 12_000_000;
-        let since = self.state.began_at.max(started_at - LONGEST_TICK);
-        let node = self.graph.nodes.lookup(self.graph.nodes.top(), name);
-        self.graph.source_of(node) == node
-            && !self.graph.is_derivable(node)
-            && self
-                .state
-                .disk
-                .stat(name)
-                .is_ok_and(|stat| stat.identity.modified > since && stat.identity.changed > since)
+    fn is_written_after(&self, file: &[u8], time: i64) -> bool {
+        let identity = self.state.disk.stat(file).map(|stat| stat.identity);
+        identity.is_ok_and(|it| it.modified > time && it.changed > time)
     }
 
     /// Replaces the inputs that the last run of a command named by those that this one did.
@@ -194,11 +186,8 @@ impl Build<'_> {
         for node in self.learned_inputs(&plan.learned, &excluded)? {
             plan.inputs.push(Input { node, via: None, origin: Origin::Learned });
             // Nobody watched a file that is new to the list; its time must speak for it.
-            let stat = self.state.disk.stat(self.path(self.actual_place(node)));
             if !watched.contains(&node)
-                && stat.is_ok_and(|stat| {
-                    stat.identity.modified > started_at && stat.identity.changed > started_at
-                })
+                && self.is_written_after(self.path(self.actual_place(node)), started_at)
             {
                 disturbance = Disturbance::Touched;
             }

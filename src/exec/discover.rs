@@ -168,9 +168,9 @@ impl Build<'_> {
                 }
                 discovery.computing.extend(brief.flags.are_incomplete.then_some(source));
             }
-            if !self.graph.repositories.is_empty() && self.inventory.is_none() {
-                let outdated = self.outdated_counterparts(&discovery.inputs)?;
-                self.follow(discovery, search, None, &outdated)?;
+            if !self.searches.neighbours.is_empty() && self.inventory.is_none() {
+                let neighbours = self.neighbours_of_products(&discovery.inputs)?;
+                self.follow(discovery, search, None, &neighbours)?;
             }
         }
         for &input in listed {

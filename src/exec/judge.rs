@@ -195,13 +195,14 @@ impl Build<'_> {
         if is_link { Ok((place, Verdict::Adopted)) } else { stale(Cause::Edited) }
     }
 
-    /// A file that a target wrote on the side, that some product has read, and that is gone.
+    /// A file that a target wrote on the side, that is gone, and that some rule can't do without.
     fn lost_side_effect(&mut self, target: NodeId) -> Option<NodeId> {
         let files = self.graph.notes.get(&target)?.side_effects.clone();
         files.into_iter().find(|&file| {
             let name = self.known_name(file);
             name.is_some_and(|name| self.state.loaded.record.facts(name).is_some())
                 && self.stat(file).is_err()
+                && self.graph.rules.iter().any(|(_, rule)| rule.sources.contains(&file))
         })
     }
 

@@ -75,7 +75,8 @@ impl Build<'_> {
                 aliases.iter().map(|name| nodes.lookup(nodes.top(), name)).collect();
             let is_covered = |&owner: &NodeId| {
                 let is_inside = members.iter().any(|&member| nodes.is_under(owner, member));
-                let is_alias = self.graph.aliases.contains_key(nodes.path(owner));
+                let is_alias = self.graph.aliases.contains_key(nodes.path(owner))
+                    && !nodes.holds_target(owner);
                 nodes.rule(owner).is_none()
                     && ((is_inside && !is_alias) || aliases.contains(&owner))
             };

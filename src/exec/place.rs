@@ -23,9 +23,7 @@ impl Build<'_> {
             return Ok(None);
         }
         let node = self.graph.nodes.step(parent, file);
-        let is_found = self.graph.is_derivable(node)
-            || self.graph.is_side_effect(node)
-            || self.locate(node)?.is_some();
+        let is_found = self.graph.is_derivable(node) || self.locate(node)?.is_some();
         Ok(is_found.then_some(node))
     }
 
@@ -56,10 +54,6 @@ impl Build<'_> {
             return Ok(Some(place));
         }
         let source = self.graph.source_of(node);
-        if source != node && self.graph.is_side_effect(node) {
-            self.progress[node].place = self.is_file(node).then(|| Place::at(node));
-            return Ok(self.progress[node].place);
-        }
         if let Some(place) = self.pretended_mirror(node, source) {
             return Ok(Some(place));
         }
@@ -156,6 +150,9 @@ impl Build<'_> {
     fn mirror(&mut self, node: NodeId, original: Option<NodeId>) -> Result<Option<Place>, Failure> {
         let present = self.stat(node).ok().filter(|stat| !stat.is_directory());
         let Some(original) = original else {
+            if present.is_some() && self.graph.is_side_effect(node) {
+                return Ok(Some(Place::at(node)));
+            }
             if present.is_some() && !self.options.is_dry_run {
                 // A source that can't be reached may not be gone.
                 self.refusal_of(node).map_or(Ok(()), Err)?;

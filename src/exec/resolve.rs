@@ -185,32 +185,21 @@ impl Build<'_> {
         Some(nodes.lookup(nodes.top(), path::as_bytes(&file)))
     }
 
-    /// A repository's other versions of the headers that were made here, where it also supplies
-    /// a file that may include them.
-    pub(super) fn outdated_counterparts(
+    /// Like [`Self::neighbour_in_repository`], for the products among `inputs`, once they are made.
+    pub(super) fn neighbours_of_products(
         &mut self,
         inputs: &[Input],
     ) -> Result<Vec<NodeId>, Failure> {
-        let mut outdated = Vec::new();
-        for header in inputs.iter().filter(|input| input.via.is_some()).map(|input| input.node) {
-            if !self.graph.is_derivable(header) {
-                continue;
-            }
-            for theirs in self.graph.counterparts(header) {
-                let repository = self.graph.repository_of(theirs);
-                let is_supplied = |input: &Input| {
-                    let place = self.progress.get(input.node).and_then(|it| it.place);
-                    place.is_some_and(|place| self.graph.repository_of(place.named) == repository)
-                };
-                if inputs.iter().any(is_supplied)
-                    && self.is_file(theirs)
-                    && self.facts(theirs, false)?.digest != self.content(header)?.digest
-                {
-                    outdated.push(theirs);
-                }
+        let pairs = inputs.iter().filter_map(|input| self.searches.neighbours.get(&input.node));
+        let mut differing = Vec::new();
+        for (ours, theirs) in pairs.flatten().copied().collect::<Vec<_>>() {
+            if inputs.iter().any(|input| input.node == ours)
+                && self.facts(theirs, false)?.digest != self.content(ours)?.digest
+            {
+                differing.push(theirs);
             }
         }
-        Ok(outdated)
+        Ok(differing)
     }
 
     /// The compiler looks beside a repository's file first, even where this tree has a header of
@@ -226,13 +215,17 @@ impl Build<'_> {
         {
             return Ok(None);
         }
-        let ours = self.find(self.graph.nodes.directory_of(node), name)?;
-        // A product can't be compared until it is made; see `outdated_counterparts`.
-        let Some(ours) = ours.filter(|&ours| !self.graph.is_derivable(ours)) else {
+        let Some(ours) = self.find(self.graph.nodes.directory_of(node), name)? else {
             return Ok(None);
         };
-        let ours = self.progress.slot(ours).place.map_or(ours, |place| place.actual);
         let theirs = self.graph.nodes.lookup(self.graph.nodes.directory_of(place), name);
+        if self.graph.is_derivable(ours) {
+            if self.is_file(theirs) {
+                self.searches.neighbours.entry(node).or_default().insert((ours, theirs));
+            }
+            return Ok(None);
+        }
+        let ours = self.progress.slot(ours).place.map_or(ours, |place| place.actual);
         let differs = ours != theirs
             && self.is_file(ours)
             && self.is_file(theirs)

@@ -2,6 +2,7 @@
 //!
 //! What each file names is kept, so sources that share headers share the work.
 
+use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use foldhash::HashMap;
@@ -60,6 +61,8 @@ struct Trail {
 
 #[derive(Default)]
 pub struct Searches {
+    /// For a repository's file, each product that it includes, with the one that lies beside it.
+    pub neighbours: HashMap<NodeId, BTreeSet<(NodeId, NodeId)>>,
     searches: Table<SearchId, Search>,
     by_route: HashMap<Rc<Route>, SearchId>,
     trails: Table<NodeId, Trail>,

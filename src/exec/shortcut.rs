@@ -132,8 +132,7 @@ impl Build<'_> {
     fn need_at_once(&mut self, task: TaskId, node: NodeId, need: Need) -> Result<(), Obstacle> {
         let original = self.graph.source_of(node);
         let rule = self.graph.rule_of(node).or(self.graph.rule_of(original));
-        let may_have_counterpart = need == Need::Required && !self.graph.repositories.is_empty();
-        if rule.is_some_and(|rule| rule.targets.len() > 1 || may_have_counterpart) {
+        if rule.is_some_and(|rule| rule.targets.len() > 1) {
             return Err(Obstacle::Irregular);
         }
         let is_source = rule.is_none();
@@ -193,7 +192,11 @@ impl Build<'_> {
     fn enter(&mut self, task: TaskId, search: SearchId, node: NodeId) -> Result<Edges, Obstacle> {
         self.need_at_once(task, node, Need::Required)?;
         let edges = self.edges(task, search, node).map_err(|_| Obstacle::Unready)?;
-        if edges.are_all_signed() { Ok(edges) } else { Err(Obstacle::Irregular) }
+        if edges.are_all_signed() && !self.searches.neighbours.contains_key(&node) {
+            Ok(edges)
+        } else {
+            Err(Obstacle::Irregular)
+        }
     }
 
     fn digest_closure(&mut self, search: SearchId, node: NodeId, edges: Edges) -> Option<Closure> {

@@ -20,7 +20,6 @@ pub struct Preload {
     disk: Arc<dyn Disk>,
     file: BString,
     rereads: bool,
-    began_at: i64,
     record_identity: Option<Identity>,
     loaded: mpsc::Receiver<(Loaded, Arc<Survey>)>,
 }
@@ -51,7 +50,7 @@ impl Preload {
                 }
             });
         }
-        Self { disk, file, rereads, began_at: disk::precise_clock(), record_identity, loaded }
+        Self { disk, file, rereads, record_identity, loaded }
     }
 
     pub fn disk(&self) -> Arc<dyn Disk> {
@@ -60,14 +59,14 @@ impl Preload {
 
     /// Call this once the tree is locked. `files_may_have_changed` discards what was seen so far.
     pub fn finish(self, files_may_have_changed: bool) -> State {
-        let Self { disk, file, rereads, began_at, .. } = self;
+        let Self { disk, file, rereads, .. } = self;
         let (loaded, survey) = match self.loaded.recv() {
             Ok((_, survey))
                 if files_may_have_changed
                     || record_identity(&*disk, &file) != self.record_identity =>
             {
                 survey.abandon();
-                return Self { began_at, ..Self::start(disk, file, rereads) }.finish(false);
+                return Self::start(disk, file, rereads).finish(false);
             }
             Ok(preloaded) => preloaded,
             Err(_) => load(&disk, &file, rereads),
@@ -79,7 +78,6 @@ impl Preload {
             survey,
             journal,
             rereads,
-            began_at,
             repositories: Vec::new(),
             consigns: IndexMap::default(),
             has_warned: false,
@@ -93,8 +91,6 @@ pub struct State {
     pub(super) survey: Arc<Survey>,
     pub(super) journal: Arc<Journal>,
     pub(super) rereads: bool,
-    /// When this run began, in nanoseconds.
-    pub(super) began_at: i64,
     /// The record of each repository, by its root.
     pub(super) repositories: Vec<(NodeId, Loaded)>,
     consigns: IndexMap<NodeId, Consign, RandomState>,

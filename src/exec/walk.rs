@@ -324,10 +324,6 @@ impl Build<'_> {
             self.finish(node, Status::Current);
             return Ok(self.progress[node].status == Status::Current);
         }
-        // A search has counted on a side effect that is yet to be written, or never is.
-        if self.graph.is_side_effect(node) && !self.tasks[id].listed.contains(&node) {
-            return Ok(false);
-        }
         match self.refusal_of(node) {
             Some(failure) => self.report(&failure),
             None => self.observer.notice(Event::Unknown { path: self.graph.nodes.path(node) }),

@@ -188,16 +188,14 @@ impl Graph {
         let mut opened = Vec::new();
         let mut pending = vec![goal];
         while let Some(goal) = pending.pop() {
-            let is_product = self.nodes.rule(goal.node).is_some();
             match self.aliases.get(&goal.name) {
-                // An alias belongs to the top, and hides no product of its name.
-                Some(_) if is_product && *self.nodes.path(goal.node) != goal.name => {
-                    nodes.push(goal.node)
-                }
                 Some(members) if !opened.contains(&goal.name) => {
                     opened.push(goal.name.clone());
-                    let is_member = members.iter().any(|member| member.node == goal.node);
-                    pending.extend((is_product && !is_member).then_some(goal));
+                    // An alias belongs to the top, and hides no product of a script below.
+                    let is_own_product = self.nodes.rule(goal.node).is_some()
+                        && *self.nodes.path(goal.node) != goal.name
+                        && members.iter().all(|member| member.node != goal.node);
+                    pending.extend(is_own_product.then_some(goal));
                     pending.extend(members.iter().rev());
                 }
                 // Inside itself, an alias means the file or directory of that name.

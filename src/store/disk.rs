@@ -45,11 +45,6 @@ impl Identity {
     }
 }
 
-/// The time in nanoseconds, which [`file_clock`] may lag.
-pub fn precise_clock() -> i64 {
-    std::time::SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64)
-}
-
 /// The clock that stamps files. It ticks only every few milliseconds.
 pub fn file_clock() -> i64 {
     #[cfg(target_os = "linux")]

@@ -165,3 +165,8 @@ my @left = @lines; while ($_ = shift @left) { /^dir:(\w+)/; show($1) }
 @left = @lines; while (my $line = shift @left) { $line =~ /^dir:(\w+)/; show($1) }
 for (@lines) { /^dir:(\w+)/; show($1) } continue { show($1) }
 $_ = 'ab'; while (/(.)/g) { show($1); /(b)/; next if $1 eq 'a' } continue { show($1) }
+
+# In a chain, only the first method can assign to the variable.
+sub Link::step { $_[0] = $_[0]{next} }
+my $link; $link = bless { number => $_, next => $link }, 'Link' for 3, 2, 1;
+$link->step->step; show($link->{number});

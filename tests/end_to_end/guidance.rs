@@ -54,11 +54,13 @@ fn init_sees_through_shaders_tests_and_other_systems() {
     let tree = Tree::with_files(&[
         (".gitignore", "gen*\n!generic\n"),
         ("main.c", "int one(void), two(void); int main() { return one() + two() - 3; }"),
-        ("generic/one.c", "int one(void) { return 1; }"),
+        ("generic/openbsd-one.c", "int one(void) { return 1; }"),
         ("two.c", "int two(void) { return 2; }"),
         ("tests/check.c", "#include \"../two.c\"\nint main() { return two() - 2; }"),
         ("shader.cc", "auto text = R\"glsl(\nvoid main() { }\n)glsl\";"),
         ("os_win32.c", "#include <windows.h>\n"),
+        ("os_darwin.c", "broken"),
+        ("os_linux.c", ""),
         ("libtree.a", "theirs"),
     ]);
     tree.shell("cons --init && cons && ./tree && ./check").success();

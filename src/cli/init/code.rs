@@ -13,7 +13,7 @@ const HEADER_SUFFIXES: &[&str] =
     &[".h", ".hh", ".hpp", ".hxx", ".def", ".inc", ".inl", ".ipp", ".tpp"];
 /// Words that mark a file or a directory as another system's.
 const OTHER_SYSTEMS: &[&str] =
-    &["darwin", "freebsd", "macos", "netbsd", "openbsd", "osx", "win32", "win64"];
+    &["darwin", "freebsd", "macos", "netbsd", "openbsd", "osx", "win", "win32", "win64", "windows"];
 /// Files by which other tools' build directories are known.
 const BUILD_MARKS: &[&str] = &["CMakeCache.txt", "CACHEDIR.TAG", "meson-info"];
 
@@ -33,14 +33,15 @@ impl Code {
         has_suffix(&self.path, CXX_SUFFIXES)
     }
 
-    pub fn is_for_other_system(&self) -> bool {
-        let has_word = |word: &str| {
-            let mut parts = self.path.split(|byte| b"/_-.".contains(byte));
-            parts.any(|part| part.eq_ignore_ascii_case(word.as_bytes()))
+    /// Whether it needs Windows, or has a twin for this system, as `os_win32.c` has `os_posix.c`.
+    fn is_for_other_system(&self) -> bool {
+        let has_word = |word: &&str| {
+            self.path.split(|byte| b"/_-.".contains(byte)).any(|part| part == word.as_bytes())
         };
-        let needs_windows = self.includes.iter().any(|(name, _)| name == "windows.h");
-        OTHER_SYSTEMS.iter().any(|word| has_word(word))
-            || (needs_windows && (has_word("win") || has_word("windows")))
+        let Some(system) = OTHER_SYSTEMS.iter().copied().find(has_word) else { return false };
+        let has_twin = |ours: &&str| path::as_path(&self.path.replace(system, ours)).exists();
+        self.includes.iter().any(|(name, _)| name == "windows.h")
+            || ["linux", "posix", "unix"].iter().any(has_twin)
     }
 
     pub fn is_test(&self) -> bool {

@@ -182,9 +182,12 @@ fn input(file: &Code, beside: &[&Code]) -> Vec<u8> {
 pub fn compose(code: &[Code], project: &[u8]) -> Option<Vec<u8>> {
     // A test includes a source to reach its static functions, and a program still needs it.
     let has_program = code.iter().any(|file| file.has_main && !file.is_test());
-    let includers = code.iter().filter(|file| !(has_program && file.is_test()));
-    let included: BTreeSet<&[u8]> =
-        includers.flat_map(|file| &file.includes).map(|(name, _)| path::split(name).1).collect();
+    let mut included = BTreeSet::new();
+    for file in code {
+        let is_beside = |name| path::as_path(&path::join(file.directory(), name)).exists();
+        let names = file.includes.iter().map(|(name, _)| path::split(name).1);
+        included.extend(names.filter(|&name| !(has_program && file.is_test()) || is_beside(name)));
+    }
     let is_compiled =
         |file: &&Code| file.is_source() && !included.contains(path::split(&file.path).1);
     let (mains, mut shared): (Vec<&Code>, Vec<&Code>) =

@@ -5,7 +5,7 @@ use std::io;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::ExitStatusExt;
 use std::sync::mpsc::{self, Sender};
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use bstr::ByteSlice;
 
@@ -18,7 +18,7 @@ use crate::exec::{Failure, Output};
 use crate::graph::{ProcessEnvironment, path};
 use crate::scan::depfile;
 use crate::store::Digest;
-use crate::store::disk::{Disk, Stat, precise_clock};
+use crate::store::disk::{Disk, Stat};
 use crate::store::survey::Reading;
 
 pub struct Execution<'a> {
@@ -56,7 +56,7 @@ impl<'a> Execution<'a> {
         // A job that is handed back may never get its turn, so until then its old targets stay.
         self.clear_targets(job.is_away)?;
         let started = Instant::now();
-        let started_at = precise_clock();
+        let started_at = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
         let has_asked = job.errand.is_some() && !job.is_away;
         let hit = shared.caches.iter().position(|cache| !has_asked && cache.fetch(job));
         if hit.is_some() {

@@ -221,8 +221,8 @@ impl Evaluator<'_> {
         self.call_on(object, method, arguments, site, context)
     }
 
-    /// The cell that a method gets. After one that has rebound its variable and returned the new
-    /// value, as `Append` does, a chain goes on with that variable.
+    /// The cell that a method gets. After a native one that has rebound its variable and returned
+    /// the new value, as `Append` does, a chain goes on with that variable.
     fn invocant(&mut self, expression: &Expression) -> Result<Scalar> {
         Ok(match &expression.kind {
             Kind::Scalar(_) => self.cell(expression)?,
@@ -241,10 +241,22 @@ impl Evaluator<'_> {
                 let now = variable.get().address();
                 let is_rebound =
                     now.is_some() && now != before.address() && now == result.address();
-                if is_rebound { variable } else { Scalar::new(result) }
+                if is_rebound && self.is_native_method(&before, method) {
+                    variable
+                } else {
+                    Scalar::new(result)
+                }
             }
             _ => Scalar::new(self.scalar(expression)?),
         })
+    }
+
+    fn is_native_method(&self, object: &Value, method: &Expression) -> bool {
+        let (Some(class), Kind::Constant(name)) = (object.class(), &method.kind) else {
+            return false;
+        };
+        let code = self.interpreter.symbols.method(&class, &name.to_string());
+        code.is_some_and(|code| matches!(code.body(), Body::Native(_)))
     }
 
     fn call_on(

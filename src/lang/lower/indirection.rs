@@ -59,6 +59,10 @@ impl Lowerer<'_> {
                 }
                 (array, _) => is_arguments(array),
             },
+            Kind::Logical(_, one, other)
+            | Kind::Conditional { then: one, otherwise: other, .. } => {
+                self.may_be_argument(one) || self.may_be_argument(other)
+            }
             Kind::Method { invocant, .. } => self.may_be_argument(invocant),
             Kind::List(items) => items.iter().any(|item| self.may_be_argument(item)),
             _ => identity(expression).is_some_and(|it| self.scopes.is_parameter(it)),
