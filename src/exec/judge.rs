@@ -170,7 +170,7 @@ impl Build<'_> {
                 return stale(Cause::Edited);
             }
             Some(_) if self.has_outdated_mode(plan, &stat) => return stale(Cause::ModeChanged),
-            None if self.record_for(place).may_have_lost(&stat.identity) => {
+            None if self.record_for(place).may_have_lost(&stat.identity, entry.modified) => {
                 return stale(Cause::RecordLost);
             }
             // Only running the command can tell what it reads.

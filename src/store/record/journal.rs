@@ -147,11 +147,13 @@ impl Loaded {
 
     /// Whether a product with no entry here may have lost it. Neither of its times proves it newer
     /// than the loss alone: a command can set the one, and a hard link's removal moves the other.
-    pub fn may_have_lost(&self, product: &Identity) -> bool {
+    /// Its time in `.consign`, in seconds, must be later too, or an edit may have made it look new.
+    pub fn may_have_lost(&self, product: &Identity, consigned: i64) -> bool {
         // The file clock can lag a file's own stamp by one of its ticks.
         const TICK: i64 = 10_000_000;
-        let is_older =
-            product.modified.min(product.changed) <= self.header.lost_at.saturating_add(TICK);
+        let oldest =
+            product.modified.min(product.changed).min(consigned.saturating_mul(1_000_000_000));
+        let is_older = oldest <= self.header.lost_at.saturating_add(TICK);
         self.complaint.is_some() || (self.header.lost_at != 0 && is_older)
     }
 }
