@@ -72,11 +72,11 @@ impl LiveFlags {
     /// The flag of make takes no value, so `--trace TARGET` is an easy slip.
     pub fn check_trace_file(&self, tree: &Tree, graph: &mut Graph) -> Result<(), Error> {
         let Some(file) = &self.trace else { return Ok(()) };
-        let node = graph.nodes.lookup(graph.nodes.top(), path::as_bytes(&tree.start.join(file)));
+        let whole = tree.start.join(file);
+        let node = graph.nodes.lookup(graph.nodes.top(), path::as_bytes(&whole));
         let names = [graph.mirrors_of(node), vec![node]].concat();
         let mut files = graph.rules.iter().flat_map(|(_, it)| it.targets.iter().chain(&it.sources));
         let is_listed = files.any(|it| names.contains(it));
-        let whole = tree.start.join(file);
         let text =
             if whole.is_file() { std::fs::read(whole).unwrap_or_default() } else { Vec::new() };
         let is_other_work = !text.is_empty() && file.extension().is_none_or(|it| it != "json");

@@ -38,7 +38,8 @@ impl Build<'_> {
             self.refuse_to_replace_source(plan.rule)?;
             self.run_hook(Hook::PreUpdate, plan, "out-of-date")?;
         }
-        self.targets_of(order).into_iter().try_for_each(|target| self.clear_way_for(target))?;
+        let targets = self.targets_of(order);
+        targets.iter().try_for_each(|&target| self.clear_way_for(target))?;
         let mut job = self.blank_job(first);
         for (step, mut command) in
             recipe.action.steps.iter().zip(self.render(&rules, Purpose::Run)?.commands)
@@ -53,7 +54,7 @@ impl Build<'_> {
             job.steps.extend(self.job_step(first.rule, step, command, echo));
         }
         job.targets = self.job_targets(&rules);
-        for notes in self.targets_of(order).iter().filter_map(|it| self.graph.notes.get(it)) {
+        for notes in targets.iter().filter_map(|it| self.graph.notes.get(it)) {
             job.side_effects.extend(notes.side_effects.iter().map(|&it| self.path(it).to_owned()));
         }
         let mut watched: Vec<NodeId> =

@@ -49,7 +49,8 @@ impl Build<'_> {
             causes.push(cause(self.describe(input, &includers)));
         }
         // A file that is yet to be made can't tell what it includes.
-        if plan.inputs.iter().any(|input| self.is_unwritten(input.node)) {
+        if self.options.is_dry_run && plan.inputs.iter().any(|input| self.is_unwritten(input.node))
+        {
             before.clear();
         }
         for (name, _) in before.into_iter().filter(|(_, unmatched)| unmatched.is_some()) {

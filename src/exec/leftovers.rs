@@ -37,6 +37,9 @@ impl Build<'_> {
     }
 
     fn clear_directory(&mut self, directory: NodeId) -> Result<(), Failure> {
+        if self.graph.nodes.holds_target(directory) {
+            return Ok(());
+        }
         let root = self.graph.nodes.absolute_path(directory);
         let mut files = Vec::new();
         for entry in WalkDir::new(path::as_path(&root)).follow_root_links(false) {
@@ -54,11 +57,9 @@ impl Build<'_> {
             }
             files.push(node);
         }
-        if !self.graph.nodes.holds_target(directory) {
-            std::fs::remove_dir_all(path::as_path(&root))
-                .map_err(Failure::file("remove", self.path(directory)))?;
-            files.into_iter().for_each(|file| self.forget_leftover(file));
-        }
+        std::fs::remove_dir_all(path::as_path(&root))
+            .map_err(Failure::file("remove", self.path(directory)))?;
+        files.into_iter().for_each(|file| self.forget_leftover(file));
         Ok(())
     }
 

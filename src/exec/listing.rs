@@ -95,11 +95,14 @@ impl Build<'_> {
     /// `Clean` may name a directory that also holds scripts, or the sources of rules.
     fn spare_sources(&mut self) {
         let graph = &mut *self.graph;
-        let scripts = graph.script_files.iter().map(|script| script.file);
-        let sources = graph.rules.iter().flat_map(|(_, rule)| rule.sources.clone());
         let extras: HashSet<NodeId> =
             graph.notes.values().flat_map(|notes| notes.cleaned_with.clone()).collect();
-        for file in scripts.chain(sources).filter(|_| !extras.is_empty()).collect::<Vec<_>>() {
+        if extras.is_empty() {
+            return;
+        }
+        let scripts = graph.script_files.iter().map(|script| script.file);
+        let sources = graph.rules.iter().flat_map(|(_, rule)| rule.sources.clone());
+        for file in scripts.chain(sources).collect::<Vec<_>>() {
             let file = graph.source_of(file);
             let is_made = graph.nodes.rule(file).is_some() || graph.is_side_effect(file);
             if !is_made && !extras.contains(&file) {
