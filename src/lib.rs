@@ -1,6 +1,7 @@
 //! cons, a build tool. The interface is the command, the language and the file formats;
 //! `src/README.md` maps the code.
 
+mod accesses;
 mod cli;
 mod exec;
 mod graph;
@@ -12,7 +13,6 @@ mod remote;
 mod report;
 mod scan;
 mod script;
-mod sightings;
 mod store;
 
 pub use cli::main;

@@ -73,7 +73,7 @@ pub struct Flags {
     pub explains: bool,
 
     #[command(flatten)]
-    pub asking: super::asking::Asking,
+    pub query: super::query::QueryFlags,
 
     /// List the products
     #[arg(short = 'p', long = "print", help_heading = "Looking")]
@@ -194,12 +194,12 @@ impl Flags {
 
     pub fn writes_nothing(&self) -> bool {
         let lists = self.lists || self.lists_commands || self.lists_declarations;
-        lists || self.is_dry_run || self.asking.checks || self.asking.is_query()
+        lists || self.is_dry_run || self.query.checks || self.query.is_query()
     }
 
     pub fn words(&self) -> Words {
         let mut words = Words::default();
-        let given = self.words.iter().chain(self.asking.stray_pairs());
+        let given = self.words.iter().chain(self.query.stray_pairs());
         for word in given.map(|word| word.as_bytes()).filter(|word| !word.is_empty()) {
             match (word, word.split_once_str("=")) {
                 ([b'+', pattern @ ..], _) => words.script_filters.push(pattern.into()),

@@ -27,8 +27,8 @@ pub fn missing_dash(words: &[OsString]) -> Option<String> {
 /// Cons says nothing where it has no target, and wrapper scripts may count on that. So this is
 /// only for a terminal, and for the flags that Cons lacks.
 pub fn explain_idleness(flags: &Flags, graph: &Graph, targets: &[BString]) {
-    let may_speak = flags.asking.checks || flags.live.watches || io::stderr().is_terminal();
-    if may_speak && targets.is_empty() && graph.defaults.is_empty() && !flags.asking.is_query() {
+    let may_speak = flags.query.checks || flags.live.watches || io::stderr().is_terminal();
+    if may_speak && targets.is_empty() && graph.defaults.is_empty() && !flags.query.is_query() {
         complain("no target is named, and no script sets a Default; `cons .` builds everything");
     }
 }

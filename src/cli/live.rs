@@ -89,7 +89,7 @@ impl LiveFlags {
 
     pub fn finish(&self, live: Live, tree: &Tree) -> Result<(), Error> {
         let Some((timeline, file)) = live.finish().zip(self.trace.as_ref()) else { return Ok(()) };
-        crate::sightings::note_product(&tree.start.join(file));
+        crate::accesses::note_product(&tree.start.join(file));
         let text = format!("{}\n", timeline.to_json());
         std::fs::write(tree.start.join(file), text).map_err(Error::file("write", file))
     }

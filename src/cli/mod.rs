@@ -1,6 +1,5 @@
 //! The command: flags, and the wiring of scripts, executor and report.
 
-mod asking;
 mod completions;
 mod defaults;
 mod flags;
@@ -8,6 +7,7 @@ mod hints;
 mod init;
 mod live;
 mod pages;
+mod query;
 mod remote;
 mod run;
 mod tree;
@@ -104,18 +104,18 @@ fn status(wrap_disk: DiskWrapper) -> i32 {
     if flags.wants_version {
         return 0;
     }
-    if let Some(page) = &flags.asking.page {
+    if let Some(page) = &flags.query.page {
         return pages::show(page);
     }
-    if let Some(script) = flags.asking.completions.and_then(completions::Completions::script) {
+    if let Some(script) = flags.query.completions.and_then(completions::Completions::script) {
         print(script.as_bytes());
         return 0;
     }
-    if flags.asking.completions.is_some() {
+    if flags.query.completions.is_some() {
         flags.choose_scripts_as_typed();
     }
     let outcome = match &flags.live.watch_list {
-        _ if flags.asking.initialises => init::run(),
+        _ if flags.query.initialises => init::run(),
         Some(file) => watch::report_to(file, || run::run(&flags, wrap_disk)),
         None if flags.live.watches => watch::watch(&arguments),
         None => run::run(&flags, wrap_disk),

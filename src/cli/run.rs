@@ -11,13 +11,13 @@ use signal_hook::consts::SIGINT;
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
 use super::{DiskWrapper, Error, FAILURE, hints};
+use crate::accesses;
 use crate::exec::run::Jobserver;
-use crate::exec::{Build, CacheOptions, Ending, Listing, Options, Preload};
+use crate::exec::{Build, BuildResult, CacheOptions, Listing, Options, Preload};
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::report::{Style, Transcript, complain};
 use crate::script::{Invocation, Session, Stop};
-use crate::sightings;
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
@@ -25,7 +25,7 @@ use crate::store::record;
 
 /// Gives the exit status.
 pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
-    let answers = flags.asking.reserve_output()?;
+    let answers = flags.query.reserve_output()?;
     let tree = Tree::enter(flags)?;
     if tree.has_climbed {
         super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
@@ -51,7 +51,7 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         .transpose()?;
 
     let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
-    sightings::stamp_tested_files();
+    accesses::stamp_tested_files();
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help => (super::print_usage(), Some(graph)),
         Ok(mut graph) => {
@@ -110,7 +110,7 @@ fn act(
     let only_trims = flags.cache_limit.is_some() && words.targets.is_empty();
     let mut goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
     if answers.is_some() {
-        goals = flags.asking.scope(graph, goals, !words.targets.is_empty());
+        goals = flags.query.scope(graph, goals, !words.targets.is_empty());
     }
     if goals.is_empty() && !only_trims {
         hints::explain_idleness(flags, graph, &words.targets);
@@ -143,30 +143,30 @@ fn act(
     let ending = match listing {
         Some(listing) => build.list_products(&goals, listing),
         None if flags.removes => build.remove_products(&goals),
-        None if goals.is_empty() => Ending::UpToDate,
+        None if goals.is_empty() => BuildResult::UpToDate,
         None if answers.is_some() => build.take_inventory(goals, &mut inventory),
         None => build.run(goals),
     };
-    sightings::with(|sightings| build.add_sightings(sightings));
+    accesses::with(|accesses| build.add_accesses(accesses));
     std::mem::forget(build);
     flags.live.finish(live, tree)?;
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
-    if ending == Ending::Failed
+    if ending == BuildResult::Failed
         || (io::stderr().is_terminal() && (listing.is_some() || flags.removes))
     {
         hints::suggest_targets(tree, graph, &words.targets);
     }
-    if let (Ending::UpToDate, Some(output)) = (ending, &answers) {
-        flags.asking.answer(tree, graph, &inventory, output)?;
+    if let (BuildResult::UpToDate, Some(output)) = (ending, &answers) {
+        flags.query.answer(tree, graph, &inventory, output)?;
     }
     Ok(match ending {
-        Ending::Built if flags.asking.checks => FAILURE,
-        Ending::UpToDate | Ending::Built => 0,
-        Ending::Failed => FAILURE,
-        Ending::Exited(status) => status,
-        Ending::Interrupted(signal) => {
+        BuildResult::Built if flags.query.checks => FAILURE,
+        BuildResult::UpToDate | BuildResult::Built => 0,
+        BuildResult::Failed => FAILURE,
+        BuildResult::Exited(status) => status,
+        BuildResult::Interrupted(signal) => {
             complain(if signal == SIGINT { "interrupted" } else { "killed" });
             128 + signal
         }
@@ -214,7 +214,7 @@ fn style(flags: &Flags, tree: &Tree) -> Result<Style, Error> {
         |file: &Path| File::create(tree.start.join(file)).map_err(Error::file("write", file));
     let signature_file = std::env::var_os("CONS_SIG_DEBUG")
         .filter(|file| !file.is_empty() && flags.signatures == Some(Signatures::Md5Debug));
-    let hides_commands = flags.asking.checks || flags.asking.is_query();
+    let hides_commands = flags.query.checks || flags.query.is_query();
     Ok(Style {
         quietness: if hides_commands { 2 } else { flags.quietness },
         shows_walk: flags.traces_walk,

@@ -21,8 +21,8 @@ impl Build<'_> {
             environment,
             inputs: Vec::new(),
             cache_key: None,
-            errand: None,
-            is_away: false,
+            remote: None,
+            is_remote: false,
             depfile: None,
             captures_output: true,
             wants_terminal_name: plan.brief.runs_toolchain,
@@ -54,7 +54,7 @@ impl Build<'_> {
             job.steps.extend(self.job_step(first.rule, step, command, echo));
         }
         job.targets = self.job_targets(&rules);
-        for notes in targets.iter().filter_map(|it| self.graph.notes.get(it)) {
+        for notes in targets.iter().filter_map(|it| self.graph.attributes.get(it)) {
             job.side_effects.extend(notes.side_effects.iter().map(|&it| self.path(it).to_owned()));
         }
         let mut watched: Vec<NodeId> =
@@ -66,12 +66,12 @@ impl Build<'_> {
             let (Ok(stat), Some(content)) = (self.stat(place), self.progress[node].content) else {
                 return false;
             };
-            let is_settled = self.is_vouched_for(place, &stat);
-            job.inputs.push(run::Watched {
+            let is_racy = !self.is_vouched_for(place, &stat);
+            job.inputs.push(run::InputSnapshot {
                 path: self.path(place).to_owned(),
                 stat,
                 digest: content.digest,
-                is_settled,
+                is_racy,
             });
             true
         });
@@ -83,8 +83,8 @@ impl Build<'_> {
             .transpose()?;
         job.captures_output =
             !self.is_serial() && recipe.pool.as_ref().is_none_or(|pool| pool != CONSOLE_POOL);
-        job.errand = self.errand(first, &job)?;
-        job.is_away = job.errand.is_some();
+        job.remote = self.errand(first, &job)?;
+        job.is_remote = job.remote.is_some();
         Ok((job, watched))
     }
 
@@ -115,12 +115,12 @@ impl Build<'_> {
             job.steps.extend(self.job_step(plan.rule, step, command, None));
         }
         job.targets = self.job_targets(&[plan.rule]);
-        job.errand = self.errand(plan, &job)?;
+        job.remote = self.errand(plan, &job)?;
         Ok(job)
     }
 
-    fn job_targets(&self, rules: &[RuleId]) -> Vec<run::Target> {
-        let target = |&node: &NodeId| run::Target {
+    fn job_targets(&self, rules: &[RuleId]) -> Vec<run::OutputFile> {
+        let target = |&node: &NodeId| run::OutputFile {
             path: self.path(node).to_owned(),
             is_precious: self.graph.nodes.is_marked(node, Mark::Precious),
         };

@@ -12,7 +12,7 @@ use super::search::SearchId;
 use super::{Build, Failure};
 use crate::graph::template::{Part, Portion};
 use crate::graph::{Callback, Directory, Recipe, Role, RuleId, Step, Template, Work, path};
-use crate::scan::{Flags, ShellLine, SimpleCommand, TOOL_VARIABLES, is_compiler};
+use crate::scan::{CompilerFlags, ShellLine, SimpleCommand, TOOL_VARIABLES, is_compiler};
 use crate::store::Digest;
 
 /// Stands for a rule's file where the recipe is read for all rules at once.
@@ -22,7 +22,7 @@ pub struct Brief {
     pub tools: Vec<Tool>,
     /// The first word of each line, which is all that Cons looks up.
     pub first_words: Vec<Vec<u8>>,
-    pub flags: Flags,
+    pub flags: CompilerFlags,
     /// Whether a compiler or a linker is among the tools, under whatever name.
     pub runs_toolchain: bool,
     /// Where commands run, other than at the top.
@@ -163,7 +163,7 @@ impl Build<'_> {
             let helper = if recipe.role == Role::Compile { b"as" } else { b"ld" };
             tools.push(Tool { word: helper.to_vec(), is_on_path: true });
         }
-        let mut flags = Flags::default();
+        let mut flags = CompilerFlags::default();
         if runs_compiler || recipe.role != Role::Command {
             flags = self.flags_of(&lines, &tools, &process);
             flags.files.retain(|file| !file.contains_str(ANY_FILE) && !is_made_by(&lines, file));

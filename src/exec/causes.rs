@@ -9,21 +9,26 @@ use super::discover::{Input, Origin};
 use super::event::NamedInput;
 use super::sign::{SYSTEM_TOOL_PREFIX, Signature};
 use super::task::{Plan, Progress, Status};
-use super::{Build, Cause};
+use super::{Build, DirtyReason};
 use crate::graph::NodeId;
 use crate::store::disk::Stat;
 use crate::store::{Digest, NameId};
 
 impl Build<'_> {
     /// `target` is the name, in the record that covers `place`, of the product there.
-    pub(super) fn differences(&mut self, plan: &Plan, place: NodeId, target: NameId) -> Vec<Cause> {
+    pub(super) fn differences(
+        &mut self,
+        plan: &Plan,
+        place: NodeId,
+        target: NameId,
+    ) -> Vec<DirtyReason> {
         let record = &self.record_for(place).record;
         let settings = record.target(target).map_or(&[][..], |known| record.name(known.settings));
         let mut causes = changed_settings(settings, &plan.brief.settings.0);
         let before = record.inputs(target).map(|(name, digest)| (name.into(), Some(digest)));
         causes.extend(self.changed_inputs(plan, before.collect()));
         if causes.is_empty() {
-            causes.push(Cause::Reordered);
+            causes.push(DirtyReason::Reordered);
         }
         causes
     }
@@ -33,7 +38,7 @@ impl Build<'_> {
         &mut self,
         plan: &Plan,
         mut before: IndexMap<BString, Option<Digest>>,
-    ) -> Vec<Cause> {
+    ) -> Vec<DirtyReason> {
         // An input that is met twice was first reached by the chain that counts.
         let includers: HashMap<NodeId, Option<NodeId>> =
             plan.inputs.iter().rev().map(|input| (input.node, input.via)).collect();
@@ -42,8 +47,8 @@ impl Build<'_> {
             let name = BString::from(self.input_name(input));
             let now = self.progress[input.node].content.map(|content| content.digest);
             let cause = match before.get_mut(&name).map(Option::take) {
-                Some(Some(digest)) if Some(digest) != now => Cause::InputChanged,
-                None if added.insert(name) => Cause::InputAdded,
+                Some(Some(digest)) if Some(digest) != now => DirtyReason::InputChanged,
+                None if added.insert(name) => DirtyReason::InputAdded,
                 _ => continue,
             };
             causes.push(cause(self.describe(input, &includers)));
@@ -55,10 +60,10 @@ impl Build<'_> {
         }
         for (name, _) in before.into_iter().filter(|(_, unmatched)| unmatched.is_some()) {
             causes.push(match name.strip_prefix(SYSTEM_TOOL_PREFIX) {
-                Some(tool) => Cause::InputRemoved { name: tool.into(), is_tool: true },
+                Some(tool) => DirtyReason::InputRemoved { name: tool.into(), is_tool: true },
                 None => {
                     let node = self.graph.nodes.lookup(self.graph.nodes.top(), &name);
-                    Cause::InputRemoved { name: self.familiar_name(node), is_tool: false }
+                    DirtyReason::InputRemoved { name: self.familiar_name(node), is_tool: false }
                 }
             });
         }
@@ -91,34 +96,33 @@ impl Build<'_> {
     }
 
     /// Why only Cons's signature of a product differs: some input is newer than `product`.
-    pub(super) fn resigned_input(&mut self, plan: &Plan, product: &Stat) -> Cause {
+    pub(super) fn resigned_input(&mut self, plan: &Plan, product: &Stat) -> DirtyReason {
         for input in plan.inputs.iter().filter(|input| input.origin.is_signed()) {
             let stat = self.stat(self.actual_place(input.node));
-            let is_newer =
-                stat.is_ok_and(|stat| stat.identity.modified > product.identity.modified);
+            let is_newer = stat.is_ok_and(|stat| stat.stamp.modified > product.stamp.modified);
             let Progress { status, signature, .. } = self.progress[input.node];
             let name = self.path(input.node).to_owned();
             match signature {
-                Signature::Dated(_) if is_newer => return Cause::InputTouched(name),
+                Signature::Dated(_) if is_newer => return DirtyReason::InputTouched(name),
                 _ if self.graph.nodes.rule(input.node).is_none() => {}
-                _ if is_newer || status == Status::Built => return Cause::InputRebuilt(name),
+                _ if is_newer || status == Status::Built => return DirtyReason::InputRebuilt(name),
                 _ => {}
             }
         }
-        Cause::Signature
+        DirtyReason::Signature
     }
 }
 
-fn changed_settings(before: &[u8], now: &[u8]) -> Vec<Cause> {
+fn changed_settings(before: &[u8], now: &[u8]) -> Vec<DirtyReason> {
     let mut before: IndexMap<BString, BString> = Settings::parse(before).into_iter().collect();
     let mut causes = Vec::new();
     for (label, now) in Settings::parse(now) {
         let before = before.shift_remove(&label);
         if before.as_ref() != Some(&now) {
-            causes.push(Cause::Setting { label, before, now: Some(now) });
+            causes.push(DirtyReason::Setting { label, before, now: Some(now) });
         }
     }
-    let unset = |(label, value)| Cause::Setting { label, before: Some(value), now: None };
+    let unset = |(label, value)| DirtyReason::Setting { label, before: Some(value), now: None };
     causes.extend(before.into_iter().map(unset));
     causes
 }

@@ -6,14 +6,14 @@ use bstr::ByteSlice;
 
 use super::discover::{Input, Origin};
 use super::queue::{Order, Running};
-use super::run::{self, Disturbance, Made, Outcome};
+use super::run::{self, InputChange, JobResult, Outcome};
 use super::sign::Signature;
 use super::task::{Place, Plan, Status};
 use super::{Build, Event, Failure};
 use crate::graph::{Hook, NodeId, path};
 use crate::store::Digest;
 use crate::store::consign::Entry;
-use crate::store::record::Target;
+use crate::store::record::TargetRecord;
 
 impl Build<'_> {
     pub(super) fn conclude(
@@ -82,7 +82,7 @@ impl Build<'_> {
         &mut self,
         order: &mut Order,
         watched: &[NodeId],
-        made: Made,
+        made: JobResult,
     ) -> Result<(), Failure> {
         if let Some(error) = &made.cache_error {
             self.warn_of_cache(error);
@@ -100,7 +100,7 @@ impl Build<'_> {
                 self.note_written(target, stat, digest);
             }
         }
-        let mut disturbance = made.disturbance;
+        let mut disturbance = made.input_change;
         for (index, plan) in order.plans.iter_mut().enumerate() {
             let mut names = match made.read_files.clone().filter(|_| index == 0) {
                 None if made.has_run => self.read_depfile(plan)?,
@@ -113,7 +113,7 @@ impl Build<'_> {
                 if loaded.extract_if(.., |it| self.is_written_after(it, made.started_at)).count()
                     > 0
                 {
-                    disturbance = disturbance.max(Disturbance::Touched);
+                    disturbance = disturbance.max(InputChange::Touched);
                 }
                 names.get_or_insert_default().extend(loaded);
             }
@@ -121,7 +121,7 @@ impl Build<'_> {
                 disturbance = disturbance.max(self.take_learned(plan, names, made.started_at)?);
             }
         }
-        if let Disturbance::Changed(input) = &disturbance {
+        if let InputChange::Changed(input) = &disturbance {
             let warning = format!(
                 "\"{input}\" changed while \"{}\" was being made, so the next run will make it again",
                 self.path(first)
@@ -130,13 +130,13 @@ impl Build<'_> {
             return Ok(());
         }
         // A command that touches its input on every run is believed the second time.
-        let is_suspect = disturbance == Disturbance::Touched && !was_suspect;
+        let is_suspect = disturbance == InputChange::Touched && !was_suspect;
         for plan in &order.plans {
             for target in self.graph.rules[plan.rule].targets.clone() {
                 self.record_product(plan, target, made.milliseconds, is_suspect)?;
             }
         }
-        if let (Disturbance::None, [plan]) = (disturbance, &order.plans[..])
+        if let (InputChange::None, [plan]) = (disturbance, &order.plans[..])
             && (made.read_files.is_some() || !made.loaded_files.is_empty())
         {
             self.sync_cache(plan);
@@ -164,7 +164,7 @@ impl Build<'_> {
     }
 
     fn is_written_after(&self, file: &[u8], time: i64) -> bool {
-        let identity = self.state.disk.stat(file).map(|stat| stat.identity);
+        let identity = self.state.disk.stat(file).map(|stat| stat.stamp);
         identity.is_ok_and(|it| it.modified > time && it.changed > time)
     }
 
@@ -174,7 +174,7 @@ impl Build<'_> {
         plan: &mut Plan,
         names: Vec<Vec<u8>>,
         started_at: i64,
-    ) -> Result<Disturbance, Failure> {
+    ) -> Result<InputChange, Failure> {
         let targets = self.graph.rules[plan.rule].targets.to_vec();
         let dropped = self.tasks[plan.task].dropped.clone();
         let excluded = [self.ignored_by(&targets), targets, dropped].concat();
@@ -182,14 +182,14 @@ impl Build<'_> {
             plan.inputs.iter().map(|input| input.node).collect();
         plan.learned = self.localise(names, &plan.brief);
         plan.inputs.retain(|input| input.origin != Origin::Learned);
-        let mut disturbance = Disturbance::None;
+        let mut disturbance = InputChange::None;
         for node in self.learned_inputs(&plan.learned, &excluded)? {
             plan.inputs.push(Input { node, via: None, origin: Origin::Learned });
             // Nobody watched a file that is new to the list; its time must speak for it.
             if !watched.contains(&node)
                 && self.is_written_after(self.path(self.actual_place(node)), started_at)
             {
-                disturbance = Disturbance::Touched;
+                disturbance = InputChange::Touched;
             }
         }
         plan.fingerprint = self.fingerprint(plan.brief.settings_digest, &plan.inputs)?;
@@ -205,7 +205,7 @@ impl Build<'_> {
         is_suspect: bool,
     ) -> Result<(), Failure> {
         let Ok(stat) = self.stat(target) else { return Ok(()) };
-        let (signed, modified) = (self.signed_for(plan, target), stat.identity.modified_seconds());
+        let (signed, modified) = (self.signed_for(plan, target), stat.stamp.modified_seconds());
         let entry = Entry { modified, build: Some(signed.signature), content: None };
         if self.consign_entry(target).is_none_or(|known| Entry { content: None, ..known } != entry)
         {
@@ -226,7 +226,7 @@ impl Build<'_> {
         let learned: Vec<_> = plan.learned.iter().map(|file| record.intern(file)).collect();
         let settings = record.intern(&plan.brief.settings.0);
         let (signature, signature_key) = (signed.signature, signed.key);
-        let known = Target {
+        let known = TargetRecord {
             signature,
             modified,
             signature_key,

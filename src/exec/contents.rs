@@ -4,8 +4,8 @@ use bstr::ByteSlice;
 use walkdir::WalkDir;
 
 use super::Build;
+use crate::accesses;
 use crate::graph::{NodeId, path};
-use crate::sightings;
 
 impl Build<'_> {
     /// The targets and files under a directory, here, behind a link or in a repository, in no
@@ -44,7 +44,7 @@ impl Build<'_> {
     /// go with the build, and `Link 'build' => '.'` would lead into itself.
     fn files_under(&mut self, directory: NodeId, unreadable: &mut Vec<NodeId>) -> Vec<NodeId> {
         let root = self.graph.nodes.absolute_path(directory);
-        sightings::note_listing(path::as_path(&root), b"*");
+        accesses::note_listing(path::as_path(&root), b"*");
         let mut entries = WalkDir::new(path::as_path(&root)).min_depth(1).into_iter();
         let mut files = Vec::new();
         while let Some(entry) = entries.next() {
@@ -67,7 +67,7 @@ impl Build<'_> {
                 if is_state || self.graph.links.contains_key(&local) {
                     entries.skip_current_dir();
                 } else {
-                    sightings::note_listing(entry.path(), b"*");
+                    accesses::note_listing(entry.path(), b"*");
                 }
             } else if !is_state && entry.path().is_file() {
                 files.push(node);
@@ -84,7 +84,7 @@ impl Build<'_> {
             let name = self.known_name(file);
             let record = &self.state.loaded.record;
             let is_mirror = name
-                .is_some_and(|name| record.facts(name).is_some() && record.target(name).is_none());
+                .is_some_and(|name| record.file(name).is_some() && record.target(name).is_none());
             if is_mirror && !self.graph.is_derivable(file) && self.locate(file).is_err() {
                 troubled.push(file);
             }

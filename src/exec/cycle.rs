@@ -3,7 +3,7 @@
 use indexmap::IndexMap;
 
 use super::task::{Status, TaskId, Wait};
-use super::{Build, Ending, Failure};
+use super::{Build, BuildResult, Failure};
 
 impl Build<'_> {
     /// Follows waits from a stuck task into a loop. Drops an optional dependency there if it has
@@ -20,7 +20,7 @@ impl Build<'_> {
                     _ => None,
                 }
             });
-            let Some((wait, other)) = next else { return self.ending = Some(Ending::Failed) };
+            let Some((wait, other)) = next else { return self.ending = Some(BuildResult::Failed) };
             trail.insert(task, wait);
             task = other;
         };

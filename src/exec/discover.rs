@@ -63,7 +63,7 @@ impl Build<'_> {
         let mut listed = Vec::new();
         let goals = targets
             .iter()
-            .filter_map(|target| self.graph.notes.get(target))
+            .filter_map(|target| self.graph.attributes.get(target))
             .flat_map(|notes| &notes.dependencies);
         for node in goals.flat_map(|goal| self.graph.resolve(goal)).collect::<Vec<_>>() {
             self.list(node, rule, &mut listed);
@@ -133,7 +133,7 @@ impl Build<'_> {
     pub(super) fn ignored_by(&self, targets: &[NodeId]) -> Vec<NodeId> {
         targets
             .iter()
-            .filter_map(|target| self.graph.notes.get(target))
+            .filter_map(|target| self.graph.attributes.get(target))
             .flat_map(|notes| notes.ignored.clone())
             .collect()
     }

@@ -32,7 +32,7 @@ impl Build<'_> {
         for notes in self.graph.rules[plan.rule]
             .targets
             .iter()
-            .filter_map(|target| self.graph.notes.get(target))
+            .filter_map(|target| self.graph.attributes.get(target))
         {
             claims.extend(notes.side_effects.iter().map(|&file| (Resource::File(file), 1)));
         }
@@ -160,7 +160,7 @@ impl Build<'_> {
             Message::Ended { job, at, has_failed } => {
                 self.observer.notice(Event::JobEnded { job, at, has_failed })
             }
-            Message::Returned(job) => self.submit(Job { is_away: false, ..*job }),
+            Message::Returned(job) => self.submit(Job { is_remote: false, ..*job }),
             Message::Pause { job, output, request, reply } => {
                 self.show(job, output);
                 let is_action = matches!(request, Some(Request::Action { .. }));

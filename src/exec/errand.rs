@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 
 use super::discover::{Input, Origin};
-use super::run::{Errand, Job, JobStep, Remote, Request, Work};
+use super::run::{Job, JobStep, Remote, RemoteRequest, Request, Work};
 use super::task::Plan;
 use super::{Build, Event, Failure};
 use crate::graph::{CONSOLE_POOL, Callback, NodeId};
@@ -22,7 +22,11 @@ impl Build<'_> {
     }
 
     /// `job` is the plan's, and complete but for its errand.
-    pub(super) fn errand(&mut self, plan: &Plan, job: &Job) -> Result<Option<Errand>, Failure> {
+    pub(super) fn errand(
+        &mut self,
+        plan: &Plan,
+        job: &Job,
+    ) -> Result<Option<RemoteRequest>, Failure> {
         let Some(remote) = &self.remote else { return Ok(None) };
         let recipe = self.recipe_of(plan.rule);
         let top = self.graph.nodes.absolute_path(self.graph.nodes.top());
@@ -50,7 +54,7 @@ impl Build<'_> {
         }
         let (key, platform) = (Digest::md5(&text), recipe.platform.clone());
         let directories = if may_run { self.searched_directories(plan) } else { Vec::new() };
-        Ok(Some(Errand { key, is_cacheable, may_run, directories, platform }))
+        Ok(Some(RemoteRequest { key, is_cacheable, may_run, directories, platform }))
     }
 
     fn searched_directories(&mut self, plan: &Plan) -> Vec<Vec<u8>> {
@@ -78,7 +82,7 @@ impl Build<'_> {
             matches!(step.work, Work::Line(_) | Work::Arguments(_)) && step.status_filter.is_none()
         };
         let has_side_effects = |target: &NodeId| {
-            self.graph.notes.get(target).is_some_and(|notes| !notes.side_effects.is_empty())
+            self.graph.attributes.get(target).is_some_and(|notes| !notes.side_effects.is_empty())
         };
         let is_within_reach = |input: &Input| {
             let place = self.actual_place(input.node);

@@ -29,7 +29,7 @@ pub enum Event<'a> {
     /// Why the command that comes next must run.
     Explained {
         path: &'a BStr,
-        causes: &'a [Cause],
+        causes: &'a [DirtyReason],
     },
     Signature(SignatureStep<'a>),
     Output(&'a Output),
@@ -121,7 +121,7 @@ pub enum SignatureStep<'a> {
 
 /// One reason why a target is out of date.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Cause {
+pub enum DirtyReason {
     Missing,
     /// `.consign` has no build signature: it was never built, or its command didn't finish.
     NeverFinished,

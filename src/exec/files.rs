@@ -1,13 +1,13 @@
 //! This run's view of the disk: one `stat` a file, and contents from the record while a file's
-//! identity holds.
+//! stamp holds.
 
-use rustix::io::Errno;
+use crate::store::disk::StatError;
 
 use super::{Build, Failure};
 use crate::graph::{NodeId, Table};
-use crate::store::disk::{Identity, Stat, StatResult};
-use crate::store::record::{Facts, Scan, Target};
-use crate::store::survey::Reading;
+use crate::store::disk::{FileStamp, Stat, StatResult};
+use crate::store::prefetch::FileDigest;
+use crate::store::record::{FileRecord, Scan, TargetRecord};
 use crate::store::{Digest, NameId};
 
 #[derive(Default)]
@@ -57,7 +57,7 @@ impl Files {
     pub fn forget(&mut self, file: NodeId) {
         let seen = self.seen.slot(file);
         *seen = Seen {
-            stat: Some(Err(Errno::NOENT)),
+            stat: Some(Err(StatError::NotFound)),
             epoch: u32::MAX,
             name: seen.name,
             ..Seen::default()
@@ -91,7 +91,7 @@ impl Build<'_> {
     }
 
     /// What this tree's record says of how a target was made.
-    pub(super) fn known_target(&mut self, target: NodeId) -> Option<&Target> {
+    pub(super) fn known_target(&mut self, target: NodeId) -> Option<&TargetRecord> {
         let name = self.known_name(target)?;
         self.state.loaded.record.target(name)
     }
@@ -140,14 +140,18 @@ impl Build<'_> {
     }
 
     /// What a file holds now.
-    pub(super) fn facts(&mut self, file: NodeId, wants_includes: bool) -> Result<Facts, Failure> {
+    pub(super) fn facts(
+        &mut self,
+        file: NodeId,
+        wants_includes: bool,
+    ) -> Result<FileRecord, Failure> {
         let stat = self.stat(file);
         let name = self.name(file);
         let (seen, path) = (&mut self.files.seen[file], self.graph.nodes.path(file));
         let stat = stat.map_err(|error| Failure::file("read", path)(error.into()))?;
         let record = &mut self.state.loaded.record;
-        if let Some(&facts) = record.facts(name)
-            && (seen.has_current_facts || (facts.identity == stat.identity && !self.state.rereads))
+        if let Some(&facts) = record.file(name)
+            && (seen.has_current_facts || (facts.stamp == stat.stamp && !self.state.rereads))
             && (facts.scan != Scan::NotScanned || !wants_includes)
         {
             return Ok(facts);
@@ -158,7 +162,7 @@ impl Build<'_> {
         let reading = match surveyed.and_then(|(_, reading)| reading) {
             Some(reading) if reading.includes.is_some() || !wants_includes => reading,
             _ => {
-                let outcome = Reading::take(&*self.state.disk, path, &stat, wants_includes);
+                let outcome = FileDigest::take(&*self.state.disk, path, &stat, wants_includes);
                 fresh = outcome.map_err(Failure::file("read", path))?;
                 &fresh
             }
@@ -166,19 +170,19 @@ impl Build<'_> {
         seen.has_current_facts = true;
         // Scanning a file that this run has just written casts no new doubt on it.
         let is_confirmed = record
-            .facts(name)
-            .is_some_and(|known| (known.identity, known.digest) == (stat.identity, reading.digest));
-        let identity = vouching_identity(stat.identity, reading.is_settled || is_confirmed);
-        Ok(record.put_reading(name, identity, reading.digest, reading.includes.as_ref()))
+            .file(name)
+            .is_some_and(|known| (known.stamp, known.digest) == (stat.stamp, reading.digest));
+        let stamp = vouching_identity(stat.stamp, !reading.is_racy || is_confirmed);
+        Ok(record.put_digest(name, stamp, reading.digest, reading.includes.as_ref()))
     }
 
-    /// Whether a file's identity alone shows that it hasn't changed since it was read.
+    /// Whether a file's stamp alone shows that it hasn't changed since it was read.
     pub(super) fn is_settled(&mut self, file: NodeId, stat: &Stat) -> bool {
-        let facts = self.known_name(file).and_then(|name| self.state.loaded.record.facts(name));
-        facts.is_some_and(|facts| facts.identity == stat.identity)
+        let facts = self.known_name(file).and_then(|name| self.state.loaded.record.file(name));
+        facts.is_some_and(|facts| facts.stamp == stat.stamp)
     }
 
-    /// Whether a file's identity may stand for it while a command runs. That of a file which was
+    /// Whether a file's stamp may stand for it while a command runs. That of a file which was
     /// never read may: the script has chosen to trust its time.
     pub(super) fn is_vouched_for(&mut self, file: NodeId, stat: &Stat) -> bool {
         !self.files.seen.slot(file).has_current_facts || self.is_settled(file, stat)
@@ -187,14 +191,14 @@ impl Build<'_> {
     /// Takes note of a file that this run has just written or linked.
     pub(super) fn note_written(&mut self, file: NodeId, stat: Stat, digest: Digest) {
         // The run outlasts a fine clock's tick, but can't wait for a coarse one's.
-        let is_settled = !stat.identity.has_coarse_times();
+        let is_settled = !stat.stamp.has_coarse_times();
         if is_settled {
-            self.files.newest_product = self.files.newest_product.max(stat.identity.changed);
+            self.files.newest_product = self.files.newest_product.max(stat.stamp.changed);
         }
         let name = self.name(file);
-        self.state.loaded.record.put_reading(
+        self.state.loaded.record.put_digest(
             name,
-            vouching_identity(stat.identity, is_settled),
+            vouching_identity(stat.stamp, is_settled),
             digest,
             None,
         );
@@ -207,7 +211,7 @@ impl Build<'_> {
     }
 }
 
-/// The identity to record: one that no file has, if an edit could still go unnoticed.
-fn vouching_identity(identity: Identity, is_settled: bool) -> Identity {
-    if is_settled { identity } else { Identity { changed: i64::MIN, ..identity } }
+/// The stamp to record: one that no file has, if an edit could still go unnoticed.
+fn vouching_identity(stamp: FileStamp, is_settled: bool) -> FileStamp {
+    if is_settled { stamp } else { FileStamp { changed: i64::MIN, ..stamp } }
 }

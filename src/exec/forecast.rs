@@ -12,7 +12,7 @@ use super::run::JobId;
 use super::task::{Plan, Status};
 use super::{Build, Event};
 use crate::graph::{CONSOLE_POOL, NodeId, RuleId};
-use crate::store::record::Target;
+use crate::store::record::TargetRecord;
 use crate::store::{Digest, NameId};
 
 #[derive(Default)]
@@ -48,7 +48,7 @@ impl Forecast {
 }
 
 impl Build<'_> {
-    fn remembered(&self, target: NodeId) -> Option<Target> {
+    fn remembered(&self, target: NodeId) -> Option<TargetRecord> {
         let record = &self.state.loaded.record;
         record.target(record.find(self.path(target))?).copied()
     }
@@ -79,7 +79,7 @@ impl Build<'_> {
             return;
         }
         self.expect(plan.rule, plan.target);
-        if let Some(Target { settings, .. }) = self.remembered(plan.target)
+        if let Some(TargetRecord { settings, .. }) = self.remembered(plan.target)
             && self.state.loaded.record.name(settings) != &plan.brief.settings.0[..]
         {
             self.forecast.outdated_settings.insert(settings);
@@ -144,7 +144,8 @@ impl Build<'_> {
     /// The products among a rule's listed inputs and those that it had the last time.
     fn derived_inputs(&mut self, target: NodeId, rule: RuleId) -> Vec<NodeId> {
         let mut inputs = self.graph.rules[rule].sources.to_vec();
-        let goals = self.graph.notes.get(&target).into_iter().flat_map(|notes| &notes.dependencies);
+        let goals =
+            self.graph.attributes.get(&target).into_iter().flat_map(|notes| &notes.dependencies);
         inputs.extend(goals.flat_map(|goal| self.graph.resolve(goal)));
         let (record, nodes) = (&self.state.loaded.record, &self.graph.nodes);
         let names =
@@ -161,19 +162,19 @@ impl Build<'_> {
     fn looks_current(
         &self,
         target: NodeId,
-        known: &Target,
+        known: &TargetRecord,
         digests: &mut HashMap<NameId, Option<Digest>>,
     ) -> bool {
         let record = &self.state.loaded.record;
         let mut holds = |(path, digest): (&[u8], Digest)| {
             // Tools are recorded under names that are no paths.
-            let Some((name, facts)) = record.find(path).and_then(|n| Some((n, record.facts(n)?)))
+            let Some((name, facts)) = record.find(path).and_then(|n| Some((n, record.file(n)?)))
             else {
                 return true;
             };
             let look = || {
                 let stat = self.state.disk.stat(path).ok()?;
-                stat.identity.has_same_data_stamp(&facts.identity).then_some(facts.digest)
+                stat.stamp.has_same_data(&facts.stamp).then_some(facts.digest)
             };
             *digests.entry(name).or_insert_with(look) == Some(digest)
         };

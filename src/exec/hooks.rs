@@ -6,7 +6,7 @@ use super::{Build, Failure};
 use crate::graph::{Callback, Hook, HookCall, NodeId, Role};
 use crate::store::Digest;
 use crate::store::consign::Entry;
-use crate::store::survey::Reading;
+use crate::store::prefetch::FileDigest;
 
 impl Build<'_> {
     pub(super) fn has_hook(&self, hook: Hook) -> bool {
@@ -40,7 +40,7 @@ impl Build<'_> {
     }
 
     pub(super) fn run_after_build(&mut self, node: NodeId) -> Result<(), Failure> {
-        if self.graph.notes.is_empty() || self.options.is_dry_run {
+        if self.graph.attributes.is_empty() || self.options.is_dry_run {
             return Ok(());
         }
         let code = self.after_build_digest(node);
@@ -70,7 +70,7 @@ impl Build<'_> {
     }
 
     fn after_build_code(&self, node: NodeId) -> Vec<Callback> {
-        self.graph.notes.get(&node).map(|notes| notes.after_build.clone()).unwrap_or_default()
+        self.graph.attributes.get(&node).map(|notes| notes.after_build.clone()).unwrap_or_default()
     }
 
     /// A digest of a product's `AfterBuild` code, if it has any.
@@ -91,12 +91,12 @@ impl Build<'_> {
         };
         let (made, disk, path) =
             (self.content(target)?.digest, &*self.state.disk, self.path(target));
-        let Some(stat) = disk.stat(path).ok().filter(|now| now.identity != before.identity) else {
+        let Some(stat) = disk.stat(path).ok().filter(|now| now.stamp != before.stamp) else {
             return Ok(());
         };
         let reading =
-            Reading::take(disk, path, &stat, false).map_err(Failure::file("read", path))?;
-        let (digest, modified) = (reading.digest, stat.identity.modified_seconds());
+            FileDigest::take(disk, path, &stat, false).map_err(Failure::file("read", path))?;
+        let (digest, modified) = (reading.digest, stat.stamp.modified_seconds());
         // Code that changes it once more on every run, as by appending, does spoil it.
         let is_untouched = self.known_target(target).is_some_and(|known| known.product == made);
         if digest != made && !is_untouched {

@@ -8,7 +8,7 @@ use super::discover::{Input, Origin};
 use super::prepare::{Command, Purpose};
 use super::task::{Place, Status, Subject, TaskId};
 use super::walk::Halt;
-use super::{Build, Ending};
+use super::{Build, BuildResult};
 use crate::graph::{Goal, NodeId, Role, RuleId};
 use crate::scan::{ShellLine, SimpleCommand};
 
@@ -47,7 +47,7 @@ pub enum Relation {
 
 impl Build<'_> {
     /// Adds each rule after those that it depends on. The options must ask for a dry run.
-    pub fn take_inventory(&mut self, goals: Vec<Goal>, entries: &mut Vec<Entry>) -> Ending {
+    pub fn take_inventory(&mut self, goals: Vec<Goal>, entries: &mut Vec<Entry>) -> BuildResult {
         self.inventory = Some(Vec::new());
         let ending = self.run(goals);
         entries.extend(self.inventory.take().into_iter().flatten());

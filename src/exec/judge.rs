@@ -10,17 +10,17 @@ use super::hooks::touched_up;
 use super::sign::Signature;
 use super::task::{Place, Plan, Status, TaskId};
 use super::walk::Halt;
-use super::{Build, Cause, Event, Failure, Output, SignatureStep};
+use super::{Build, DirtyReason, Event, Failure, Output, SignatureStep};
 use crate::graph::{Hook, Mark, NodeId, Role, RuleId};
 use crate::store::Digest;
 use crate::store::disk::Stat;
-use crate::store::record::{Loaded, Target};
+use crate::store::record::{Loaded, TargetRecord};
 
 enum Verdict {
     Current,
     /// Current by `.consign`, and to be written into the record.
     Adopted,
-    Stale(Vec<Cause>),
+    Stale(Vec<DirtyReason>),
 }
 
 impl Build<'_> {
@@ -114,7 +114,7 @@ impl Build<'_> {
                 {
                     return Ok((
                         place,
-                        Verdict::Stale(vec![Cause::Sibling(self.path(sibling).to_owned())]),
+                        Verdict::Stale(vec![DirtyReason::Sibling(self.path(sibling).to_owned())]),
                     ));
                 }
             }
@@ -140,15 +140,15 @@ impl Build<'_> {
             self.observer.notice(Event::Signature(SignatureStep::Compare { stored, signature }));
         }
         let stale = |cause| Ok((place, Verdict::Stale(vec![cause])));
-        let Ok(stat) = self.stat(place) else { return stale(Cause::Missing) };
+        let Ok(stat) = self.stat(place) else { return stale(DirtyReason::Missing) };
         if self.graph.nodes.is_marked(target, Mark::AlwaysBuild) {
-            return stale(Cause::AlwaysBuilt);
+            return stale(DirtyReason::AlwaysBuilt);
         }
         if let Some(file) = self.lost_side_effect(target) {
-            return stale(Cause::Sibling(self.path(file).to_owned()));
+            return stale(DirtyReason::Sibling(self.path(file).to_owned()));
         }
         let Some((entry, stored)) = entry.and_then(|entry| Some((entry, entry.build?))) else {
-            return stale(Cause::NeverFinished);
+            return stale(DirtyReason::NeverFinished);
         };
 
         let local_name = self.known_name(target);
@@ -165,24 +165,26 @@ impl Build<'_> {
                 return Ok((place, Verdict::Stale(causes)));
             }
             _ if stored != signature => return stale(self.resigned_input(plan, &stat)),
-            Some((_, known)) if known.is_suspect => return stale(Cause::Disturbed),
+            Some((_, known)) if known.is_suspect => return stale(DirtyReason::Disturbed),
             Some((_, known)) if !self.holds_product(place, target, known.product) => {
-                return stale(Cause::Edited);
+                return stale(DirtyReason::Edited);
             }
-            Some(_) if self.has_outdated_mode(plan, &stat) => return stale(Cause::ModeChanged),
-            None if self.record_for(place).may_have_lost(&stat.identity, entry.modified) => {
-                return stale(Cause::RecordLost);
+            Some(_) if self.has_outdated_mode(plan, &stat) => {
+                return stale(DirtyReason::ModeChanged);
+            }
+            None if self.record_for(place).may_have_lost(&stat.stamp, entry.modified) => {
+                return stale(DirtyReason::RecordLost);
             }
             // Only running the command can tell what it reads.
             None if self.recipe_of(plan.rule).depfile.is_some() => {
-                return stale(Cause::NeverFinished);
+                return stale(DirtyReason::NeverFinished);
             }
             _ => {}
         }
 
         let ignores_time = stat.is_directory()
             || (place != target && self.graph.settings.ignores_repository_times);
-        if ignores_time || stat.identity.modified_seconds() == entry.modified {
+        if ignores_time || stat.stamp.modified_seconds() == entry.modified {
             return Ok((
                 place,
                 if recorded.is_some() { Verdict::Current } else { Verdict::Adopted },
@@ -192,22 +194,28 @@ impl Build<'_> {
         let is_link = self.graph.rules[plan.rule].sources.clone().into_iter().any(|source| {
             self.stat(self.actual_place(source)).is_ok_and(|source| source.is_same_file(&stat))
         });
-        if is_link { Ok((place, Verdict::Adopted)) } else { stale(Cause::Edited) }
+        if is_link { Ok((place, Verdict::Adopted)) } else { stale(DirtyReason::Edited) }
     }
 
     /// A file that a target wrote on the side, that is gone, and that some rule can't do without.
     fn lost_side_effect(&mut self, target: NodeId) -> Option<NodeId> {
-        let files = self.graph.notes.get(&target)?.side_effects.clone();
+        let files = self.graph.attributes.get(&target)?.side_effects.clone();
         files.into_iter().find(|&file| {
             let name = self.known_name(file);
-            name.is_some_and(|name| self.state.loaded.record.facts(name).is_some())
+            name.is_some_and(|name| self.state.loaded.record.file(name).is_some())
                 && self.stat(file).is_err()
                 && self.graph.rules.iter().any(|(_, rule)| rule.sources.contains(&file))
         })
     }
 
     /// A record that doesn't tell a rule's targets apart has one fingerprint for them all.
-    fn has_fingerprint(&self, plan: &Plan, place: NodeId, target: NodeId, known: &Target) -> bool {
+    fn has_fingerprint(
+        &self,
+        plan: &Plan,
+        place: NodeId,
+        target: NodeId,
+        known: &TargetRecord,
+    ) -> bool {
         let record = &self.record_for(place).record;
         let first =
             || record.target(record.find(self.path(self.graph.rules[plan.rule].targets[0]))?);
@@ -231,9 +239,9 @@ impl Build<'_> {
         self.graph.recipes[rule.recipe].role == Role::Install
             && self.stat(self.actual_place(rule.sources[0])).is_ok_and(|source| {
                 source.permissions != installed.permissions
-                    && source.identity.size == installed.identity.size
-                    && (source.identity.changed > installed.identity.changed
-                        || source.identity.modified != installed.identity.modified)
+                    && source.stamp.size == installed.stamp.size
+                    && (source.stamp.changed > installed.stamp.changed
+                        || source.stamp.modified != installed.stamp.modified)
             })
     }
 

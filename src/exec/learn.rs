@@ -79,7 +79,7 @@ impl Build<'_> {
             loaded
                 .record
                 .target(name)
-                .map(|_| loaded.record.learned(name).map(<[u8]>::to_vec).collect())
+                .map(|_| loaded.record.discovered(name).map(<[u8]>::to_vec).collect())
         });
         known.next().unwrap_or_default()
     }

@@ -1,6 +1,6 @@
 //! Clearing what earlier builds left where a name has turned from a file into a directory, or back.
 
-use rustix::io::Errno;
+use crate::store::disk::StatError;
 use walkdir::WalkDir;
 
 use super::{Build, Failure};
@@ -14,7 +14,7 @@ impl Build<'_> {
             return Ok(());
         }
         match self.stat(file) {
-            Err(Errno::NOTDIR) => self.clear_file_above(file),
+            Err(StatError::NotADirectory) => self.clear_file_above(file),
             // A command may make a directory as its target.
             Ok(stat) if stat.is_directory() && self.consign_entry(file).is_none() => {
                 self.clear_directory(file)

@@ -4,7 +4,7 @@ use bstr::ByteSlice;
 use foldhash::HashSet;
 
 use super::prepare::Purpose;
-use super::{Build, Ending, Event, Failure, Output};
+use super::{Build, BuildResult, Event, Failure, Output};
 use crate::graph::template::Part;
 use crate::graph::{Goal, Mark, NodeId, RuleId, path};
 
@@ -16,7 +16,7 @@ pub enum Listing {
 }
 
 impl Build<'_> {
-    pub fn list_products(&mut self, goals: &[Goal], listing: Listing) -> Ending {
+    pub fn list_products(&mut self, goals: &[Goal], listing: Listing) -> BuildResult {
         self.for_each_product(goals, |build, target, rule| {
             let mut lines = vec![build.path(target).to_vec()];
             match listing {
@@ -53,11 +53,12 @@ impl Build<'_> {
         })
     }
 
-    pub fn remove_products(&mut self, goals: &[Goal]) -> Ending {
+    pub fn remove_products(&mut self, goals: &[Goal]) -> BuildResult {
         self.options.keeps_going = true;
         self.spare_sources();
         let ending = self.for_each_product(goals, |build, target, rule| {
-            let side_effects = build.graph.notes.get(&target).map(|it| it.side_effects.clone());
+            let side_effects =
+                build.graph.attributes.get(&target).map(|it| it.side_effects.clone());
             let by_products = side_effects.into_iter().flatten().chain(build.depfile_of(rule)?);
             let mut outcome = Ok(());
             for file in [target].into_iter().chain(by_products) {
@@ -81,12 +82,12 @@ impl Build<'_> {
                     && ((is_inside && !is_alias) || aliases.contains(&owner))
             };
             let mut owners: Vec<NodeId> =
-                self.graph.notes.keys().copied().filter(is_covered).collect();
+                self.graph.attributes.keys().copied().filter(is_covered).collect();
             owners.sort_unstable();
             if let Err(failure) = owners.into_iter().try_for_each(|owner| self.remove_extras(owner))
             {
                 self.report(&failure);
-                return Ending::Failed;
+                return BuildResult::Failed;
             }
         }
         ending
@@ -96,7 +97,7 @@ impl Build<'_> {
     fn spare_sources(&mut self) {
         let graph = &mut *self.graph;
         let extras: HashSet<NodeId> =
-            graph.notes.values().flat_map(|notes| notes.cleaned_with.clone()).collect();
+            graph.attributes.values().flat_map(|notes| notes.cleaned_with.clone()).collect();
         if extras.is_empty() {
             return;
         }
@@ -115,7 +116,7 @@ impl Build<'_> {
         &mut self,
         goals: &[Goal],
         mut act: impl FnMut(&mut Self, NodeId, RuleId) -> Result<(), Failure>,
-    ) -> Ending {
+    ) -> BuildResult {
         for goal in goals {
             let mut members = self.members_of(goal).1;
             let linked = self.linked_goals(goal, &members);
@@ -134,7 +135,7 @@ impl Build<'_> {
                 }
             }
         }
-        if self.has_failed { Ending::Failed } else { Ending::UpToDate }
+        if self.has_failed { BuildResult::Failed } else { BuildResult::UpToDate }
     }
 
     fn depfile_of(&mut self, rule: RuleId) -> Result<Option<NodeId>, Failure> {
@@ -149,7 +150,7 @@ impl Build<'_> {
     }
 
     fn remove_extras(&mut self, owner: NodeId) -> Result<(), Failure> {
-        let extras = self.graph.notes.get(&owner).map(|notes| notes.cleaned_with.clone());
+        let extras = self.graph.attributes.get(&owner).map(|notes| notes.cleaned_with.clone());
         extras.into_iter().flatten().try_for_each(|extra| self.remove(extra, true))
     }
 

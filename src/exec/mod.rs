@@ -46,7 +46,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 pub use event::{
-    Backlog, Cause, Event, GoalStatus, JobStart, NamedInput, Observer, Output, SignatureStep,
+    Backlog, DirtyReason, Event, GoalStatus, JobStart, NamedInput, Observer, Output, SignatureStep,
 };
 pub use failure::Failure;
 pub use inventory::{Dependency, Entry, Relation};
@@ -92,7 +92,7 @@ pub struct CacheOptions {
 
 /// How a run ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
+pub enum BuildResult {
     UpToDate,
     Built,
     Failed,
@@ -136,7 +136,7 @@ pub struct Build<'a> {
     has_failed: bool,
     has_warned_of_cache: bool,
     /// Set once nothing more may start.
-    ending: Option<Ending>,
+    ending: Option<BuildResult>,
 }
 
 impl<'a> Build<'a> {

@@ -119,9 +119,8 @@ impl Build<'_> {
     /// The files of the last build that are gone, by their names in this tree.
     pub(super) fn removed_files(&mut self) -> Vec<NodeId> {
         let (record, survey) = (&self.state.loaded.record, &self.state.survey);
-        let removed = record
-            .all_facts()
-            .filter(|&(name, _)| matches!(survey.finding(name), Some((Err(_), _))));
+        let removed =
+            record.files().filter(|&(name, _)| matches!(survey.finding(name), Some((Err(_), _))));
         let local_name = |(name, _)| {
             let file = self.graph.nodes.lookup(self.graph.nodes.top(), record.name(name));
             self.graph.local_name(file)
@@ -193,8 +192,7 @@ impl Build<'_> {
     }
 
     fn is_copy(&mut self, node: NodeId, stat: Stat, original: NodeId) -> Result<bool, Failure> {
-        let stamp =
-            |stat: Stat| (stat.identity.size, stat.identity.modified_seconds(), stat.permissions);
+        let stamp = |stat: Stat| (stat.stamp.size, stat.stamp.modified_seconds(), stat.permissions);
         Ok(self.stat(original).map(stamp) == Ok(stamp(stat))
             && self.is_as_we_left_it(node)?
             && self.facts(node, false)?.digest == self.facts(original, false)?.digest)
@@ -206,12 +204,12 @@ impl Build<'_> {
         if self.is_settled(node, &stat) {
             return Ok(true);
         }
-        let recorded = self.known_name(node).and_then(|name| self.state.loaded.record.facts(name));
+        let recorded = self.known_name(node).and_then(|name| self.state.loaded.record.file(name));
         let recorded = recorded.map(|facts| facts.digest);
         let consigned = self.consign_entry(node).and_then(|entry| entry.content);
         // Not through `facts`, which would record this content as ours.
         let (disk, path) = (&*self.state.disk, self.path(node));
-        let reading = crate::store::survey::Reading::take(disk, path, &stat, false);
+        let reading = crate::store::prefetch::FileDigest::take(disk, path, &stat, false);
         let digest = Some(reading.map_err(Failure::file("read", path))?.digest);
         if digest == recorded || digest == consigned {
             return Ok(true);
@@ -273,8 +271,7 @@ impl Build<'_> {
         match (before, stat) {
             // Linking has moved the inode's change time, and nothing else.
             (Ok(before), Ok(stat))
-                if stat.is_same_file(&before)
-                    && stat.identity.has_same_data_stamp(&facts.identity) =>
+                if stat.is_same_file(&before) && stat.stamp.has_same_data(&facts.stamp) =>
             {
                 self.note_written(original, stat, facts.digest);
                 self.note_written(node, stat, facts.digest);

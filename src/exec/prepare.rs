@@ -5,7 +5,7 @@ use bstr::ByteSlice;
 use super::brief::ANY_FILE;
 use super::task::Status;
 use super::{Build, Failure};
-use crate::graph::render::{Piece, RenderError, Renderer, SearchFlags, Surroundings, concatenate};
+use crate::graph::render::{Piece, RenderContext, RenderError, Renderer, SearchFlags, concatenate};
 use crate::graph::{
     Callback, CodeError, CodeId, Directory, Echo, NodeId, Recipe, RuleId, ScriptId, Step, Template,
     Work, quote,
@@ -68,7 +68,7 @@ impl<'a> Build<'a> {
         self.with_renderer(rules, purpose, |renderer| {
             let paths = |renderer: &mut Renderer| -> Vec<Vec<u8>> {
                 let files = renderer.targets.iter().take(1).chain(renderer.sources);
-                files.map(|&file| renderer.surroundings.path(file)).collect()
+                files.map(|&file| renderer.context.path(file)).collect()
             };
             let command = |step: &Step| {
                 Ok(match &step.work {
@@ -165,11 +165,7 @@ impl<'a> Build<'a> {
             signed_results: Vec::new(),
             code_error: None,
         };
-        match render(&mut Renderer {
-            targets: &targets,
-            sources: &sources,
-            surroundings: &mut view,
-        }) {
+        match render(&mut Renderer { targets: &targets, sources: &sources, context: &mut view }) {
             Ok(rendered) => Ok((rendered, view.signed_results)),
             Err(cause) => Err(view.code_error.map_or_else(
                 || Failure::Render {
@@ -241,7 +237,7 @@ impl<'a> Build<'a> {
     }
 }
 
-/// One rule's surroundings.
+/// One rule's context.
 struct View<'v, 'a> {
     build: &'v mut Build<'a>,
     rule: RuleId,
@@ -266,7 +262,7 @@ impl View<'_, '_> {
     }
 }
 
-impl Surroundings for View<'_, '_> {
+impl RenderContext for View<'_, '_> {
     fn path(&mut self, file: NodeId) -> Vec<u8> {
         self.stand_in(file).unwrap_or_else(|| {
             let place = self.place(file);

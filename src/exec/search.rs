@@ -13,7 +13,7 @@ use super::task::TaskId;
 use super::walk::{Halt, Need};
 use super::{Build, Failure};
 use crate::graph::{NodeId, Reader, Recipe, ScannerId, Table, define_id};
-use crate::scan::{Flags, is_known};
+use crate::scan::{CompilerFlags, is_known};
 use crate::store::record::Include;
 
 define_id!(SearchId);
@@ -112,7 +112,7 @@ impl Build<'_> {
     }
 
     /// The search that a recipe's own scanner makes, given the flags of its commands.
-    pub(super) fn compiler_search(&mut self, recipe: &Recipe, flags: &Flags) -> SearchId {
+    pub(super) fn compiler_search(&mut self, recipe: &Recipe, flags: &CompilerFlags) -> SearchId {
         let signed_path = match recipe.scanner {
             Some(id) if self.graph.scanners[id].reader != Reader::Includes => {
                 return self.scanner_search(id);

@@ -101,7 +101,7 @@ impl Build<'_> {
             && !self.graph.has_precompiled_header
             && !brief.flags.are_incomplete
             && brief.flags.forced_includes.is_empty()
-            && !self.graph.notes.contains_key(target)
+            && !self.graph.attributes.contains_key(target)
             && self.scanner_for(recipe, *source).is_none();
         is_plain.then_some(*source)
     }

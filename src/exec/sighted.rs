@@ -1,13 +1,13 @@
 //! Telling `--watch` which files the build has read, and which are its own.
 
 use super::Build;
+use crate::accesses::{Accesses, DIRECTORY};
 use crate::graph::NodeId;
-use crate::sightings::{DIRECTORY, Sightings};
 
 impl Build<'_> {
-    pub fn add_sightings(&mut self, sightings: &mut Sightings) {
+    pub fn add_accesses(&mut self, accesses: &mut Accesses) {
         let nodes = &self.graph.nodes;
-        let side_effects = self.graph.notes.values().flat_map(|notes| &notes.side_effects);
+        let side_effects = self.graph.attributes.values().flat_map(|notes| &notes.side_effects);
         let targets = self.graph.rules.iter().flat_map(|(_, rule)| &rule.targets);
         let mut products: foldhash::HashSet<NodeId> =
             targets.chain(side_effects).flat_map(|&product| nodes.ancestors(product)).collect();
@@ -17,16 +17,16 @@ impl Build<'_> {
                 products.insert(node);
             }
             let stamp = stat.ok().and_then(|stat| {
-                let file = stat.identity;
+                let file = stat.stamp;
                 if stat.is_regular() {
                     Some((file.size, file.inode, file.modified))
                 } else {
                     DIRECTORY
                 }
             });
-            sightings.files.push((self.graph.nodes.absolute_path(node), stamp));
+            accesses.files.push((self.graph.nodes.absolute_path(node), stamp));
         }
         let paths = products.into_iter().map(|node| self.graph.nodes.absolute_path(node));
-        sightings.products.extend(paths);
+        accesses.products.extend(paths);
     }
 }

@@ -8,7 +8,7 @@ use super::{Build, Event, Failure, SignatureStep};
 use crate::graph::{NodeId, Role, SignatureKind};
 use crate::store::Digest;
 use crate::store::consign::Entry;
-use crate::store::record::Target;
+use crate::store::record::TargetRecord;
 
 /// What stands for a file in the Cons signatures of its dependents.
 #[derive(Clone, Copy, Default)]
@@ -52,9 +52,9 @@ impl Build<'_> {
                     Digest::default()
                 }
                 // A program may be runnable without being readable.
-                (Err(_), Ok(stat)) if !self.is_ours(place) => Digest::fast(
-                    format!("{} {}", stat.identity.size, stat.identity.modified).as_bytes(),
-                ),
+                (Err(_), Ok(stat)) if !self.is_ours(place) => {
+                    Digest::fast(format!("{} {}", stat.stamp.size, stat.stamp.modified).as_bytes())
+                }
                 (Err(failure), _) => return Err(failure),
             },
         };
@@ -88,7 +88,7 @@ impl Build<'_> {
         {
             return None;
         }
-        let modified = self.stat(place).ok()?.identity.modified_seconds();
+        let modified = self.stat(place).ok()?.stamp.modified_seconds();
         self.consign_entry(place).filter(|entry| entry.modified == modified)?.content
     }
 
@@ -111,8 +111,7 @@ impl Build<'_> {
             let environment = self.graph.recipes[rule.recipe].environment;
             self.graph.environments[environment].signing.kind_for(self.path(node))
         });
-        let signature = match (build, self.stat(place).map(|stat| stat.identity.modified_seconds()))
-        {
+        let signature = match (build, self.stat(place).map(|stat| stat.stamp.modified_seconds())) {
             (Some(build), _) if kind.is_none_or(|kind| kind == SignatureKind::Build) => {
                 Signature::Sum(build)
             }
@@ -235,7 +234,7 @@ impl Build<'_> {
     }
 
     /// How the target was made, here or in a repository, with one of these keys.
-    pub(super) fn made_with(&mut self, target: NodeId, keys: &[Digest]) -> Option<Target> {
+    pub(super) fn made_with(&mut self, target: NodeId, keys: &[Digest]) -> Option<TargetRecord> {
         let local = self.known_target(target).copied();
         let records = self.state.repositories.iter().map(|(_, loaded)| &loaded.record);
         let elsewhere = records.filter_map(|record| record.target(record.find(self.path(target))?));

@@ -10,27 +10,27 @@ use indexmap::IndexMap;
 use super::{Build, Event, Failure};
 use crate::graph::{Id, NodeId, path};
 use crate::store::consign::{Consign, Entry};
-use crate::store::disk::{self, Disk, Identity};
+use crate::store::disk::{self, Disk, FileStamp};
+use crate::store::prefetch::Prefetch;
 use crate::store::record::{self, Journal, Loaded};
 use crate::store::spare_core;
-use crate::store::survey::Survey;
 
 /// The record being read, and its files being looked at, while the scripts still run.
 pub struct Preload {
     disk: Arc<dyn Disk>,
     file: BString,
     rereads: bool,
-    record_identity: Option<Identity>,
-    loaded: mpsc::Receiver<(Loaded, Arc<Survey>)>,
+    record_stamp: Option<FileStamp>,
+    loaded: mpsc::Receiver<(Loaded, Arc<Prefetch>)>,
 }
 
-fn record_identity(disk: &dyn Disk, file: &[u8]) -> Option<Identity> {
-    disk.stat(file).ok().map(|stat| stat.identity)
+fn record_stamp(disk: &dyn Disk, file: &[u8]) -> Option<FileStamp> {
+    disk.stat(file).ok().map(|stat| stat.stamp)
 }
 
-fn load(disk: &Arc<dyn Disk>, file: &[u8], rereads: bool) -> (Loaded, Arc<Survey>) {
+fn load(disk: &Arc<dyn Disk>, file: &[u8], rereads: bool) -> (Loaded, Arc<Prefetch>) {
     let loaded = Loaded::read(&**disk, file);
-    let survey = Arc::new(Survey::plan(disk.clone(), &loaded.record, rereads));
+    let survey = Arc::new(Prefetch::plan(disk.clone(), &loaded.record, rereads));
     (loaded, survey)
 }
 
@@ -38,9 +38,9 @@ impl Preload {
     pub fn start(disk: Arc<dyn Disk>, file: BString, rereads: bool) -> Self {
         /// Below this, a thread costs more than it saves.
         const WORTH_A_THREAD_BYTES: u64 = 16 << 10;
-        let record_identity = record_identity(&*disk, &file);
+        let record_stamp = record_stamp(&*disk, &file);
         let (sender, loaded) = mpsc::channel();
-        if record_identity.is_some_and(|identity| identity.size > WORTH_A_THREAD_BYTES) {
+        if record_stamp.is_some_and(|identity| identity.size > WORTH_A_THREAD_BYTES) {
             let (disk, file) = (disk.clone(), file.clone());
             // Without the thread, `finish` loads the record.
             spare_core::spawn(move || {
@@ -50,7 +50,7 @@ impl Preload {
                 }
             });
         }
-        Self { disk, file, rereads, record_identity, loaded }
+        Self { disk, file, rereads, record_stamp, loaded }
     }
 
     pub fn disk(&self) -> Arc<dyn Disk> {
@@ -62,8 +62,7 @@ impl Preload {
         let Self { disk, file, rereads, .. } = self;
         let (loaded, survey) = match self.loaded.recv() {
             Ok((_, survey))
-                if files_may_have_changed
-                    || record_identity(&*disk, &file) != self.record_identity =>
+                if files_may_have_changed || record_stamp(&*disk, &file) != self.record_stamp =>
             {
                 survey.abandon();
                 return Self::start(disk, file, rereads).finish(false);
@@ -88,7 +87,7 @@ impl Preload {
 pub struct State {
     pub(super) disk: Arc<dyn Disk>,
     pub(super) loaded: Loaded,
-    pub(super) survey: Arc<Survey>,
+    pub(super) survey: Arc<Prefetch>,
     pub(super) journal: Arc<Journal>,
     pub(super) rereads: bool,
     /// The record of each repository, by its root.
@@ -104,7 +103,7 @@ fn missed_entries(root: NodeId, loaded: &Loaded) -> Vec<(NodeId, BString, Option
         let target = loaded.record.target(loaded.record.find(path)?)?;
         Some(Entry { modified: target.modified, build: Some(target.signature), content: None })
     };
-    loaded.unsettled.iter().map(|path| (root, path.clone(), entry(path))).collect()
+    loaded.uncommitted.iter().map(|path| (root, path.clone(), entry(path))).collect()
 }
 
 impl Build<'_> {
@@ -138,7 +137,7 @@ impl Build<'_> {
     /// A crashed run may have been copying or downloading a target under a hidden name.
     fn remove_half_written_files(&self) {
         let directories: foldhash::HashSet<&[u8]> =
-            self.state.loaded.unsettled.iter().map(|target| path::split(target).0).collect();
+            self.state.loaded.uncommitted.iter().map(|target| path::split(target).0).collect();
         let files = directories.into_iter().flat_map(|it| path::as_path(it).read_dir());
         for file in files.flatten().flatten() {
             if file.file_name().as_encoded_bytes().starts_with(disk::TEMPORARY_PREFIX.as_bytes()) {
@@ -208,7 +207,7 @@ impl Build<'_> {
         if let Some(error) = first_error {
             return Err(error.into());
         }
-        journal.settle().or_else(|error| if matters { Err(error) } else { Ok(()) })?;
+        journal.commit().or_else(|error| if matters { Err(error) } else { Ok(()) })?;
         if had_changes && self.state.loaded.record.wants_compacting() {
             self.compact_record();
         }

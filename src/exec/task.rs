@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 use std::rc::Rc;
 
-use super::Cause;
+use super::DirtyReason;
 use super::brief::Brief;
 use super::discover::Input;
 use super::sign::{Signature, Signed};
@@ -105,7 +105,7 @@ pub struct Plan {
     pub fingerprint: Digest,
     /// One for each of the rule's targets.
     pub signed: smallvec::SmallVec<[Signed; 1]>,
-    pub causes: Vec<Cause>,
+    pub causes: Vec<DirtyReason>,
 }
 
 /// The unfinished tasks. Slots are reused, so a no-op build holds only one path of the graph.

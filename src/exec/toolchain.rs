@@ -5,7 +5,7 @@ use bstr::ByteSlice;
 use super::Build;
 use super::brief::{ANY_FILE, Tool};
 use crate::graph::{ProcessEnvironment, path};
-use crate::scan::{Flags, ShellLine, adds_header_flags};
+use crate::scan::{CompilerFlags, ShellLine, adds_header_flags};
 
 /// Nothing larger is read in search of flags.
 const LARGEST_SCRIPT_BYTES: u64 = 1 << 20;
@@ -18,15 +18,15 @@ impl Build<'_> {
         lines: &[ShellLine],
         tools: &[Tool],
         process: &ProcessEnvironment,
-    ) -> Flags {
-        let mut flags = Flags::parse(lines, process);
+    ) -> CompilerFlags {
+        let mut flags = CompilerFlags::parse(lines, process);
         let texts = flags.response_files.iter().filter_map(|file| self.small_source(file));
         // A command's first word is never read as a flag.
         let as_line =
             |text: Vec<u8>| Some([vec![b"cc".to_vec()], shlex::bytes::split(&text)?].concat());
         let hidden: Vec<_> = texts.filter_map(as_line).map(ShellLine::from_arguments).collect();
         if !hidden.is_empty() {
-            flags = Flags::parse(&[lines, &hidden].concat(), process);
+            flags = CompilerFlags::parse(&[lines, &hidden].concat(), process);
         }
         flags.are_incomplete |= tools.iter().any(|tool| self.is_wrapper(tool, process));
         flags
@@ -52,7 +52,7 @@ impl Build<'_> {
         let place = self.original_place(node);
         self.stat(place)
             .ok()
-            .filter(|it| it.is_regular() && it.identity.size <= LARGEST_SCRIPT_BYTES)?;
+            .filter(|it| it.is_regular() && it.stamp.size <= LARGEST_SCRIPT_BYTES)?;
         self.state.disk.read(self.path(place)).ok()
     }
 }

@@ -34,7 +34,7 @@ impl Build<'_> {
     }
 
     fn task_that_must_wait(&self, job: &Job) -> Option<TaskId> {
-        if job.is_away || !self.jobs_take_turns() {
+        if job.is_remote || !self.jobs_take_turns() {
             return None;
         }
         let order = &self.queue.running.get(&job.id)?.order;

@@ -10,7 +10,7 @@ use bstr::{BString, ByteSlice};
 
 use super::run::interrupt;
 use super::task::{Place, Status, Subject, TaskId, Wait};
-use super::{Build, Ending, Event, Failure, GoalStatus};
+use super::{Build, BuildResult, Event, Failure, GoalStatus};
 use crate::graph::{Goal, Kind, NodeId, RuleId};
 use crate::store::Digest;
 
@@ -61,7 +61,7 @@ pub enum Need {
 
 impl Build<'_> {
     /// Brings the goals up to date, and saves what was done.
-    pub fn run(&mut self, goals: Vec<Goal>) -> Ending {
+    pub fn run(&mut self, goals: Vec<Goal>) -> BuildResult {
         self.forecast_goals(&goals);
         self.goals.unstarted = goals.into();
         self.open_state();
@@ -73,11 +73,11 @@ impl Build<'_> {
         }
         self.leave_remote();
         match (interrupt::received(), self.ending) {
-            (Some(signal), _) => Ending::Interrupted(signal),
+            (Some(signal), _) => BuildResult::Interrupted(signal),
             (None, Some(ending)) => ending,
-            _ if self.has_failed => Ending::Failed,
-            _ if self.has_built => Ending::Built,
-            _ => Ending::UpToDate,
+            _ if self.has_failed => BuildResult::Failed,
+            _ if self.has_built => BuildResult::Built,
+            _ => BuildResult::UpToDate,
         }
     }
 
@@ -415,7 +415,7 @@ impl Build<'_> {
         if interrupt::received().is_none() && !matches!(failure, Failure::CodeExited(_)) {
             self.observer.notice(Event::NotMade { path: self.graph.nodes.path(target), failure });
         }
-        if self.ending == Some(Ending::Failed) && interrupt::received().is_none() {
+        if self.ending == Some(BuildResult::Failed) && interrupt::received().is_none() {
             self.observer.notice(Event::GivingUp { path: self.graph.nodes.path(target) });
         }
         self.finish(target, Status::Failed);
@@ -423,13 +423,13 @@ impl Build<'_> {
 
     pub(super) fn report(&mut self, failure: &Failure) {
         match failure {
-            Failure::CodeExited(status) => self.ending = Some(Ending::Exited(*status)),
+            Failure::CodeExited(status) => self.ending = Some(BuildResult::Exited(*status)),
             // The signal has ended the command; that is no news.
             Failure::Status { .. } | Failure::Signal { .. } if interrupt::received().is_some() => {}
             _ => self.observer.notice(Event::Failed(failure)),
         }
         if matches!(failure, Failure::State(_)) {
-            self.ending.get_or_insert(Ending::Failed);
+            self.ending.get_or_insert(BuildResult::Failed);
         }
         self.note_failure();
     }
@@ -437,7 +437,7 @@ impl Build<'_> {
     fn note_failure(&mut self) {
         self.has_failed = true;
         if !self.options.keeps_going {
-            self.ending.get_or_insert(Ending::Failed);
+            self.ending.get_or_insert(BuildResult::Failed);
         }
     }
 }

@@ -51,7 +51,7 @@ pub struct Graph {
     /// `QuickScan` and `Scan`: a file's scanner, for the rules of one environment.
     pub file_scanners: HashMap<(EnvironmentId, NodeId), ScannerId>,
     /// What the scripts said about single targets, which is rare enough to be kept aside.
-    pub notes: HashMap<NodeId, Notes>,
+    pub attributes: HashMap<NodeId, TargetAttributes>,
     /// Each `SideEffect` file, with the targets that write it.
     pub writers: HashMap<NodeId, Vec<NodeId>>,
     /// Each build directory with the source directory that it mirrors.
@@ -74,7 +74,7 @@ pub struct ScriptFile {
 }
 
 #[derive(Debug, Default)]
-pub struct Notes {
+pub struct TargetAttributes {
     /// `Depends`.
     pub dependencies: Vec<Goal>,
     /// The method `Ignore`.
@@ -118,7 +118,7 @@ impl Graph {
             environments: Table::default(),
             scanners: Table::default(),
             file_scanners: HashMap::default(),
-            notes: HashMap::default(),
+            attributes: HashMap::default(),
             writers: HashMap::default(),
             links: IndexMap::default(),
             repositories: Vec::new(),

@@ -34,7 +34,7 @@ pub enum SearchFlags {
 }
 
 /// What a template cannot know by itself.
-pub trait Surroundings {
+pub trait RenderContext {
     /// The path where a command finds this file.
     fn path(&mut self, file: NodeId) -> Vec<u8>;
     fn directory(&mut self, file: NodeId) -> Vec<u8>;
@@ -48,7 +48,7 @@ pub trait Surroundings {
 pub struct Renderer<'a> {
     pub targets: &'a [NodeId],
     pub sources: &'a [NodeId],
-    pub surroundings: &'a mut dyn Surroundings,
+    pub context: &'a mut dyn RenderContext,
 }
 
 impl Renderer<'_> {
@@ -92,10 +92,10 @@ impl Renderer<'_> {
                 Part::Text(text) => pieces.push(Piece::Text(text.to_vec())),
                 Part::Literal(text) => pieces.push(Piece::Word(text.to_vec())),
                 Part::IncludeFlags => {
-                    pieces.extend(self.surroundings.search_flags(SearchFlags::Include))
+                    pieces.extend(self.context.search_flags(SearchFlags::Include))
                 }
                 Part::LibraryFlags => {
-                    pieces.extend(self.surroundings.search_flags(SearchFlags::Library))
+                    pieces.extend(self.context.search_flags(SearchFlags::Library))
                 }
                 Part::Files(selection, portion) => {
                     for (index, file) in self.select(*selection, numbered)?.into_iter().enumerate()
@@ -109,7 +109,7 @@ impl Renderer<'_> {
                 }
                 Part::Call { words: inner, signed } => {
                     let inner = self.pieces(inner, numbered)?;
-                    let result = self.surroundings.call(words(&inner), *signed)?;
+                    let result = self.context.call(words(&inner), *signed)?;
                     pieces.extend(recover_names(&result, &inner));
                 }
             }
@@ -145,14 +145,14 @@ impl Renderer<'_> {
     }
 
     fn portion(&mut self, file: NodeId, portion: Option<Portion>) -> Vec<u8> {
-        let whole = self.surroundings.path(file);
+        let whole = self.context.path(file);
         let name = path::split(&whole).1;
         match portion {
             None => whole,
-            Some(Portion::Absolute) => self.surroundings.absolute_path(file),
-            Some(Portion::AbsoluteSource) => self.surroundings.absolute_source_path(file),
+            Some(Portion::Absolute) => self.context.absolute_path(file),
+            Some(Portion::AbsoluteSource) => self.context.absolute_source_path(file),
             Some(Portion::Base) => path::split_suffix(&whole).0.to_vec(),
-            Some(Portion::Directory) => self.surroundings.directory(file),
+            Some(Portion::Directory) => self.context.directory(file),
             Some(Portion::File) => name.to_vec(),
             Some(Portion::Suffix) => path::split_suffix(name).1.to_vec(),
             Some(Portion::FileBase) => path::split_suffix(name).0.to_vec(),

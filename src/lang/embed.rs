@@ -4,7 +4,7 @@ use bstr::ByteSlice;
 
 use super::error::Result;
 use super::interpreter::Interpreter;
-use super::lower::{self, Purpose, Surroundings};
+use super::lower::{self, LowerContext, Purpose};
 use super::source::Source;
 use super::value::{Call, Code, Context, Glob, Value};
 
@@ -25,7 +25,7 @@ impl Interpreter {
     /// Looks for the errors that compiling a file would give. Nothing in it is run or defined.
     pub fn check_syntax(&mut self, bytes: &[u8]) -> Result<()> {
         let source = Source::from_file("-", bytes);
-        lower::compile(self, &source, Surroundings::package("main"), Purpose::Check).map(drop)
+        lower::compile(self, &source, LowerContext::package("main"), Purpose::Check).map(drop)
     }
 
     /// Calls a sub. Outside list context, the last value is its result.

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::api;
 use super::blob::Blob;
 use super::tree::Tree;
-use crate::exec::run::Errand;
+use crate::exec::run::RemoteRequest;
 
 #[derive(Default)]
 pub struct Draft {
@@ -28,7 +28,7 @@ pub struct Action {
 
 impl Draft {
     #[expect(deprecated, reason = "servers before version 2.2 read the old fields")]
-    pub fn encode(mut self, errand: &Errand) -> Action {
+    pub fn encode(mut self, errand: &RemoteRequest) -> Action {
         let properties = errand.platform.iter().cloned();
         let properties: Vec<_> =
             properties.map(|(name, value)| api::platform::Property { name, value }).collect();

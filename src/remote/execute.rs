@@ -92,7 +92,7 @@ impl Client {
             let blob = self.sums.signed(&*self.connection.disk, &input.path, input.digest)?;
             tree.add_file(name, blob, input.stat.permissions & 0o100 != 0);
         }
-        for directory in job.errand.iter().flat_map(|errand| &errand.directories) {
+        for directory in job.remote.iter().flat_map(|errand| &errand.directories) {
             tree.directory(directory.to_str().ok()?);
         }
         let mut steps = Vec::new();
@@ -154,7 +154,7 @@ impl Connection {
         mut draft: Draft,
         outputs: &[(String, &[u8])],
     ) -> Result<Option<Report>, Fault> {
-        let Some(errand) = &job.errand else { return Ok(None) };
+        let Some(errand) = &job.remote else { return Ok(None) };
         draft.lists_output_files = self.abilities().await?.needs_output_files;
         let action = draft.encode(errand);
         match self.execute_once(job, &action, outputs, !errand.is_cacheable).await {

@@ -2,14 +2,14 @@
 
 use bstr::{BStr, BString, ByteSlice};
 
-use crate::exec::{Cause, NamedInput};
+use crate::exec::{DirtyReason, NamedInput};
 
 /// More causes than this for one target are only counted.
 const MOST_CAUSES: usize = 20;
 
 /// One line for each cause.
-pub fn describe(target: &BStr, causes: &[Cause]) -> String {
-    let verb = if causes == [Cause::Missing] { "building" } else { "rebuilding" };
+pub fn describe(target: &BStr, causes: &[DirtyReason]) -> String {
+    let verb = if causes == [DirtyReason::Missing] { "building" } else { "rebuilding" };
     let mut reasons: Vec<String> = causes.iter().take(MOST_CAUSES).map(reason).collect();
     if causes.len() > MOST_CAUSES {
         reasons.push(format!("of {} more changes", causes.len() - MOST_CAUSES));
@@ -17,28 +17,34 @@ pub fn describe(target: &BStr, causes: &[Cause]) -> String {
     reasons.iter().map(|reason| format!("cons: {verb} \"{target}\" because {reason}\n")).collect()
 }
 
-fn reason(cause: &Cause) -> String {
+fn reason(cause: &DirtyReason) -> String {
     match cause {
-        Cause::Missing => "it does not exist".into(),
-        Cause::NeverFinished => "no finished build of it is on record".into(),
-        Cause::AlwaysBuilt => "it is marked AlwaysBuild".into(),
-        Cause::Edited => "it was changed after it was built".into(),
-        Cause::ModeChanged => "the mode of its source changed".into(),
-        Cause::RecordLost => "the record of its last build was lost".into(),
-        Cause::Disturbed => "an input changed while its command last ran".into(),
-        Cause::Sibling(name) => format!("its command also makes \"{name}\", which is out of date"),
-        Cause::InputChanged(input) if input.is_pending => about(input, "would be rebuilt"),
-        Cause::InputChanged(input) => about(input, "changed"),
-        Cause::InputAdded(input) => about(input, "is a new input"),
-        Cause::InputRemoved { name, is_tool: false } => format!("\"{name}\" is no longer an input"),
-        Cause::InputRemoved { name, .. } => format!("the tool \"{name}\" is no longer used"),
-        Cause::Reordered => "the order of its inputs or targets changed".into(),
-        Cause::Setting { label, before, now } => setting(label, before.as_ref(), now.as_ref()),
-        Cause::InputRebuilt(name) => format!("\"{name}\" was rebuilt"),
-        Cause::InputTouched(name) => {
+        DirtyReason::Missing => "it does not exist".into(),
+        DirtyReason::NeverFinished => "no finished build of it is on record".into(),
+        DirtyReason::AlwaysBuilt => "it is marked AlwaysBuild".into(),
+        DirtyReason::Edited => "it was changed after it was built".into(),
+        DirtyReason::ModeChanged => "the mode of its source changed".into(),
+        DirtyReason::RecordLost => "the record of its last build was lost".into(),
+        DirtyReason::Disturbed => "an input changed while its command last ran".into(),
+        DirtyReason::Sibling(name) => {
+            format!("its command also makes \"{name}\", which is out of date")
+        }
+        DirtyReason::InputChanged(input) if input.is_pending => about(input, "would be rebuilt"),
+        DirtyReason::InputChanged(input) => about(input, "changed"),
+        DirtyReason::InputAdded(input) => about(input, "is a new input"),
+        DirtyReason::InputRemoved { name, is_tool: false } => {
+            format!("\"{name}\" is no longer an input")
+        }
+        DirtyReason::InputRemoved { name, .. } => format!("the tool \"{name}\" is no longer used"),
+        DirtyReason::Reordered => "the order of its inputs or targets changed".into(),
+        DirtyReason::Setting { label, before, now } => {
+            setting(label, before.as_ref(), now.as_ref())
+        }
+        DirtyReason::InputRebuilt(name) => format!("\"{name}\" was rebuilt"),
+        DirtyReason::InputTouched(name) => {
             format!("\"{name}\", which is outside the tree, has a new time")
         }
-        Cause::Signature => "its signature is not the one in .consign".into(),
+        DirtyReason::Signature => "its signature is not the one in .consign".into(),
     }
 }
 

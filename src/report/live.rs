@@ -2,7 +2,7 @@
 //! the timeline.
 
 use super::screen::Screen;
-use super::tally::Tally;
+use super::status::Tally;
 use super::{Timeline, complain};
 use crate::exec::{Event, Failure, Observer};
 

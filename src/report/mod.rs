@@ -4,10 +4,10 @@ mod explanation;
 mod live;
 mod screen;
 mod signatures;
-mod tally;
-mod timeline;
+mod status;
+mod trace;
 mod transcript;
 
 pub use live::{Live, LiveStyle};
-pub use timeline::Timeline;
+pub use trace::Timeline;
 pub use transcript::{Style, Transcript, complain};

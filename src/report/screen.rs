@@ -13,7 +13,7 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::stdio::{dup2_stderr, dup2_stdout};
 use rustix::termios::{self, LocalModes};
 
-use super::tally::Tally;
+use super::status::Tally;
 use crate::exec::run::terminal;
 
 const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };

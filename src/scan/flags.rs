@@ -6,7 +6,7 @@ use super::command::{ShellLine, UNKNOWN};
 use crate::graph::{ProcessEnvironment, path};
 
 #[derive(Debug, Default)]
-pub struct Flags {
+pub struct CompilerFlags {
     /// Searched first, and only for `#include "name"`.
     pub quote_directories: Vec<Vec<u8>>,
     /// Searched for any include, in the compiler's order.
@@ -87,7 +87,7 @@ const OPAQUE_OPTIONS: &[&str] = &[
     "CPLUS_INCLUDE_PATH=",
 ];
 
-impl Flags {
+impl CompilerFlags {
     pub fn parse(lines: &[ShellLine], environment: &ProcessEnvironment) -> Self {
         let mut flags = Self::default();
         let (mut system, mut after) = (Vec::new(), Vec::new());
@@ -180,7 +180,7 @@ mod tests {
         let line =
             "cc -isystem s -Ia -I b -iquote q -Wp,-include,f.h -Wl,-L,d,-T,x.ld -l m z.a -o out.so";
         let environment = ProcessEnvironment(vec![("CPATH".into(), "e:".into())]);
-        let flags = Flags::parse(&[ShellLine::parse(line.as_bytes())], &environment);
+        let flags = CompilerFlags::parse(&[ShellLine::parse(line.as_bytes())], &environment);
         for (found, expected) in [
             (flags.quote_directories, "q"),
             (flags.include_directories, "a b e . s"),

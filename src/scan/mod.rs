@@ -10,5 +10,5 @@ mod includes;
 mod splitter;
 
 pub use command::{ShellLine, SimpleCommand, TOOL_VARIABLES, is_compiler, is_known};
-pub use flags::{Flags, adds_header_flags};
+pub use flags::{CompilerFlags, adds_header_flags};
 pub use includes::{Includes, Style};

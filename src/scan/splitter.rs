@@ -65,7 +65,7 @@ impl Splitter {
         self.word.get_or_insert_default().extend(bytes);
     }
 
-    /// Notes the variable or the command that `text` starts with, and gives its length.
+    /// TargetAttributes the variable or the command that `text` starts with, and gives its length.
     fn expand(&mut self, text: &[u8]) -> usize {
         let (opening, closing) = match text {
             [b'`', ..] => (1, b'`'),

@@ -5,7 +5,7 @@ use bstr::ByteSlice;
 use super::environment::{Environment, LINK_DRIVER};
 use super::names::flatten;
 use super::objects::{ACTION, Type};
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::template::strip_unsigned;
 use crate::graph::{Action, Directory, Echo, Step, Template, Work, path};
 use crate::lang::{Hash, Result, Unwind, Value};
@@ -14,7 +14,7 @@ use crate::lang::{Hash, Result, Unwind, Value};
 const NESTING_LIMIT: usize = 50;
 
 pub struct ActionReader<'a> {
-    pub world: &'a mut World,
+    pub world: &'a mut ScriptState,
     pub environment: &'a Environment,
     pub action: Action,
     /// Bytes that are the same exactly when two actions are.

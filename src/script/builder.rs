@@ -10,7 +10,7 @@ use super::environment::{Environment, LINK_DRIVER};
 use super::names::flatten;
 use super::objects::BUILDER;
 use super::rule_sets::{C_RULE, CXX_RULE};
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::{self, Declaration, NodeId, Role, Rule, path};
 use crate::lang::{Interpreter, Result, Text, Unwind, Value};
 
@@ -90,7 +90,7 @@ impl Builder {
 
 /// One call of a builder method.
 pub struct Declaring<'a> {
-    pub world: &'a mut World,
+    pub world: &'a mut ScriptState,
     pub interpreter: &'a Interpreter,
     pub environment: Environment,
     declaration: Declaration,
@@ -98,7 +98,7 @@ pub struct Declaring<'a> {
 
 impl<'a> Declaring<'a> {
     pub fn new(
-        world: &'a mut World,
+        world: &'a mut ScriptState,
         interpreter: &'a Interpreter,
         environment: Environment,
         method: &str,

@@ -4,9 +4,9 @@ use bstr::ByteSlice;
 
 use super::environment::Environment;
 use super::objects::{Type, check_options};
-use super::trial::{Language, Trial, command_in};
+use super::state::ScriptState;
+use super::try_compile::{Language, Trial, command_in};
 use super::variables::{Change, combine};
-use super::world::World;
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 use crate::store::disk::reason;
 
@@ -60,7 +60,7 @@ fn calling(function: &[u8], headers: &[Text], language: Language) -> Vec<u8> {
 }
 
 fn answer(
-    world: &mut World,
+    world: &mut ScriptState,
     call: &Call,
     source: Vec<u8>,
     language: Language,
@@ -70,17 +70,17 @@ fn answer(
     Ok(vec![Trial { world, environment, source, language, libraries }.succeeds()?.into()])
 }
 
-pub fn header(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn header(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (headers, language) = arguments(call, "CheckHeader $env HEADERS")?;
     answer(world, call, [&includes(&headers), EMPTY_MAIN].concat(), language, None)
 }
 
-pub fn function(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn function(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (names, language) = arguments(call, "CheckFunction $env FUNCTION, HEADERS")?;
     answer(world, call, calling(&names[0], &names[1..], language), language, Some(Vec::new()))
 }
 
-pub fn library(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn library(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (names, language) = arguments(call, "CheckLib $env LIBRARY, FUNCTION, HEADERS")?;
     let source = names
         .get(1)
@@ -89,12 +89,12 @@ pub fn library(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
     answer(world, call, source, language, Some(crate::graph::template::escape::literal(&flag)))
 }
 
-pub fn compiles(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn compiles(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (lines, language) = arguments(call, "CheckCompiles $env SOURCE_TEXT")?;
     answer(world, call, [bstr::join("\n", lines), b"\n".to_vec()].concat(), language, None)
 }
 
-pub fn pkg_config(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn pkg_config(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     let (environment, (packages, _)) =
         (Environment::of(call)?, arguments(call, "PkgConfig $env PACKAGES")?);
     let program =

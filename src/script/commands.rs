@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 use super::environment::{pairs, signing};
 use super::names::{self, name_text};
 use super::rule_sets;
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::{Mark, NodeId, SignatureKind, path};
 use crate::lang::{Call, Interpreter, Pattern, Result, Text, Unwind, Value};
 
@@ -25,7 +25,7 @@ pub fn unescaped(name: &[u8]) -> Vec<u8> {
     name.replace("%%", "%")
 }
 
-pub fn mark(world: &mut World, call: &Call, mark: Mark) -> Values {
+pub fn mark(world: &mut ScriptState, call: &Call, mark: Mark) -> Values {
     for name in names_in(call)? {
         let node = world.node(&unescaped(&name));
         world.graph.nodes.mark(node, mark);
@@ -33,7 +33,7 @@ pub fn mark(world: &mut World, call: &Call, mark: Mark) -> Values {
     Ok(Vec::new())
 }
 
-pub fn default(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn default(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     for name in names_in(call)? {
         let goal = world.goal(&unescaped(&name));
         world.graph.defaults.push(goal);
@@ -41,7 +41,7 @@ pub fn default(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
     Ok(Vec::new())
 }
 
-pub fn link(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn link(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     let names = names_in(call)?;
     let Some((source, builds @ [_, ..])) = names.split_last() else {
         return Err(Unwind::error("Link needs a build directory and a source directory")
@@ -56,7 +56,7 @@ pub fn link(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Va
 }
 
 /// Adds a repository, unless it is missing, known already, or this very tree.
-pub fn add_repository(world: &mut World, interpreter: &Interpreter, name: &[u8]) {
+pub fn add_repository(world: &mut ScriptState, interpreter: &Interpreter, name: &[u8]) {
     let root = world.node(name);
     let graph = &mut world.graph;
     let identity = |node: NodeId| {
@@ -76,22 +76,22 @@ pub fn add_repository(world: &mut World, interpreter: &Interpreter, name: &[u8])
     }
 }
 
-pub fn repository(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn repository(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     names_in(call)?.iter().for_each(|name| add_repository(world, interpreter, name));
     Ok(Vec::new())
 }
 
-pub fn repository_list(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn repository_list(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let roots = world.graph.repositories.iter().map(|&root| world.path_value(root));
     Ok(if call.wants_list() { roots.collect() } else { vec![(roots.len() as i64).into()] })
 }
 
-pub fn repository_times(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn repository_times(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     world.graph.settings.ignores_repository_times = !call.value(0).is_true();
     Ok(Vec::new())
 }
 
-pub fn use_cache(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn use_cache(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     for option in call.values_from(1).iter().map(Value::to_string) {
         if option != "mixtargets" {
             return Err(Unwind::error(format!("UseCache has no option \"{option}\""))
@@ -115,18 +115,18 @@ pub fn use_cache(world: &mut World, interpreter: &mut Interpreter, call: &Call) 
     Ok(vec![found.map(|_| true).into()])
 }
 
-pub fn salt(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn salt(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     world.graph.settings.salt.extend(call.text(0).iter());
     Ok(Vec::new())
 }
 
-pub fn source_signature(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn source_signature(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     world.graph.settings.source_signing =
         signing(&names::flatten(call.values()), &SignatureKind::NAMES[1..])?;
     Ok(Vec::new())
 }
 
-pub fn ignore(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn ignore(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     if world.graph.settings.ignore.is_some() {
         return Err(Unwind::error("Ignore called more than once")
             .with_hint("give all the patterns to one call"));
@@ -143,12 +143,12 @@ pub fn ignore(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
     Ok(Vec::new())
 }
 
-pub fn add_override(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn add_override(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     world.overrides.push((Pattern::new(&call.text(0))?, pairs(&call.values_from(1))));
     Ok(Vec::new())
 }
 
-pub fn help(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn help(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     if !world.invocation.wants_help {
         return Ok(Vec::new());
     }
@@ -158,12 +158,12 @@ pub fn help(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Va
     Err(Unwind::Exit(2))
 }
 
-pub fn conscript_chdir(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn conscript_chdir(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     world.enters_directories = call.value(0).is_true();
     Ok(Vec::new())
 }
 
-pub fn rule_set(_: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn rule_set(_: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     let name = call.value(0).to_string();
     let variables = rule_sets::rule_set(interpreter, &name.to_lowercase()).ok_or_else(|| {
         Unwind::error(format!(
@@ -175,7 +175,7 @@ pub fn rule_set(_: &mut World, interpreter: &mut Interpreter, call: &Call) -> Va
     Ok(variables.into_iter().flat_map(|(name, value)| [name.into(), value]).collect())
 }
 
-pub fn default_rules(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn default_rules(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     world.default_variables = pairs(&call.values());
     Ok(Vec::new())
 }
@@ -186,18 +186,22 @@ fn answer_each(call: &Call, mut answer: impl FnMut(&[u8]) -> Result<Value>) -> V
     names_in(call)?.iter().take(wanted).map(|name| answer(&unescaped(name))).collect()
 }
 
-pub fn file_path(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn file_path(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     answer_each(call, |name| {
         let node = world.mention_file(interpreter, name);
         Ok(world.path_value(node))
     })
 }
 
-pub fn directory_path(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn directory_path(
+    world: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Values {
     answer_each(call, |name| world.directory(interpreter, name).map(|node| world.path_value(node)))
 }
 
-pub fn source_path(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn source_path(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     answer_each(call, |name| {
         let node = world.node(name);
         let source = world.original(node).unwrap_or_else(|| world.graph.source_of(node));
@@ -205,12 +209,12 @@ pub fn source_path(world: &mut World, _: &mut Interpreter, call: &Call) -> Value
     })
 }
 
-pub fn cons_path(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn cons_path(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let is_known = world.knows(&unescaped(&name_text(&call.value(0))?));
     Ok(vec![is_known.then_some(true).into()])
 }
 
-pub fn split_path(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn split_path(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let nodes: Vec<NodeId> =
         names::path_entries(&call.value(0)).iter().map(|entry| world.node(entry)).collect();
     let paths = nodes.into_iter().map(|node| world.path_value(node));

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 use foldhash::HashMap;
 
+use super::api::builder_method;
 use super::names::{self, name_text};
 use super::objects::{BUILDER, SCANNER, Type};
-use super::vocabulary::builder_method;
-use super::world::{Pairs, World};
+use super::state::{Pairs, ScriptState};
 use crate::graph::expand::{expand, references};
 use crate::graph::template::{Part, Template, escape};
 use crate::graph::{EnvironmentId, NodeId, ProcessEnvironment, RecipeId, SignatureKind, Signing};
@@ -173,7 +173,7 @@ pub fn signing(list: &[Value], allowed: &[(&str, SignatureKind)]) -> Result<Sign
     pairs(list).into_iter().map(rule).collect::<Result<_>>().map(Signing)
 }
 
-impl World {
+impl ScriptState {
     /// A name given to a method, with its variables expanded and `%%` as `%`.
     pub fn expand_name(&mut self, environment: &Environment, name: &Value) -> Result<Text> {
         let name = name_text(name)?;
@@ -360,18 +360,26 @@ impl World {
     }
 }
 
-pub fn new(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn new(
+    world: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
     let class =
         call.value(0).class().map_or_else(|| call.value(0).to_string(), |class| class.to_string());
     let environment = world.new_environment(&class, pairs(&call.values_from(1)))?;
     Ok(vec![world.admit(interpreter, environment)?])
 }
 
-pub fn clone(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn clone(
+    world: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
     Ok(vec![world.admit(interpreter, Environment::of(call)?.derive(pairs(&call.values_from(1)))?)?])
 }
 
-pub fn copy(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn copy(_: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let variables: Hash = Environment::of(call)?
         .original_variables()
         .into_iter()
@@ -385,7 +393,7 @@ pub fn copy(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value
 }
 
 /// `_subst`, which gives a script the text that a command would get.
-pub fn substitute(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn substitute(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let environment = Environment::of(call)?;
     let includes = world.search_flags(&environment, "CPPPATH", "INCDIR")?;
     let libraries = world.search_flags(&environment, "LIBPATH", "LIBDIR")?;

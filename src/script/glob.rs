@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use bstr::ByteSlice;
 
 use super::commands::names_in;
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::{NodeId, matches_glob, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 use crate::store::consign::{self, Consign};
@@ -21,7 +21,7 @@ enum Entry {
     Alias,
 }
 
-pub fn glob(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn glob(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let mut found = BTreeSet::new();
     for pattern in names_in(call)? {
         for pattern in alternatives(&pattern)? {
@@ -74,12 +74,17 @@ fn alternatives(pattern: &[u8]) -> Result<Vec<Vec<u8>>> {
 }
 
 /// The matching paths, relative to `start`.
-fn matches(world: &mut World, start: NodeId, components: &[&[u8]], wanted: Entry) -> Vec<Vec<u8>> {
+fn matches(
+    world: &mut ScriptState,
+    start: NodeId,
+    components: &[&[u8]],
+    wanted: Entry,
+) -> Vec<Vec<u8>> {
     let mut found = Vec::new();
     let mut pending = vec![(start, Vec::new(), components)];
     while let Some((directory, prefix, components)) = pending.pop() {
         let Some((&component, later)) = components.split_first() else { continue };
-        let mut descend = |world: &mut World, name: &[u8], rest| {
+        let mut descend = |world: &mut ScriptState, name: &[u8], rest| {
             pending.push((
                 world.graph.nodes.step(directory, name),
                 [&prefix, name, b"/"].concat(),
@@ -114,13 +119,13 @@ fn matches(world: &mut World, start: NodeId, components: &[&[u8]], wanted: Entry
 /// What a directory holds: the sources wherever they are, and the targets declared so far.
 /// A product that is only left over from an earlier run isn't among them, or a second run would
 /// see more than the first.
-fn entries(world: &mut World, directory: NodeId, pattern: &[u8]) -> BTreeMap<Vec<u8>, Entry> {
+fn entries(world: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeMap<Vec<u8>, Entry> {
     let mut entries = BTreeMap::new();
     let places = world.graph.places_of(directory);
     for &place in places.iter().rev() {
         let absolute = world.graph.nodes.absolute_path(place);
         let absolute = path::as_path(&absolute);
-        crate::sightings::note_listing(absolute, pattern);
+        crate::accesses::note_listing(absolute, pattern);
         let signatures = Consign::parse(
             &std::fs::read(absolute.join(path::as_path(consign::FILE_NAME))).unwrap_or_default(),
         );

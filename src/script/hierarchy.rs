@@ -8,7 +8,7 @@ use bstr::ByteSlice;
 use super::commands::{names_in, unescaped};
 use super::names::{flatten, name_text};
 use super::objects::{Type, check_options};
-use super::world::{Pairs, Script, World};
+use super::state::{Pairs, Script, ScriptState};
 use super::{PACKAGE, Stop};
 use crate::graph::{NodeId, ScriptFile, ScriptId, path};
 use crate::lang::{Call, Interpreter, Namespace, Place, Result, Text, Unwind, Value};
@@ -62,7 +62,7 @@ fn callers(origin: &Option<Rc<Origin>>) -> impl Iterator<Item = &Origin> {
     std::iter::successors(origin.as_deref(), |origin| origin.outer.as_deref())
 }
 
-impl World {
+impl ScriptState {
     /// A script that the command line names.
     pub fn top_script(&mut self, name: &[u8]) -> Pending {
         Pending { node: self.graph.nodes.lookup(self.graph.nodes.top(), name), origin: None }
@@ -72,7 +72,7 @@ impl World {
 /// Reads a script and, depth first, those that it builds. After an error in one, the scripts
 /// beside it are still read.
 pub fn read_tree(
-    world: &RefCell<World>,
+    world: &RefCell<ScriptState>,
     interpreter: &mut Interpreter,
     first: Pending,
 ) -> Result<(), Stop> {
@@ -102,7 +102,7 @@ pub fn read_tree(
 
 /// Reads one script with names of its own. Gives its final state, unless it is missing.
 fn read_script(
-    cell: &RefCell<World>,
+    cell: &RefCell<ScriptState>,
     interpreter: &mut Interpreter,
     script: &Pending,
 ) -> Result<Option<Reading>> {
@@ -152,7 +152,7 @@ fn read_script(
 
 /// The scripts that `names` ask for and `+regex` allows, with the variables that they may import.
 fn pending_scripts(
-    world: &mut World,
+    world: &mut ScriptState,
     interpreter: &Interpreter,
     names: &[Text],
     exports: &[Text],
@@ -186,7 +186,11 @@ fn pending_scripts(
     Ok(scripts)
 }
 
-pub fn build(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn build(
+    world: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
     let scripts =
         pending_scripts(world, interpreter, &names_in(call)?, &world.reading.exports.clone())?;
     world.reading.queue.extend(scripts);
@@ -195,7 +199,7 @@ pub fn build(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> R
 
 /// `Conscript`: reads scripts at once, and gives what they return.
 pub fn read_now(
-    world: &RefCell<World>,
+    world: &RefCell<ScriptState>,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
@@ -232,7 +236,11 @@ pub fn read_now(
 }
 
 /// `Return`, which ends the script from any depth, as only `exit` otherwise does.
-pub fn return_values(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn return_values(
+    world: &mut ScriptState,
+    _: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
     if !world.is_reading {
         return Err(Unwind::error("Return ends a script, so an action can't use it")
             .with_hint("did you mean `return`?"));
@@ -257,12 +265,16 @@ fn variable_names(values: Vec<Value>, verb: &str) -> Result<Vec<Text>> {
     }
 }
 
-pub fn export(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn export(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     world.reading.exports = variable_names(call.values(), "export")?;
     Ok(Vec::new())
 }
 
-pub fn import(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn import(
+    world: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
     let names = variable_names(call.values(), "import")?;
     let Some(origin) = world.reading.origin.clone() else {
         return Err(Unwind::error("the top script has nothing to Import from"));

@@ -3,8 +3,8 @@
 use super::arguments::{Arguments, Shape};
 use super::builder::{ActionSource, Builder, Declaring, SHARED_OBJECTS, STATIC_OBJECTS};
 use super::environment::Environment;
-use super::world::World;
-use crate::graph::{Callback, Goal, Mark, NodeId, Notes, Role, path};
+use super::state::ScriptState;
+use crate::graph::{Callback, Goal, Mark, NodeId, Role, TargetAttributes, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 
 type Values = Result<Vec<Value>>;
@@ -239,14 +239,14 @@ pub fn install_as(declaring: &mut Declaring, values: Vec<Value>) -> Values {
 fn for_each_dependency(
     declaring: &mut Declaring,
     values: Vec<Value>,
-    note: fn(&mut Notes, Goal),
+    note: fn(&mut TargetAttributes, Goal),
 ) -> Values {
     let Arguments { targets, sources, .. } = declaring.arguments(Shape::Dependencies, values)?;
     for target in targets {
         let target = declaring.file(&target)?;
         for name in sources.iter().filter(|name| !name.is_empty()) {
             let goal = declaring.world.goal(name);
-            note(declaring.world.graph.notes.entry(target).or_default(), goal);
+            note(declaring.world.graph.attributes.entry(target).or_default(), goal);
         }
     }
     Ok(Vec::new())
@@ -260,7 +260,7 @@ pub fn ignore(declaring: &mut Declaring, values: Vec<Value>) -> Values {
     for_each_dependency(declaring, values, |notes, goal| notes.ignored.push(goal.node))
 }
 
-pub fn after_build(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn after_build(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     let (environment, mut arguments) = (Environment::of(call)?, call.values_from(1));
     let code = arguments.pop().filter(|_| !arguments.is_empty());
     let code = code.ok_or_else(|| {
@@ -272,7 +272,7 @@ pub fn after_build(world: &mut World, interpreter: &mut Interpreter, call: &Call
     };
     for name in world.expand_names(&environment, arguments)? {
         let file = world.file(interpreter, &name)?;
-        world.graph.notes.entry(file).or_default().after_build.push(callback.clone());
+        world.graph.attributes.entry(file).or_default().after_build.push(callback.clone());
     }
     Ok(Vec::new())
 }

@@ -4,27 +4,27 @@
 //! executor. Nothing here knows of jobs or signatures.
 
 mod action;
+mod api;
 mod arguments;
 mod builder;
 mod callbacks;
 mod checks;
 mod commands;
 mod environment;
+mod finalize;
 mod glob;
 mod hierarchy;
-mod insides;
 mod methods;
 mod names;
 mod objects;
 mod recipe;
 mod rule_sets;
 mod scanner;
-mod settle;
+mod state;
 mod targets;
-mod trial;
+mod try_compile;
+mod unsupported;
 mod variables;
-mod vocabulary;
-mod world;
 
 use std::cell::RefCell;
 use std::io::Write;
@@ -34,7 +34,7 @@ use bstr::BString;
 
 use crate::graph::{Goal, Graph, NodeId, ScriptFile};
 use crate::lang::{Interpreter, Pattern, Text, Unwind};
-use world::World;
+use state::ScriptState;
 
 /// The package that scripts run in.
 const PACKAGE: &str = "script";
@@ -70,14 +70,14 @@ pub enum Stop {
 
 pub struct Session {
     interpreter: Interpreter,
-    world: Rc<RefCell<World>>,
+    world: Rc<RefCell<ScriptState>>,
 }
 
 impl Session {
     /// `top` is the absolute path of the current directory.
     pub fn new(top: &[u8], invocation: Invocation) -> Self {
         let mut interpreter = Interpreter::new();
-        insides::close(&mut interpreter);
+        unsupported::close(&mut interpreter);
         let text = |bytes: &BString| Text::from(&bytes[..]);
         let arguments = interpreter.pin("script::ARG");
         arguments.declare(b'%');
@@ -94,13 +94,16 @@ impl Session {
             .extend(invocation.targets.iter().map(|word| text(word).into()));
         interpreter.scalar("param::quiet").set(i64::from(invocation.quietness));
         let repositories = invocation.repositories.clone();
-        let mut world =
-            World::new(Graph::new(top), invocation, rule_sets::default_variables(&interpreter));
+        let mut world = ScriptState::new(
+            Graph::new(top),
+            invocation,
+            rule_sets::default_variables(&interpreter),
+        );
         repositories
             .iter()
             .for_each(|root| commands::add_repository(&mut world, &interpreter, root));
         let world = Rc::new(RefCell::new(world));
-        vocabulary::define(&mut interpreter, &world);
+        api::define(&mut interpreter, &world);
         Self { interpreter, world }
     }
 
@@ -154,7 +157,7 @@ pub fn goal(graph: &mut Graph, directory: NodeId, name: &[u8]) -> Goal {
 }
 
 /// Prints a script's failure, if that is what ended it.
-fn report(world: &World, interpreter: &Interpreter, unwind: Unwind) -> Stop {
+fn report(world: &ScriptState, interpreter: &Interpreter, unwind: Unwind) -> Stop {
     interpreter.flush();
     match unwind {
         Unwind::Exit(status) => return Stop::Exit(status),

@@ -2,7 +2,7 @@
 
 use bstr::ByteSlice;
 
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::{Goal, Graph, Kind, NodeId};
 use crate::lang::{Interpreter, Result, Text, Unwind, Value};
 
@@ -67,7 +67,7 @@ pub fn split_path(list: &[u8]) -> Vec<Text> {
     list.split_str(":").filter(|_| !list.is_empty()).map(Text::from).collect()
 }
 
-impl World {
+impl ScriptState {
     /// The node for a name in the current script, whatever it turns out to be.
     pub fn node(&mut self, name: &[u8]) -> NodeId {
         resolve(&mut self.graph, self.reading.directory, name)

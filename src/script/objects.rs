@@ -1,7 +1,7 @@
 //! `Builder`, `Scanner` and `Action`: blessed hashes of options, checked where they are made.
 
 use super::environment::pairs;
-use super::world::{Pairs, World};
+use super::state::{Pairs, ScriptState};
 use crate::graph::template::escape;
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Unwind, Value};
 
@@ -167,7 +167,7 @@ impl Class {
     }
 }
 
-pub fn action(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn action(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let values = call.values();
     let (action, options) = values
         .split_first()
@@ -189,7 +189,7 @@ pub fn action(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec
     ACTION.create(Vec::new(), options)
 }
 
-pub fn scanner(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn scanner(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let mut options = named_pairs("Scanner", &call.values())?;
     check_options("Scanner", &options, SCANNER.options)?;
     // A directory is looked for from this script, and then from that of the environment.
@@ -204,14 +204,14 @@ pub fn scanner(world: &mut World, _: &mut Interpreter, call: &Call) -> Result<Ve
     SCANNER.create(Vec::new(), options)
 }
 
-pub fn c_scanner(_: &mut World, _: &mut Interpreter, _: &Call) -> Result<Vec<Value>> {
+pub fn c_scanner(_: &mut ScriptState, _: &mut Interpreter, _: &Call) -> Result<Vec<Value>> {
     SCANNER.create(
         vec![("function".into(), BUILT_IN_FUNCTION.into()), ("path".into(), "%CPPPATH".into())],
         Vec::new(),
     )
 }
 
-pub fn literal(_: &mut World, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn literal(_: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     if call.arguments.len() != 1 {
         return Err(Unwind::error("Literal takes one string")
             .with_hint("write its parentheses: `Literal('text')`"));

@@ -8,14 +8,14 @@ use super::action::ActionReader;
 use super::builder::{ActionSource, Builder};
 use super::environment::Environment;
 use super::names;
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::{
     Action, CONSOLE_POOL, Echo, Id, Libraries, Recipe, RecipeId, Role, SearchPath, Step, Template,
     Work,
 };
 use crate::lang::{Result, Text, Unwind, Value};
 
-impl World {
+impl ScriptState {
     pub fn recipe(
         &mut self,
         environment: &Environment,

@@ -1,6 +1,6 @@
 //! The construction variables that an environment starts from.
 
-use super::world::Pairs;
+use super::state::Pairs;
 use crate::lang::{Hash, Interpreter, Text, Value};
 
 pub const C_RULE: &str = "build::command::cc";

@@ -5,11 +5,11 @@ use foldhash::HashMap;
 
 use super::environment::Environment;
 use super::objects::{SCANNER, Type};
-use super::world::{Callable, World};
+use super::state::{Callable, ScriptState};
 use crate::graph::{Reader, Scanner, ScannerId};
 use crate::lang::{Call, Hash, Interpreter, Result, Unwind, Value};
 
-impl World {
+impl ScriptState {
     /// The scanner of `#include` lines, on this environment's `CPPPATH`.
     pub fn include_scanner(&mut self, environment: &Environment) -> Result<ScannerId> {
         let path = self.search_path(environment, "CPPPATH")?;
@@ -67,14 +67,18 @@ impl World {
     }
 }
 
-pub fn scan(world: &mut World, interpreter: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn scan(
+    world: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
     let environment = Environment::of(call)?;
     let scanner = world.scanner(&environment, &call.value(1))?;
     world.attach(interpreter, &environment, scanner, call.values_from(2))
 }
 
 pub fn quick_scan(
-    world: &mut World,
+    world: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {

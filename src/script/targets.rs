@@ -3,7 +3,7 @@
 use super::commands::{names_in, unescaped};
 use super::names::{flatten, name_text};
 use super::objects::{Type, check_options, named_pairs};
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::{CONSOLE_POOL, Hook, Mark, NodeId, parse_jobs};
 use crate::lang::{Call, Interpreter, Result, Unwind, Value};
 
@@ -24,7 +24,7 @@ fn two_lists(call: &Call, usage: &str) -> Result<[Vec<Vec<u8>>; 2]> {
     Ok([first, names(call.values_from(1))?])
 }
 
-fn nodes(world: &mut World, names: &[Vec<u8>]) -> Vec<NodeId> {
+fn nodes(world: &mut ScriptState, names: &[Vec<u8>]) -> Vec<NodeId> {
     names.iter().map(|name| world.node(name)).collect()
 }
 
@@ -38,7 +38,7 @@ fn by_position(command: &str, call: &Call, keys: &[&str]) -> Result<Option<Call>
     Ok(Some(Call::new(values.collect(), call.context)))
 }
 
-pub fn alias(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn alias(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let positional = by_position("Alias", call, &["alias", "targets"])?;
     let call = positional.as_ref().unwrap_or(call);
     let [aliases, members] = two_lists(call, "Alias NAME, TARGETS")?;
@@ -50,7 +50,7 @@ pub fn alias(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
 }
 
 /// Marks files, and all the products that an alias or a directory turns out to stand for.
-pub fn mark(world: &mut World, call: &Call, mark: Mark) -> Values {
+pub fn mark(world: &mut ScriptState, call: &Call, mark: Mark) -> Values {
     for name in names_in(call)? {
         let goal = world.goal(&unescaped(&name));
         world.graph.nodes.mark(goal.node, mark);
@@ -59,7 +59,7 @@ pub fn mark(world: &mut World, call: &Call, mark: Mark) -> Values {
     Ok(Vec::new())
 }
 
-pub fn clean(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn clean(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let [owners, extras] = two_lists(call, "Clean TARGET, EXTRA_FILES")?;
     if extras.iter().any(Vec::is_empty) {
         return Err(Unwind::error("a file name given to Clean is empty"));
@@ -73,16 +73,16 @@ pub fn clean(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
         } else {
             world.node(&name)
         };
-        world.graph.notes.entry(owner).or_default().cleaned_with.extend(&extras);
+        world.graph.attributes.entry(owner).or_default().cleaned_with.extend(&extras);
     }
     Ok(Vec::new())
 }
 
-pub fn side_effect(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn side_effect(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let [files, targets] = two_lists(call, "SideEffect FILE, TARGETS")?;
     let files = nodes(world, &files);
     for target in nodes(world, &targets) {
-        world.graph.notes.entry(target).or_default().side_effects.extend(&files);
+        world.graph.attributes.entry(target).or_default().side_effects.extend(&files);
         // The cache would bring back the target without them.
         world.graph.nodes.mark(target, Mark::NoCache);
         files.iter().for_each(|&file| world.graph.writers.entry(file).or_default().push(target));
@@ -90,7 +90,7 @@ pub fn side_effect(world: &mut World, _: &mut Interpreter, call: &Call) -> Value
     Ok(Vec::new())
 }
 
-pub fn jobs(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn jobs(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let positional = by_position("Jobs", call, &["limit"])?;
     let call = positional.as_ref().unwrap_or(call);
     let text = bstr::BString::from(bstr::join(", ", names_in(call)?)).to_string();
@@ -102,7 +102,7 @@ pub fn jobs(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
     Ok(Vec::new())
 }
 
-pub fn pool(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn pool(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     for (name, depth) in named_pairs("Pool", &call.values())? {
         if *name == *CONSOLE_POOL.as_bytes() {
             return Err(Unwind::error("the pool \"console\" is built in, and its depth is 1"));
@@ -121,7 +121,7 @@ pub fn pool(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
     Ok(Vec::new())
 }
 
-pub fn hooks(world: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn hooks(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let given = named_pairs("Hooks", &call.values())?;
     check_options("Hooks", &given, &Hook::NAMES.map(|(name, _)| (name, Type::Code)))?;
     for (name, hook) in Hook::NAMES {

@@ -4,7 +4,7 @@ use super::environment::Environment;
 use super::names::{flatten, path_entries};
 use super::objects::named_pairs;
 use super::rule_sets;
-use super::world::World;
+use super::state::ScriptState;
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
 
 type Values = Result<Vec<Value>>;
@@ -16,7 +16,7 @@ pub enum Change {
     Prepend,
 }
 
-pub fn dictionary(_: &mut World, _: &mut Interpreter, call: &Call) -> Values {
+pub fn dictionary(_: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let environment = Environment::of(call)?;
     if call.arguments.len() > 1 {
         return Ok(call.texts_from(1).iter().map(|name| environment.variables.get(name)).collect());
@@ -32,7 +32,7 @@ pub fn dictionary(_: &mut World, _: &mut Interpreter, call: &Call) -> Values {
 /// Targets declared so far and other scripts keep the old environment; only the variable that the
 /// method was called on moves to the new one.
 pub fn rebind(
-    world: &mut World,
+    world: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
     change: Change,

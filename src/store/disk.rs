@@ -16,14 +16,14 @@ const SECOND: i64 = 1_000_000_000;
 
 /// What must stay the same for a file to keep its hash. Times are in nanoseconds.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Identity {
+pub struct FileStamp {
     pub size: u64,
     pub inode: u64,
     pub modified: i64,
     pub changed: i64,
 }
 
-impl Identity {
+impl FileStamp {
     pub fn modified_seconds(&self) -> i64 {
         self.modified.div_euclid(SECOND)
     }
@@ -33,14 +33,14 @@ impl Identity {
         self.changed % SECOND == 0
     }
 
-    /// Whether any write after `time`, a value of [`file_clock`], must change the identity.
-    pub fn is_settled_at(&self, time: i64) -> bool {
+    /// Whether a write after `time`, a value of [`file_clock`], could leave the stamp as it is.
+    pub fn is_racy_at(&self, time: i64) -> bool {
         let granularity = if self.has_coarse_times() { 2 * SECOND } else { 0 };
-        self.changed.saturating_add(granularity) < time
+        self.changed.saturating_add(granularity) >= time
     }
 
     /// The same but for the inode's change time, which a new hard link moves too.
-    pub fn has_same_data_stamp(&self, other: &Self) -> bool {
+    pub fn has_same_data(&self, other: &Self) -> bool {
         Self { changed: other.changed, ..*self } == *other
     }
 }
@@ -60,7 +60,7 @@ fn nanoseconds(seconds: impl Into<i64>, fraction: impl TryInto<i64>) -> i64 {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stat {
-    pub identity: Identity,
+    pub stamp: FileStamp,
     device: u32,
     file_type: FileType,
     pub permissions: u16,
@@ -76,25 +76,59 @@ impl Stat {
         self.file_type == FileType::RegularFile
     }
 
+    pub fn is_symlink(&self) -> bool {
+        self.file_type == FileType::Symlink
+    }
+
     pub fn is_same_file(&self, other: &Self) -> bool {
-        (self.device, self.identity.inode) == (other.device, other.identity.inode)
+        (self.device, self.stamp.inode) == (other.device, other.stamp.inode)
     }
 }
 
 impl From<fs::Stat> for Stat {
     fn from(stat: fs::Stat) -> Self {
-        let identity = Identity {
+        let stamp = FileStamp {
             size: stat.st_size as u64,
             inode: stat.st_ino,
             modified: nanoseconds(stat.st_mtime, stat.st_mtime_nsec),
             changed: nanoseconds(stat.st_ctime, stat.st_ctime_nsec),
         };
         let (device, permissions) = (stat.st_dev as u32, stat.st_mode as u16 & 0o7777);
-        Self { identity, device, file_type: FileType::from_raw_mode(stat.st_mode), permissions }
+        Self { stamp, device, file_type: FileType::from_raw_mode(stat.st_mode), permissions }
     }
 }
 
-pub type StatResult = Result<Stat, Errno>;
+/// Why a file has no [`Stat`]. Unlike `io::Error`, it is small enough to keep for every path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum StatError {
+    NotFound,
+    /// A file stands where the path needs a directory.
+    NotADirectory,
+    /// The system's code for any other error.
+    Other(i32),
+}
+
+impl From<Errno> for StatError {
+    fn from(error: Errno) -> Self {
+        match error {
+            Errno::NOENT => Self::NotFound,
+            Errno::NOTDIR => Self::NotADirectory,
+            other => Self::Other(other.raw_os_error()),
+        }
+    }
+}
+
+impl From<StatError> for io::Error {
+    fn from(error: StatError) -> Self {
+        match error {
+            StatError::NotFound => Errno::NOENT.into(),
+            StatError::NotADirectory => Errno::NOTDIR.into(),
+            StatError::Other(code) => Self::from_raw_os_error(code),
+        }
+    }
+}
+
+pub type StatResult = Result<Stat, StatError>;
 
 /// Whether an error only says that there is no such file.
 pub fn is_absence(error: &io::Error) -> bool {
@@ -129,6 +163,12 @@ pub trait Disk: Send + Sync {
     /// Makes a hard link to the file behind `from`, which may be a symbolic link.
     fn link(&self, from: &[u8], to: &[u8]) -> io::Result<()>;
     fn create_directory(&self, path: &[u8]) -> io::Result<()>;
+    /// Removes an empty directory.
+    fn remove_directory(&self, path: &[u8]) -> io::Result<()>;
+    /// The names in a directory, in no order and without `.` and `..`.
+    fn read_directory(&self, path: &[u8]) -> io::Result<Vec<Vec<u8>>>;
+    /// The absolute path of a file, with every symbolic link resolved.
+    fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>>;
 }
 
 impl dyn Disk + '_ {
@@ -209,6 +249,7 @@ pub const TEMPORARY_PREFIX: &str = ".cons-new-";
 
 pub struct RealDisk {
     top: OwnedFd,
+    top_path: Vec<u8>,
 }
 
 #[cfg(target_os = "linux")]
@@ -218,7 +259,8 @@ const SEARCH_ONLY: OFlags = OFlags::DIRECTORY.union(OFlags::CLOEXEC);
 
 impl RealDisk {
     pub fn at_current_directory() -> io::Result<Self> {
-        Ok(Self { top: fs::open(".", SEARCH_ONLY, Mode::empty())? })
+        let top_path = path::as_bytes(&std::env::current_dir()?).to_vec();
+        Ok(Self { top: fs::open(".", SEARCH_ONLY, Mode::empty())?, top_path })
     }
 
     fn open_with(&self, path: &[u8], flags: OFlags, permissions: u16) -> io::Result<File> {
@@ -229,11 +271,11 @@ impl RealDisk {
 
 impl Disk for RealDisk {
     fn stat(&self, path: &[u8]) -> StatResult {
-        fs::statat(&self.top, path, AtFlags::empty()).map(Stat::from)
+        Ok(fs::statat(&self.top, path, AtFlags::empty())?.into())
     }
 
     fn stat_link(&self, path: &[u8]) -> StatResult {
-        fs::statat(&self.top, path, AtFlags::SYMLINK_NOFOLLOW).map(Stat::from)
+        Ok(fs::statat(&self.top, path, AtFlags::SYMLINK_NOFOLLOW)?.into())
     }
 
     fn stat_each(
@@ -243,7 +285,7 @@ impl Disk for RealDisk {
     ) -> Vec<StatResult> {
         match fs::openat(&self.top, directory, SEARCH_ONLY, Mode::empty()) {
             Ok(opened) => names
-                .map(|name| fs::statat(opened.as_fd(), name, AtFlags::empty()).map(Stat::from))
+                .map(|name| Ok(fs::statat(opened.as_fd(), name, AtFlags::empty())?.into()))
                 .collect(),
             // Out of descriptors, perhaps: that says nothing about the files.
             Err(_) => {
@@ -286,5 +328,22 @@ impl Disk for RealDisk {
 
     fn create_directory(&self, path: &[u8]) -> io::Result<()> {
         Ok(fs::mkdirat(&self.top, path, Mode::from_raw_mode(0o777))?)
+    }
+
+    fn remove_directory(&self, path: &[u8]) -> io::Result<()> {
+        Ok(fs::unlinkat(&self.top, path, AtFlags::REMOVEDIR)?)
+    }
+
+    fn read_directory(&self, path: &[u8]) -> io::Result<Vec<Vec<u8>>> {
+        let directory = self.open_with(path, OFlags::RDONLY | OFlags::DIRECTORY, 0)?;
+        let names = fs::Dir::new(directory)?.map(|entry| Ok(entry?.file_name().to_bytes().into()));
+        let mut names: Vec<Vec<u8>> = names.collect::<io::Result<_>>()?;
+        names.retain(|name| name != b"." && name != b"..");
+        Ok(names)
+    }
+
+    fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>> {
+        let real = path::as_path(&path::seen_from(&self.top_path, path)).canonicalize()?;
+        Ok(path::as_bytes(&real).to_vec())
     }
 }

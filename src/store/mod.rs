@@ -2,16 +2,16 @@
 //!
 //! consign(5) gives each format. Nothing here decides what to build.
 
-pub mod answers;
 pub mod cache;
+pub mod check_cache;
 pub mod consign;
 mod digest;
 pub mod disk;
 pub mod lock;
 mod names;
+pub mod prefetch;
 pub mod record;
 pub mod spare_core;
-pub mod survey;
 
 pub use digest::Digest;
 pub use names::NameId;

@@ -168,4 +168,16 @@ impl Disk for WatchedDisk {
     fn create_directory(&self, path: &[u8]) -> io::Result<()> {
         self.write("mkdir", path, |_| self.real.create_directory(path))
     }
+
+    fn remove_directory(&self, path: &[u8]) -> io::Result<()> {
+        self.write("rmdir", path, |_| self.real.remove_directory(path))
+    }
+
+    fn read_directory(&self, path: &[u8]) -> io::Result<Vec<Vec<u8>>> {
+        self.note("read_directory", path).read_directory(path)
+    }
+
+    fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>> {
+        self.note("real_path", path).real_path(path)
+    }
 }

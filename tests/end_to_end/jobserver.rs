@@ -2,7 +2,7 @@
 
 use crate::support::tree::Tree;
 
-/// Notes how many jobs are running. None ends before `$2` have been seen at once.
+/// TargetAttributes how many jobs are running. None ends before `$2` have been seen at once.
 const JOB: &str = "#!/bin/sh
 mkdir -p running; touch running/$1
 until ls running | wc -l >> counts; grep -qx $2 counts; do sleep 0.02; done

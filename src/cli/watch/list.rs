@@ -9,8 +9,8 @@ use std::path::Path;
 use bstr::BString;
 use foldhash::HashSet;
 
+use crate::accesses::{self, Accesses, DIRECTORY, Listing, Stamp};
 use crate::graph::{matches_glob, path};
-use crate::sightings::{self, DIRECTORY, Listing, Sightings, Stamp};
 
 type Stamped = Vec<(Vec<u8>, Stamp)>;
 type Saved = (Stamped, Stamped, Vec<Listing>, Vec<Vec<u8>>);
@@ -18,10 +18,10 @@ type Saved = (Stamped, Stamped, Vec<Listing>, Vec<Vec<u8>>);
 /// A directory, and the pattern of the names that matter in it.
 type Search = (Vec<u8>, Vec<u8>);
 
-/// Writes this process's sightings, for [`WatchList::load`].
+/// Writes this process's accesses, for [`WatchList::load`].
 pub fn save(file: &Path) -> io::Result<()> {
-    let mut taken = Sightings::default();
-    sightings::with(|sightings| taken = std::mem::take(sightings));
+    let mut taken = Accesses::default();
+    accesses::with(|accesses| taken = std::mem::take(accesses));
     let saved: Saved = (taken.files, taken.tests, taken.listings, taken.products);
     std::fs::write(file, serde_json::to_vec(&saved)?)
 }
@@ -51,7 +51,7 @@ impl WatchList {
             serde_json::from_slice(&text).unwrap_or_default();
         let mut list = earlier;
         list.files.values_mut().for_each(|seen| seen.changed = None);
-        // Of two sightings the first counts, since the build may have used either.
+        // Of two accesses the first counts, since the build may have used either.
         for (files, was_read) in [(tests, false), (files, true)] {
             let seen = |stamp| Seen { stamp, was_read, changed: None };
             list.files.extend(files.into_iter().rev().map(|(file, stamp)| (file, seen(stamp))));
@@ -76,7 +76,7 @@ impl WatchList {
     pub fn take_changes(&mut self) -> Vec<BString> {
         let mut changes = BTreeSet::new();
         for (file, seen) in &mut self.files {
-            let stamp = sightings::stamp(path::as_path(file));
+            let stamp = accesses::stamp(path::as_path(file));
             let status = (stamp.is_some() && stamp != DIRECTORY)
                 .then(|| path::as_path(file).metadata().ok())
                 .flatten();
@@ -93,7 +93,7 @@ impl WatchList {
             (seen.stamp, seen.changed) = (stamp, changed);
         }
         for ((directory, pattern), names) in &mut self.listings {
-            let now = sightings::names_in(path::as_path(directory)).into_iter().collect();
+            let now = accesses::names_in(path::as_path(directory)).into_iter().collect();
             for name in names.symmetric_difference(&now) {
                 let file = path::join(directory, name);
                 if !self.products.contains(&file) && is_match(pattern, &file) {

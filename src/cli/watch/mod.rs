@@ -19,9 +19,9 @@ use rustix::process::{Pid, Signal, kill_process};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{Error, FAILURE};
+use crate::accesses;
 use crate::graph::path;
 use crate::report::complain;
-use crate::sightings;
 use crate::store::Digest;
 use list::WatchList;
 
@@ -40,7 +40,7 @@ const MOST_ECHOES: usize = 2;
 
 /// Runs one build for the watching process, and writes to `file` what it has read.
 pub fn report_to<T>(file: &Path, build: impl FnOnce() -> Result<T, Error>) -> Result<T, Error> {
-    sightings::begin();
+    accesses::begin();
     let outcome = build();
     list::save(file).map_err(Error::file("write", file))?;
     outcome

@@ -10,16 +10,16 @@ use std::time::{Instant, SystemTime};
 use bstr::ByteSlice;
 
 use super::interrupt;
-use super::job::{Disturbance, Job, JobStep, Made, Outcome, Request, Work};
+use super::job::{InputChange, Job, JobResult, JobStep, Outcome, Request, Work};
 use super::process::Launch;
-use super::site::{Local, Runner};
+use super::runner::{Local, Runner};
 use super::workers::{Message, Shared};
 use crate::exec::{Failure, Output};
 use crate::graph::{ProcessEnvironment, path};
 use crate::scan::depfile;
 use crate::store::Digest;
 use crate::store::disk::{Disk, Stat};
-use crate::store::survey::Reading;
+use crate::store::prefetch::FileDigest;
 
 pub struct Execution<'a> {
     shared: &'a Shared,
@@ -50,20 +50,20 @@ impl<'a> Execution<'a> {
         Some((self.output, outcome))
     }
 
-    fn make(&mut self) -> Result<Option<Made>, Failure> {
+    fn make(&mut self) -> Result<Option<JobResult>, Failure> {
         let (job, shared) = (self.job, self.shared);
         shared.journal.mark_started(job.targets.iter().map(|target| target.path.as_bytes()))?;
         // A job that is handed back may never get its turn, so until then its old targets stay.
-        self.clear_targets(job.is_away)?;
+        self.clear_targets(job.is_remote)?;
         let started = Instant::now();
         let started_at = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
-        let has_asked = job.errand.is_some() && !job.is_away;
+        let has_asked = job.remote.is_some() && !job.is_remote;
         let hit = shared.caches.iter().position(|cache| !has_asked && cache.fetch(job));
         if hit.is_some() {
             self.report_retrieval();
         } else {
             let Some(runner) = self.runner() else { return Ok(None) };
-            if job.is_away {
+            if job.is_remote {
                 self.clear_targets(false)?;
             }
             let Some(outcome) = runner.run(self) else { return Ok(None) };
@@ -71,20 +71,20 @@ impl<'a> Execution<'a> {
         }
         let milliseconds = started.elapsed().as_millis() as u32;
         let products = job.targets.iter().map(|target| self.read_product(&target.path)).collect();
-        let (disturbance, relinked) =
-            if hit.is_some() { (Disturbance::None, Vec::new()) } else { self.check_inputs() };
+        let (input_change, relinked) =
+            if hit.is_some() { (InputChange::None, Vec::new()) } else { self.check_inputs() };
         let read_files = if hit.is_some() { None } else { self.read_depfile()? };
         let missed = &shared.caches[..hit.unwrap_or(shared.caches.len())];
         // Inputs that the job names change the key, so then the executor stores the products.
         let names_inputs = job.depfile.is_some() || !self.loaded_files.is_empty();
-        let is_sound = disturbance == Disturbance::None && !names_inputs;
+        let is_sound = input_change == InputChange::None && !names_inputs;
         let mut cache_error = None;
         for cache in missed.iter().filter(|_| is_sound) {
             cache_error = cache.store(job).err().or(cache_error);
         }
-        Ok(Some(Made {
+        Ok(Some(JobResult {
             products,
-            disturbance,
+            input_change,
             relinked,
             has_run: hit.is_none(),
             read_files,
@@ -96,8 +96,8 @@ impl<'a> Execution<'a> {
     }
 
     fn runner(&self) -> Option<&'a dyn Runner> {
-        match &self.job.errand {
-            Some(errand) if self.job.is_away => {
+        match &self.job.remote {
+            Some(errand) if self.job.is_remote => {
                 self.shared.remote.as_deref().filter(|_| errand.may_run)
             }
             _ => Some(&Local),
@@ -245,36 +245,36 @@ impl<'a> Execution<'a> {
 
     fn read_product(&self, path: &[u8]) -> Option<(Stat, Digest)> {
         let stat = self.shared.disk.stat(path).ok()?;
-        let reading = Reading::take(&*self.shared.disk, path, &stat, false);
+        let reading = FileDigest::take(&*self.shared.disk, path, &stat, false);
         Some((stat, reading.map_or(Digest::default(), |reading| reading.digest)))
     }
 
     /// Looks for inputs that were saved between their signing and the end of the command.
-    fn check_inputs(&self) -> (Disturbance, Vec<(usize, Stat)>) {
+    fn check_inputs(&self) -> (InputChange, Vec<(usize, Stat)>) {
         let disk = &*self.shared.disk;
-        let (mut disturbance, mut relinked) = (Disturbance::None, Vec::new());
+        let (mut input_change, mut relinked) = (InputChange::None, Vec::new());
         for (index, input) in
             self.job.inputs.iter().enumerate().filter(|(_, input)| input.stat.is_regular())
         {
             let Ok(stat) = disk.stat(&input.path) else {
-                return (Disturbance::Changed(input.path.clone()), relinked);
+                return (InputChange::Changed(input.path.clone()), relinked);
             };
-            let is_unmoved = stat.identity == input.stat.identity;
-            if is_unmoved && input.is_settled {
+            let is_unmoved = stat.stamp == input.stat.stamp;
+            if is_unmoved && !input.is_racy {
                 continue;
             }
-            if Reading::take(disk, &input.path, &stat, false)
+            if FileDigest::take(disk, &input.path, &stat, false)
                 .is_ok_and(|reading| reading.digest != input.digest)
             {
-                return (Disturbance::Changed(input.path.clone()), relinked);
+                return (InputChange::Changed(input.path.clone()), relinked);
             }
-            if !stat.identity.has_same_data_stamp(&input.stat.identity) {
-                disturbance = Disturbance::Touched;
+            if !stat.stamp.has_same_data(&input.stat.stamp) {
+                input_change = InputChange::Touched;
             } else if !is_unmoved {
                 relinked.push((index, stat));
             }
         }
-        (disturbance, relinked)
+        (input_change, relinked)
     }
 
     fn read_depfile(&self) -> Result<Option<Vec<Vec<u8>>>, Failure> {

@@ -18,15 +18,15 @@ pub struct Job {
     pub id: JobId,
     /// The target that messages name.
     pub name: BString,
-    pub targets: Vec<Target>,
+    pub targets: Vec<OutputFile>,
     pub side_effects: Vec<BString>,
     pub steps: Vec<JobStep>,
     pub environment: Arc<ProcessEnvironment>,
-    pub inputs: Vec<Watched>,
+    pub inputs: Vec<InputSnapshot>,
     pub cache_key: Option<Digest>,
-    pub errand: Option<super::Errand>,
+    pub remote: Option<super::RemoteRequest>,
     /// It is on its errand, and holds no slot here. If that comes to nothing, it is handed back.
-    pub is_away: bool,
+    pub is_remote: bool,
     /// Where the steps list the files that they read.
     pub depfile: Option<Vec<u8>>,
     /// Otherwise commands write straight to our own streams.
@@ -37,18 +37,18 @@ pub struct Job {
     pub scratch: Option<tempfile::TempDir>,
 }
 
-pub struct Target {
+pub struct OutputFile {
     pub path: BString,
     pub is_precious: bool,
 }
 
 /// An input as it was signed, to be compared with what is there once the command has run.
-pub struct Watched {
+pub struct InputSnapshot {
     pub path: BString,
     pub stat: Stat,
     pub digest: Digest,
-    /// Whether an unchanged identity proves an unchanged file.
-    pub is_settled: bool,
+    /// An unchanged stamp doesn't prove this file unchanged.
+    pub is_racy: bool,
 }
 
 pub struct JobStep {
@@ -92,15 +92,15 @@ pub enum Outcome {
     /// The build was stopping before the job began, so nothing was touched.
     NotStarted,
     Failed(Failure),
-    Made(Made),
+    Made(JobResult),
     /// The headers that a probe listed, if it worked.
     Probed(Option<Vec<Vec<u8>>>),
 }
 
-pub struct Made {
+pub struct JobResult {
     /// For each target that now exists, its state and its sum.
     pub products: Vec<Option<(Stat, Digest)>>,
-    pub disturbance: Disturbance,
+    pub input_change: InputChange,
     /// The inputs, by position, that gained or lost a hard link but are otherwise the same.
     pub relinked: Vec<(usize, Stat)>,
     /// Otherwise it came from a cache.
@@ -117,7 +117,7 @@ pub struct Made {
 
 /// What happened to a job's inputs while it ran, from harmless to worst.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Disturbance {
+pub enum InputChange {
     None,
     /// One was written to and holds the same bytes again; it may have held others meanwhile.
     Touched,
@@ -134,7 +134,7 @@ pub trait Cache: Send + Sync {
 impl Job {
     /// The lines that stand for the job where its steps don't run.
     pub fn announcement(&self, as_retrieved: bool) -> Vec<Output> {
-        let retrieved = |target: &Target| {
+        let retrieved = |target: &OutputFile| {
             Output::Notice([b"Retrieved ", target.path.as_bytes(), b" from cache"].concat())
         };
         if as_retrieved {

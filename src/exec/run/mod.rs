@@ -8,7 +8,7 @@ pub mod interrupt;
 mod job;
 mod jobserver;
 mod process;
-mod site;
+mod runner;
 pub mod terminal;
 mod workers;
 
@@ -16,8 +16,9 @@ mod workers;
 pub use execute::Execution;
 pub use execute::read_depfile;
 pub use job::{
-    Answer, Cache, Disturbance, Job, JobId, JobStep, Made, Outcome, Request, Target, Watched, Work,
+    Answer, Cache, InputChange, InputSnapshot, Job, JobId, JobResult, JobStep, Outcome, OutputFile,
+    Request, Work,
 };
 pub use jobserver::Jobserver;
-pub use site::{Errand, Remote, Runner};
+pub use runner::{Remote, RemoteRequest, Runner};
 pub use workers::{Message, Shared, Workers};

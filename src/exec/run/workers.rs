@@ -110,7 +110,7 @@ impl Workers {
     }
 
     pub fn submit(&mut self, job: Job) {
-        let lane = if job.is_away { &mut self.away } else { &mut self.here };
+        let lane = if job.is_remote { &mut self.away } else { &mut self.here };
         if lane.threads < lane.limit.min(lane.backlog.unfinished.load(SeqCst) + 1) {
             let (pool, backlog) = (self.pool.clone(), lane.backlog.clone());
             match std::thread::Builder::new().spawn(move || pool.work(&backlog)) {
@@ -158,13 +158,13 @@ impl Pool {
 
     /// Its slot is free again before the executor hears, and perhaps ends the process.
     fn run(&self, job: Job) -> Message {
-        let jobserver = self.shared.jobserver.as_deref().filter(|_| !job.is_away);
+        let jobserver = self.shared.jobserver.as_deref().filter(|_| !job.is_remote);
         let _slot = jobserver.map(Jobserver::acquire);
         if self.is_stopping.load(SeqCst) || interrupt::received().is_some() {
             return Message::Done { job: job.id, output: Vec::new(), outcome: Outcome::NotStarted };
         }
         // A lookup counts as the job's start only if it turns out to be a hit.
-        let is_lookup = job.is_away && job.errand.as_ref().is_some_and(|errand| !errand.may_run);
+        let is_lookup = job.is_remote && job.remote.as_ref().is_some_and(|errand| !errand.may_run);
         let (id, at) = (job.id, Instant::now());
         if !is_lookup {
             self.time(|_| Message::Started { job: id, at });

@@ -59,7 +59,7 @@ fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Opt
         name => {
             let name = name.to_text();
             let look = if follow_links { fs::metadata } else { fs::symlink_metadata };
-            crate::sightings::note_test(name.as_path());
+            crate::accesses::note_test(name.as_path());
             look(name.as_path())
         }
     };

@@ -135,7 +135,7 @@ fn paths(pattern: &[u8]) -> Vec<Vec<u8>> {
 }
 
 fn exists(file: &Path) -> bool {
-    fs::symlink_metadata(file).inspect_err(|_| crate::sightings::note_test(file)).is_ok()
+    fs::symlink_metadata(file).inspect_err(|_| crate::accesses::note_test(file)).is_ok()
 }
 
 fn children(directory: &[u8], pattern: &[u8], tokens: &[Token]) -> Vec<Vec<u8>> {

@@ -140,9 +140,9 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
     }
     if access != Access::Read {
         interpreter.note_changed_files();
-        crate::sightings::note_product(target.to_text().as_path());
+        crate::accesses::note_product(target.to_text().as_path());
     } else {
-        crate::sightings::note_file(target.to_text().as_path());
+        crate::accesses::note_file(target.to_text().as_path());
     }
     let mut options = OpenOptions::new();
     options.read(access != Access::Write).write(access != Access::Read);
@@ -210,7 +210,7 @@ pub fn entries(directory: &Text) -> io::Result<Vec<Text>> {
 
 /// The same, for a caller to whom only the names that match `pattern` matter.
 pub(super) fn entries_for(directory: &Text, pattern: &[u8]) -> io::Result<Vec<Text>> {
-    crate::sightings::note_listing(directory.as_path(), pattern);
+    crate::accesses::note_listing(directory.as_path(), pattern);
     fs::read_dir(directory.as_path())?.map(|entry| Ok(Text::from(&*entry?.file_name()))).collect()
 }
 

@@ -12,7 +12,7 @@ use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
 use crate::lang::ir::{Binding, Expression, Name, Site};
 use crate::lang::limits::MAX_LOAD_DEPTH;
-use crate::lang::lower::{self, Purpose, Surroundings};
+use crate::lang::lower::{self, LowerContext, Purpose};
 use crate::lang::modules;
 use crate::lang::source::Source;
 use crate::lang::value::{Context, Text, Value};
@@ -34,7 +34,7 @@ impl Interpreter {
     pub(in crate::lang) fn run_source(
         &mut self,
         source: &Rc<Source>,
-        surroundings: Surroundings,
+        surroundings: LowerContext,
         context: Context,
     ) -> Result<Vec<Value>> {
         if self.evaluation.load_depth == MAX_LOAD_DEPTH {
@@ -60,7 +60,7 @@ impl Interpreter {
         context: Context,
     ) -> Result<Vec<Value>> {
         let loops = std::mem::take(&mut self.evaluation.loops);
-        let outcome = self.run_source(source, Surroundings::package(package), context);
+        let outcome = self.run_source(source, LowerContext::package(package), context);
         self.evaluation.loops = loops;
         outcome
     }
@@ -165,7 +165,7 @@ impl Interpreter {
             self.special.include.array().values().iter().map(Value::to_text).map(within).collect()
         };
         let (bytes, path) = paths.into_iter().find_map(|path| {
-            crate::sightings::note_file(&path);
+            crate::accesses::note_file(&path);
             self.evaluation.load_log.paths.extend(std::path::absolute(&path));
             Some((self.check_os(std::fs::read(&path))?, path))
         })?;
@@ -222,7 +222,7 @@ impl Evaluator<'_> {
         self.interpreter.evaluation.evaluated_texts += 1;
         let name = format!("(eval {})", self.interpreter.evaluation.evaluated_texts);
         let source = Source::new(name, text.to_bytes());
-        let mut surroundings = Surroundings {
+        let mut surroundings = LowerContext {
             pragmas: Rc::clone(&site.pragmas),
             lexicals: Vec::new(),
             globals: Vec::new(),

@@ -1,4 +1,4 @@
-//! Notes, for a sub's fingerprint, where it may reach globals and keys that it does not name.
+//! TargetAttributes, for a sub's fingerprint, where it may reach globals and keys that it does not name.
 //!
 //! Most dereferences follow real references, which a fingerprint follows too. To take each for a
 //! symbolic one would rebuild targets whenever anything in their script changed.
@@ -20,7 +20,7 @@ impl Lowerer<'_> {
             .mention(|| if is_built { Mention::Package(package) } else { Mention::Named(package) });
     }
 
-    /// Notes a call that may look up names which the code doesn't spell.
+    /// TargetAttributes a call that may look up names which the code doesn't spell.
     pub(super) fn note_arguments(&mut self, method: &str, arguments: &[Expression]) {
         if arguments.is_empty() || arguments.iter().any(|it| !matches!(it.kind, Kind::Constant(_)))
         {

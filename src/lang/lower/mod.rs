@@ -35,14 +35,14 @@ use scope::Scopes;
 pub use unsupported::feature as feature_hint;
 
 /// What the code to be compiled can see.
-pub struct Surroundings {
+pub struct LowerContext {
     pub pragmas: Rc<Pragmas>,
     /// The variables around an `eval` of text.
     pub lexicals: Vec<(Name, Container)>,
     pub globals: Vec<(Name, Glob)>,
 }
 
-impl Surroundings {
+impl LowerContext {
     pub fn package(package: &str) -> Self {
         let pragmas = Rc::new(Pragmas { package: package.into(), ..Pragmas::default() });
         Self { pragmas, lexicals: Vec::new(), globals: Vec::new() }
@@ -75,7 +75,7 @@ struct Lowerer<'i> {
 pub fn compile(
     interpreter: &mut Interpreter,
     source: &Rc<Source>,
-    surroundings: Surroundings,
+    surroundings: LowerContext,
     purpose: Purpose,
 ) -> Result<Closure> {
     let scopes = Scopes::new(surroundings);

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::Surroundings;
+use super::LowerContext;
 use crate::lang::ir::{
     Binding, Capture, Closure, Container, Expression, Frame, Mention, Name, Pragmas, Sigil, Slot,
     Sub, Summary,
@@ -54,7 +54,7 @@ pub struct Scopes {
 }
 
 impl Scopes {
-    pub fn new(surroundings: Surroundings) -> Self {
+    pub fn new(surroundings: LowerContext) -> Self {
         let (mut scope, mut unit) = (Scope::new(0, surroundings.pragmas), Unit::default());
         for (name, container) in surroundings.lexicals {
             scope.names.insert(name, Binding::Lexical(unit.add_slot(Some(container))));

@@ -10,7 +10,7 @@ pub(super) static MODULE: Module = Module::new("Config", &[])
 
 const WORD_SIZE: &str = if cfg!(target_pointer_width = "64") { "8" } else { "4" };
 
-/// Facts that no machine changes once cons has been compiled.
+/// FileRecord that no machine changes once cons has been compiled.
 const FIXED_FACTS: &[(&str, &str)] = &[
     ("byteorder", if cfg!(target_endian = "little") { "12345678" } else { "87654321" }),
     ("charsize", "1"),

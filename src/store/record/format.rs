@@ -1,9 +1,9 @@
 //! The entries of the record's log, as bytes. Numbers are little-endian.
 
-use super::{Facts, Include, Record, Scan, Span, StoredTarget, Target, VersionId};
+use super::{FileRecord, Include, Record, Scan, Span, StoredTarget, TargetRecord, VersionId};
 use crate::graph::Id;
 use crate::scan::Style;
-use crate::store::disk::Identity;
+use crate::store::disk::FileStamp;
 use crate::store::{Digest, NameId};
 
 const NAME: u8 = 1;
@@ -103,8 +103,8 @@ impl Record {
         Self::writer(&mut self.pending).byte(VERSION).number(name.index()).bytes(&digest.0);
     }
 
-    pub(super) fn log_facts(&mut self, file: NameId, facts: &Facts) {
-        let Identity { size, inode, modified, changed } = facts.identity;
+    pub(super) fn log_file(&mut self, file: NameId, facts: &FileRecord) {
+        let FileStamp { size, inode, modified, changed } = facts.stamp;
         let pack = |include: &Include| {
             include.name.index() << Style::BITS | usize::from(include.style.bits())
         };
@@ -123,9 +123,9 @@ impl Record {
     pub(super) fn log_target(
         &mut self,
         name: NameId,
-        target: &Target,
+        target: &TargetRecord,
         inputs: &[VersionId],
-        learned: &[NameId],
+        discovered: &[NameId],
     ) {
         Self::writer(&mut self.pending)
             .byte(TARGET)
@@ -139,7 +139,7 @@ impl Record {
             .byte(u8::from(target.is_suspect))
             .number(target.settings.index())
             .numbers(inputs.iter().map(|input| input.index()))
-            .numbers(learned.iter().map(|file| file.index()));
+            .numbers(discovered.iter().map(|file| file.index()));
     }
 
     /// Applies a frame's entries, and tells `touched` the path of each target among them.
@@ -152,7 +152,7 @@ impl Record {
                 VERSION => {
                     _ = self.add_version(self.checked_name(reader.number()?)?, reader.digest()?)
                 }
-                FACTS => self.replay_facts(&mut reader)?,
+                FACTS => self.replay_file(&mut reader)?,
                 TARGET => {
                     let name = self.replay_target(&mut reader)?;
                     touched(self.name(name));
@@ -170,9 +170,9 @@ impl Record {
         Some(())
     }
 
-    fn replay_facts(&mut self, reader: &mut Reader) -> Option<()> {
+    fn replay_file(&mut self, reader: &mut Reader) -> Option<()> {
         let file = self.checked_name(reader.number()?)?;
-        let identity = Identity {
+        let stamp = FileStamp {
             size: u64::from_le_bytes(reader.array()?),
             inode: u64::from_le_bytes(reader.array()?),
             modified: reader.time()?,
@@ -187,13 +187,13 @@ impl Record {
         };
         let includes = reader.numbers(Style::BITS, self.names.len())?.map(unpack);
         let includes = Span::of_appending(&mut self.includes, includes);
-        self.set_facts(file, Facts { identity, digest, scan, includes });
+        self.set_file(file, FileRecord { stamp, digest, scan, includes });
         Some(())
     }
 
     fn replay_target(&mut self, reader: &mut Reader) -> Option<NameId> {
         let name = self.checked_name(reader.number()?)?;
-        let target = Target {
+        let target = TargetRecord {
             signature: reader.digest()?,
             modified: reader.time()?,
             signature_key: reader.digest()?,
@@ -206,10 +206,10 @@ impl Record {
         let inputs =
             reader.numbers(0, self.versions.len())?.map(|id| VersionId::from_index(id as usize));
         let inputs = Span::of_appending(&mut self.inputs, inputs);
-        let learned =
+        let discovered =
             reader.numbers(0, self.names.len())?.map(|id| NameId::from_index(id as usize));
-        let learned = Span::of_appending(&mut self.learned, learned);
-        self.set_target(name, StoredTarget { target, inputs, learned });
+        let discovered = Span::of_appending(&mut self.discovered, discovered);
+        self.set_target(name, StoredTarget { target, inputs, discovered });
         Some(name)
     }
 }

@@ -1,6 +1,6 @@
 //! The record's file: a header, then checksummed frames that are only ever appended.
 //!
-//! The header says how much of the file is *settled*, that is, also in the `.consign` files.
+//! The header says how much of the file is *committed*, that is, also in the `.consign` files.
 //! A bad frame before that point is damage. One after it is the torn end of a crashed run.
 
 use std::fs::File;
@@ -13,7 +13,7 @@ use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 use super::{Record, format};
 use crate::graph::path;
 use crate::store::WriteError;
-use crate::store::disk::{self, Disk, Identity};
+use crate::store::disk::{self, Disk, FileStamp};
 
 const MAGIC: &[u8; 12] = b"cons record\n";
 const FORMAT_VERSION: u32 = 1;
@@ -22,14 +22,14 @@ const FRAME_HEADER_BYTES: usize = 12;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Header {
-    settled_length: u64,
+    committed_length: u64,
     /// When a record was lost. `.consign` alone doesn't vouch for products older than that.
     lost_at: i64,
 }
 
 impl Header {
     fn to_bytes(self) -> Vec<u8> {
-        let (length, lost_at) = (self.settled_length.to_le_bytes(), self.lost_at.to_le_bytes());
+        let (length, lost_at) = (self.committed_length.to_le_bytes(), self.lost_at.to_le_bytes());
         let fields = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &length, &lost_at].concat();
         [&fields[..], &xxh3_64(&fields).to_le_bytes()].concat()
     }
@@ -38,7 +38,7 @@ impl Header {
         let field = |offset: usize| std::array::from_fn(|index| bytes[offset + index]);
         let version = u32::from_le_bytes([bytes[12], bytes[13], bytes[14], bytes[15]]);
         let header = Self {
-            settled_length: u64::from_le_bytes(field(16)),
+            committed_length: u64::from_le_bytes(field(16)),
             lost_at: i64::from_le_bytes(field(24)),
         };
         if bytes.starts_with(MAGIC) && version != FORMAT_VERSION {
@@ -97,7 +97,7 @@ impl Tail {
 pub struct Loaded {
     pub record: Record,
     /// The targets that a crashed run started or finished, which `.consign` doesn't show yet.
-    pub unsettled: Vec<BString>,
+    pub uncommitted: Vec<BString>,
     /// Why the file was of no use, as words that follow its name.
     pub complaint: Option<String>,
     header: Header,
@@ -119,7 +119,7 @@ impl Loaded {
     }
 
     fn lost(complaint: String) -> Self {
-        let header = Header { settled_length: 0, lost_at: disk::file_clock() };
+        let header = Header { committed_length: 0, lost_at: disk::file_clock() };
         Self { complaint: Some(complaint), header, ..Self::default() }
     }
 
@@ -130,11 +130,12 @@ impl Loaded {
         let mut loaded = Self { header, ..Self::default() };
         let (mut tail, mut frame) = (Tail::EMPTY, Vec::new());
         while tail.read(&mut stream, &mut frame).is_some() {
-            let is_settled = tail.length <= header.settled_length;
-            let touched = |path: &[u8]| loaded.unsettled.extend((!is_settled).then(|| path.into()));
+            let is_committed = tail.length <= header.committed_length;
+            let touched =
+                |path: &[u8]| loaded.uncommitted.extend((!is_committed).then(|| path.into()));
             loaded.record.replay(&frame, touched).ok_or(DAMAGED)?;
         }
-        if tail.length < header.settled_length {
+        if tail.length < header.committed_length {
             return Err("is damaged or cut short".into());
         }
         Ok(Self { tail: Some(tail), ..loaded })
@@ -148,7 +149,7 @@ impl Loaded {
     /// Whether a product with no entry here may have lost it. Neither of its times proves it newer
     /// than the loss alone: a command can set the one, and a hard link's removal moves the other.
     /// Its time in `.consign`, in seconds, must be later too, or an edit may have made it look new.
-    pub fn may_have_lost(&self, product: &Identity, consigned: i64) -> bool {
+    pub fn may_have_lost(&self, product: &FileStamp, consigned: i64) -> bool {
         // The file clock can lag a file's own stamp by one of its ticks.
         const TICK: i64 = 10_000_000;
         let oldest =
@@ -198,10 +199,10 @@ impl Journal {
     }
 
     /// Notes that the `.consign` files now show all that the record does.
-    pub fn settle(&self) -> Result<(), WriteError> {
+    pub fn commit(&self) -> Result<(), WriteError> {
         self.attempt(|state| match state.tail {
-            Some(tail) if tail.length != state.header.settled_length => {
-                state.header.settled_length = tail.length;
+            Some(tail) if tail.length != state.header.committed_length => {
+                state.header.committed_length = tail.length;
                 let header = state.header.to_bytes();
                 self.disk.write_at(self.file(state)?, &header, 0)
             }
@@ -210,7 +211,7 @@ impl Journal {
         })
     }
 
-    /// Replaces the file by a settled one that holds just `compacted`.
+    /// Replaces the file by a committed one that holds just `compacted`.
     pub fn rewrite(&self, compacted: &Record) -> Result<(), WriteError> {
         self.attempt(|state| self.create(state, &compacted.pending))
     }
@@ -256,7 +257,7 @@ impl Journal {
         }
         let (mut tail, mut bytes) = (Tail::EMPTY, vec![0; HEADER_BYTES]);
         tail.append(frames, &mut bytes);
-        let header = Header { settled_length: tail.length, ..state.header };
+        let header = Header { committed_length: tail.length, ..state.header };
         bytes[..HEADER_BYTES].copy_from_slice(&header.to_bytes());
         let file = disk.replace(&self.path, 0o666, |file| {
             disk.write_at(file, &bytes, 0)?;
@@ -273,13 +274,13 @@ mod tests {
     use super::*;
 
     #[test]
-    fn any_flipped_bit_in_a_settled_file_is_damage() {
+    fn any_flipped_bit_in_a_committed_file_is_damage() {
         let mut record = Record::default();
         record.intern(b"name");
         let (mut tail, mut frames) = (Tail::EMPTY, Vec::new());
         tail.append(&record.pending, &mut frames);
         let whole =
-            [Header { settled_length: tail.length, lost_at: 0 }.to_bytes(), frames].concat();
+            [Header { committed_length: tail.length, lost_at: 0 }.to_bytes(), frames].concat();
         assert_eq!(Loaded::parse(&whole[..]).complaint, None);
         for bit in 0..whole.len() * 8 {
             let mut damaged = whole.clone();

@@ -5,14 +5,14 @@
 
 mod format;
 mod journal;
-mod place;
+mod location;
 
 use std::ops::Range;
 
 pub use journal::{Journal, Loaded};
-pub use place::{PATH, path_for};
+pub use location::{PATH, path_for};
 
-use super::disk::Identity;
+use super::disk::FileStamp;
 use super::names::Names;
 use super::{Digest, NameId};
 use crate::graph::{Id, Table, define_id};
@@ -42,10 +42,10 @@ impl Span {
     }
 }
 
-/// What a file held when it had this identity.
+/// What a file held when it had this stamp.
 #[derive(Clone, Copy, Debug)]
-pub struct Facts {
-    pub identity: Identity,
+pub struct FileRecord {
+    pub stamp: FileStamp,
     pub digest: Digest,
     pub scan: Scan,
     includes: Span,
@@ -67,7 +67,7 @@ pub struct Include {
 
 /// How a target was last made.
 #[derive(Clone, Copy, Debug)]
-pub struct Target {
+pub struct TargetRecord {
     /// The entry that went into `.consign`.
     pub signature: Digest,
     pub modified: i64,
@@ -84,32 +84,32 @@ pub struct Target {
 
 #[derive(Clone, Copy)]
 struct StoredTarget {
-    target: Target,
+    target: TargetRecord,
     inputs: Span,
-    learned: Span,
+    discovered: Span,
 }
 
 /// Where to find what is known under one name.
 #[derive(Clone, Copy, Default)]
 struct Slots {
-    facts: Option<FactsId>,
+    facts: Option<FileRecordId>,
     target: Option<TargetId>,
     latest_version: Option<VersionId>,
 }
 
-define_id!(FactsId);
+define_id!(FileRecordId);
 define_id!(TargetId);
 
 #[derive(Default)]
 pub struct Record {
     names: Names,
     slots: Table<NameId, Slots>,
-    facts: Table<FactsId, Facts>,
+    facts: Table<FileRecordId, FileRecord>,
     targets: Table<TargetId, StoredTarget>,
     versions: Table<VersionId, (NameId, Digest)>,
     includes: Vec<Include>,
     inputs: Vec<VersionId>,
-    learned: Vec<NameId>,
+    discovered: Vec<NameId>,
     /// How many entries of the log a later one has replaced.
     superseded: usize,
     /// Changes that the journal hasn't taken yet, a frame each.
@@ -141,28 +141,28 @@ impl Record {
         self.names.add(name)
     }
 
-    pub fn facts(&self, file: NameId) -> Option<&Facts> {
+    pub fn file(&self, file: NameId) -> Option<&FileRecord> {
         self.slots[file].facts.map(|id| &self.facts[id])
     }
 
-    pub fn all_facts(&self) -> impl Iterator<Item = (NameId, &Facts)> {
-        self.slots.ids().filter_map(|name| Some((name, self.facts(name)?)))
+    pub fn files(&self) -> impl Iterator<Item = (NameId, &FileRecord)> {
+        self.slots.ids().filter_map(|name| Some((name, self.file(name)?)))
     }
 
-    pub fn includes(&self, facts: &Facts) -> &[Include] {
+    pub fn includes(&self, facts: &FileRecord) -> &[Include] {
         &self.includes[facts.includes.range()]
     }
 
     /// Notes what was just read from a file. Its includes stay known while its digest does.
-    pub fn put_reading(
+    pub fn put_digest(
         &mut self,
         file: NameId,
-        identity: Identity,
+        stamp: FileStamp,
         digest: Digest,
         found: Option<&Includes>,
-    ) -> Facts {
+    ) -> FileRecord {
         let known = self
-            .facts(file)
+            .file(file)
             .filter(|known| known.digest == digest && known.scan != Scan::NotScanned);
         let (scan, includes) = match (known, found) {
             (Some(known), _) => (known.scan, known.includes),
@@ -175,20 +175,20 @@ impl Record {
                 (scan, Span::of_appending(&mut self.includes, includes))
             }
         };
-        let facts = Facts { identity, digest, scan, includes };
-        self.put_facts(file, facts);
+        let facts = FileRecord { stamp, digest, scan, includes };
+        self.put_file(file, facts);
         facts
     }
 
-    pub fn put_facts(&mut self, file: NameId, facts: Facts) {
-        let key = |facts: &Facts| (facts.identity, facts.digest, facts.scan);
-        if self.facts(file).map(key) != Some(key(&facts)) {
-            self.log_facts(file, &facts);
-            self.set_facts(file, facts);
+    pub fn put_file(&mut self, file: NameId, facts: FileRecord) {
+        let key = |facts: &FileRecord| (facts.stamp, facts.digest, facts.scan);
+        if self.file(file).map(key) != Some(key(&facts)) {
+            self.log_file(file, &facts);
+            self.set_file(file, facts);
         }
     }
 
-    fn set_facts(&mut self, file: NameId, facts: Facts) {
+    fn set_file(&mut self, file: NameId, facts: FileRecord) {
         match self.slots[file].facts {
             Some(id) => {
                 self.superseded += 1;
@@ -202,7 +202,7 @@ impl Record {
         self.slots[target].target.map(|id| &self.targets[id])
     }
 
-    pub fn target(&self, target: NameId) -> Option<&Target> {
+    pub fn target(&self, target: NameId) -> Option<&TargetRecord> {
         self.stored(target).map(|stored| &stored.target)
     }
 
@@ -212,9 +212,9 @@ impl Record {
     }
 
     /// The files that the target's command was seen to read, beyond what scanning finds.
-    pub fn learned(&self, target: NameId) -> impl Iterator<Item = &[u8]> {
-        let learned = self.stored(target).map_or(0..0, |stored| stored.learned.range());
-        self.learned[learned].iter().map(|&name| self.name(name))
+    pub fn discovered(&self, target: NameId) -> impl Iterator<Item = &[u8]> {
+        let discovered = self.stored(target).map_or(0..0, |stored| stored.discovered.range());
+        self.discovered[discovered].iter().map(|&name| self.name(name))
     }
 
     pub fn version(&mut self, name: NameId, digest: Digest) -> VersionId {
@@ -232,23 +232,25 @@ impl Record {
     pub fn put_target(
         &mut self,
         name: NameId,
-        target: Target,
+        target: TargetRecord,
         inputs: &[VersionId],
-        learned: &[NameId],
+        discovered: &[NameId],
     ) {
-        self.log_target(name, &target, inputs, learned);
+        self.log_target(name, &target, inputs, discovered);
         let inputs = Span::of_appending(&mut self.inputs, inputs.iter().copied());
-        let learned = Span::of_appending(&mut self.learned, learned.iter().copied());
-        self.set_target(name, StoredTarget { target, inputs, learned });
+        let discovered = Span::of_appending(&mut self.discovered, discovered.iter().copied());
+        self.set_target(name, StoredTarget { target, inputs, discovered });
     }
 
     /// Changes what is known of a target, and keeps its inputs.
-    pub fn amend_target(&mut self, name: NameId, amend: impl FnOnce(&mut Target)) {
-        let Some(&StoredTarget { mut target, inputs, learned }) = self.stored(name) else { return };
+    pub fn amend_target(&mut self, name: NameId, amend: impl FnOnce(&mut TargetRecord)) {
+        let Some(&StoredTarget { mut target, inputs, discovered }) = self.stored(name) else {
+            return;
+        };
         amend(&mut target);
-        let (inputs, learned) =
-            (self.inputs[inputs.range()].to_vec(), self.learned[learned.range()].to_vec());
-        self.put_target(name, target, &inputs, &learned);
+        let (inputs, discovered) =
+            (self.inputs[inputs.range()].to_vec(), self.discovered[discovered.range()].to_vec());
+        self.put_target(name, target, &inputs, &discovered);
     }
 
     fn set_target(&mut self, name: NameId, stored: StoredTarget) {
@@ -274,7 +276,7 @@ impl Record {
     pub fn compacted(&self, keep: impl Fn(NameId) -> bool) -> Self {
         let mut fresh = Self::default();
         for old in self.slots.ids() {
-            let (facts, target) = (self.facts(old), self.target(old));
+            let (facts, target) = (self.file(old), self.target(old));
             if (facts.is_none() && target.is_none()) || !keep(old) {
                 continue;
             }
@@ -284,7 +286,7 @@ impl Record {
                     |old: &Include| Include { name: fresh.intern(self.name(old.name)), ..*old };
                 let includes: Vec<Include> = self.includes(facts).iter().map(carry).collect();
                 let includes = Span::of_appending(&mut fresh.includes, includes);
-                fresh.put_facts(name, Facts { includes, ..*facts });
+                fresh.put_file(name, FileRecord { includes, ..*facts });
             }
             if let Some(target) = target {
                 let carry = |(input, digest)| {
@@ -292,10 +294,10 @@ impl Record {
                     fresh.version(input, digest)
                 };
                 let inputs: Vec<VersionId> = self.inputs(old).map(carry).collect();
-                let learned: Vec<NameId> =
-                    self.learned(old).map(|file| fresh.intern(file)).collect();
+                let discovered: Vec<NameId> =
+                    self.discovered(old).map(|file| fresh.intern(file)).collect();
                 let settings = fresh.intern(self.name(target.settings));
-                fresh.put_target(name, Target { settings, ..*target }, &inputs, &learned);
+                fresh.put_target(name, TargetRecord { settings, ..*target }, &inputs, &discovered);
             }
         }
         fresh

@@ -4,12 +4,12 @@
 
 #![no_main]
 
-use cons_build::testing::render::{Piece, RenderError, Renderer, SearchFlags, Surroundings};
+use cons_build::testing::render::{Piece, RenderError, Renderer, SearchFlags, RenderContext};
 use cons_build::testing::{Id, NodeId, Template, expand, quote, render};
 
 struct Files<'a>(&'a [&'a [u8]]);
 
-impl Surroundings for Files<'_> {
+impl RenderContext for Files<'_> {
     fn path(&mut self, file: NodeId) -> Vec<u8> {
         self.0.get(file.index()).map_or(b"dir/a b.c".to_vec(), |name| name.to_vec())
     }
@@ -50,8 +50,8 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 
     let nodes: Vec<NodeId> = (0..5).map(NodeId::from_index).collect();
     let (sources, targets) = nodes.split_at(3);
-    let surroundings = &mut Files(fields.get(4..).unwrap_or_default());
-    let mut renderer = Renderer { targets, sources, surroundings };
+    let context = &mut Files(fields.get(4..).unwrap_or_default());
+    let mut renderer = Renderer { targets, sources, context };
     let pieces = renderer.line(&template);
     assert_eq!(renderer.arguments(&[template]).is_ok(), pieces.is_ok());
     if let Ok(pieces) = pieces {

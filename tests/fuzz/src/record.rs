@@ -27,11 +27,11 @@ fn file(frames: &[&[u8]]) -> Vec<u8> {
 
 /// Follows every reference in the record.
 fn visit(record: &Record) {
-    for (name, facts) in record.all_facts() {
+    for (name, facts) in record.files() {
         let included = record.includes(facts).iter().map(|include| record.name(include.name));
         let inputs = record.inputs(name).map(|(input, _)| input);
         let settings = record.target(name).map(|target| record.name(target.settings));
-        for path in included.chain(inputs).chain(record.learned(name)).chain(settings) {
+        for path in included.chain(inputs).chain(record.discovered(name)).chain(settings) {
             assert!(record.find(path).is_some());
         }
     }

@@ -57,14 +57,14 @@ impl Answers {
         let mut bytes = body.to_vec();
         for name in paths.split_str("\0").filter(|name| !name.is_empty()) {
             let file = self.top.join(path::as_path(name));
-            crate::sightings::note_file(&file);
+            crate::accesses::note_file(&file);
             if let Ok(file) = file.metadata() {
                 if (file.ctime(), file.ctime_nsec())
                     > (began.as_secs() as i64, began.subsec_nanos().into())
                 {
                     return None;
                 }
-                let identity = [
+                let stamp = [
                     file.len() as i64,
                     file.ino() as i64,
                     file.mtime(),
@@ -72,7 +72,7 @@ impl Answers {
                     file.ctime(),
                     file.ctime_nsec(),
                 ];
-                bytes.extend(identity.iter().flat_map(|number| number.to_le_bytes()));
+                bytes.extend(stamp.iter().flat_map(|number| number.to_le_bytes()));
             }
             bytes.push(0);
         }

@@ -32,7 +32,7 @@ pub trait Remote: Cache + Runner {
 
 /// A job's business with the server.
 #[cfg_attr(not(feature = "remote"), expect(dead_code))]
-pub struct Errand {
+pub struct RemoteRequest {
     /// All that decides the products. It is the same in every checkout.
     pub key: Digest,
     pub is_cacheable: bool,

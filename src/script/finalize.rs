@@ -2,11 +2,11 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::world::World;
+use super::state::ScriptState;
 use crate::graph::{Graph, NodeId, Recipe, Role};
 use crate::lang::Result;
 
-impl World {
+impl ScriptState {
     pub fn settle(&mut self) -> Result<()> {
         pass_ignored_files_to_objects(&mut self.graph);
         for (goal, mark) in std::mem::take(&mut self.marked_goals) {
@@ -60,7 +60,7 @@ impl World {
 /// A program that ignores a header would still be rebuilt through its objects. So an object
 /// ignores whatever all of its users do.
 fn pass_ignored_files_to_objects(graph: &mut Graph) {
-    if graph.notes.values().all(|notes| notes.ignored.is_empty()) {
+    if graph.attributes.values().all(|notes| notes.ignored.is_empty()) {
         return;
     }
     let is_object = |file: &&NodeId| {
@@ -68,7 +68,7 @@ fn pass_ignored_files_to_objects(graph: &mut Graph) {
     };
     let mut common: HashMap<NodeId, Vec<NodeId>> = HashMap::default();
     for (_, rule) in graph.rules.iter() {
-        let notes = rule.targets.iter().filter_map(|target| graph.notes.get(target));
+        let notes = rule.targets.iter().filter_map(|target| graph.attributes.get(target));
         let ignored: Vec<NodeId> = notes.flat_map(|notes| notes.ignored.clone()).collect();
         for &object in rule.sources.iter().filter(is_object) {
             let so_far = common.entry(object).or_insert_with(|| ignored.clone());
@@ -76,6 +76,6 @@ fn pass_ignored_files_to_objects(graph: &mut Graph) {
         }
     }
     for (object, ignored) in common.into_iter().filter(|(_, ignored)| !ignored.is_empty()) {
-        graph.notes.entry(object).or_default().ignored.extend(ignored);
+        graph.attributes.entry(object).or_default().ignored.extend(ignored);
     }
 }

@@ -20,7 +20,7 @@ pub type Listing = (Vec<u8>, Vec<u8>, Vec<Vec<u8>>);
 
 /// Every path is absolute.
 #[derive(Default)]
-pub struct Sightings {
+pub struct Accesses {
     pub files: Vec<(Vec<u8>, Stamp)>,
     pub listings: Vec<Listing>,
     /// The files of which it counts only whether they are there, and empty.
@@ -29,33 +29,33 @@ pub struct Sightings {
     pub products: Vec<Vec<u8>>,
 }
 
-static SIGHTINGS: OnceLock<Mutex<Sightings>> = OnceLock::new();
+static ACCESSES: OnceLock<Mutex<Accesses>> = OnceLock::new();
 
 pub fn begin() {
-    SIGHTINGS.get_or_init(Mutex::default);
+    ACCESSES.get_or_init(Mutex::default);
 }
 
 /// Calls `change` only if the list is being kept.
-pub fn with(change: impl FnOnce(&mut Sightings)) {
-    if let Some(mut sightings) = SIGHTINGS.get().and_then(|sightings| sightings.lock().ok()) {
-        change(&mut sightings);
+pub fn with(change: impl FnOnce(&mut Accesses)) {
+    if let Some(mut accesses) = ACCESSES.get().and_then(|accesses| accesses.lock().ok()) {
+        change(&mut accesses);
     }
 }
 
 /// Call this before reading the file, so that no change can fall between the two.
 pub fn note_file(file: &Path) {
-    with(|sightings| sightings.files.push((absolute(file), stamp(file))));
+    with(|accesses| accesses.files.push((absolute(file), stamp(file))));
 }
 
 /// A script has asked whether a file exists.
 pub fn note_test(file: &Path) {
-    with(|sightings| sightings.tests.push((absolute(file), stamp(file))));
+    with(|accesses| accesses.tests.push((absolute(file), stamp(file))));
 }
 
 /// Call this once the scripts are read. A file that they missed and then made is no news.
 pub fn stamp_tested_files() {
-    with(|sightings| {
-        for (file, seen) in &mut sightings.tests {
+    with(|accesses| {
+        for (file, seen) in &mut accesses.tests {
             *seen = stamp(OsStr::from_bytes(file).as_ref());
         }
     });
@@ -67,7 +67,7 @@ pub fn note_listing(directory: &Path, pattern: &[u8]) {
 }
 
 pub fn note_product(file: &Path) {
-    with(|sightings| sightings.products.push(absolute(file)));
+    with(|accesses| accesses.products.push(absolute(file)));
 }
 
 pub fn stamp(file: &Path) -> Stamp {

@@ -16,7 +16,7 @@ use crate::lang::{Code, Hash, Namespace, Pattern, Place, Text, Value};
 
 pub type Pairs = Vec<(Text, Value)>;
 
-pub struct World {
+pub struct ScriptState {
     pub graph: Graph,
     pub invocation: Invocation,
     /// The script that is being read, or whose code is running.
@@ -46,7 +46,7 @@ pub struct World {
     pub all_variables: Vec<Hash>,
     /// The `Scanner` objects in use, by their address and the environment's.
     pub scanners: HashMap<(usize, usize), (Value, ScannerId)>,
-    pub itself: Weak<RefCell<World>>,
+    pub itself: Weak<RefCell<ScriptState>>,
     top_path: Vec<u8>,
 }
 
@@ -64,7 +64,7 @@ pub struct Callable {
     pub later_arguments: Vec<Value>,
 }
 
-impl World {
+impl ScriptState {
     pub fn new(graph: Graph, invocation: Invocation, default_variables: Pairs) -> Self {
         let top = graph.nodes.top();
         let mut scripts = Table::default();
@@ -109,7 +109,7 @@ impl World {
     pub fn original(&mut self, node: NodeId) -> Option<NodeId> {
         self.graph.original_of(node, |graph, place| {
             let file = graph.nodes.absolute_path(place);
-            crate::sightings::note_file(path::as_path(&file));
+            crate::accesses::note_file(path::as_path(&file));
             path::as_path(&file).metadata().is_ok_and(|file| !file.is_dir())
         })
     }

@@ -6,14 +6,14 @@ use std::rc::Rc;
 use super::builder::{Builder, Declaring};
 use super::environment::{self, Environment};
 use super::objects::{self, ACTION, BUILDER, SCANNER};
+use super::state::ScriptState;
 use super::variables::{self, Change};
-use super::world::World;
 use super::{PACKAGE, checks, commands, glob, hierarchy, methods, scanner, targets};
 use crate::graph::Mark;
 use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
 
 /// These run no script code, so they may hold the world for the length of the call.
-type Function = fn(&mut World, &mut Interpreter, &Call) -> Result<Vec<Value>>;
+type Function = fn(&mut ScriptState, &mut Interpreter, &Call) -> Result<Vec<Value>>;
 /// A method that declares targets, given the arguments after the environment.
 type BuilderMethod = fn(&mut Declaring, Vec<Value>) -> Result<Vec<Value>>;
 
@@ -121,7 +121,7 @@ const BUILDER_METHODS: &[(&str, BuilderMethod)] = &[
     ("StaticLibrary", methods::static_library),
 ];
 
-type Shared = Rc<RefCell<World>>;
+type Shared = Rc<RefCell<ScriptState>>;
 
 pub fn define(interpreter: &mut Interpreter, world: &Shared) {
     let native = |function: Function| {

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use foldhash::HashMap;
 
 use super::consign::Consign;
-use super::disk::{Disk, Identity, Stat, StatResult, file_clock};
+use super::disk::{Disk, FileStamp, Stat, StatResult, file_clock};
 use super::record::{Record, Scan};
 use super::{Digest, NameId};
 use crate::graph::{Table, path};
@@ -26,30 +26,30 @@ const BATCH_FILES: usize = 512;
 
 /// What reading a file gave.
 #[derive(Debug)]
-pub struct Reading {
+pub struct FileDigest {
     pub digest: Digest,
     pub includes: Option<Includes>,
-    /// Whether a later write is sure to change the identity that the file had.
-    pub is_settled: bool,
+    /// The file was written in the current clock tick, so it can change again and keep its stamp.
+    pub is_racy: bool,
 }
 
-impl Reading {
+impl FileDigest {
     pub fn take(
         disk: &dyn Disk,
         path: &[u8],
         stat: &Stat,
         wants_includes: bool,
     ) -> io::Result<Self> {
-        let is_settled = stat.identity.is_settled_at(file_clock());
+        let is_racy = stat.stamp.is_racy_at(file_clock());
         let (digest, includes) = if !stat.is_regular() {
             (Digest::default(), wants_includes.then(Includes::default))
-        } else if wants_includes || stat.identity.size <= WHOLE_READ_BYTES {
-            let bytes = disk.read_sized(path, stat.identity.size)?;
+        } else if wants_includes || stat.stamp.size <= WHOLE_READ_BYTES {
+            let bytes = disk.read_sized(path, stat.stamp.size)?;
             (Digest::md5(&bytes), wants_includes.then(|| Includes::find(&bytes)))
         } else {
             (Digest::md5_of_stream(disk.open(path)?)?, None)
         };
-        Ok(Self { digest, includes, is_settled })
+        Ok(Self { digest, includes, is_racy })
     }
 }
 
@@ -58,7 +58,7 @@ struct Batch {
     directory: Vec<u8>,
     /// Each name, ended by a zero byte.
     names: Vec<u8>,
-    known: Vec<(Identity, Scan)>,
+    known: Vec<(FileStamp, Scan)>,
     /// The first batch of a directory also reads its `.consign`.
     reads_consign: bool,
 }
@@ -74,7 +74,7 @@ struct Slot {
 struct Findings {
     stats: Vec<StatResult>,
     /// The files that had changed, in order of position.
-    readings: Vec<(usize, Reading)>,
+    readings: Vec<(usize, FileDigest)>,
 }
 
 struct Plan {
@@ -83,23 +83,23 @@ struct Plan {
     first_batches: HashMap<Vec<u8>, usize>,
     /// Each file's batch and its position there.
     places: Table<NameId, Option<(u32, u16)>>,
-    /// `--rehash`: read every file, whatever its identity.
+    /// `--rehash`: read every file, whatever its stamp.
     rereads: bool,
 }
 
-pub struct Survey {
+pub struct Prefetch {
     plan: Arc<Plan>,
     slots: Vec<Slot>,
     next: AtomicUsize,
 }
 
-impl Survey {
+impl Prefetch {
     pub fn plan(disk: Arc<dyn Disk>, record: &Record, rereads: bool) -> Self {
         let mut batches: Vec<Batch> = Vec::new();
         let mut first_batches = HashMap::default();
         let mut open_batches: HashMap<&[u8], usize> = HashMap::default();
         let mut places = Table::<NameId, _>::default();
-        for (file, facts) in record.all_facts() {
+        for (file, facts) in record.files() {
             let (directory, name) = path::split(record.name(file));
             if name.contains(&0) {
                 continue;
@@ -121,7 +121,7 @@ impl Survey {
             *places.slot(file) = Some((*index as u32, batch.known.len() as u16));
             batch.names.extend_from_slice(name);
             batch.names.push(0);
-            batch.known.push((facts.identity, facts.scan));
+            batch.known.push((facts.stamp, facts.scan));
         }
         Self::begin(Arc::new(Plan { disk, batches, first_batches, places, rereads }), 0)
     }
@@ -166,7 +166,7 @@ impl Survey {
     }
 
     /// A file's state, with its contents if they had to be read.
-    pub fn finding(&self, file: NameId) -> Option<(StatResult, Option<&Reading>)> {
+    pub fn finding(&self, file: NameId) -> Option<(StatResult, Option<&FileDigest>)> {
         let (batch, position) = (*self.plan.places.get(file)?)?;
         let (findings, position) = (self.findings(batch as usize), usize::from(position));
         let reading = findings.readings.binary_search_by_key(&position, |&(position, _)| position);
@@ -205,16 +205,16 @@ impl Survey {
         };
         let stats = disk.stat_each(&batch.directory, &mut names());
         let mut readings = Vec::new();
-        for (position, (name, (stat, (identity, scan)))) in
+        for (position, (name, (stat, (stamp, scan)))) in
             names().zip(stats.iter().zip(&batch.known)).enumerate()
         {
             if let Ok(stat) = stat
-                && (*rereads || stat.identity != *identity)
-                && stat.identity.size <= READ_AHEAD_BYTES
+                && (*rereads || stat.stamp != *stamp)
+                && stat.stamp.size <= READ_AHEAD_BYTES
             {
                 let path = path::join(&batch.directory, name.to_bytes());
                 // An error is met again, and reported, if the file turns out to be needed.
-                let reading = Reading::take(&**disk, &path, stat, *scan != Scan::NotScanned);
+                let reading = FileDigest::take(&**disk, &path, stat, *scan != Scan::NotScanned);
                 readings.extend(reading.map(|reading| (position, reading)));
             }
         }

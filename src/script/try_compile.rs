@@ -11,14 +11,14 @@ use std::process::{Command, ExitStatus, Output, Stdio};
 use bstr::ByteSlice;
 
 use super::environment::{Environment, LINK_DRIVER};
-use super::world::World;
-use crate::graph::render::{Piece, RenderError, Renderer, SearchFlags, Surroundings};
+use super::state::ScriptState;
+use crate::graph::render::{Piece, RenderContext, RenderError, Renderer, SearchFlags};
 use crate::graph::template::escape;
 use crate::graph::{NodeId, Nodes, ProcessEnvironment, Template, path, quote};
 use crate::lang::{Result, Unwind};
-use crate::scan::{Flags, ShellLine, TOOL_VARIABLES, depfile};
+use crate::scan::{CompilerFlags, ShellLine, TOOL_VARIABLES, depfile};
 use crate::store::Digest;
-use crate::store::answers::Answers;
+use crate::store::check_cache::Answers;
 use crate::store::disk::reason;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,7 +28,7 @@ pub enum Language {
 }
 
 pub struct Trial<'a> {
-    pub world: &'a mut World,
+    pub world: &'a mut ScriptState,
     pub environment: Environment,
     pub source: Vec<u8>,
     pub language: Language,
@@ -37,7 +37,7 @@ pub struct Trial<'a> {
 }
 
 /// A process with exactly the environment's `ENV`, at the top of the tree.
-pub fn command_in(world: &World, environment: &Environment, program: &OsStr) -> Command {
+pub fn command_in(world: &ScriptState, environment: &Environment, program: &OsStr) -> Command {
     let mut command = Command::new(program);
     command.env_clear().envs(environment.process().os_pairs()).stdin(Stdio::null());
     command.current_dir(path::as_path(&world.graph.nodes.absolute_path(world.graph.nodes.top())));
@@ -127,11 +127,8 @@ impl Trial<'_> {
             for line in self.environment.expand_with(variable.as_bytes(), &special)?.lines() {
                 let template =
                     Template::parse(line.trim_start_with(|c| c == '@' || c.is_whitespace()));
-                let mut renderer = Renderer {
-                    targets: &[*to],
-                    sources: &[*from],
-                    surroundings: &mut Scratch(&nodes),
-                };
+                let mut renderer =
+                    Renderer { targets: &[*to], sources: &[*from], context: &mut Scratch(&nodes) };
                 let pieces = renderer.line(&template).map_err(|error| {
                     Unwind::error(format!("a check can't use {variable}: {error}"))
                 })?;
@@ -165,7 +162,7 @@ impl Trial<'_> {
         process: &ProcessEnvironment,
     ) -> BTreeSet<Vec<u8>> {
         let parsed: Vec<ShellLine> = lines.iter().map(|line| ShellLine::parse(line)).collect();
-        let flags = Flags::parse(&parsed, process);
+        let flags = CompilerFlags::parse(&parsed, process);
         let mut files: BTreeSet<Vec<u8>> = flags.files.iter().cloned().collect();
         for (program, is_on_path) in parsed.iter().flat_map(|line| line.programs(process)) {
             if is_on_path {
@@ -244,10 +241,10 @@ impl Trial<'_> {
     }
 }
 
-/// The surroundings of a trial's files, which are outside the build.
+/// The context of a trial's files, which are outside the build.
 struct Scratch<'a>(&'a Nodes);
 
-impl Surroundings for Scratch<'_> {
+impl RenderContext for Scratch<'_> {
     fn path(&mut self, file: NodeId) -> Vec<u8> {
         self.0.absolute_path(file)
     }

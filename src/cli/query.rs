@@ -21,7 +21,7 @@ use crate::report::complain;
 #[derive(Clone, Debug, Args)]
 #[command(about = None, long_about = None)]
 #[group(id = "job", multiple = false, conflicts_with_all = ["removes", "lists", "lists_commands", "lists_declarations", "cache_limit"])]
-pub struct Asking {
+pub struct QueryFlags {
     /// Build nothing; exit with 0 if the targets are up to date, and with 1 if not
     #[arg(long = "check", help_heading = "Asking")]
     pub checks: bool,
@@ -54,7 +54,7 @@ enum GraphFormat {
     Json,
 }
 
-impl Asking {
+impl QueryFlags {
     /// Whether the answer is made from an inventory of the tree.
     pub fn is_query(&self) -> bool {
         self.wants_overview
