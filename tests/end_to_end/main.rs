@@ -15,6 +15,7 @@ mod histories;
 mod jobserver;
 mod manual_coverage;
 mod manual_examples;
+mod manual_references;
 mod permissions;
 mod progress;
 #[cfg(feature = "remote")]
