@@ -7,7 +7,7 @@ use std::fs;
 use crate::support::project_path;
 use crate::support::tree::Tree;
 
-/// The tables of `src/script/vocabulary.rs` that `construct.5` covers.
+/// The tables of `src/script/api.rs` that `construct.5` covers.
 const NAME_TABLES: &[&str] = &["COMMANDS", "NEW_COMMANDS", "METHODS", "BUILDER_METHODS"];
 
 fn read(path: &str) -> String {
@@ -47,7 +47,7 @@ fn every_flag_is_in_cons_1() {
 
 #[test]
 fn every_method_and_command_is_in_construct_5() {
-    let source = read("src/script/vocabulary.rs");
+    let source = read("src/script/api.rs");
     // This one is defined outside the tables.
     let mut names = vec!["Conscript"];
     for table in NAME_TABLES {
