@@ -10,7 +10,7 @@ use super::flags::Flags;
 /// Reads `CONSFLAGS` and the command line. The error is ready to follow `cons: `.
 pub fn read_flags(arguments: Vec<OsString>) -> Result<Flags, String> {
     let mut flags = read_own_flags(arguments)?;
-    // Make runs a recipe with `+` even under `-n`, and trusts it to do as it was told.
+    // Make runs a recipe marked `+` even under `-n`, and expects the command to honour the flag.
     let make_flags = std::env::var_os("MAKELEVEL").and(std::env::var_os("MAKEFLAGS"));
     let letters = make_flags.iter().flat_map(|flags| flags.as_bytes());
     flags.is_dry_run |= letters.take_while(|byte| byte.is_ascii_alphabetic()).any(|&it| it == b'n');
@@ -23,7 +23,7 @@ fn read_own_flags(arguments: Vec<OsString>) -> Result<Flags, String> {
     let words = split(text.as_bytes()).map_err(|cause| format!("in CONSFLAGS: {cause}"))?;
     let with = |defaults: &[OsString]| parse(&[defaults, &arguments].concat());
     let mut flags = with(&words).or_else(|_| with(&compatible(&words, &arguments)))?;
-    // Of most flags the last one wins. These two add up instead.
+    // For most flags the last value wins. These two accumulate instead.
     if given.quietness > 0 {
         flags.quietness = given.quietness;
     }
@@ -47,7 +47,8 @@ fn compatible(defaults: &[OsString], arguments: &[OsString]) -> Vec<OsString> {
     kept
 }
 
-/// The words must be whole by themselves, or they would change what the command line means.
+/// Splits `CONSFLAGS` into words. They must parse alone, or a flag that lacks its value would
+/// consume part of the command line.
 fn split(text: &[u8]) -> Result<Vec<OsString>, String> {
     let words = shlex::bytes::split(text).ok_or("a quote or a backslash is left open")?;
     let words: Vec<OsString> = words.into_iter().map(OsString::from_vec).collect();

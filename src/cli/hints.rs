@@ -1,4 +1,4 @@
-//! Help for a command line that may not mean what was intended.
+//! Hints for likely mistakes on the command line.
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
@@ -24,8 +24,8 @@ pub fn missing_dash(words: &[OsString]) -> Option<String> {
     })
 }
 
-/// Cons says nothing where it has no target, and wrapper scripts may count on that. So this is
-/// only for a terminal, and for the flags that Cons lacks.
+/// Explains why nothing was built. Cons prints nothing when it has no target, and wrapper scripts
+/// may rely on that, so the hint appears only on a terminal or with flags that Cons lacks.
 pub fn explain_idleness(flags: &Flags, graph: &Graph, targets: &[BString]) {
     let may_speak = flags.query.checks || flags.live.watches || io::stderr().is_terminal();
     if may_speak && targets.is_empty() && graph.defaults.is_empty() && !flags.query.is_query() {
@@ -33,7 +33,7 @@ pub fn explain_idleness(flags: &Flags, graph: &Graph, targets: &[BString]) {
     }
 }
 
-/// Offers the nearest name for each of the targets, or else of the defaults, that means nothing.
+/// Suggests the closest name for each unknown target, or unknown default if no target was named.
 pub fn suggest_targets(tree: &Tree, graph: &mut Graph, targets: &[BString]) {
     let base = tree.base(graph);
     for Goal { name: typed, node } in tree.requested(graph, targets) {

@@ -1,4 +1,4 @@
-//! What the flags and the terminal ask of a running build: colours, a status line, a trace.
+//! The flags for following a running build: colours, the status line and the trace.
 
 use std::io::{self, IsTerminal};
 use std::time::Instant;
@@ -9,7 +9,7 @@ use super::Error;
 use super::tree::Tree;
 use crate::exec::{Observer, Options};
 use crate::graph::{Graph, path};
-use crate::report::{Live, LiveStyle, Timeline};
+use crate::report::{Live, LiveStyle, Trace};
 
 #[derive(Clone, Debug, Args)]
 #[command(next_help_heading = "Following a build", about = None, long_about = None)]
@@ -54,7 +54,7 @@ impl LiveFlags {
         }
     }
 
-    /// Puts an observer around `transcript`, and has the build tell it what it needs.
+    /// Wraps `transcript` in the live observer, and turns on the events that the observer needs.
     pub fn follow<'a>(&self, transcript: &'a mut dyn Observer, options: &mut Options) -> Live<'a> {
         let style = LiveStyle {
             shows_status: !self.hides_progress && !options.is_dry_run && is_capable(io::stdout()),
@@ -66,10 +66,10 @@ impl LiveFlags {
         options.times_jobs = style.shows_status || self.trace.is_some();
         options.lends_terminal = style.colors && style.sums_up;
         let is_traced = self.trace.is_some() && !options.is_dry_run;
-        Live::new(transcript, style, is_traced.then(|| Timeline::new(Instant::now())))
+        Live::new(transcript, style, is_traced.then(|| Trace::new(Instant::now())))
     }
 
-    /// The flag of make takes no value, so `--trace TARGET` is an easy slip.
+    /// Guards against `--trace TARGET`, an easy mistake because make's `--trace` takes no value.
     pub fn check_trace_file(&self, tree: &Tree, graph: &mut Graph) -> Result<(), Error> {
         let Some(file) = &self.trace else { return Ok(()) };
         let whole = tree.start.join(file);
@@ -81,16 +81,16 @@ impl LiveFlags {
             if whole.is_file() { std::fs::read(whole).unwrap_or_default() } else { Vec::new() };
         let is_other_work = !text.is_empty() && file.extension().is_none_or(|it| it != "json");
         // A `Glob` may have taken an earlier trace for a source.
-        if (is_listed || is_other_work) && !Timeline::wrote(&text) {
+        if (is_listed || is_other_work) && !Trace::wrote(&text) {
             return Err(Error::TraceOverFile(file.clone()));
         }
         Ok(())
     }
 
     pub fn finish(&self, live: Live, tree: &Tree) -> Result<(), Error> {
-        let Some((timeline, file)) = live.finish().zip(self.trace.as_ref()) else { return Ok(()) };
+        let Some((trace, file)) = live.finish().zip(self.trace.as_ref()) else { return Ok(()) };
         crate::accesses::note_product(&tree.start.join(file));
-        let text = format!("{}\n", timeline.to_json());
+        let text = format!("{}\n", trace.to_json());
         std::fs::write(tree.start.join(file), text).map_err(Error::file("write", file))
     }
 }

@@ -1,4 +1,4 @@
-//! The command: flags, and the wiring of scripts, executor and report.
+//! The `cons` command: parses flags, and connects the scripts, the executor and the report.
 
 mod completions;
 mod defaults;
@@ -26,7 +26,7 @@ use flags::Flags;
 const FAILURE: i32 = 1;
 const BAD_USAGE: i32 = 2;
 
-/// Lets a test put its own disk around the real one.
+/// Lets a test wrap the real disk, for example to inject faults.
 pub type DiskWrapper = fn(RealDisk) -> Arc<dyn Disk>;
 
 #[derive(Debug, thiserror::Error)]
@@ -131,7 +131,7 @@ fn print_usage() -> i32 {
     0
 }
 
-/// A closed pipe ends nothing but the text.
+/// Prints text. A closed pipe cuts the text short but is not an error.
 fn print(text: &[u8]) {
     let _ = io::stdout().write_all(text).and_then(|()| io::stdout().flush());
 }

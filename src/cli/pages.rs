@@ -40,7 +40,7 @@ fn page(pager: &OsStr, text: &str) -> io::Result<bool> {
     let mut command = Command::new("/bin/sh");
     let mut child =
         command.arg("-c").arg(pager).env("LESS", options).stdin(Stdio::piped()).spawn()?;
-    // The reader may leave before the end.
+    // The user may quit the pager before the end.
     let _ = child.stdin.take().map(|mut input| input.write_all(text.as_bytes()));
     Ok(child.wait()?.success())
 }

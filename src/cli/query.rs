@@ -1,4 +1,4 @@
-//! The flags that ask about a tree, and the wiring of their answers.
+//! The flags that query a tree instead of building it, and the code that runs each query.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -55,7 +55,7 @@ enum GraphFormat {
 }
 
 impl QueryFlags {
-    /// Whether the answer is made from an inventory of the tree.
+    /// Whether the flags ask for a query, which needs the tree's rules collected first.
     pub fn is_query(&self) -> bool {
         self.wants_overview
             || self.wants_database
@@ -69,7 +69,7 @@ impl QueryFlags {
         self.affected.iter().filter(|word| is_pair(word))
     }
 
-    /// Keeps standard output for the answer. What scripts print goes to standard error.
+    /// Reserves standard output for the query's result. What scripts print goes to standard error.
     pub fn reserve_output(&self) -> Result<Option<File>, Error> {
         let reserve = || {
             let output = io::stdout().as_fd().try_clone_to_owned()?;
@@ -79,7 +79,8 @@ impl QueryFlags {
         self.is_query().then(reserve).transpose().map_err(Error::file("use", "standard output"))
     }
 
-    /// What a query covers. With no target named that is all, but a graph prefers the defaults.
+    /// The targets that a query covers. If none is named, that is all; `--graph` prefers the
+    /// defaults.
     pub fn scope(&self, graph: &Graph, goals: Vec<Goal>, are_named: bool) -> Vec<Goal> {
         if self.completions.is_some() {
             return Vec::new();

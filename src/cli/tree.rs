@@ -68,7 +68,7 @@ impl Tree {
         }
     }
 
-    /// As much of what was requested as lies under the place where `-t` started.
+    /// The requested targets, limited to the directory where `-t` started.
     pub fn goals(&self, graph: &mut Graph, targets: &[BString]) -> Vec<Goal> {
         let goals = self.requested(graph, targets);
         if !self.has_climbed {

@@ -1,7 +1,7 @@
 //! `--compdb`: the compile commands, in the form that clangd and clang-tidy read.
 //!
-//! An editor opens the files that people edit, and may do so before any build. So a command is
-//! turned from the linked directories, which may be empty, to their sources.
+//! An editor opens the original sources, and may do so before any build. So paths in linked
+//! directories, which may still be empty, are rewritten to their sources.
 
 use bstr::ByteSlice;
 use serde_json::{Value, json};
@@ -101,7 +101,8 @@ fn arguments(
         let name = separate.map_or(&word[flag.len()..], |name| name);
         let directory = graph.nodes.lookup(process.directory, name);
         searched.push(directory);
-        // The linked directory stays, behind its sources, for the headers that are made there.
+        // The linked directory stays on the path, after its sources, for the headers generated
+        // there.
         if graph.source_of(directory) != directory {
             for place in graph.places_of(directory) {
                 arguments.push([flag, &spell(graph, process, place)].concat());
@@ -127,8 +128,8 @@ fn arguments(
     arguments
 }
 
-/// For a header that is made beside a linked file, that file's directory: its original has no
-/// such neighbour.
+/// The directory of a linked file, if a header is generated next to it. The compiler would not find
+/// that header next to the original file.
 fn beside_link(
     graph: &mut Graph,
     header: &Dependency,

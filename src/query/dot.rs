@@ -1,4 +1,4 @@
-//! `--graph=dot`: a picture for people, which leaves out what would only crowd it.
+//! `--graph=dot`: the dependency graph for Graphviz, simplified so that it stays readable.
 
 use indexmap::{IndexMap, IndexSet};
 
@@ -74,7 +74,7 @@ pub fn write(graph: &Graph, entries: &[Entry]) -> String {
     format!("{OPENING}{body}}}\n")
 }
 
-/// The inside of a DOT string that shows as these bytes. Graphviz reads entities there too.
+/// Escapes bytes for a DOT string, in which Graphviz also interprets HTML entities.
 fn escape(bytes: &[u8]) -> String {
     let mut escaped = String::new();
     for letter in text(bytes).chars() {

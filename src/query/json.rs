@@ -1,4 +1,4 @@
-//! `--graph=json`.
+//! `--graph=json`: the dependency graph, for other programs to read.
 
 use serde_json::{Value, json};
 

@@ -1,4 +1,4 @@
-//! Answers about a tree, written from the executor's inventory of it.
+//! Formats the results of queries about a tree, from the rules that the executor collected.
 
 pub mod compile_database;
 pub mod dot;
@@ -6,7 +6,7 @@ pub mod json;
 pub mod lists;
 mod process;
 
-/// Bytes as valid text. One that is no part of a character reads `\xNN`, so names stay apart.
+/// Converts bytes to valid UTF-8. An invalid byte becomes `\xNN`, so distinct names stay distinct.
 fn text(bytes: &[u8]) -> String {
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {

@@ -17,14 +17,14 @@ pub struct Process {
     pub words: Vec<Vec<u8>>,
 }
 
-/// Asks `/bin/sh` about each word once.
+/// Expands words with `/bin/sh`, and caches the results so that each is expanded once.
 #[derive(Default)]
 pub struct Shell {
-    answers: HashMap<Question, Vec<Vec<u8>>>,
+    cache: HashMap<ShellWord, Vec<Vec<u8>>>,
 }
 
-/// A word as it is spelled, with where and under which `ENV` it is read.
-type Question = (Vec<u8>, NodeId, EnvironmentId);
+/// An unexpanded word, with the directory and `ENV` to expand it in.
+type ShellWord = (Vec<u8>, NodeId, EnvironmentId);
 
 impl Shell {
     pub fn interpret(
@@ -39,8 +39,10 @@ impl Shell {
         let pairs = command.words.iter().zip(&command.spellings);
         for (word, spelling) in pairs.skip_while(|(word, _)| word.contains(&b'=')) {
             if !is_known(word) {
-                let answer = self.answers.entry((spelling.clone(), directory, environment));
-                words.extend_from_slice(answer.or_insert_with_key(|question| ask(graph, question)));
+                let entry = self.cache.entry((spelling.clone(), directory, environment));
+                words.extend_from_slice(
+                    entry.or_insert_with_key(|word| expand_in_shell(graph, word)),
+                );
             } else {
                 words.push(word.clone());
             }
@@ -49,8 +51,8 @@ impl Shell {
     }
 }
 
-/// Gives no word where the shell fails. It says why on standard error.
-fn ask(graph: &Graph, (spelling, directory, environment): &Question) -> Vec<Vec<u8>> {
+/// Returns no words if the shell fails. The shell prints the reason on standard error.
+fn expand_in_shell(graph: &Graph, (spelling, directory, environment): &ShellWord) -> Vec<Vec<u8>> {
     let script = [b"for word in ", &spelling[..], br#"; do printf '%s\0' "$word"; done"#].concat();
     let output = Command::new("/bin/sh")
         .args(["-c".as_ref(), OsStr::from_bytes(&script)])

@@ -1,9 +1,8 @@
-//! All that follows a build besides its transcript: the status line, the summary of failures and
-//! the timeline.
+//! The observer that adds a status line, a summary of failures and a trace to the transcript.
 
 use super::screen::Screen;
 use super::status::Tally;
-use super::{Timeline, complain};
+use super::{Trace, complain};
 use crate::exec::{Event, Failure, Observer};
 
 /// How many failures the summary names.
@@ -21,21 +20,17 @@ pub struct Live<'a> {
     transcript: &'a mut dyn Observer,
     style: LiveStyle,
     screen: Option<Screen>,
-    timeline: Option<Timeline>,
+    trace: Option<Trace>,
     failures: Vec<String>,
 }
 
 impl<'a> Live<'a> {
-    pub fn new(
-        transcript: &'a mut dyn Observer,
-        style: LiveStyle,
-        timeline: Option<Timeline>,
-    ) -> Self {
-        Self { transcript, style, screen: None, timeline, failures: Vec::new() }
+    pub fn new(transcript: &'a mut dyn Observer, style: LiveStyle, trace: Option<Trace>) -> Self {
+        Self { transcript, style, screen: None, trace, failures: Vec::new() }
     }
 
-    /// Takes the status line away, and sums up.
-    pub fn finish(self) -> Option<Timeline> {
+    /// Removes the status line and prints the summary of failures.
+    pub fn finish(self) -> Option<Trace> {
         drop(self.screen);
         let count = self.failures.len();
         if count > 0 {
@@ -48,10 +43,10 @@ impl<'a> Live<'a> {
             }
             complain(format_args!("{red}{count} {noun} failed:{plain}\n  {}", lines.join("\n  ")));
         }
-        self.timeline
+        self.trace
     }
 
-    /// The screen opens with the first news of a command, so a build with none pays nothing.
+    /// The screen is opened at the first event about a command, so a no-op build never pays for it.
     fn update(&mut self, change: impl FnOnce(&mut Tally)) {
         if std::mem::take(&mut self.style.shows_status) {
             self.screen = Screen::open(Tally::new(self.style.slots), self.style.colors).ok();
@@ -68,14 +63,14 @@ impl Observer for Live<'_> {
             Event::Backlog(backlog) => self.update(|tally| tally.backlog = backlog),
             Event::JobStarted(start) => {
                 self.update(|tally| tally.start(start));
-                self.timeline.iter_mut().for_each(|timeline| timeline.start(start));
+                self.trace.iter_mut().for_each(|trace| trace.start(start));
             }
             Event::JobEnded { job, at, has_failed } => {
                 self.update(|tally| tally.end(job, at, has_failed));
-                self.timeline.iter_mut().for_each(|timeline| timeline.end(job, at, has_failed));
+                self.trace.iter_mut().for_each(|trace| trace.end(job, at, has_failed));
             }
             Event::NotMade { path, failure } if self.style.sums_up => {
-                self.failures.push(format!("{path}: {}", gist(failure)))
+                self.failures.push(format!("{path}: {}", failure_summary(failure)))
             }
             Event::Unknown { path, .. } if self.style.sums_up => {
                 self.failures.push(format!("{path}: no such file, and no rule for it"))
@@ -86,7 +81,7 @@ impl Observer for Live<'_> {
     }
 }
 
-fn gist(failure: &Failure) -> String {
+fn failure_summary(failure: &Failure) -> String {
     match failure {
         Failure::Status { status, .. } => format!("exit status {status}"),
         Failure::Signal { signal, .. } => format!("signal {signal}"),

@@ -9,5 +9,5 @@ mod trace;
 mod transcript;
 
 pub use live::{Live, LiveStyle};
-pub use trace::Timeline;
+pub use trace::Trace;
 pub use transcript::{Style, Transcript, complain};

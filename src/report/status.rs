@@ -1,4 +1,4 @@
-//! What the status line says: how much is done, what runs, and how long is left.
+//! The text of the status line: how much is done, what is running, and how long is left.
 
 use std::time::{Duration, Instant};
 
@@ -12,7 +12,7 @@ use crate::exec::{Backlog, JobStart};
 pub struct Tally {
     pub slots: usize,
     pub backlog: Backlog,
-    /// The oldest first.
+    /// The running jobs, oldest first.
     running: Vec<JobStart>,
     done: usize,
     failed: usize,
@@ -27,7 +27,7 @@ impl Tally {
 
     pub fn start(&mut self, start: &JobStart) {
         self.backlog = start.backlog;
-        // A job that a cluster handed back starts a second time.
+        // A job that the remote executor handed back starts a second time.
         self.running.retain(|other| other.job != start.job);
         self.running.push(start.clone());
     }
@@ -44,7 +44,8 @@ impl Tally {
         self.running.iter().any(|start| start.is_console)
     }
 
-    /// A command that has never run counts as the mean of the others.
+    /// Estimates the time left. A command with no recorded duration counts as the mean of the
+    /// others.
     fn time_left(&self, now: Instant) -> Option<Duration> {
         let Backlog { commands, untimed, milliseconds } = self.backlog;
         let remembered = Duration::from_millis(milliseconds);

@@ -9,9 +9,9 @@ use serde_json::{Value, json};
 use crate::exec::JobStart;
 use crate::exec::run::JobId;
 
-pub struct Timeline {
+pub struct Trace {
     origin: Instant,
-    /// A job comes after those that it waited for.
+    /// The jobs in order: each comes after the jobs that it waited for.
     spans: IndexMap<JobId, Span>,
 }
 
@@ -24,7 +24,7 @@ struct Span {
     previous: Option<JobId>,
 }
 
-impl Timeline {
+impl Trace {
     pub fn new(origin: Instant) -> Self {
         Self { origin, spans: IndexMap::new() }
     }

@@ -23,7 +23,7 @@ pub struct Transcript {
     style: Style,
 }
 
-/// A reader that has gone away, as `head` does, is no reason to leave a build half done.
+/// Write errors are ignored: a closed pipe, as with `| head`, must not leave a build half done.
 fn write(mut stream: impl Write, bytes: &[u8]) {
     let _ = stream.write_all(bytes).and_then(|()| stream.flush());
 }

@@ -1,4 +1,4 @@
-//! Reading an action as a script wrote it: text, code, or a list of them.
+//! Parses an action as a script wrote it: command text, Perl code, or a list of both.
 
 use bstr::ByteSlice;
 
@@ -10,14 +10,14 @@ use crate::graph::template::strip_unsigned;
 use crate::graph::{Action, Directory, Echo, Step, Template, Work, path};
 use crate::lang::{Hash, Result, Unwind, Value};
 
-/// How many lists of actions may lie inside one another; a list that holds itself ends here.
+/// The deepest nesting of action lists, so that a list that contains itself is an error.
 const NESTING_LIMIT: usize = 50;
 
 pub struct ActionReader<'a> {
-    pub world: &'a mut ScriptState,
+    pub state: &'a mut ScriptState,
     pub environment: &'a Environment,
     pub action: Action,
-    /// Bytes that are the same exactly when two actions are.
+    /// The action's cache key: two actions have the same bytes only if they are the same action.
     pub identity: Vec<u8>,
     pub links_cxx: bool,
 }
@@ -32,7 +32,7 @@ impl ActionReader<'_> {
         match value {
             _ if let Some(code) = value.as_code() => {
                 self.note(b'&', &code.address().to_le_bytes());
-                let code = self.world.code_id(code);
+                let code = self.state.code_id(code);
                 self.action.steps.push(Step::new(Work::Code(code), Echo::Nothing));
             }
             _ if let Some(options) = ACTION.options_of(value) => {
@@ -58,7 +58,7 @@ impl ActionReader<'_> {
         Ok(())
     }
 
-    /// The sub or `Action` in the variable that `text` names, and that is all of it.
+    /// The sub or `Action` that a variable holds, if `text` is only a reference to that variable.
     fn action_held_by(&self, text: &Value) -> Option<Value> {
         let held = self.environment.variable_named_by(&text.to_bytes())?;
         (held.as_code().is_some() || ACTION.options_of(&held).is_some()).then_some(held)
@@ -107,7 +107,7 @@ impl ActionReader<'_> {
     fn read_object(&mut self, options: &Hash, depth: usize) -> Result<()> {
         let first = self.action.steps.len();
         self.read(&options.get("action"), depth + 1)?;
-        let mut code = |key| options.get(key).as_code().map(|code| self.world.code_id(code));
+        let mut code = |key| options.get(key).as_code().map(|code| self.state.code_id(code));
         let (describer, status_filter) = (code("strfunction"), code("exitstatfunc"));
         let label = options
             .contains("cmdstr")
@@ -123,7 +123,7 @@ impl ActionReader<'_> {
             choice if *choice.to_bytes() == *b"1" => Some(Directory::OfTarget),
             name => {
                 let name = self.expand(&name.to_bytes())?.replace("%%", "%");
-                Some(Directory::Fixed(self.world.node(&name)))
+                Some(Directory::Fixed(self.state.node(&name)))
             }
         };
         for (index, step) in self.action.steps[first..].iter_mut().enumerate() {
@@ -196,7 +196,7 @@ impl ActionReader<'_> {
                 && !self.starts_with_program(&line[with_dash..]);
             let (marks, line) = line.split_at(if is_flag { plain } else { with_dash });
             let work = match line.strip_prefix(b"[perl]") {
-                Some(code) => Work::Text(self.template(code)?, self.world.reading.script),
+                Some(code) => Work::Text(self.template(code)?, self.state.active.script),
                 None => Work::Line(self.template(line)?),
             };
             let echo = if marks.contains(&b'@') { Echo::Nothing } else { Echo::Command };
@@ -207,7 +207,7 @@ impl ActionReader<'_> {
     }
 }
 
-/// A structure as text with no addresses in it, which would differ from run to run.
+/// Formats a structure without addresses, because addresses differ from run to run.
 fn spell_out(value: &Value, depth: usize) -> Vec<u8> {
     const DEEPEST: usize = 6;
     let members = match value {

@@ -1,9 +1,9 @@
-//! Every name that cons gives to scripts.
+//! The tables of commands and methods that scripts can call.
 
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::builder::{Builder, Declaring};
+use super::builder::{BuilderCall, BuilderSpec};
 use super::environment::{self, Environment};
 use super::objects::{self, ACTION, BUILDER, SCANNER};
 use super::state::ScriptState;
@@ -12,10 +12,10 @@ use super::{PACKAGE, checks, commands, glob, hierarchy, methods, scanner, target
 use crate::graph::Mark;
 use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
 
-/// These run no script code, so they may hold the world for the length of the call.
+/// A command or method that runs no script code, so it can borrow the state for the whole call.
 type Function = fn(&mut ScriptState, &mut Interpreter, &Call) -> Result<Vec<Value>>;
 /// A method that declares targets, given the arguments after the environment.
-type BuilderMethod = fn(&mut Declaring, Vec<Value>) -> Result<Vec<Value>>;
+type BuilderMethod = fn(&mut BuilderCall, Vec<Value>) -> Result<Vec<Value>>;
 
 const COMMANDS: &[(&str, Function)] = &[
     ("Build", hierarchy::build),
@@ -31,9 +31,9 @@ const COMMANDS: &[(&str, Function)] = &[
     ("Ignore", commands::ignore),
     ("Import", hierarchy::import),
     ("Link", commands::link),
-    ("Local", |world, _, call| commands::mark(world, call, Mark::Local)),
+    ("Local", |state, _, call| commands::mark(state, call, Mark::Local)),
     ("Override", commands::add_override),
-    ("Precious", |world, _, call| commands::mark(world, call, Mark::Precious)),
+    ("Precious", |state, _, call| commands::mark(state, call, Mark::Precious)),
     ("Repository", commands::repository),
     ("Repository_List", commands::repository_list),
     ("Repository_Sig_Times_OK", commands::repository_times),
@@ -45,26 +45,26 @@ const COMMANDS: &[(&str, Function)] = &[
     ("UseCache", commands::use_cache),
 ];
 
-/// The commands beyond GNU Cons's. Each gives way to any meaning that a script has for its name.
+/// The commands that GNU Cons lacks. A script's own sub of the same name wins, so old trees work.
 const NEW_COMMANDS: &[(&str, Function)] = &[
     ("Action", objects::action),
     ("Alias", targets::alias),
-    ("AlwaysBuild", |world, _, call| targets::mark(world, call, Mark::AlwaysBuild)),
+    ("AlwaysBuild", |state, _, call| targets::mark(state, call, Mark::AlwaysBuild)),
     ("Builder", |_, _, call| BUILDER.new_object(call)),
     ("Clean", targets::clean),
     ("Glob", glob::glob),
     ("Hooks", targets::hooks),
     ("Jobs", targets::jobs),
     ("Literal", objects::literal),
-    ("NoCache", |world, _, call| targets::mark(world, call, Mark::NoCache)),
-    ("NoClean", |world, _, call| targets::mark(world, call, Mark::NoClean)),
+    ("NoCache", |state, _, call| targets::mark(state, call, Mark::NoCache)),
+    ("NoClean", |state, _, call| targets::mark(state, call, Mark::NoClean)),
     ("Pool", targets::pool),
     ("Return", hierarchy::return_values),
     ("Scanner", objects::scanner),
     ("SideEffect", targets::side_effect),
 ];
 
-/// The commands that SCons has as methods. The environment is passed over.
+/// The commands that can also be called as methods, as in SCons. They ignore the environment.
 const ALSO_METHODS: &[&str] = &[
     "Alias",
     "AlwaysBuild",
@@ -80,8 +80,8 @@ const ALSO_METHODS: &[&str] = &[
 
 const METHODS: &[(&str, Function)] = &[
     ("AfterBuild", methods::after_build),
-    ("Append", |world, interpreter, call| {
-        variables::rebind(world, interpreter, call, Change::Append)
+    ("Append", |state, interpreter, call| {
+        variables::rebind(state, interpreter, call, Change::Append)
     }),
     ("CheckCompiles", checks::compiles),
     ("CheckFunction", checks::function),
@@ -89,12 +89,12 @@ const METHODS: &[(&str, Function)] = &[
     ("CheckLib", checks::library),
     ("Dictionary", variables::dictionary),
     ("PkgConfig", checks::pkg_config),
-    ("Prepend", |world, interpreter, call| {
-        variables::rebind(world, interpreter, call, Change::Prepend)
+    ("Prepend", |state, interpreter, call| {
+        variables::rebind(state, interpreter, call, Change::Prepend)
     }),
     ("QuickScan", scanner::quick_scan),
-    ("Replace", |world, interpreter, call| {
-        variables::rebind(world, interpreter, call, Change::Replace)
+    ("Replace", |state, interpreter, call| {
+        variables::rebind(state, interpreter, call, Change::Replace)
     }),
     ("Scan", scanner::scan),
     ("_subst", environment::substitute),
@@ -123,11 +123,11 @@ const BUILDER_METHODS: &[(&str, BuilderMethod)] = &[
 
 type Shared = Rc<RefCell<ScriptState>>;
 
-pub fn define(interpreter: &mut Interpreter, world: &Shared) {
+pub fn define(interpreter: &mut Interpreter, state: &Shared) {
     let native = |function: Function| {
-        let world = world.clone();
+        let state = state.clone();
         move |interpreter: &mut Interpreter, call: Call| {
-            function(&mut world.borrow_mut(), interpreter, &call)
+            function(&mut state.borrow_mut(), interpreter, &call)
                 .map_err(|error| interpreter.locate(error))
         }
     };
@@ -142,7 +142,7 @@ pub fn define(interpreter: &mut Interpreter, world: &Shared) {
     for &(name, method) in BUILDER_METHODS {
         interpreter.define(
             &format!("cons::{name}"),
-            builder_method(world.clone(), name.into(), Some(method)),
+            builder_method(state.clone(), name.into(), Some(method)),
         );
     }
     for class in [&BUILDER, &SCANNER, &ACTION] {
@@ -150,36 +150,36 @@ pub fn define(interpreter: &mut Interpreter, world: &Shared) {
             class.clone_object(&call).map_err(|error| interpreter.locate(error))
         });
     }
-    // This one reads other scripts, so it can't hold the world meanwhile.
-    let shared = world.clone();
+    // This command runs other scripts, which borrow the state, so it must not hold a borrow itself.
+    let shared = state.clone();
     interpreter.define_weak(&format!("{PACKAGE}::Conscript"), move |interpreter, call| {
         hierarchy::read_now(&shared, interpreter, &call).map_err(|error| interpreter.locate(error))
     });
-    let shared = world.clone();
+    let shared = state.clone();
     interpreter.set_method_hook(move |interpreter, class, name| {
-        interpreter.symbols.inherits(class, "cons").then(|| late_method(&shared, name))?
+        interpreter.symbols.inherits(class, "cons").then(|| fallback_method(&shared, name))?
     });
-    world.borrow_mut().itself = Rc::downgrade(world);
+    state.borrow_mut().itself = Rc::downgrade(state);
 }
 
-/// A method that lookup has missed: a builder that was written into `BUILDERS`, or a command.
-fn late_method(world: &Shared, name: &str) -> Option<Code> {
-    if world.try_borrow().ok()?.has_builder(name) {
-        return Some(Code::native(name, builder_method(world.clone(), name.into(), None)));
+/// The fallback for an unknown method: a builder that a script added to `BUILDERS`, or a command.
+fn fallback_method(state: &Shared, name: &str) -> Option<Code> {
+    if state.try_borrow().ok()?.has_builder(name) {
+        return Some(Code::native(name, builder_method(state.clone(), name.into(), None)));
     }
     let mut commands = COMMANDS.iter().chain(NEW_COMMANDS);
     let &(_, command) = commands.find(|(it, _)| *it == name && ALSO_METHODS.contains(it))?;
-    let world = world.clone();
+    let state = state.clone();
     Some(Code::native(name, move |interpreter, call: Call| {
         let call = Call::new(call.values_from(1), call.context);
-        command(&mut world.borrow_mut(), interpreter, &call)
+        command(&mut state.borrow_mut(), interpreter, &call)
             .map_err(|error| interpreter.locate(error))
     }))
 }
 
 /// The method `name`: the environment's own builder of that name, or else the built-in one.
 pub fn builder_method(
-    world: Shared,
+    state: Shared,
     name: String,
     built_in: Option<BuilderMethod>,
 ) -> impl Fn(&mut Interpreter, Call) -> Result<Vec<Value>> {
@@ -188,14 +188,14 @@ pub fn builder_method(
             let own = environment
                 .get("BUILDERS")
                 .as_hash()
-                .and_then(|builders| Builder::of_object(&builders.get(&name)));
-            let mut world = world.borrow_mut();
-            let mut declaring = Declaring::new(&mut world, interpreter, environment, &name);
+                .and_then(|builders| BuilderSpec::of_object(&builders.get(&name)));
+            let mut state = state.borrow_mut();
+            let mut builder_call = BuilderCall::new(&mut state, interpreter, environment, &name);
             match (own, built_in) {
                 (Some(builder), _) => {
-                    methods::own_builder(&mut declaring, &builder, call.values_from(1))
+                    methods::own_builder(&mut builder_call, &builder, call.values_from(1))
                 }
-                (None, Some(method)) => method(&mut declaring, call.values_from(1)),
+                (None, Some(method)) => method(&mut builder_call, call.values_from(1)),
                 (None, None) => {
                     Err(Unwind::error(format!("this environment's BUILDERS has no \"{name}\"")))
                 }

@@ -2,19 +2,19 @@
 
 use bstr::ByteSlice;
 
-use super::builder::Declaring;
+use super::builder::BuilderCall;
 use super::objects::{Type, check_options};
 use crate::lang::{Hash, Result, Text, Unwind, Value};
 
 pub struct Arguments {
-    /// Empty where the first source is to name the target.
+    /// Empty if the target is to be named after the first source.
     pub targets: Vec<Text>,
     pub sources: Vec<Text>,
     pub action: Value,
     pub are_keywords: bool,
 }
 
-/// What a method takes.
+/// The positional arguments that a method takes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Shape {
     /// `SOURCES`
@@ -32,7 +32,7 @@ const SOURCE_KEYS: &[&str] = &["source", "sources"];
 const DEPENDENCY_KEYS: &[&str] = &["dependency", "dependencies", "source", "sources"];
 const ACTION_KEYS: &[&str] = &["action", "command"];
 
-impl Declaring<'_> {
+impl BuilderCall<'_> {
     pub fn arguments(&mut self, shape: Shape, mut values: Vec<Value>) -> Result<Arguments> {
         if let [only] = &values[..]
             && let Some(keywords) = only.as_hash().filter(|_| only.class().is_none())
@@ -48,7 +48,7 @@ impl Declaring<'_> {
             && values.len() == 4
             && is_key(0, TARGET_KEYS)
             && is_key(2, SOURCE_KEYS)
-            && !self.world.knows(&values[2].to_bytes())
+            && !self.state.knows(&values[2].to_bytes())
         {
             return Err(Unwind::error(format!(
                 "{} was given a list, and keywords go in braces",

@@ -1,5 +1,5 @@
-//! Builders: the one mechanism by which a method's call becomes rules, whether cons or a script
-//! defined the builder.
+//! Builders turn a method call such as `Program` into rules. Built-in builders and those that
+//! scripts define share this one mechanism.
 
 use std::sync::Arc;
 
@@ -15,7 +15,7 @@ use crate::graph::{self, Declaration, NodeId, Role, Rule, path};
 use crate::lang::{Interpreter, Result, Text, Unwind, Value};
 
 #[derive(Clone)]
-pub struct Builder {
+pub struct BuilderSpec {
     pub role: Role,
     pub action: ActionSource,
     /// Added to a target's name where they are missing. Variables expand in them.
@@ -25,7 +25,7 @@ pub struct Builder {
     pub source_suffixes: Vec<Text>,
     /// A `Scanner` for its sources, or undef.
     pub scanner: Value,
-    /// The objects that its sources are first compiled to, if any.
+    /// The kind of object file that the sources are compiled to first, if any.
     pub objects: Option<&'static Objects>,
 }
 
@@ -51,7 +51,7 @@ pub const SHARED_OBJECTS: Objects =
 /// The variables that give the suffixes of files which a linker takes as they are.
 const LINKABLE_SUFFIXES: &[&str] = &["SUFOBJ", "SHOBJSUFFIX", "SUFLIB", "SHLIBSUFFIX"];
 
-impl Builder {
+impl BuilderSpec {
     pub fn new(role: Role, action: ActionSource) -> Self {
         let (prefix, suffix) = (Text::default(), Text::default());
         let objects = role.accumulates().then_some(&STATIC_OBJECTS);
@@ -88,17 +88,17 @@ impl Builder {
     }
 }
 
-/// One call of a builder method.
-pub struct Declaring<'a> {
-    pub world: &'a mut ScriptState,
+/// The context of one call to a builder method.
+pub struct BuilderCall<'a> {
+    pub state: &'a mut ScriptState,
     pub interpreter: &'a Interpreter,
     pub environment: Environment,
     declaration: Declaration,
 }
 
-impl<'a> Declaring<'a> {
+impl<'a> BuilderCall<'a> {
     pub fn new(
-        world: &'a mut ScriptState,
+        state: &'a mut ScriptState,
         interpreter: &'a Interpreter,
         environment: Environment,
         method: &str,
@@ -108,9 +108,9 @@ impl<'a> Declaring<'a> {
             method: method.into(),
             script: script.into(),
             line,
-            reader: world.reading.script,
+            reader: state.active.script,
         }));
-        Self { world, interpreter, environment, declaration }
+        Self { state, interpreter, environment, declaration }
     }
 
     pub fn method(&self) -> &str {
@@ -118,18 +118,18 @@ impl<'a> Declaring<'a> {
     }
 
     pub fn names(&mut self, values: Vec<Value>) -> Result<Vec<Text>> {
-        self.world.expand_names(&self.environment, values)
+        self.state.expand_names(&self.environment, values)
     }
 
     pub fn file(&mut self, name: &[u8]) -> Result<NodeId> {
-        self.world.file(self.interpreter, name)
+        self.state.file(self.interpreter, name)
     }
 
     /// Declares that `builder` makes these targets from these sources. With no target, the first
     /// source names one.
     pub fn build(
         &mut self,
-        builder: &Builder,
+        builder: &BuilderSpec,
         targets: &[Text],
         sources: &[Text],
     ) -> Result<Vec<NodeId>> {
@@ -144,12 +144,12 @@ impl<'a> Declaring<'a> {
         )?;
         let sources = match builder.objects {
             Some(kind) => self.objects(kind, &sources)?,
-            // One may be a directory, so none is claimed as a file.
+            // A source may be a directory, so no source is claimed as a file.
             None => sources
                 .iter()
                 .map(
                     |name| {
-                        if name.is_empty() { self.file(name) } else { Ok(self.world.node(name)) }
+                        if name.is_empty() { self.file(name) } else { Ok(self.state.node(name)) }
                     },
                 )
                 .collect::<Result<_>>()?,
@@ -159,20 +159,20 @@ impl<'a> Declaring<'a> {
         {
             return Err(Unwind::error(format!(
                 "\"{}\" can't name its own target",
-                self.world.graph.nodes.path(source)
+                self.state.graph.nodes.path(source)
             )));
         }
         if builder.objects.is_some()
-            && sources.iter().any(|source| self.world.cxx_files.contains(source))
+            && sources.iter().any(|source| self.state.cxx_files.contains(source))
         {
-            self.world.cxx_files.extend(&nodes);
+            self.state.cxx_files.extend(&nodes);
         }
         self.add_rule(builder, &nodes, sources)?;
         Ok(nodes)
     }
 
     /// Of several targets, the later ones get the builder's affixes only if they have no suffix.
-    pub fn targets(&mut self, builder: &Builder, names: &[Text]) -> Result<Vec<NodeId>> {
+    pub fn targets(&mut self, builder: &BuilderSpec, names: &[Text]) -> Result<Vec<NodeId>> {
         let (prefix, suffix) =
             (self.environment.expand(&builder.prefix)?, self.environment.expand(&builder.suffix)?);
         let mut nodes = Vec::new();
@@ -195,7 +195,7 @@ impl<'a> Declaring<'a> {
         Ok(nodes)
     }
 
-    fn complete_source(&mut self, builder: &Builder, name: &Text) -> Result<Text> {
+    fn complete_source(&mut self, builder: &BuilderSpec, name: &Text) -> Result<Text> {
         if builder.source_suffixes.is_empty() || !path::split_suffix(name).1.is_empty() {
             return Ok(name.clone());
         }
@@ -203,27 +203,27 @@ impl<'a> Declaring<'a> {
             |suffix: &Text| Ok(Text::from([name, &self.environment.expand(suffix)?[..]].concat()));
         let candidates: Vec<Text> =
             builder.source_suffixes.iter().map(complete).collect::<Result<_>>()?;
-        let known = candidates.iter().find(|candidate| self.world.knows(candidate));
+        let known = candidates.iter().find(|candidate| self.state.knows(candidate));
         Ok(known.unwrap_or(&candidates[0]).clone())
     }
 
     pub fn add_rule(
         &mut self,
-        builder: &Builder,
+        builder: &BuilderSpec,
         targets: &[NodeId],
         sources: Vec<NodeId>,
     ) -> Result<()> {
         let Some(&first) = targets.first() else {
             return Err(Unwind::error(format!("{} needs a target", self.method())));
         };
-        let environment = self.world.environment_for(&self.environment, first)?;
-        let links_cxx = builder.role == Role::Link && self.world.cxx_files.contains(&first);
-        let recipe = self.world.recipe(&environment, builder, links_cxx)?;
+        let environment = self.state.environment_for(&self.environment, first)?;
+        let links_cxx = builder.role == Role::Link && self.state.cxx_files.contains(&first);
+        let recipe = self.state.recipe(&environment, builder, links_cxx)?;
         if builder.role == Role::Link
             && !links_cxx
             && environment.get("LINK").to_bytes().contains_str(LINK_DRIVER)
         {
-            self.world.links_without_cxx.push((first, environment, builder.clone()));
+            self.state.links_without_cxx.push((first, environment, builder.clone()));
         }
         let declarations = smallvec![self.declaration.clone()];
         let rule = Rule {
@@ -232,11 +232,11 @@ impl<'a> Declaring<'a> {
             recipe,
             declarations,
         };
-        self.world.graph.add_rule(rule).map_err(|target| self.conflict(target))
+        self.state.graph.add_rule(rule).map_err(|target| self.conflict(target))
     }
 
     fn conflict(&self, target: NodeId) -> Unwind {
-        let graph = &self.world.graph;
+        let graph = &self.state.graph;
         let earlier =
             graph.rule_of(target).map(|rule| rule.declarations[0].to_string()).unwrap_or_default();
         Unwind::error(format!(
@@ -289,15 +289,15 @@ impl<'a> Declaring<'a> {
     }
 
     pub fn compile(&mut self, kind: &Objects, targets: &[NodeId], source: NodeId) -> Result<()> {
-        let nodes = &self.world.graph.nodes;
+        let nodes = &self.state.graph.nodes;
         let rule = self.compile_rule(nodes.name(source));
         let builder = match rule.to_bytes().to_str() {
-            Ok(C_RULE) => Builder::of_variable(Role::Compile, kind.c_command),
+            Ok(C_RULE) => BuilderSpec::of_variable(Role::Compile, kind.c_command),
             Ok(CXX_RULE) => {
-                self.world.cxx_files.extend(targets);
-                Builder::of_variable(Role::Compile, kind.cxx_command)
+                self.state.cxx_files.extend(targets);
+                BuilderSpec::of_variable(Role::Compile, kind.cxx_command)
             }
-            _ => Builder::of_object(&rule).ok_or_else(|| {
+            _ => BuilderSpec::of_object(&rule).ok_or_else(|| {
                 let (object, source) = (nodes.path(targets[0]), nodes.path(source));
                 let suffix = path::split_suffix(source).1.as_bstr();
                 Unwind::error(format!("don't know how to construct {object} from {source}"))
@@ -311,12 +311,12 @@ impl<'a> Declaring<'a> {
 
     /// What a builder method returns.
     pub fn returned(&self, nodes: &[NodeId]) -> Vec<Value> {
-        nodes.iter().map(|&node| self.world.portable_name(node)).collect()
+        nodes.iter().map(|&node| self.state.portable_name(node)).collect()
     }
 }
 
-/// A source's name, ready for a target's suffix. What is made from `!name` belongs in the build
-/// directory.
+/// A source's name without its suffix, for naming a target. A leading `!` is dropped, because the
+/// product belongs in the build directory.
 fn stem(source: &[u8]) -> &[u8] {
     path::split_suffix(source.strip_prefix(b"!").unwrap_or(source)).0
 }

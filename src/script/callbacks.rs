@@ -1,8 +1,8 @@
-//! Running the scripts' code while targets are built.
+//! Runs script code during the build: code actions, scanners and hooks.
 
 use std::mem;
 
-use super::hierarchy::Reading;
+use super::hierarchy::ActiveScript;
 use super::{PACKAGE, Session};
 use crate::graph::expand::references;
 use crate::graph::{
@@ -10,7 +10,7 @@ use crate::graph::{
 };
 use crate::lang::{Code, Context, Hash, Interpreter, Result, Scalar, Text, Unwind, Value};
 
-/// The methods that give out any of an environment's variables.
+/// The methods through which code can read any variable of an environment.
 const READERS: &[&str] = &["Dictionary", "_subst", "copy"];
 
 fn texts(strings: Vec<Vec<u8>>) -> impl Iterator<Item = Value> {
@@ -21,20 +21,24 @@ impl Session {
     fn script_of(&self, callback: &Callback) -> ScriptId {
         match callback {
             Callback::Text(_, script) => *script,
-            Callback::Code(code) => self.world.borrow().codes[*code].script,
+            Callback::Code(code) => self.state.borrow().codes[*code].script,
         }
     }
 
     fn code(&self, id: CodeId) -> Code {
-        self.world.borrow().codes[id].code.clone()
+        self.state.borrow().codes[id].code.clone()
     }
 
-    /// Runs `body` with a script's names in place again.
-    fn with_names<T>(&mut self, script: ScriptId, body: impl FnOnce(&mut Interpreter) -> T) -> T {
-        let names = mem::take(&mut self.world.borrow_mut().scripts[script].names);
+    /// Runs `body` with a script's variables and subs restored.
+    fn with_namespace<T>(
+        &mut self,
+        script: ScriptId,
+        body: impl FnOnce(&mut Interpreter) -> T,
+    ) -> T {
+        let names = mem::take(&mut self.state.borrow_mut().scripts[script].names);
         let outer = self.interpreter.swap_package(PACKAGE, names);
         let result = body(&mut self.interpreter);
-        self.world.borrow_mut().scripts[script].names =
+        self.state.borrow_mut().scripts[script].names =
             self.interpreter.swap_package(PACKAGE, outer);
         result
     }
@@ -46,21 +50,21 @@ impl Session {
         script: ScriptId,
         body: impl FnOnce(&mut Interpreter) -> Result<T>,
     ) -> Result<T, CodeError> {
-        let mut world = self.world.borrow_mut();
-        mem::swap(&mut world.graph, graph);
-        world.reading = Reading::new(script, world.scripts[script].directory);
-        drop(world);
+        let mut state = self.state.borrow_mut();
+        mem::swap(&mut state.graph, graph);
+        state.active = ActiveScript::new(script, state.scripts[script].directory);
+        drop(state);
         self.interpreter.take_loaded_files();
-        let outcome = self.with_names(script, body);
+        let outcome = self.with_namespace(script, body);
         self.interpreter.flush();
-        let mut world = self.world.borrow_mut();
-        world.return_to_top();
-        mem::swap(&mut world.graph, graph);
+        let mut state = self.state.borrow_mut();
+        state.return_to_top();
+        mem::swap(&mut state.graph, graph);
         outcome.map_err(|unwind| match unwind {
             Unwind::Exit(status) => CodeError::Exited(status),
             Unwind::Die(failure) => CodeError::Died {
                 message: failure.message(),
-                diagnostic: failure.render(world.invocation.colors_errors),
+                diagnostic: failure.render(state.invocation.colors_errors),
             },
             Unwind::Return(_) | Unwind::Loop(..) => CodeError::Died {
                 message: "`next`, `last` or `redo` was used outside a loop".into(),
@@ -83,7 +87,7 @@ impl Session {
             }),
             Callback::Code(code) => {
                 let environment = environment
-                    .map(|id| self.world.borrow().environments[id].environment.value.clone());
+                    .map(|id| self.state.borrow().environments[id].environment.value.clone());
                 let (code, arguments) =
                     (self.code(*code), environment.into_iter().chain(texts(arguments)).collect());
                 let mut values = self.enter(graph, script, |interpreter| {
@@ -94,7 +98,7 @@ impl Session {
         }
     }
 
-    /// Adds a variable's value to what is being hashed, as far as it can be told apart.
+    /// Appends a variable's value to the bytes that are hashed for a fingerprint.
     fn describe(&self, value: &Value, depth: usize, bytes: &mut Vec<u8>) {
         const DEEPEST: usize = 6;
         let members = match value {
@@ -153,7 +157,7 @@ impl Scripts for Session {
     ) -> Result<Vec<Vec<u8>>, CodeError> {
         let (Reader::Lines(id) | Reader::Contents(id)) = reader else { return Ok(Vec::new()) };
         let (code, later_arguments) =
-            (self.code(id), self.world.borrow().codes[id].later_arguments.clone());
+            (self.code(id), self.state.borrow().codes[id].later_arguments.clone());
         let found = self.enter(graph, self.script_of(&Callback::Code(id)), |interpreter| {
             if matches!(reader, Reader::Contents(_)) {
                 let arguments = texts(vec![contents]).chain(later_arguments).collect();
@@ -198,13 +202,13 @@ impl Scripts for Session {
     fn fingerprint(&mut self, callback: &Callback, environment: EnvironmentId) -> [u8; 16] {
         let code = if let Callback::Code(id) = callback { Some(self.code(*id)) } else { None };
         let fingerprint =
-            self.with_names(self.script_of(callback), |interpreter| match (callback, &code) {
+            self.with_namespace(self.script_of(callback), |interpreter| match (callback, &code) {
                 (Callback::Text(text, _), _) => Some(interpreter.fingerprint_text(text, PACKAGE)),
                 (_, code) => code.as_ref().map(|code| interpreter.fingerprint(code)),
             });
         let Some(fingerprint) = fingerprint else { return [0; 16] };
         // Most code reads a variable by a name that it spells somewhere.
-        let environment = self.world.borrow().environments[environment].environment.clone();
+        let environment = self.state.borrow().environments[environment].environment.clone();
         let process = environment.get("ENV").as_hash().cloned().unwrap_or_default();
         let mut bytes = fingerprint.digest.to_vec();
         for word in fingerprint.words.iter().filter(|word| *word != b"ENV") {

@@ -1,11 +1,11 @@
-//! Asking the host: the configure checks, and `PkgConfig`.
+//! The methods that probe the host system: the configure checks and `PkgConfig`.
 
 use bstr::ByteSlice;
 
 use super::environment::Environment;
 use super::objects::{Type, check_options};
 use super::state::ScriptState;
-use super::try_compile::{Language, Trial, command_in};
+use super::try_compile::{Language, TryCompile, command_in};
 use super::variables::{Change, combine};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 use crate::store::disk::reason;
@@ -44,7 +44,7 @@ fn includes(headers: &[Text]) -> Vec<u8> {
 
 /// A program that links only if `function` exists. With no header to declare it, it gets a
 /// made-up prototype, which the linker never sees.
-fn calling(function: &[u8], headers: &[Text], language: Language) -> Vec<u8> {
+fn program_calling(function: &[u8], headers: &[Text], language: Language) -> Vec<u8> {
     let linkage = if language == Language::Cxx { "extern \"C\" " } else { "" };
     let prototype = format!(
         "#pragma GCC diagnostic ignored \"-Wpragmas\"\n#pragma GCC diagnostic ignored \"-Wbuiltin-declaration-mismatch\"\n{linkage}char NAME(void);\n"
@@ -59,50 +59,56 @@ fn calling(function: &[u8], headers: &[Text], language: Language) -> Vec<u8> {
     [declaration, body.as_bytes().replace("NAME", function)].concat()
 }
 
-fn answer(
-    world: &mut ScriptState,
+fn run_check(
+    state: &mut ScriptState,
     call: &Call,
     source: Vec<u8>,
     language: Language,
     libraries: Option<Vec<u8>>,
 ) -> Values {
     let environment = Environment::of(call)?;
-    Ok(vec![Trial { world, environment, source, language, libraries }.succeeds()?.into()])
+    Ok(vec![TryCompile { state, environment, source, language, libraries }.succeeds()?.into()])
 }
 
-pub fn header(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn header(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (headers, language) = arguments(call, "CheckHeader $env HEADERS")?;
-    answer(world, call, [&includes(&headers), EMPTY_MAIN].concat(), language, None)
+    run_check(state, call, [&includes(&headers), EMPTY_MAIN].concat(), language, None)
 }
 
-pub fn function(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn function(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (names, language) = arguments(call, "CheckFunction $env FUNCTION, HEADERS")?;
-    answer(world, call, calling(&names[0], &names[1..], language), language, Some(Vec::new()))
+    run_check(
+        state,
+        call,
+        program_calling(&names[0], &names[1..], language),
+        language,
+        Some(Vec::new()),
+    )
 }
 
-pub fn library(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn library(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (names, language) = arguments(call, "CheckLib $env LIBRARY, FUNCTION, HEADERS")?;
     let source = names
         .get(1)
-        .map_or(EMPTY_MAIN.to_vec(), |function| calling(function, &names[2..], language));
+        .map_or(EMPTY_MAIN.to_vec(), |function| program_calling(function, &names[2..], language));
     let flag = [b"-l", names[0].strip_prefix(b"-l").unwrap_or(&names[0])].concat();
-    answer(world, call, source, language, Some(crate::graph::template::escape::literal(&flag)))
+    run_check(state, call, source, language, Some(crate::graph::template::escape::literal(&flag)))
 }
 
-pub fn compiles(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn compiles(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let (lines, language) = arguments(call, "CheckCompiles $env SOURCE_TEXT")?;
-    answer(world, call, [bstr::join("\n", lines), b"\n".to_vec()].concat(), language, None)
+    run_check(state, call, [bstr::join("\n", lines), b"\n".to_vec()].concat(), language, None)
 }
 
-pub fn pkg_config(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn pkg_config(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     let (environment, (packages, _)) =
         (Environment::of(call)?, arguments(call, "PkgConfig $env PACKAGES")?);
     let program =
         Some(environment.expand_variable("PKG_CONFIG")?).filter(|program| !program.is_empty());
     let program = Text::from(program.unwrap_or(b"pkg-config".to_vec()));
     let ask = |question: &str| {
-        let mut command = command_in(world, &environment, program.as_os_str());
-        // Where packages are is the caller's business, unless `ENV` says.
+        let mut command = command_in(state, &environment, program.as_os_str());
+        // The user's environment says where packages are, unless `ENV` overrides it.
         let given = environment.get("ENV").as_hash().cloned().unwrap_or_default();
         for (name, value) in interpreter.hash("main::ENV").pairs() {
             if name.starts_with(b"PKG_CONFIG_") && !given.contains(&name) {
@@ -144,5 +150,7 @@ pub fn pkg_config(world: &mut ScriptState, interpreter: &mut Interpreter, call: 
             ),
         );
     }
-    Ok(vec![world.admit(interpreter, environment.with_variables(variables.pairs())?)?])
+    Ok(vec![
+        state.validate_environment(interpreter, environment.with_variables(variables.pairs())?)?,
+    ])
 }

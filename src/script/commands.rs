@@ -1,4 +1,4 @@
-//! The commands of GNU Cons that set up a build or answer questions about names.
+//! GNU Cons's global commands, which configure the build or convert file names.
 
 use std::os::unix::fs::MetadataExt;
 
@@ -20,45 +20,45 @@ pub fn names_in(call: &Call) -> Result<Vec<Text>> {
     names::flatten(call.values()).iter().map(name_text).collect()
 }
 
-/// A command's name for a file. One that a builder returned has each `%` doubled.
+/// A file name given to a command, with `%%` as `%`: builders return names with each `%` doubled.
 pub fn unescaped(name: &[u8]) -> Vec<u8> {
     name.replace("%%", "%")
 }
 
-pub fn mark(world: &mut ScriptState, call: &Call, mark: Mark) -> Values {
+pub fn mark(state: &mut ScriptState, call: &Call, mark: Mark) -> Values {
     for name in names_in(call)? {
-        let node = world.node(&unescaped(&name));
-        world.graph.nodes.mark(node, mark);
+        let node = state.node(&unescaped(&name));
+        state.graph.nodes.mark(node, mark);
     }
     Ok(Vec::new())
 }
 
-pub fn default(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn default(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     for name in names_in(call)? {
-        let goal = world.goal(&unescaped(&name));
-        world.graph.defaults.push(goal);
+        let goal = state.goal(&unescaped(&name));
+        state.graph.defaults.push(goal);
     }
     Ok(Vec::new())
 }
 
-pub fn link(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn link(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     let names = names_in(call)?;
     let Some((source, builds @ [_, ..])) = names.split_last() else {
         return Err(Unwind::error("Link needs a build directory and a source directory")
             .with_hint("write `Link 'build' => 'src';`"));
     };
-    let source = world.directory(interpreter, source)?;
+    let source = state.directory(interpreter, source)?;
     for build in builds {
-        let build = world.directory(interpreter, build)?;
-        world.graph.links.insert(build, source);
+        let build = state.directory(interpreter, build)?;
+        state.graph.links.insert(build, source);
     }
     Ok(Vec::new())
 }
 
 /// Adds a repository, unless it is missing, known already, or this very tree.
-pub fn add_repository(world: &mut ScriptState, interpreter: &Interpreter, name: &[u8]) {
-    let root = world.node(name);
-    let graph = &mut world.graph;
+pub fn add_repository(state: &mut ScriptState, interpreter: &Interpreter, name: &[u8]) {
+    let root = state.node(name);
+    let graph = &mut state.graph;
     let identity = |node: NodeId| {
         let directory = path::as_path(&graph.nodes.absolute_path(node)).metadata().ok()?;
         directory.is_dir().then(|| (directory.dev(), directory.ino()))
@@ -76,35 +76,35 @@ pub fn add_repository(world: &mut ScriptState, interpreter: &Interpreter, name: 
     }
 }
 
-pub fn repository(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
-    names_in(call)?.iter().for_each(|name| add_repository(world, interpreter, name));
+pub fn repository(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
+    names_in(call)?.iter().for_each(|name| add_repository(state, interpreter, name));
     Ok(Vec::new())
 }
 
-pub fn repository_list(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    let roots = world.graph.repositories.iter().map(|&root| world.path_value(root));
+pub fn repository_list(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    let roots = state.graph.repositories.iter().map(|&root| state.path_value(root));
     Ok(if call.wants_list() { roots.collect() } else { vec![(roots.len() as i64).into()] })
 }
 
-pub fn repository_times(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    world.graph.settings.ignores_repository_times = !call.value(0).is_true();
+pub fn repository_times(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    state.graph.settings.ignores_repository_times = !call.value(0).is_true();
     Ok(Vec::new())
 }
 
-pub fn use_cache(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
+pub fn use_cache(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     for option in call.values_from(1).iter().map(Value::to_string) {
         if option != "mixtargets" {
             return Err(Unwind::error(format!("UseCache has no option \"{option}\""))
                 .with_hint("its one option is 'mixtargets'"));
         }
-        world.graph.settings.cache_mixes_targets = true;
+        state.graph.settings.cache_mixes_targets = true;
     }
-    if world.invocation.disables_cache {
+    if state.invocation.disables_cache {
         super::warn(interpreter, "Note: caching disabled by -cd flag");
         return Ok(vec![true.into()]);
     }
     let name = name_text(&call.value(0))?;
-    let graph = &mut world.graph;
+    let graph = &mut state.graph;
     let bases: Vec<NodeId> =
         graph.nodes.ancestors(graph.nodes.top()).take(1 + CACHE_SEARCH_DEPTH).collect();
     let found = bases.into_iter().filter(|_| !name.is_empty()).find_map(|base| {
@@ -115,19 +115,19 @@ pub fn use_cache(world: &mut ScriptState, interpreter: &mut Interpreter, call: &
     Ok(vec![found.map(|_| true).into()])
 }
 
-pub fn salt(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    world.graph.settings.salt.extend(call.text(0).iter());
+pub fn salt(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    state.graph.settings.salt.extend(call.text(0).iter());
     Ok(Vec::new())
 }
 
-pub fn source_signature(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    world.graph.settings.source_signing =
+pub fn source_signature(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    state.graph.settings.source_signing =
         signing(&names::flatten(call.values()), &SignatureKind::NAMES[1..])?;
     Ok(Vec::new())
 }
 
-pub fn ignore(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    if world.graph.settings.ignore.is_some() {
+pub fn ignore(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    if state.graph.settings.ignore.is_some() {
         return Err(Unwind::error("Ignore called more than once")
             .with_hint("give all the patterns to one call"));
     }
@@ -137,19 +137,19 @@ pub fn ignore(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Valu
         .map(|source| Pattern::new(source))
         .collect::<Result<Vec<_>, _>>()?;
     if !patterns.is_empty() {
-        world.graph.settings.ignore =
+        state.graph.settings.ignore =
             Some(Box::new(move |path| patterns.iter().any(|pattern| pattern.is_match(path))));
     }
     Ok(Vec::new())
 }
 
-pub fn add_override(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    world.overrides.push((Pattern::new(&call.text(0))?, pairs(&call.values_from(1))));
+pub fn add_override(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    state.overrides.push((Pattern::new(&call.text(0))?, pairs(&call.values_from(1))));
     Ok(Vec::new())
 }
 
-pub fn help(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
-    if !world.invocation.wants_help {
+pub fn help(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
+    if !state.invocation.wants_help {
         return Ok(Vec::new());
     }
     let text = [bstr::join(" ", call.texts_from(0)), b"\n".to_vec()].concat();
@@ -158,8 +158,8 @@ pub fn help(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call)
     Err(Unwind::Exit(2))
 }
 
-pub fn conscript_chdir(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    world.enters_directories = call.value(0).is_true();
+pub fn conscript_chdir(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    state.enters_directories = call.value(0).is_true();
     Ok(Vec::new())
 }
 
@@ -175,48 +175,48 @@ pub fn rule_set(_: &mut ScriptState, interpreter: &mut Interpreter, call: &Call)
     Ok(variables.into_iter().flat_map(|(name, value)| [name.into(), value]).collect())
 }
 
-pub fn default_rules(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    world.default_variables = pairs(&call.values());
+pub fn default_rules(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    state.default_variables = pairs(&call.values());
     Ok(Vec::new())
 }
 
-/// One answer for each name or, in scalar context, for the first.
-fn answer_each(call: &Call, mut answer: impl FnMut(&[u8]) -> Result<Value>) -> Values {
+/// Maps every name in the call, or only the first in scalar context.
+fn map_names(call: &Call, mut convert: impl FnMut(&[u8]) -> Result<Value>) -> Values {
     let wanted = if call.wants_list() { usize::MAX } else { 1 };
-    names_in(call)?.iter().take(wanted).map(|name| answer(&unescaped(name))).collect()
+    names_in(call)?.iter().take(wanted).map(|name| convert(&unescaped(name))).collect()
 }
 
-pub fn file_path(world: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
-    answer_each(call, |name| {
-        let node = world.mention_file(interpreter, name);
-        Ok(world.path_value(node))
+pub fn file_path(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
+    map_names(call, |name| {
+        let node = state.mention_file(interpreter, name);
+        Ok(state.path_value(node))
     })
 }
 
 pub fn directory_path(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Values {
-    answer_each(call, |name| world.directory(interpreter, name).map(|node| world.path_value(node)))
+    map_names(call, |name| state.directory(interpreter, name).map(|node| state.path_value(node)))
 }
 
-pub fn source_path(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    answer_each(call, |name| {
-        let node = world.node(name);
-        let source = world.original(node).unwrap_or_else(|| world.graph.source_of(node));
-        Ok(world.path_value(source))
+pub fn source_path(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    map_names(call, |name| {
+        let node = state.node(name);
+        let source = state.original(node).unwrap_or_else(|| state.graph.source_of(node));
+        Ok(state.path_value(source))
     })
 }
 
-pub fn cons_path(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    let is_known = world.knows(&unescaped(&name_text(&call.value(0))?));
+pub fn cons_path(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+    let is_known = state.knows(&unescaped(&name_text(&call.value(0))?));
     Ok(vec![is_known.then_some(true).into()])
 }
 
-pub fn split_path(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn split_path(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let nodes: Vec<NodeId> =
-        names::path_entries(&call.value(0)).iter().map(|entry| world.node(entry)).collect();
-    let paths = nodes.into_iter().map(|node| world.path_value(node));
+        names::path_entries(&call.value(0)).iter().map(|entry| state.node(entry)).collect();
+    let paths = nodes.into_iter().map(|node| state.path_value(node));
     Ok(if call.wants_list() { paths.collect() } else { vec![(paths.len() as i64).into()] })
 }

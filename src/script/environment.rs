@@ -28,17 +28,17 @@ pub struct Environment {
     pub variables: Hash,
 }
 
-/// An environment that rules use.
-pub struct Registered {
+/// An environment that at least one rule uses.
+pub struct RegisteredEnvironment {
     pub environment: Environment,
-    /// Its recipes, by all that tells them apart.
+    /// The environment's recipes, keyed by everything that distinguishes one from another.
     pub recipes: HashMap<Vec<u8>, RecipeId>,
-    /// Its twin under each `Override`.
+    /// The copy of the environment that each `Override` produces.
     overridden: HashMap<usize, Environment>,
     script: crate::graph::ScriptId,
 }
 
-/// A list of names and values by turns. As in a hash, a last odd name gets undef.
+/// Pairs up alternating names and values. As in a Perl hash, a final unpaired name gets undef.
 pub fn pairs(values: &[Value]) -> Pairs {
     values
         .chunks(2)
@@ -92,12 +92,12 @@ impl Environment {
         self.with_variables([self.original_variables(), changes].concat())
     }
 
-    /// An environment of the same class and home.
+    /// An environment with these variables, and the same class and base directory as this one.
     pub fn with_variables(&self, variables: Pairs) -> Result<Self> {
         Self::create(&self.value.class().unwrap_or("cons".into()), variables, self.get(DIRECTORY))
     }
 
-    /// `ENV`.
+    /// The process environment for commands, from the variable `ENV`.
     pub fn process(&self) -> ProcessEnvironment {
         let pairs = self.get("ENV").as_hash().map(Hash::pairs).unwrap_or_default().into_iter();
         ProcessEnvironment(
@@ -200,7 +200,7 @@ impl ScriptState {
     }
 
     /// Checks a new environment's maps, and makes its builders methods.
-    pub fn admit(
+    pub fn validate_environment(
         &mut self,
         interpreter: &mut Interpreter,
         environment: Environment,
@@ -219,12 +219,12 @@ impl ScriptState {
             for (key, value) in map.as_hash().map(Hash::pairs).unwrap_or_default() {
                 Type::Object(class).check(&format!("\"{key}\" in {variable}"), &value)?;
                 let method = format!("cons::{key}");
-                if let Some(world) = self
+                if let Some(state) = self
                     .itself
                     .upgrade()
                     .filter(|_| variable == "BUILDERS" && interpreter.code(&method).is_none())
                 {
-                    interpreter.define(&method, builder_method(world, key.to_string(), None));
+                    interpreter.define(&method, builder_method(state, key.to_string(), None));
                 }
             }
         }
@@ -236,7 +236,7 @@ impl ScriptState {
         Environment::create(
             class,
             [self.default_variables.clone(), changes].concat(),
-            self.path_value(self.reading.directory),
+            self.path_value(self.active.directory),
         )
     }
 
@@ -264,7 +264,7 @@ impl ScriptState {
     }
 
     /// The directory of the script that first made the environment.
-    pub fn home_of(&mut self, environment: &Environment) -> NodeId {
+    pub fn base_directory_of(&mut self, environment: &Environment) -> NodeId {
         self.graph.nodes.lookup(self.graph.nodes.top(), &environment.get(DIRECTORY).to_bytes())
     }
 
@@ -273,7 +273,7 @@ impl ScriptState {
         environment: &Environment,
         variable: &str,
     ) -> Result<Vec<NodeId>> {
-        let home = self.home_of(environment);
+        let home = self.base_directory_of(environment);
         self.directories(environment, &environment.get(variable), home)
     }
 
@@ -311,24 +311,25 @@ impl ScriptState {
             ..Default::default()
         });
         let (recipes, overridden) = Default::default();
-        let id = self.environments.push(Registered {
+        let id = self.environments.push(RegisteredEnvironment {
             environment: environment.clone(),
             recipes,
             overridden,
-            script: self.reading.script,
+            script: self.active.script,
         });
         self.environment_ids.insert(environment.variables.address(), id);
         self.seal(id);
         Ok(id)
     }
 
-    /// Takes the variables that Cons reads only when a command runs.
-    pub fn seal_environments(&mut self) {
+    /// Captures the variables that Cons reads only when a command runs, since a script may set them
+    /// after it declares a target.
+    pub fn finalize_environments(&mut self) {
         self.environments.ids().for_each(|id| self.seal(id));
     }
 
     fn seal(&mut self, id: EnvironmentId) {
-        let Registered { environment, script, .. } = &self.environments[id];
+        let RegisteredEnvironment { environment, script, .. } = &self.environments[id];
         let (variables, script) = (environment.variables.clone(), *script);
         self.graph.environments[id].process = Arc::new(environment.process());
         for (name, value) in variables.pairs() {
@@ -361,22 +362,25 @@ impl ScriptState {
 }
 
 pub fn new(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
     let class =
         call.value(0).class().map_or_else(|| call.value(0).to_string(), |class| class.to_string());
-    let environment = world.new_environment(&class, pairs(&call.values_from(1)))?;
-    Ok(vec![world.admit(interpreter, environment)?])
+    let environment = state.new_environment(&class, pairs(&call.values_from(1)))?;
+    Ok(vec![state.validate_environment(interpreter, environment)?])
 }
 
 pub fn clone(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
-    Ok(vec![world.admit(interpreter, Environment::of(call)?.derive(pairs(&call.values_from(1)))?)?])
+    Ok(vec![state.validate_environment(
+        interpreter,
+        Environment::of(call)?.derive(pairs(&call.values_from(1)))?,
+    )?])
 }
 
 pub fn copy(_: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
@@ -393,10 +397,10 @@ pub fn copy(_: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec
 }
 
 /// `_subst`, which gives a script the text that a command would get.
-pub fn substitute(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn substitute(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let environment = Environment::of(call)?;
-    let includes = world.search_flags(&environment, "CPPPATH", "INCDIR")?;
-    let libraries = world.search_flags(&environment, "LIBPATH", "LIBDIR")?;
+    let includes = state.search_flags(&environment, "CPPPATH", "INCDIR")?;
+    let libraries = state.search_flags(&environment, "LIBPATH", "LIBDIR")?;
     let special = |name: &[u8]| match name {
         b"_IFLAGS" => Some(includes.clone()),
         b"_LDIRS" => Some(libraries.clone()),

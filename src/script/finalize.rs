@@ -1,4 +1,5 @@
-//! What can be decided only once every script is read, since declarations come in any order.
+//! Completes the graph after the last script is read. Declarations come in any order, so these
+//! decisions cannot be made sooner.
 
 use foldhash::{HashMap, HashSet};
 
@@ -7,10 +8,10 @@ use crate::graph::{Graph, NodeId, Recipe, Role};
 use crate::lang::Result;
 
 impl ScriptState {
-    pub fn settle(&mut self) -> Result<()> {
+    pub fn finalize(&mut self) -> Result<()> {
         pass_ignored_files_to_objects(&mut self.graph);
         for (goal, mark) in std::mem::take(&mut self.marked_goals) {
-            // A product has its mark already, and it wins over an alias of the same name.
+            // A product is already marked, and takes precedence over an alias of the same name.
             if self.graph.nodes.rule(goal.node).is_some() {
                 continue;
             }
@@ -60,7 +61,7 @@ impl ScriptState {
 /// A program that ignores a header would still be rebuilt through its objects. So an object
 /// ignores whatever all of its users do.
 fn pass_ignored_files_to_objects(graph: &mut Graph) {
-    if graph.attributes.values().all(|notes| notes.ignored.is_empty()) {
+    if graph.attributes.values().all(|attributes| attributes.ignored.is_empty()) {
         return;
     }
     let is_object = |file: &&NodeId| {
@@ -68,8 +69,9 @@ fn pass_ignored_files_to_objects(graph: &mut Graph) {
     };
     let mut common: HashMap<NodeId, Vec<NodeId>> = HashMap::default();
     for (_, rule) in graph.rules.iter() {
-        let notes = rule.targets.iter().filter_map(|target| graph.attributes.get(target));
-        let ignored: Vec<NodeId> = notes.flat_map(|notes| notes.ignored.clone()).collect();
+        let attributes = rule.targets.iter().filter_map(|target| graph.attributes.get(target));
+        let ignored: Vec<NodeId> =
+            attributes.flat_map(|attributes| attributes.ignored.clone()).collect();
         for &object in rule.sources.iter().filter(is_object) {
             let so_far = common.entry(object).or_insert_with(|| ignored.clone());
             so_far.retain(|file| ignored.contains(file));

@@ -1,4 +1,5 @@
-//! `Glob`: the files that match a pattern, as the build sees them rather than as the disk has them.
+//! `Glob`: matches a pattern against the build's view of a directory, which includes linked
+//! sources, repositories and targets that are not built yet.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -10,31 +11,31 @@ use crate::graph::{NodeId, matches_glob, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 use crate::store::consign::{self, Consign};
 
-/// How many patterns one may stand for through `{a,b}`.
+/// The most patterns that `{a,b}` may expand to.
 const ALTERNATIVES_LIMIT: usize = 4096;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Entry {
     File,
     Directory,
-    /// A directory that `**` passes over, since it shows files that are found elsewhere.
+    /// A directory that `**` skips, because its files also appear under another path.
     Alias,
 }
 
-pub fn glob(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn glob(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let mut found = BTreeSet::new();
     for pattern in names_in(call)? {
         for pattern in alternatives(&pattern)? {
             let (anchor, rest) =
                 pattern.split_at(usize::from(matches!(pattern[..], [b'#' | b'!' | b'/', ..])));
-            let start = world.node(if anchor.is_empty() { b"." } else { anchor });
+            let start = state.node(if anchor.is_empty() { b"." } else { anchor });
             let mut components: Vec<&[u8]> =
                 rest.split_str("/").filter(|component| !component.is_empty()).collect();
             let wanted = if rest.ends_with(b"/") { Entry::Directory } else { Entry::File };
             if components.last() == Some(&&b"**"[..]) {
                 components.push(b"*");
             }
-            for name in matches(world, start, &components, wanted) {
+            for name in matches(state, start, &components, wanted) {
                 let guard = if anchor.is_empty() && matches!(name[..], [b'#' | b'!', ..]) {
                     b"./"
                 } else {
@@ -75,7 +76,7 @@ fn alternatives(pattern: &[u8]) -> Result<Vec<Vec<u8>>> {
 
 /// The matching paths, relative to `start`.
 fn matches(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     start: NodeId,
     components: &[&[u8]],
     wanted: Entry,
@@ -84,28 +85,28 @@ fn matches(
     let mut pending = vec![(start, Vec::new(), components)];
     while let Some((directory, prefix, components)) = pending.pop() {
         let Some((&component, later)) = components.split_first() else { continue };
-        let mut descend = |world: &mut ScriptState, name: &[u8], rest| {
+        let mut descend = |state: &mut ScriptState, name: &[u8], rest| {
             pending.push((
-                world.graph.nodes.step(directory, name),
+                state.graph.nodes.step(directory, name),
                 [&prefix, name, b"/"].concat(),
                 rest,
             ));
         };
         if !later.is_empty() && component.find_byteset(b"*?[\\").is_none() {
-            descend(world, component, later);
+            descend(state, component, later);
             continue;
         }
-        for (name, entry) in entries(world, directory, component) {
+        for (name, entry) in entries(state, directory, component) {
             let is_hidden = name.starts_with(b".") && !component.starts_with(b".");
             match (component, later) {
                 _ if is_hidden => {}
-                (b"**", _) if entry == Entry::Directory => descend(world, &name, components),
+                (b"**", _) if entry == Entry::Directory => descend(state, &name, components),
                 (b"**", _) => {}
                 _ if !matches_glob(component, &name) => {}
                 (_, []) if (entry == Entry::File) == (wanted == Entry::File) => {
                     found.push([&prefix[..], &name].concat())
                 }
-                (_, [_, ..]) if entry != Entry::File => descend(world, &name, later),
+                (_, [_, ..]) if entry != Entry::File => descend(state, &name, later),
                 _ => {}
             }
         }
@@ -116,14 +117,13 @@ fn matches(
     found
 }
 
-/// What a directory holds: the sources wherever they are, and the targets declared so far.
-/// A product that is only left over from an earlier run isn't among them, or a second run would
-/// see more than the first.
-fn entries(world: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeMap<Vec<u8>, Entry> {
+/// A directory's entries: its sources, wherever they are stored, and the targets declared so far.
+/// Products left by an earlier run are omitted, or a second run would match more than the first.
+fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeMap<Vec<u8>, Entry> {
     let mut entries = BTreeMap::new();
-    let places = world.graph.places_of(directory);
+    let places = state.graph.places_of(directory);
     for &place in places.iter().rev() {
-        let absolute = world.graph.nodes.absolute_path(place);
+        let absolute = state.graph.nodes.absolute_path(place);
         let absolute = path::as_path(&absolute);
         crate::accesses::note_listing(absolute, pattern);
         let signatures = Consign::parse(
@@ -154,7 +154,7 @@ fn entries(world: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
             entries.insert(name, entry);
         }
     }
-    let (nodes, graph) = (&world.graph.nodes, &world.graph);
+    let (nodes, graph) = (&state.graph.nodes, &state.graph);
     for child in [places[0], directory].into_iter().flat_map(|directory| nodes.children(directory))
     {
         let entry = match nodes.rule(child) {

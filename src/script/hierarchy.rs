@@ -1,4 +1,5 @@
-//! Reading scripts one after another, and passing variables down between them.
+//! Reads the tree of scripts (`Build`, `Conscript`) and passes variables between them (`Export`,
+//! `Import`, `Return`).
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -17,16 +18,16 @@ use crate::store::disk::reason;
 /// Perl keeps these in package `main`, so they can't pass from script to script.
 const SPECIAL_NAMES: &[&str] =
     &["ARGV", "ARGVOUT", "ENV", "INC", "SIG", "STDERR", "STDIN", "STDOUT"];
-/// How many scripts may lead to one another; a script that builds itself ends here.
+/// The deepest nesting of scripts, so that a script that builds itself is an error.
 const DEPTH_LIMIT: usize = 500;
 
 /// A script that is waiting to be read.
-pub struct Pending {
+pub struct PendingScript {
     node: NodeId,
     origin: Option<Rc<Origin>>,
 }
 
-/// The call that asked for some scripts.
+/// The call that requested a script, for error messages.
 pub struct Origin {
     script: ScriptId,
     place: Option<Place>,
@@ -35,17 +36,17 @@ pub struct Origin {
 }
 
 /// The state of the script that is being read.
-pub struct Reading {
+pub struct ActiveScript {
     pub script: ScriptId,
     pub directory: NodeId,
     origin: Option<Rc<Origin>>,
     exports: Vec<Text>,
-    queue: Vec<Pending>,
-    /// What it gave to `Return`.
+    queue: Vec<PendingScript>,
+    /// The values that the script passed to `Return`.
     returned: Option<Vec<Value>>,
 }
 
-impl Reading {
+impl ActiveScript {
     pub fn new(script: ScriptId, directory: NodeId) -> Self {
         Self {
             script,
@@ -64,32 +65,30 @@ fn callers(origin: &Option<Rc<Origin>>) -> impl Iterator<Item = &Origin> {
 
 impl ScriptState {
     /// A script that the command line names.
-    pub fn top_script(&mut self, name: &[u8]) -> Pending {
-        Pending { node: self.graph.nodes.lookup(self.graph.nodes.top(), name), origin: None }
+    pub fn top_script(&mut self, name: &[u8]) -> PendingScript {
+        PendingScript { node: self.graph.nodes.lookup(self.graph.nodes.top(), name), origin: None }
     }
 }
 
 /// Reads a script and, depth first, those that it builds. After an error in one, the scripts
 /// beside it are still read.
 pub fn read_tree(
-    world: &RefCell<ScriptState>,
+    state: &RefCell<ScriptState>,
     interpreter: &mut Interpreter,
-    first: Pending,
+    first: PendingScript,
 ) -> Result<(), Stop> {
     let mut pending = vec![first];
     let mut has_errors = false;
     while let Some(script) = pending.pop() {
-        match read_script(world, interpreter, &script) {
-            Ok(reading) => {
-                pending.extend(reading.into_iter().flat_map(|reading| reading.queue).rev())
-            }
+        match read_script(state, interpreter, &script) {
+            Ok(active) => pending.extend(active.into_iter().flat_map(|active| active.queue).rev()),
             Err(mut unwind) => {
-                let mut built = world.borrow().graph.nodes.path(script.node).to_string();
+                let mut built = state.borrow().graph.nodes.path(script.node).to_string();
                 for place in callers(&script.origin).filter_map(|origin| origin.place.as_ref()) {
                     unwind = unwind.through(format!("`{built}` built"), place);
                     built = place.file().into();
                 }
-                match super::report(&world.borrow(), interpreter, unwind) {
+                match super::report(&state.borrow(), interpreter, unwind) {
                     Stop::Errors => has_errors = true,
                     exit => return Err(exit),
                 }
@@ -100,64 +99,64 @@ pub fn read_tree(
     if has_errors { Err(Stop::Errors) } else { Ok(()) }
 }
 
-/// Reads one script with names of its own. Gives its final state, unless it is missing.
+/// Reads one script in a fresh namespace. Returns its final state, or `None` if it is missing.
 fn read_script(
     cell: &RefCell<ScriptState>,
     interpreter: &mut Interpreter,
-    script: &Pending,
-) -> Result<Option<Reading>> {
-    let mut world = cell.borrow_mut();
-    let Some(file) = world.original(script.node).or_else(|| world.unreachable(script.node)) else {
+    script: &PendingScript,
+) -> Result<Option<ActiveScript>> {
+    let mut state = cell.borrow_mut();
+    let Some(file) = state.original(script.node).or_else(|| state.unreachable(script.node)) else {
         super::warn(
             interpreter,
-            &format!("Ignoring missing script \"{}\"", world.graph.nodes.path(script.node)),
+            &format!("Ignoring missing script \"{}\"", state.graph.nodes.path(script.node)),
         );
         return Ok(None);
     };
-    let nodes = &world.graph.nodes;
+    let nodes = &state.graph.nodes;
     let (name, absolute) = (nodes.path(file).to_owned(), nodes.absolute_path(file));
     let unreadable = |error| Unwind::error(format!("can't read \"{name}\" ({})", reason(&error)));
     let text = std::fs::read(path::as_path(&absolute)).map_err(unreadable)?;
-    // An override file's names start at the top, wherever it is.
+    // File names in an override file are relative to the top, wherever that file is.
     let directory =
         if script.origin.is_some() { nodes.directory_of(script.node) } else { nodes.top() };
     let previous_directory =
-        world.enters_directories.then(std::env::current_dir).transpose().map_err(unreadable)?;
+        state.enters_directories.then(std::env::current_dir).transpose().map_err(unreadable)?;
     if previous_directory.is_some() {
         std::env::set_current_dir(path::as_path(path::split(&absolute).0)).map_err(unreadable)?;
     }
-    let id = world.scripts.push(Script { directory, names: Namespace::default() });
+    let id = state.scripts.push(Script { directory, names: Namespace::default() });
     let lineage = script.origin.as_ref().map(|origin| (id, origin.script));
-    world.graph.script_files.push(ScriptFile { file, lineage });
+    state.graph.script_files.push(ScriptFile { file, lineage });
     let outer = std::mem::replace(
-        &mut world.reading,
-        Reading { origin: script.origin.clone(), ..Reading::new(id, directory) },
+        &mut state.active,
+        ActiveScript { origin: script.origin.clone(), ..ActiveScript::new(id, directory) },
     );
-    drop(world);
+    drop(state);
 
     let outer_names = interpreter.take_package(PACKAGE);
     let outcome = interpreter.run_file(&name, &text, PACKAGE);
-    let mut world = cell.borrow_mut();
-    world.scripts[id].names = interpreter.swap_package(PACKAGE, outer_names);
-    let reading = std::mem::replace(&mut world.reading, outer);
-    if reading.returned.as_ref().is_some_and(|values| !values.is_empty()) {
-        world.graph.script_files.push(ScriptFile { file, lineage: None });
+    let mut state = cell.borrow_mut();
+    state.scripts[id].names = interpreter.swap_package(PACKAGE, outer_names);
+    let active = std::mem::replace(&mut state.active, outer);
+    if active.returned.as_ref().is_some_and(|values| !values.is_empty()) {
+        state.graph.script_files.push(ScriptFile { file, lineage: None });
     }
     previous_directory.map_or(Ok(()), std::env::set_current_dir).map_err(unreadable)?;
     match outcome {
-        Err(Unwind::Exit(_)) if reading.returned.is_some() => Ok(Some(reading)),
-        outcome => outcome.map(|()| Some(reading)),
+        Err(Unwind::Exit(_)) if active.returned.is_some() => Ok(Some(active)),
+        outcome => outcome.map(|()| Some(active)),
     }
 }
 
 /// The scripts that `names` ask for and `+regex` allows, with the variables that they may import.
 fn pending_scripts(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &Interpreter,
     names: &[Text],
     exports: &[Text],
-) -> Result<Vec<Pending>> {
-    if callers(&world.reading.origin).count() >= DEPTH_LIMIT {
+) -> Result<Vec<PendingScript>> {
+    if callers(&state.active.origin).count() >= DEPTH_LIMIT {
         let error = Unwind::error(format!("scripts are nested more than {DEPTH_LIMIT} deep"));
         return Err(error.with_hint("does a script build itself?"));
     }
@@ -165,41 +164,41 @@ fn pending_scripts(
         .iter()
         .map(|name| (name.clone(), interpreter.scalar(&format!("{PACKAGE}::{name}")).get()));
     let origin = Rc::new(Origin {
-        script: world.reading.script,
+        script: state.active.script,
         place: interpreter.place.clone(),
         exported: exported.collect(),
-        outer: world.reading.origin.clone(),
+        outer: state.active.origin.clone(),
     });
     let mut scripts = Vec::new();
     for name in names {
-        let literal = world.node(name);
-        let is_literal = !name.contains(&b'%') || world.original(literal).is_some();
+        let literal = state.node(name);
+        let is_literal = !name.contains(&b'%') || state.original(literal).is_some();
         let node =
-            world.file(interpreter, &if is_literal { name.to_vec() } else { unescaped(name) })?;
-        let filters = &world.invocation.script_filters;
+            state.file(interpreter, &if is_literal { name.to_vec() } else { unescaped(name) })?;
+        let filters = &state.invocation.script_filters;
         if filters.is_empty()
-            || filters.iter().any(|filter| filter.is_match(world.graph.nodes.path(node)))
+            || filters.iter().any(|filter| filter.is_match(state.graph.nodes.path(node)))
         {
-            scripts.push(Pending { node, origin: Some(origin.clone()) });
+            scripts.push(PendingScript { node, origin: Some(origin.clone()) });
         }
     }
     Ok(scripts)
 }
 
 pub fn build(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
     let scripts =
-        pending_scripts(world, interpreter, &names_in(call)?, &world.reading.exports.clone())?;
-    world.reading.queue.extend(scripts);
+        pending_scripts(state, interpreter, &names_in(call)?, &state.active.exports.clone())?;
+    state.active.queue.extend(scripts);
     Ok(Vec::new())
 }
 
-/// `Conscript`: reads scripts at once, and gives what they return.
+/// `Conscript`: reads scripts immediately, and returns the values that they return.
 pub fn read_now(
-    world: &RefCell<ScriptState>,
+    state: &RefCell<ScriptState>,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
@@ -216,20 +215,20 @@ pub fn read_now(
     let names: Vec<Text> = flatten(values).iter().map(name_text).collect::<Result<_>>()?;
     let exports = [
         variable_names(vec![options.get("exports")], "export")?,
-        world.borrow().reading.exports.clone(),
+        state.borrow().active.exports.clone(),
     ]
     .concat();
-    let scripts = pending_scripts(&mut world.borrow_mut(), interpreter, &names, &exports)?;
+    let scripts = pending_scripts(&mut state.borrow_mut(), interpreter, &names, &exports)?;
     let (place, mut returned) = (interpreter.place.clone(), Vec::new());
     for script in scripts {
-        let reading = read_script(world, interpreter, &script).map_err(|unwind| match &place {
+        let active = read_script(state, interpreter, &script).map_err(|unwind| match &place {
             Some(place) => unwind
-                .through(format!("`{}` read", world.borrow().graph.nodes.path(script.node)), place),
+                .through(format!("`{}` read", state.borrow().graph.nodes.path(script.node)), place),
             None => unwind,
         })?;
-        if let Some(reading) = reading {
-            returned.extend(reading.returned.into_iter().flatten());
-            world.borrow_mut().reading.queue.extend(reading.queue);
+        if let Some(active) = active {
+            returned.extend(active.returned.into_iter().flatten());
+            state.borrow_mut().active.queue.extend(active.queue);
         }
     }
     Ok(returned)
@@ -237,15 +236,15 @@ pub fn read_now(
 
 /// `Return`, which ends the script from any depth, as only `exit` otherwise does.
 pub fn return_values(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     _: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
-    if !world.is_reading {
+    if !state.is_reading {
         return Err(Unwind::error("Return ends a script, so an action can't use it")
             .with_hint("did you mean `return`?"));
     }
-    world.reading.returned = Some(call.values());
+    state.active.returned = Some(call.values());
     Err(Unwind::Exit(0))
 }
 
@@ -265,18 +264,18 @@ fn variable_names(values: Vec<Value>, verb: &str) -> Result<Vec<Text>> {
     }
 }
 
-pub fn export(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
-    world.reading.exports = variable_names(call.values(), "export")?;
+pub fn export(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+    state.active.exports = variable_names(call.values(), "export")?;
     Ok(Vec::new())
 }
 
 pub fn import(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
     let names = variable_names(call.values(), "import")?;
-    let Some(origin) = world.reading.origin.clone() else {
+    let Some(origin) = state.active.origin.clone() else {
         return Err(Unwind::error("the top script has nothing to Import from"));
     };
     let parent = origin.place.as_ref().map_or("", Place::file);
@@ -308,7 +307,7 @@ pub fn import(
             )));
         }
         interpreter.scalar(&format!("{PACKAGE}::{name}")).set(value.clone());
-        world.reading.exports.push(name);
+        state.active.exports.push(name);
     }
     Ok(Vec::new())
 }

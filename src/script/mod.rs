@@ -1,7 +1,7 @@
-//! Cons's vocabulary: the commands and methods that scripts call to fill the graph.
+//! The Cons API: the commands and methods that scripts call to fill the graph.
 //!
 //! [`Session`] owns the interpreter. It reads the scripts, and afterwards runs their code for the
-//! executor. Nothing here knows of jobs or signatures.
+//! executor. This module knows nothing of jobs or signatures.
 
 mod action;
 mod api;
@@ -55,13 +55,13 @@ pub struct Invocation {
     pub wants_help: bool,
     pub disables_cache: bool,
     pub colors_errors: bool,
-    /// Whether checks are run again though their answers are known.
+    /// Whether configure checks run again even if their results are cached.
     pub rereads: bool,
-    /// Whether the answers of checks go unsaved.
+    /// Whether the results of configure checks are kept out of the cache.
     pub writes_nothing: bool,
 }
 
-/// Why reading the scripts gave no graph. What there was to say has been said.
+/// Why reading the scripts produced no graph. Any message has already been printed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stop {
     Errors,
@@ -70,14 +70,14 @@ pub enum Stop {
 
 pub struct Session {
     interpreter: Interpreter,
-    world: Rc<RefCell<ScriptState>>,
+    state: Rc<RefCell<ScriptState>>,
 }
 
 impl Session {
     /// `top` is the absolute path of the current directory.
     pub fn new(top: &[u8], invocation: Invocation) -> Self {
         let mut interpreter = Interpreter::new();
-        unsupported::close(&mut interpreter);
+        unsupported::reject_internal_packages(&mut interpreter);
         let text = |bytes: &BString| Text::from(&bytes[..]);
         let arguments = interpreter.pin("script::ARG");
         arguments.declare(b'%');
@@ -94,44 +94,44 @@ impl Session {
             .extend(invocation.targets.iter().map(|word| text(word).into()));
         interpreter.scalar("param::quiet").set(i64::from(invocation.quietness));
         let repositories = invocation.repositories.clone();
-        let mut world = ScriptState::new(
+        let mut state = ScriptState::new(
             Graph::new(top),
             invocation,
             rule_sets::default_variables(&interpreter),
         );
         repositories
             .iter()
-            .for_each(|root| commands::add_repository(&mut world, &interpreter, root));
-        let world = Rc::new(RefCell::new(world));
-        api::define(&mut interpreter, &world);
-        Self { interpreter, world }
+            .for_each(|root| commands::add_repository(&mut state, &interpreter, root));
+        let state = Rc::new(RefCell::new(state));
+        api::define(&mut interpreter, &state);
+        Self { interpreter, state }
     }
 
     /// Whether the top script is here or in a repository.
     pub fn has_script(&self, name: &[u8]) -> bool {
-        let mut world = self.world.borrow_mut();
-        let node = world.node(name);
-        world.original(node).is_some()
+        let mut state = self.state.borrow_mut();
+        let node = state.node(name);
+        state.original(node).is_some()
     }
 
     /// Reads the override file, if there is one, then the top script and all that it builds.
     pub fn read(&mut self, overrides: Option<&[u8]>, top_script: &[u8]) -> Result<Graph, Stop> {
         for name in overrides.into_iter().chain([top_script]) {
-            let script = self.world.borrow_mut().top_script(name);
-            hierarchy::read_tree(&self.world, &mut self.interpreter, script)?;
+            let script = self.state.borrow_mut().top_script(name);
+            hierarchy::read_tree(&self.state, &mut self.interpreter, script)?;
         }
-        let mut world = self.world.borrow_mut();
-        world.return_to_top();
-        world.settle().map_err(|unwind| report(&world, &self.interpreter, unwind))?;
-        world.seal_environments();
-        world.is_reading = false;
+        let mut state = self.state.borrow_mut();
+        state.return_to_top();
+        state.finalize().map_err(|unwind| report(&state, &self.interpreter, unwind))?;
+        state.finalize_environments();
+        state.is_reading = false;
         for (_, module) in self.interpreter.hash("main::INC").pairs() {
-            let nodes = &mut world.graph.nodes;
+            let nodes = &mut state.graph.nodes;
             let file = nodes.lookup(nodes.top(), &module.to_bytes());
-            world.graph.script_files.push(ScriptFile { file, lineage: None });
+            state.graph.script_files.push(ScriptFile { file, lineage: None });
         }
         let placeholder = Graph::new(b"/");
-        Ok(std::mem::replace(&mut world.graph, placeholder))
+        Ok(std::mem::replace(&mut state.graph, placeholder))
     }
 
     /// Whether the scripts ran a process or wrote a file.
@@ -142,10 +142,10 @@ impl Session {
     /// Runs the scripts' `END` blocks.
     pub fn end(&mut self, graph: Option<Graph>) -> Result<(), Stop> {
         if let Some(graph) = graph {
-            self.world.borrow_mut().graph = graph;
+            self.state.borrow_mut().graph = graph;
         }
         let outcome = self.interpreter.run_end_blocks();
-        outcome.map_err(|unwind| report(&self.world.borrow(), &self.interpreter, unwind))?;
+        outcome.map_err(|unwind| report(&self.state.borrow(), &self.interpreter, unwind))?;
         self.interpreter.flush();
         Ok(())
     }
@@ -157,12 +157,12 @@ pub fn goal(graph: &mut Graph, directory: NodeId, name: &[u8]) -> Goal {
 }
 
 /// Prints a script's failure, if that is what ended it.
-fn report(world: &ScriptState, interpreter: &Interpreter, unwind: Unwind) -> Stop {
+fn report(state: &ScriptState, interpreter: &Interpreter, unwind: Unwind) -> Stop {
     interpreter.flush();
     match unwind {
         Unwind::Exit(status) => return Stop::Exit(status),
         Unwind::Die(failure) => {
-            warn(interpreter, failure.render(world.invocation.colors_errors).trim_end())
+            warn(interpreter, failure.render(state.invocation.colors_errors).trim_end())
         }
         Unwind::Return(_) | Unwind::Loop(..) => {
             warn(interpreter, "cons: `next`, `last` or `redo` was used outside a loop")
@@ -174,6 +174,6 @@ fn report(world: &ScriptState, interpreter: &Interpreter, unwind: Unwind) -> Sto
 /// Writes a line to standard error, after all that the scripts have printed.
 fn warn(interpreter: &Interpreter, text: &str) {
     interpreter.flush();
-    // With standard error closed, there is nowhere to complain.
+    // If standard error is closed, the failure cannot be reported anywhere.
     let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());
 }

@@ -1,4 +1,4 @@
-//! What a file name in a script means.
+//! Resolves the file names in scripts to nodes of the graph.
 
 use bstr::ByteSlice;
 
@@ -40,7 +40,7 @@ pub fn flatten(values: impl IntoIterator<Item = Value>) -> Vec<Value> {
     flat
 }
 
-/// The text of a name, which a reference or a zero byte can only be by mistake.
+/// A file name as text. A reference or a zero byte can only be a mistake, so each is an error.
 pub fn name_text(value: &Value) -> Result<Text> {
     if let Some(kind) = value.reference_type() {
         let kind = value.class().map_or(kind.to_owned(), |class| class.to_string());
@@ -68,9 +68,9 @@ pub fn split_path(list: &[u8]) -> Vec<Text> {
 }
 
 impl ScriptState {
-    /// The node for a name in the current script, whatever it turns out to be.
+    /// The node for a name in the current script, which may be a file or a directory.
     pub fn node(&mut self, name: &[u8]) -> NodeId {
-        resolve(&mut self.graph, self.reading.directory, name)
+        resolve(&mut self.graph, self.active.directory, name)
     }
 
     pub fn goal(&mut self, name: &[u8]) -> Goal {

@@ -18,7 +18,7 @@ pub enum Type {
 }
 
 pub struct Class {
-    /// The command that makes one.
+    /// The name of the command that creates an object of this class.
     pub name: &'static str,
     options: &'static [(&'static str, Type)],
     required: &'static str,
@@ -167,7 +167,7 @@ impl Class {
     }
 }
 
-pub fn action(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn action(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let values = call.values();
     let (action, options) = values
         .split_first()
@@ -182,22 +182,22 @@ pub fn action(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Resu
             && *value.to_bytes() != *b"1"
             && !value.to_bytes().starts_with(b"%")
         {
-            let directory = world.node(&value.to_bytes());
-            *value = world.portable_name(directory);
+            let directory = state.node(&value.to_bytes());
+            *value = state.portable_name(directory);
         }
     }
     ACTION.create(Vec::new(), options)
 }
 
-pub fn scanner(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn scanner(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let mut options = named_pairs("Scanner", &call.values())?;
     check_options("Scanner", &options, SCANNER.options)?;
     // A directory is looked for from this script, and then from that of the environment.
     for (_, path) in options.iter_mut().filter(|(key, _)| **key == *b"path") {
         let entries = super::names::path_entries(path);
         if !entries.iter().any(|entry| entry.contains(&b'%')) {
-            let from_here = entries.iter().map(|entry| world.node(entry)).collect::<Vec<_>>();
-            let from_here = from_here.into_iter().map(|directory| world.portable_name(directory));
+            let from_here = entries.iter().map(|entry| state.node(entry)).collect::<Vec<_>>();
+            let from_here = from_here.into_iter().map(|directory| state.portable_name(directory));
             *path = Value::array(from_here.chain(entries.into_iter().map(Value::from)));
         }
     }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bstr::{BString, ByteSlice};
 
 use super::action::ActionReader;
-use super::builder::{ActionSource, Builder};
+use super::builder::{ActionSource, BuilderSpec};
 use super::environment::Environment;
 use super::names;
 use super::state::ScriptState;
@@ -19,11 +19,11 @@ impl ScriptState {
     pub fn recipe(
         &mut self,
         environment: &Environment,
-        builder: &Builder,
+        builder: &BuilderSpec,
         links_cxx: bool,
     ) -> Result<RecipeId> {
         let id = self.environment_id(environment)?;
-        // As in Cons, the first object fixes an environment's compile command for good.
+        // As in Cons, an environment keeps the compile command that its first object used.
         let fixed_key = match builder.action {
             ActionSource::Variable(name) if builder.role == Role::Compile => Some(name.as_bytes()),
             _ => None,
@@ -41,9 +41,9 @@ impl ScriptState {
         };
         identity.extend(scanner.iter().flat_map(|scanner| scanner.index().to_le_bytes()));
         let likeness = xxhash_rust::xxh3::xxh3_128(&identity);
-        // Code runs with the names of the script that declared it.
+        // A code action runs in the namespace of the script that declared it.
         if action.steps.iter().any(|step| matches!(step.work, Work::Text(..) | Work::Code(_))) {
-            identity.extend(self.reading.script.index().to_le_bytes());
+            identity.extend(self.active.script.index().to_le_bytes());
         }
         let key = fixed_key.map_or(identity, <[u8]>::to_vec);
         if let Some(&known) = self.environments[id].recipes.get(&key) {
@@ -86,11 +86,11 @@ impl ScriptState {
     fn read_action(
         &mut self,
         environment: &Environment,
-        builder: &Builder,
+        builder: &BuilderSpec,
         links_cxx: bool,
     ) -> Result<(Action, Vec<u8>)> {
         let mut reader = ActionReader {
-            world: self,
+            state: self,
             environment,
             action: Action::default(),
             identity: vec![builder.role as u8],
@@ -152,7 +152,7 @@ impl ScriptState {
         if role != Role::Link {
             return Ok(Libraries::default());
         }
-        let home = self.home_of(environment);
+        let home = self.base_directory_of(environment);
         let unexpanded = names::path_entries(&environment.get("LIBPATH"));
         Ok(Libraries {
             words: environment

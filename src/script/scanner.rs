@@ -1,4 +1,4 @@
-//! Giving files their scanners.
+//! Attaches scanners to files: the `#include` scanner, `Scanner` objects and `QuickScan`.
 
 use bstr::BString;
 use foldhash::HashMap;
@@ -28,11 +28,11 @@ impl ScriptState {
             let later_arguments = vec![environment.value.clone(), options.get("argument")];
             Reader::Contents(self.codes.push(Callable {
                 code: code.clone(),
-                script: self.reading.script,
+                script: self.active.script,
                 later_arguments,
             }))
         });
-        let home = self.home_of(environment);
+        let home = self.base_directory_of(environment);
         let path = self.directories(environment, &options.get("path"), home)?;
         let scanner = self.graph.add_scanner(Scanner { reader, path });
         self.scanners.insert(key, (object.clone(), scanner));
@@ -68,17 +68,17 @@ impl ScriptState {
 }
 
 pub fn scan(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
     let environment = Environment::of(call)?;
-    let scanner = world.scanner(&environment, &call.value(1))?;
-    world.attach(interpreter, &environment, scanner, call.values_from(2))
+    let scanner = state.scanner(&environment, &call.value(1))?;
+    state.attach(interpreter, &environment, scanner, call.values_from(2))
 }
 
 pub fn quick_scan(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
@@ -87,8 +87,8 @@ pub fn quick_scan(
         Unwind::error("QuickScan needs a sub")
             .with_hint("write `QuickScan $env sub { ... }, FILE, PATH;`")
     })?;
-    let reader = Reader::Lines(world.code_id(code));
-    let path = world.directories(&environment, &call.value(3), world.reading.directory)?;
-    let scanner = world.graph.add_scanner(Scanner { reader, path });
-    world.attach(interpreter, &environment, scanner, vec![call.value(2)])
+    let reader = Reader::Lines(state.code_id(code));
+    let path = state.directories(&environment, &call.value(3), state.active.directory)?;
+    let scanner = state.graph.add_scanner(Scanner { reader, path });
+    state.attach(interpreter, &environment, scanner, vec![call.value(2)])
 }

@@ -1,4 +1,5 @@
-//! All that the scripts' calls share: the graph so far, and what is behind its opaque handles.
+//! The state that all script calls share: the graph so far, and the Perl values that the graph
+//! refers to by id.
 
 use std::cell::RefCell;
 use std::rc::Weak;
@@ -6,9 +7,9 @@ use std::rc::Weak;
 use foldhash::{HashMap, HashSet};
 
 use super::Invocation;
-use super::builder::Builder;
-use super::environment::{Environment, Registered};
-use super::hierarchy::Reading;
+use super::builder::BuilderSpec;
+use super::environment::{Environment, RegisteredEnvironment};
+use super::hierarchy::ActiveScript;
 use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
@@ -20,14 +21,14 @@ pub struct ScriptState {
     pub graph: Graph,
     pub invocation: Invocation,
     /// The script that is being read, or whose code is running.
-    pub reading: Reading,
+    pub active: ActiveScript,
     pub scripts: Table<ScriptId, Script>,
     pub codes: Table<CodeId, Callable>,
     code_ids: HashMap<(usize, ScriptId), CodeId>,
-    pub environments: Table<EnvironmentId, Registered>,
-    /// By the address of the environment's hash.
+    pub environments: Table<EnvironmentId, RegisteredEnvironment>,
+    /// The environments in use, keyed by the address of their hash.
     pub environment_ids: HashMap<usize, EnvironmentId>,
-    /// What `new cons` starts from.
+    /// The default variables for `new cons`.
     pub default_variables: Pairs,
     pub overrides: Vec<(Pattern, Pairs)>,
     /// False once targets are being built.
@@ -39,10 +40,10 @@ pub struct ScriptState {
     /// The objects compiled from C++, and the libraries and programs that hold any.
     pub cxx_files: HashSet<NodeId>,
     /// The links that chose the C driver, and may yet turn out to hold C++.
-    pub links_without_cxx: Vec<(NodeId, Environment, Builder)>,
-    /// What `AlwaysBuild` and its kin were given, which may be aliases or directories.
+    pub links_without_cxx: Vec<(NodeId, Environment, BuilderSpec)>,
+    /// The arguments of `AlwaysBuild` and similar commands, which may be aliases or directories.
     pub marked_goals: Vec<(Goal, Mark)>,
-    /// The variables of every environment, where a method that lookup missed may be a builder.
+    /// The variables of every environment, searched for a builder when a method is unknown.
     pub all_variables: Vec<Hash>,
     /// The `Scanner` objects in use, by their address and the environment's.
     pub scanners: HashMap<(usize, usize), (Value, ScannerId)>,
@@ -52,7 +53,7 @@ pub struct ScriptState {
 
 pub struct Script {
     pub directory: NodeId,
-    /// Its variables and subs, once it has ended.
+    /// The script's variables and subs, saved when it ends.
     pub names: Namespace,
 }
 
@@ -74,7 +75,7 @@ impl ScriptState {
             top_path: graph.nodes.absolute_path(top),
             graph,
             invocation,
-            reading: Reading::new(outside_any_script, top),
+            active: ActiveScript::new(outside_any_script, top),
             scripts,
             codes: Table::default(),
             code_ids: HashMap::default(),
@@ -94,9 +95,9 @@ impl ScriptState {
         }
     }
 
-    /// A handle for a sub, which will run with the current script's names in place.
+    /// An id for a sub, which will later run in the current script's namespace.
     pub fn code_id(&mut self, code: &Code) -> CodeId {
-        self.code_id_in(code, self.reading.script)
+        self.code_id_in(code, self.active.script)
     }
 
     pub fn code_id_in(&mut self, code: &Code, script: ScriptId) -> CodeId {
@@ -114,7 +115,7 @@ impl ScriptState {
         })
     }
 
-    /// A place that may hold `node`, but lies in a directory that we may not enter.
+    /// A possible location of `node` inside a directory that cons has no permission to enter.
     pub fn unreachable(&mut self, node: NodeId) -> Option<NodeId> {
         self.graph.original_of(node, |graph, place| {
             path::as_path(&graph.nodes.absolute_path(place))
@@ -138,7 +139,7 @@ impl ScriptState {
 
     /// Undoes a script's `chdir`.
     pub fn return_to_top(&self) {
-        // If the top is gone, whatever needs it next will say so.
+        // If the top directory is gone, the next operation that needs it reports the error.
         let _ = std::env::set_current_dir(path::as_path(&self.top_path));
     }
 }

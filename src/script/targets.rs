@@ -24,11 +24,11 @@ fn two_lists(call: &Call, usage: &str) -> Result<[Vec<Vec<u8>>; 2]> {
     Ok([first, names(call.values_from(1))?])
 }
 
-fn nodes(world: &mut ScriptState, names: &[Vec<u8>]) -> Vec<NodeId> {
-    names.iter().map(|name| world.node(name)).collect()
+fn nodes(state: &mut ScriptState, names: &[Vec<u8>]) -> Vec<NodeId> {
+    names.iter().map(|name| state.node(name)).collect()
 }
 
-/// The call that one hash of these keywords stands for, if that is what was given.
+/// Converts a call with one hash of keywords to the equivalent positional call.
 fn by_position(command: &str, call: &Call, keys: &[&str]) -> Result<Option<Call>> {
     let values = call.values();
     let [Value::HashRef(keywords)] = &values[..] else { return Ok(None) };
@@ -38,59 +38,59 @@ fn by_position(command: &str, call: &Call, keys: &[&str]) -> Result<Option<Call>
     Ok(Some(Call::new(values.collect(), call.context)))
 }
 
-pub fn alias(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn alias(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let positional = by_position("Alias", call, &["alias", "targets"])?;
     let call = positional.as_ref().unwrap_or(call);
     let [aliases, members] = two_lists(call, "Alias NAME, TARGETS")?;
-    let members: Vec<_> = members.iter().map(|name| world.goal(name)).collect();
+    let members: Vec<_> = members.iter().map(|name| state.goal(name)).collect();
     for name in aliases {
-        world.graph.aliases.entry(name.into()).or_default().extend(members.clone());
+        state.graph.aliases.entry(name.into()).or_default().extend(members.clone());
     }
     Ok(flatten([call.value(0)]))
 }
 
 /// Marks files, and all the products that an alias or a directory turns out to stand for.
-pub fn mark(world: &mut ScriptState, call: &Call, mark: Mark) -> Values {
+pub fn mark(state: &mut ScriptState, call: &Call, mark: Mark) -> Values {
     for name in names_in(call)? {
-        let goal = world.goal(&unescaped(&name));
-        world.graph.nodes.mark(goal.node, mark);
-        world.marked_goals.push((goal, mark));
+        let goal = state.goal(&unescaped(&name));
+        state.graph.nodes.mark(goal.node, mark);
+        state.marked_goals.push((goal, mark));
     }
     Ok(Vec::new())
 }
 
-pub fn clean(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn clean(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let [owners, extras] = two_lists(call, "Clean TARGET, EXTRA_FILES")?;
     if extras.iter().any(Vec::is_empty) {
         return Err(Unwind::error("a file name given to Clean is empty"));
     }
-    let extras = nodes(world, &extras);
+    let extras = nodes(state, &extras);
     for name in owners {
         // On the command line, an alias has the node of that name at the top.
-        let top = world.graph.nodes.top();
-        let owner = if world.graph.aliases.contains_key(bstr::BStr::new(&name)) {
-            world.graph.nodes.lookup(top, &name)
+        let top = state.graph.nodes.top();
+        let owner = if state.graph.aliases.contains_key(bstr::BStr::new(&name)) {
+            state.graph.nodes.lookup(top, &name)
         } else {
-            world.node(&name)
+            state.node(&name)
         };
-        world.graph.attributes.entry(owner).or_default().cleaned_with.extend(&extras);
+        state.graph.attributes.entry(owner).or_default().cleaned_with.extend(&extras);
     }
     Ok(Vec::new())
 }
 
-pub fn side_effect(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn side_effect(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let [files, targets] = two_lists(call, "SideEffect FILE, TARGETS")?;
-    let files = nodes(world, &files);
-    for target in nodes(world, &targets) {
-        world.graph.attributes.entry(target).or_default().side_effects.extend(&files);
-        // The cache would bring back the target without them.
-        world.graph.nodes.mark(target, Mark::NoCache);
-        files.iter().for_each(|&file| world.graph.writers.entry(file).or_default().push(target));
+    let files = nodes(state, &files);
+    for target in nodes(state, &targets) {
+        state.graph.attributes.entry(target).or_default().side_effects.extend(&files);
+        // The cache would restore the target without its side effects.
+        state.graph.nodes.mark(target, Mark::NoCache);
+        files.iter().for_each(|&file| state.graph.writers.entry(file).or_default().push(target));
     }
     Ok(Vec::new())
 }
 
-pub fn jobs(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn jobs(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let positional = by_position("Jobs", call, &["limit"])?;
     let call = positional.as_ref().unwrap_or(call);
     let text = bstr::BString::from(bstr::join(", ", names_in(call)?)).to_string();
@@ -98,11 +98,11 @@ pub fn jobs(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values
         Unwind::error(format!("Jobs takes a number from 1 up or 'auto', not \"{text}\""))
             .suggesting(&text, ["auto"])
     };
-    world.graph.settings.jobs = Some(parse_jobs(&text).ok_or_else(error)?);
+    state.graph.settings.jobs = Some(parse_jobs(&text).ok_or_else(error)?);
     Ok(Vec::new())
 }
 
-pub fn pool(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn pool(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     for (name, depth) in named_pairs("Pool", &call.values())? {
         if *name == *CONSOLE_POOL.as_bytes() {
             return Err(Unwind::error("the pool \"console\" is built in, and its depth is 1"));
@@ -112,7 +112,7 @@ pub fn pool(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values
                 "the depth of pool \"{name}\" must be a number from 1 up, not \"{depth}\""
             ))
         };
-        world
+        state
             .graph
             .settings
             .pools
@@ -121,14 +121,14 @@ pub fn pool(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values
     Ok(Vec::new())
 }
 
-pub fn hooks(world: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
+pub fn hooks(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
     let given = named_pairs("Hooks", &call.values())?;
     check_options("Hooks", &given, &Hook::NAMES.map(|(name, _)| (name, Type::Code)))?;
     for (name, hook) in Hook::NAMES {
         for (_, value) in given.iter().filter(|(key, _)| **key == *name.as_bytes()) {
-            match value.as_code().map(|code| world.code_id(code)) {
-                Some(code) => world.graph.settings.hooks.insert(hook, code),
-                None => world.graph.settings.hooks.remove(&hook),
+            match value.as_code().map(|code| state.code_id(code)) {
+                Some(code) => state.graph.settings.hooks.insert(hook, code),
+                None => state.graph.settings.hooks.remove(&hook),
             };
         }
     }

@@ -1,7 +1,7 @@
-//! Trying to build a small program with an environment's own commands.
+//! Compiles a small test program with an environment's own commands, for a configure check.
 //!
-//! The answer is remembered with every file that could change it: the tools, the headers that
-//! were read, and each place where a header or a library would be found if it appeared.
+//! The result is cached with every file that could change it: the tools, the headers that were
+//! read, and each place where a header or a library would be found if it appeared.
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
@@ -18,7 +18,7 @@ use crate::graph::{NodeId, Nodes, ProcessEnvironment, Template, path, quote};
 use crate::lang::{Result, Unwind};
 use crate::scan::{CompilerFlags, ShellLine, TOOL_VARIABLES, depfile};
 use crate::store::Digest;
-use crate::store::check_cache::Answers;
+use crate::store::check_cache::CheckCache;
 use crate::store::disk::reason;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,24 +27,24 @@ pub enum Language {
     Cxx,
 }
 
-pub struct Trial<'a> {
-    pub world: &'a mut ScriptState,
+pub struct TryCompile<'a> {
+    pub state: &'a mut ScriptState,
     pub environment: Environment,
     pub source: Vec<u8>,
     pub language: Language,
-    /// What to add to `LIBS`; `None` for a trial that only compiles.
+    /// What to add to `LIBS`; `None` to compile without linking.
     pub libraries: Option<Vec<u8>>,
 }
 
 /// A process with exactly the environment's `ENV`, at the top of the tree.
-pub fn command_in(world: &ScriptState, environment: &Environment, program: &OsStr) -> Command {
+pub fn command_in(state: &ScriptState, environment: &Environment, program: &OsStr) -> Command {
     let mut command = Command::new(program);
     command.env_clear().envs(environment.process().os_pairs()).stdin(Stdio::null());
-    command.current_dir(path::as_path(&world.graph.nodes.absolute_path(world.graph.nodes.top())));
+    command.current_dir(path::as_path(&state.graph.nodes.absolute_path(state.graph.nodes.top())));
     command
 }
 
-impl Trial<'_> {
+impl TryCompile<'_> {
     pub fn succeeds(mut self) -> Result<bool> {
         let process = self.environment.process();
         let is_read = |name: &[u8]| {
@@ -58,11 +58,11 @@ impl Trial<'_> {
         let question: Vec<Vec<u8>> =
             self.lines(b"/")?.into_iter().chain(variables).chain([self.source.clone()]).collect();
         let key = Digest::md5(&bstr::join("\0", question));
-        let invocation = &self.world.invocation;
-        let answers =
-            Answers::new(self.world.graph.nodes.absolute_path(self.world.graph.nodes.top()));
-        if let Some(answer) = answers.recall(key).filter(|_| !invocation.rereads) {
-            return Ok(answer);
+        let invocation = &self.state.invocation;
+        let cache =
+            CheckCache::new(self.state.graph.nodes.absolute_path(self.state.graph.nodes.top()));
+        if let Some(passed) = cache.get(key).filter(|_| !invocation.rereads) {
+            return Ok(passed);
         }
 
         let failed = |error| Unwind::error(format!("can't run a check ({})", reason(&error)));
@@ -79,14 +79,14 @@ impl Trial<'_> {
                 status = self.run(line).map_err(failed)?.status;
             }
         }
-        // A compiler that was killed has given no answer to keep.
-        let (answer, was_killed) = (status.success(), status.code().is_none_or(|code| code > 128));
-        if !self.world.invocation.writes_nothing && !was_killed {
-            let mut watched = self.files_that_matter(&lines, &source, &process);
+        // A killed compiler says nothing about the program, so that result is not cached.
+        let (passed, was_killed) = (status.success(), status.code().is_none_or(|code| code > 128));
+        if !self.state.invocation.writes_nothing && !was_killed {
+            let mut watched = self.dependency_paths(&lines, &source, &process);
             watched.retain(|file| !file.starts_with(directory));
-            answers.remember(key, answer, &watched);
+            cache.put(key, passed, &watched);
         }
-        Ok(answer)
+        Ok(passed)
     }
 
     fn source_name(&self) -> &'static [u8] {
@@ -94,7 +94,7 @@ impl Trial<'_> {
     }
 
     fn run(&self, line: &[u8]) -> std::io::Result<Output> {
-        command_in(self.world, &self.environment, "/bin/sh".as_ref())
+        command_in(self.state, &self.environment, "/bin/sh".as_ref())
             .arg("-c")
             .arg(OsStr::from_bytes(line))
             .output()
@@ -127,8 +127,11 @@ impl Trial<'_> {
             for line in self.environment.expand_with(variable.as_bytes(), &special)?.lines() {
                 let template =
                     Template::parse(line.trim_start_with(|c| c == '@' || c.is_whitespace()));
-                let mut renderer =
-                    Renderer { targets: &[*to], sources: &[*from], context: &mut Scratch(&nodes) };
+                let mut renderer = Renderer {
+                    targets: &[*to],
+                    sources: &[*from],
+                    context: &mut ScratchContext(&nodes),
+                };
                 let pieces = renderer.line(&template).map_err(|error| {
                     Unwind::error(format!("a check can't use {variable}: {error}"))
                 })?;
@@ -138,10 +141,11 @@ impl Trial<'_> {
         Ok(lines)
     }
 
-    /// Nothing is linked yet when a check runs, so each directory is named wherever its files are.
+    /// Checks run before `Link` has filled any build directory, so the flags name the directories
+    /// where the files really are.
     fn search_flags(&mut self, variable: &str, affix: &str) -> Result<Vec<u8>> {
-        let directories = self.world.search_path(&self.environment, variable)?;
-        let graph = &mut self.world.graph;
+        let directories = self.state.search_path(&self.environment, variable)?;
+        let graph = &mut self.state.graph;
         let places: Vec<NodeId> =
             directories.into_iter().flat_map(|directory| graph.places_of(directory)).collect();
         let flag = |place| {
@@ -155,7 +159,7 @@ impl Trial<'_> {
         Ok(bstr::concat(places.into_iter().map(flag)))
     }
 
-    fn files_that_matter(
+    fn dependency_paths(
         &self,
         lines: &[Vec<u8>],
         source: &[u8],
@@ -241,10 +245,10 @@ impl Trial<'_> {
     }
 }
 
-/// The context of a trial's files, which are outside the build.
-struct Scratch<'a>(&'a Nodes);
+/// Renders commands for a test program, whose files are outside the graph.
+struct ScratchContext<'a>(&'a Nodes);
 
-impl RenderContext for Scratch<'_> {
+impl RenderContext for ScratchContext<'_> {
     fn path(&mut self, file: NodeId) -> Vec<u8> {
         self.0.absolute_path(file)
     }

@@ -1,4 +1,4 @@
-//! The packages of GNU Cons's own code, which a few trees reach into and which do not exist here.
+//! Errors for scripts that use GNU Cons's internal packages, which do not exist here.
 
 use crate::lang::Interpreter;
 
@@ -7,7 +7,7 @@ const SCANNER: &str = "use `QuickScan` or `Scanner`";
 const SIGNATURE: &str = "use `SourceSignature`, `Salt` or the variable `SIGNATURE`";
 const NODE: &str = "use `FilePath`, `DirPath` or `SourcePath`, and `Depends`";
 
-/// Each with the way to do without it.
+/// Each internal package, with advice on what to use instead.
 const PACKAGES: &[(&str, &str)] = &[
     ("build", BUILDER),
     ("build::command", BUILDER),
@@ -29,7 +29,7 @@ const PACKAGES: &[(&str, &str)] = &[
     ("file", NODE),
 ];
 
-pub fn close(interpreter: &mut Interpreter) {
+pub fn reject_internal_packages(interpreter: &mut Interpreter) {
     interpreter.close_packages(PACKAGES);
     // Scripts get at nodes through these. As the class itself, their methods are refused by name.
     for name in ["dir::cwd", "dir::top"] {

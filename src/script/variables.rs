@@ -32,7 +32,7 @@ pub fn dictionary(_: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Valu
 /// Targets declared so far and other scripts keep the old environment; only the variable that the
 /// method was called on moves to the new one.
 pub fn rebind(
-    world: &mut ScriptState,
+    state: &mut ScriptState,
     interpreter: &mut Interpreter,
     call: &Call,
     change: Change,
@@ -42,7 +42,8 @@ pub fn rebind(
     for (name, value) in named_pairs(&format!("{change:?}"), &call.values_from(1))? {
         variables.set(name.clone(), combine(&name, variables.get(&name), value, change));
     }
-    let changed = world.admit(interpreter, environment.with_variables(variables.pairs())?)?;
+    let changed =
+        state.validate_environment(interpreter, environment.with_variables(variables.pairs())?)?;
     call.arguments[0].set(changed.clone());
     Ok(vec![changed])
 }

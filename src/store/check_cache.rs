@@ -1,7 +1,7 @@
-//! The answers of configure checks, in `.cons/checks/`: one file for each question.
+//! Caches the results of configure checks in `.cons/checks/`, one file for each check.
 //!
-//! An answer lists the paths that it depends on, and ends with a hash of itself and of their
-//! identities. So one comparison finds both a changed file and a damaged answer.
+//! An entry lists the paths that it depends on, and ends with a hash of itself and of their file
+//! stamps. So one comparison detects both a changed file and a damaged entry.
 
 use std::collections::BTreeSet;
 use std::os::unix::fs::MetadataExt;
@@ -15,13 +15,13 @@ use crate::graph::path;
 
 const MAGIC: &[u8] = b"cons check 1\n";
 
-pub struct Answers {
+pub struct CheckCache {
     top: PathBuf,
     /// A file written after this may not be the one that the check saw.
     began: SystemTime,
 }
 
-impl Answers {
+impl CheckCache {
     /// Call this before the check runs.
     pub fn new(top: Vec<u8>) -> Self {
         Self { top: path::as_path(&top).into(), began: SystemTime::now() }
@@ -31,28 +31,29 @@ impl Answers {
         self.top.join(".cons/checks")
     }
 
-    pub fn recall(&self, question: Digest) -> Option<bool> {
-        let text = std::fs::read(self.directory().join(question.to_string())).ok()?;
-        let (body, seal) = text.split_last_chunk()?;
-        let (&answer, paths) = body.strip_prefix(MAGIC)?.split_first()?;
-        (self.seal(body, paths)? == Digest(*seal)).then_some(answer == b'1')
+    pub fn get(&self, key: Digest) -> Option<bool> {
+        let text = std::fs::read(self.directory().join(key.to_string())).ok()?;
+        let (body, checksum) = text.split_last_chunk()?;
+        let (&passed, paths) = body.strip_prefix(MAGIC)?.split_first()?;
+        (self.checksum(body, paths)? == Digest(*checksum)).then_some(passed == b'1')
     }
 
-    /// An answer that can't be kept only costs the check again, so no failure is reported.
-    pub fn remember(&self, question: Digest, answer: bool, paths: &BTreeSet<Vec<u8>>) {
+    /// Saves a result. A failure only means that the check runs again, so it is not reported.
+    pub fn put(&self, key: Digest, passed: bool, paths: &BTreeSet<Vec<u8>>) {
         let paths = bstr::join("\0", paths);
-        let body = [MAGIC, &[b'0' + u8::from(answer)], &paths].concat();
-        let Some(seal) = self.seal(&body, &paths) else { return };
+        let body = [MAGIC, &[b'0' + u8::from(passed)], &paths].concat();
+        let Some(checksum) = self.checksum(&body, &paths) else { return };
         let directory = self.directory();
         let _ = std::fs::create_dir_all(&directory)
             .and_then(|()| std::fs::write(directory.join(".gitignore"), "*\n"))
             .and_then(|()| {
-                std::fs::write(directory.join(question.to_string()), [&body[..], &seal.0].concat())
+                std::fs::write(directory.join(key.to_string()), [&body[..], &checksum.0].concat())
             });
     }
 
-    /// `None` if a file is too new to vouch for.
-    fn seal(&self, body: &[u8], paths: &[u8]) -> Option<Digest> {
+    /// Hashes an entry with its files' stamps. `None` if a file is too new for its stamp to be
+    /// trusted.
+    fn checksum(&self, body: &[u8], paths: &[u8]) -> Option<Digest> {
         let began = self.began.duration_since(SystemTime::UNIX_EPOCH).ok()?;
         let mut bytes = body.to_vec();
         for name in paths.split_str("\0").filter(|name| !name.is_empty()) {

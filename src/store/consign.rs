@@ -25,7 +25,7 @@ pub struct Consign {
     names: Names,
     entries: Table<NameId, Option<Entry>>,
     changed: Vec<NameId>,
-    /// Whether a product's entry changed. Those of sources are only a convenience.
+    /// Whether a product's entry changed. Entries for sources are only an optimization.
     has_changed_product: bool,
     is_damaged: bool,
 }
@@ -44,7 +44,7 @@ impl Consign {
         let mut consign = Self { names: Names::with_capacity(lines), ..Self::default() };
         for line in text.strip_prefix(b"\xef\xbb\xbf").unwrap_or(text).lines() {
             match parse_line(line) {
-                // No name has a slash, so one stands for a line break.
+                // A file name cannot contain a slash, so a slash encodes a line break in a name.
                 Some((name, entry)) if name.contains(&b'/') => {
                     consign.insert(&name.replace("/", "\n"), Some(entry));
                 }

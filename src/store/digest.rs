@@ -1,4 +1,4 @@
-//! Sixteen bytes that stand for something larger: an MD5 sum, or a fast hash of such sums.
+//! A 16-byte digest: an MD5 sum, or a fast hash of such sums.
 
 use std::fmt;
 use std::io::{self, Read};
@@ -38,7 +38,7 @@ impl Digest {
         }
     }
 
-    /// For what only cons itself compares, where MD5 would be most of a no-op build's time.
+    /// A fast hash, for digests that only cons compares. MD5 would dominate a no-op build's time.
     pub fn fast(bytes: &[u8]) -> Self {
         Self(xxhash_rust::xxh3::xxh3_128(bytes).to_le_bytes())
     }

@@ -1,4 +1,4 @@
-//! Byte strings kept once each, and numbered in the order they came.
+//! A string interner: each byte string is stored once and numbered in order of insertion.
 
 use foldhash::HashMap;
 

@@ -1,7 +1,8 @@
-//! Looking at the files of the last build on all cores, before they are asked for.
+//! Stats the files of the last build on all cores, and hashes those that changed, before the
+//! executor asks for them.
 //!
-//! The work is shared out by directory. Whoever needs a directory that nobody has begun does it
-//! then and there, so each file is looked at once and nobody waits for work that isn't needed.
+//! The work is split into batches by directory. A thread that needs a batch that has not started
+//! runs it itself, so each file is examined once and no thread waits for work it does not need.
 
 use std::ffi::CStr;
 use std::io;
@@ -21,10 +22,10 @@ use crate::scan::Includes;
 const READ_AHEAD_BYTES: u64 = 4 << 20;
 /// A larger file is hashed in pieces, unless it must be scanned.
 const WHOLE_READ_BYTES: u64 = 1 << 20;
-/// A larger directory is shared out in parts.
+/// A directory with more files is split into several batches.
 const BATCH_FILES: usize = 512;
 
-/// What reading a file gave.
+/// The result of reading a file.
 #[derive(Debug)]
 pub struct FileDigest {
     pub digest: Digest,
@@ -63,18 +64,18 @@ struct Batch {
     reads_consign: bool,
 }
 
-/// How far one survey has come with one batch.
+/// The progress and results of one batch in one prefetch.
 #[derive(Default)]
 struct Slot {
     is_claimed: AtomicBool,
-    findings: OnceLock<Findings>,
+    findings: OnceLock<BatchResult>,
     consign: Mutex<Option<Consign>>,
 }
 
-struct Findings {
+struct BatchResult {
     stats: Vec<StatResult>,
     /// The files that had changed, in order of position.
-    readings: Vec<(usize, FileDigest)>,
+    digests: Vec<(usize, FileDigest)>,
 }
 
 struct Plan {
@@ -99,7 +100,7 @@ impl Prefetch {
         let mut first_batches = HashMap::default();
         let mut open_batches: HashMap<&[u8], usize> = HashMap::default();
         let mut places = Table::<NameId, _>::default();
-        for (file, facts) in record.files() {
+        for (file, file_record) in record.files() {
             let (directory, name) = path::split(record.name(file));
             if name.contains(&0) {
                 continue;
@@ -121,7 +122,7 @@ impl Prefetch {
             *places.slot(file) = Some((*index as u32, batch.known.len() as u16));
             batch.names.extend_from_slice(name);
             batch.names.push(0);
-            batch.known.push((facts.stamp, facts.scan));
+            batch.known.push((file_record.stamp, file_record.scan));
         }
         Self::begin(Arc::new(Plan { disk, batches, first_batches, places, rereads }), 0)
     }
@@ -131,36 +132,37 @@ impl Prefetch {
         Self { plan, slots, next: AtomicUsize::new(first_batch) }
     }
 
-    /// A fresh survey in place of this one, already at work on what comes after `file`.
+    /// Starts a new prefetch to replace this one, beginning with the files after `file`.
     pub fn begin_again_at(&self, file: NameId) -> Arc<Self> {
         self.abandon();
         let place = self.plan.places.get(file).copied().flatten();
-        let survey = Arc::new(Self::begin(
+        let prefetch = Arc::new(Self::begin(
             self.plan.clone(),
             place.map_or(0, |(batch, _)| batch as usize + 1),
         ));
-        let helper = survey.clone();
+        let helper = prefetch.clone();
         // Without the thread, each batch is done when it is needed.
         super::spare_core::spawn(move || helper.work());
-        survey
+        prefetch
     }
 
-    /// Surveys on this thread and on the other spare cores, until all is done or abandoned.
+    /// Runs batches on this thread and on the spare cores, until all are done or abandoned.
     pub fn work(self: &Arc<Self>) {
         const BATCHES_PER_THREAD: usize = 4;
         let worthwhile = self.slots.len() / BATCHES_PER_THREAD;
         if worthwhile > 2 {
             let cores = std::thread::available_parallelism().map_or(1, usize::from);
             for _ in 2..cores.min(worthwhile) {
-                let survey = Arc::clone(self);
-                // Without the thread, the others do its share.
-                let _ = std::thread::Builder::new().spawn(move || while survey.do_next_batch() {});
+                let prefetch = Arc::clone(self);
+                // If the thread cannot start, the other threads take its batches.
+                let _ =
+                    std::thread::Builder::new().spawn(move || while prefetch.do_next_batch() {});
             }
         }
         while self.do_next_batch() {}
     }
 
-    /// Stops the threads, once what they would find can no longer be trusted.
+    /// Stops the threads, for when their results could be out of date.
     pub fn abandon(&self) {
         self.next.store(self.slots.len(), Relaxed);
     }
@@ -169,11 +171,8 @@ impl Prefetch {
     pub fn finding(&self, file: NameId) -> Option<(StatResult, Option<&FileDigest>)> {
         let (batch, position) = (*self.plan.places.get(file)?)?;
         let (findings, position) = (self.findings(batch as usize), usize::from(position));
-        let reading = findings.readings.binary_search_by_key(&position, |&(position, _)| position);
-        Some((
-            *findings.stats.get(position)?,
-            reading.ok().map(|index| &findings.readings[index].1),
-        ))
+        let reading = findings.digests.binary_search_by_key(&position, |&(position, _)| position);
+        Some((*findings.stats.get(position)?, reading.ok().map(|index| &findings.digests[index].1)))
     }
 
     pub fn take_consign(&self, directory: &[u8]) -> Option<Consign> {
@@ -182,7 +181,7 @@ impl Prefetch {
         self.slots[batch].consign.lock().ok()?.take()
     }
 
-    fn findings(&self, batch: usize) -> &Findings {
+    fn findings(&self, batch: usize) -> &BatchResult {
         let findings = &self.slots[batch].findings;
         while findings.get().is_none() && (self.try_batch(batch) || self.do_next_batch()) {}
         findings.wait()
@@ -204,7 +203,7 @@ impl Prefetch {
             names.map(|name| CStr::from_bytes_with_nul(name).unwrap_or_default())
         };
         let stats = disk.stat_each(&batch.directory, &mut names());
-        let mut readings = Vec::new();
+        let mut digests = Vec::new();
         for (position, (name, (stat, (stamp, scan)))) in
             names().zip(stats.iter().zip(&batch.known)).enumerate()
         {
@@ -213,9 +212,10 @@ impl Prefetch {
                 && stat.stamp.size <= READ_AHEAD_BYTES
             {
                 let path = path::join(&batch.directory, name.to_bytes());
-                // An error is met again, and reported, if the file turns out to be needed.
+                // The error is dropped here. It recurs, and is reported, if the build needs the
+                // file.
                 let reading = FileDigest::take(&**disk, &path, stat, *scan != Scan::NotScanned);
-                readings.extend(reading.map(|reading| (position, reading)));
+                digests.extend(reading.map(|reading| (position, reading)));
             }
         }
         if batch.reads_consign
@@ -223,7 +223,7 @@ impl Prefetch {
         {
             *consign = Some(Consign::load(&**disk, &batch.directory));
         }
-        slot.findings.get_or_init(|| Findings { stats, readings });
+        slot.findings.get_or_init(|| BatchResult { stats, digests });
         true
     }
 }

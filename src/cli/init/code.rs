@@ -14,7 +14,7 @@ const HEADER_SUFFIXES: &[&str] =
 /// Words that mark a file or a directory as another system's.
 const OTHER_SYSTEMS: &[&str] =
     &["darwin", "freebsd", "macos", "netbsd", "openbsd", "osx", "win", "win32", "win64", "windows"];
-/// Files by which other tools' build directories are known.
+/// Files that identify another tool's build directory.
 const BUILD_MARKS: &[&str] = &["CMakeCache.txt", "CACHEDIR.TAG", "meson-info"];
 
 pub struct Code {
@@ -33,7 +33,8 @@ impl Code {
         has_suffix(&self.path, CXX_SUFFIXES)
     }
 
-    /// Whether it needs Windows, or has a twin for this system, as `os_win32.c` has `os_posix.c`.
+    /// Whether the file needs Windows, or has a counterpart for this system, as `os_win32.c` has
+    /// `os_posix.c`.
     fn is_for_other_system(&self) -> bool {
         let has_word = |word: &&str| {
             self.path.split(|byte| b"/_-.".contains(byte)).any(|part| part == word.as_bytes())

@@ -1,4 +1,4 @@
-//! Deciding which programs a project's files make, and writing that down.
+//! Works out which programs a project's files make, and writes the Construct for them.
 
 use std::collections::BTreeSet;
 use std::path::Path;
@@ -24,7 +24,7 @@ fn include_path(code: &[Code]) -> BTreeSet<&[u8]> {
     for file in code {
         let directory = path::as_path(file.directory());
         for (name, is_angled) in &file.includes {
-            // A system header must not be hidden by a namesake in the project.
+            // A project header must not shadow a system header of the same name.
             let first_place = if *is_angled { Path::new("/usr/include") } else { directory };
             if !first_place.join(path::as_path(name)).exists() {
                 wanted.insert(name);
@@ -123,8 +123,8 @@ fn shared_directories(code: &[Code]) -> HashSet<&[u8]> {
     shared
 }
 
-/// Whether all in the directory of `main` is that program's alone. Two programs may each have
-/// their own function of one name, and from one library both would get the first.
+/// Whether every file in the directory of `main` belongs to that program alone. Two programs may
+/// each define a function of the same name, and from a shared archive both would get the first.
 fn owns_directory(main: &Code, mains: &[&Code], shared: &HashSet<&[u8]>) -> bool {
     let directory = main.directory();
     !matches!(directory, b"src" | b"source" | b"lib")
@@ -138,7 +138,7 @@ fn pattern_for(file: &Code) -> Vec<u8> {
 }
 
 /// `a.c` and `a.cc` can't both become `a.o`.
-fn has_earlier_twin(file: &Code, code: &[&Code]) -> bool {
+fn has_object_name_clash(file: &Code, code: &[&Code]) -> bool {
     let stem = path::split_suffix(&file.path).0;
     let earlier = code.iter().take_while(|other| other.path != file.path);
     earlier.filter(|other| other.is_source()).any(|other| path::split_suffix(&other.path).0 == stem)
@@ -153,7 +153,7 @@ fn inputs(sources: &[&Code], code: &[Code]) -> Vec<Vec<u8>> {
         let beside: Vec<&Code> =
             code.iter().filter(|file| file.directory() == wanted[0].directory()).collect();
         let is_plain = |file: &&Code| {
-            file.path.find_byteset("*?[{\\%#!").is_none() && !has_earlier_twin(file, &beside)
+            file.path.find_byteset("*?[{\\%#!").is_none() && !has_object_name_clash(file, &beside)
         };
         let is_unwanted = |file: &&&Code| {
             pattern_for(file) == pattern && !wanted.iter().any(|other| other.path == file.path)
@@ -172,7 +172,7 @@ fn inputs(sources: &[&Code], code: &[Code]) -> Vec<Vec<u8>> {
 }
 
 fn input(file: &Code, beside: &[&Code]) -> Vec<u8> {
-    if !has_earlier_twin(file, beside) {
+    if !has_object_name_clash(file, beside) {
         return quote(&file.path);
     }
     let object = quote(&[&file.path[..], b".o"].concat());

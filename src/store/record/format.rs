@@ -7,7 +7,7 @@ use crate::store::disk::FileStamp;
 use crate::store::{Digest, NameId};
 
 const NAME: u8 = 1;
-const FACTS: u8 = 2;
+const FILE: u8 = 2;
 const VERSION: u8 = 3;
 const TARGET: u8 = 4;
 const STARTED: u8 = 5;
@@ -103,21 +103,21 @@ impl Record {
         Self::writer(&mut self.pending).byte(VERSION).number(name.index()).bytes(&digest.0);
     }
 
-    pub(super) fn log_file(&mut self, file: NameId, facts: &FileRecord) {
-        let FileStamp { size, inode, modified, changed } = facts.stamp;
+    pub(super) fn log_file(&mut self, file: NameId, file_record: &FileRecord) {
+        let FileStamp { size, inode, modified, changed } = file_record.stamp;
         let pack = |include: &Include| {
             include.name.index() << Style::BITS | usize::from(include.style.bits())
         };
         Self::writer(&mut self.pending)
-            .byte(FACTS)
+            .byte(FILE)
             .number(file.index())
             .bytes(&size.to_le_bytes())
             .bytes(&inode.to_le_bytes())
             .bytes(&modified.to_le_bytes())
             .bytes(&changed.to_le_bytes())
-            .bytes(&facts.digest.0)
-            .byte(facts.scan as u8)
-            .numbers(self.includes[facts.includes.range()].iter().map(pack));
+            .bytes(&file_record.digest.0)
+            .byte(file_record.scan as u8)
+            .numbers(self.includes[file_record.includes.range()].iter().map(pack));
     }
 
     pub(super) fn log_target(
@@ -152,7 +152,7 @@ impl Record {
                 VERSION => {
                     _ = self.add_version(self.checked_name(reader.number()?)?, reader.digest()?)
                 }
-                FACTS => self.replay_file(&mut reader)?,
+                FILE => self.replay_file(&mut reader)?,
                 TARGET => {
                     let name = self.replay_target(&mut reader)?;
                     touched(self.name(name));

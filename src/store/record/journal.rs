@@ -23,7 +23,7 @@ const FRAME_HEADER_BYTES: usize = 12;
 #[derive(Clone, Copy, Debug, Default)]
 struct Header {
     committed_length: u64,
-    /// When a record was lost. `.consign` alone doesn't vouch for products older than that.
+    /// When a record was lost. For older products, `.consign` alone is not trusted.
     lost_at: i64,
 }
 
@@ -98,7 +98,7 @@ pub struct Loaded {
     pub record: Record,
     /// The targets that a crashed run started or finished, which `.consign` doesn't show yet.
     pub uncommitted: Vec<BString>,
-    /// Why the file was of no use, as words that follow its name.
+    /// Why the file was unusable, as a phrase to print after its name.
     pub complaint: Option<String>,
     header: Header,
     /// `None` where there is no good file to append to.
@@ -146,9 +146,10 @@ impl Loaded {
         self.tail.is_some()
     }
 
-    /// Whether a product with no entry here may have lost it. Neither of its times proves it newer
-    /// than the loss alone: a command can set the one, and a hard link's removal moves the other.
-    /// Its time in `.consign`, in seconds, must be later too, or an edit may have made it look new.
+    /// Whether a product with no entry may have had one in a lost record. Neither file time alone
+    /// proves that it is newer than the loss: a command can set the mtime, and removing a hard link
+    /// moves the ctime. Its time in `.consign`, in seconds, must be later too, or an edit may have
+    /// made it look new.
     pub fn may_have_lost(&self, product: &FileStamp, consigned: i64) -> bool {
         // The file clock can lag a file's own stamp by one of its ticks.
         const TICK: i64 = 10_000_000;
@@ -159,7 +160,7 @@ impl Loaded {
     }
 }
 
-/// Appends to the record's file, from any thread. It touches nothing until there is news.
+/// Appends to the record's file, from any thread. The file is untouched until there is a change.
 pub struct Journal {
     disk: Arc<dyn Disk>,
     pub path: BString,

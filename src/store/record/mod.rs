@@ -1,7 +1,7 @@
-//! The fuller record in `.cons/`: what each file held, and what each target was made from.
+//! The build record in `.cons/`: what each file held, and what each target was made from.
 //!
-//! In memory it is a set of tables. On disk it is a log of the changes to them, which
-//! [`format`] spells and [`Journal`] appends.
+//! In memory it is a set of tables. On disk it is a log of the changes to them, which [`format`]
+//! encodes and [`Journal`] appends.
 
 mod format;
 mod journal;
@@ -89,10 +89,10 @@ struct StoredTarget {
     discovered: Span,
 }
 
-/// Where to find what is known under one name.
+/// The table indexes of the records for one name.
 #[derive(Clone, Copy, Default)]
 struct Slots {
-    facts: Option<FileRecordId>,
+    file: Option<FileRecordId>,
     target: Option<TargetId>,
     latest_version: Option<VersionId>,
 }
@@ -104,7 +104,7 @@ define_id!(TargetId);
 pub struct Record {
     names: Names,
     slots: Table<NameId, Slots>,
-    facts: Table<FileRecordId, FileRecord>,
+    files: Table<FileRecordId, FileRecord>,
     targets: Table<TargetId, StoredTarget>,
     versions: Table<VersionId, (NameId, Digest)>,
     includes: Vec<Include>,
@@ -142,15 +142,15 @@ impl Record {
     }
 
     pub fn file(&self, file: NameId) -> Option<&FileRecord> {
-        self.slots[file].facts.map(|id| &self.facts[id])
+        self.slots[file].file.map(|id| &self.files[id])
     }
 
     pub fn files(&self) -> impl Iterator<Item = (NameId, &FileRecord)> {
         self.slots.ids().filter_map(|name| Some((name, self.file(name)?)))
     }
 
-    pub fn includes(&self, facts: &FileRecord) -> &[Include] {
-        &self.includes[facts.includes.range()]
+    pub fn includes(&self, file_record: &FileRecord) -> &[Include] {
+        &self.includes[file_record.includes.range()]
     }
 
     /// Notes what was just read from a file. Its includes stay known while its digest does.
@@ -175,26 +175,27 @@ impl Record {
                 (scan, Span::of_appending(&mut self.includes, includes))
             }
         };
-        let facts = FileRecord { stamp, digest, scan, includes };
-        self.put_file(file, facts);
-        facts
+        let file_record = FileRecord { stamp, digest, scan, includes };
+        self.put_file(file, file_record);
+        file_record
     }
 
-    pub fn put_file(&mut self, file: NameId, facts: FileRecord) {
-        let key = |facts: &FileRecord| (facts.stamp, facts.digest, facts.scan);
-        if self.file(file).map(key) != Some(key(&facts)) {
-            self.log_file(file, &facts);
-            self.set_file(file, facts);
+    pub fn put_file(&mut self, file: NameId, file_record: FileRecord) {
+        let key =
+            |file_record: &FileRecord| (file_record.stamp, file_record.digest, file_record.scan);
+        if self.file(file).map(key) != Some(key(&file_record)) {
+            self.log_file(file, &file_record);
+            self.set_file(file, file_record);
         }
     }
 
-    fn set_file(&mut self, file: NameId, facts: FileRecord) {
-        match self.slots[file].facts {
+    fn set_file(&mut self, file: NameId, file_record: FileRecord) {
+        match self.slots[file].file {
             Some(id) => {
                 self.superseded += 1;
-                self.facts[id] = facts;
+                self.files[id] = file_record;
             }
-            None => self.slots[file].facts = Some(self.facts.push(facts)),
+            None => self.slots[file].file = Some(self.files.push(file_record)),
         }
     }
 
@@ -267,26 +268,27 @@ impl Record {
         !self.pending.is_empty()
     }
 
-    /// Whether enough of the log is dead to pay for writing it anew.
+    /// Whether enough of the log is superseded to make rewriting it worthwhile.
     pub fn wants_compacting(&self) -> bool {
-        self.superseded > 200 + self.facts.len() / 4
+        self.superseded > 200 + self.files.len() / 4
     }
 
-    /// A record of only what is still true of the files that `keep` accepts, all of it pending.
+    /// A copy with only the current entries of the files that `keep` accepts, none of it written
+    /// yet.
     pub fn compacted(&self, keep: impl Fn(NameId) -> bool) -> Self {
         let mut fresh = Self::default();
         for old in self.slots.ids() {
-            let (facts, target) = (self.file(old), self.target(old));
-            if (facts.is_none() && target.is_none()) || !keep(old) {
+            let (file_record, target) = (self.file(old), self.target(old));
+            if (file_record.is_none() && target.is_none()) || !keep(old) {
                 continue;
             }
             let name = fresh.intern(self.name(old));
-            if let Some(facts) = facts {
+            if let Some(file_record) = file_record {
                 let carry =
                     |old: &Include| Include { name: fresh.intern(self.name(old.name)), ..*old };
-                let includes: Vec<Include> = self.includes(facts).iter().map(carry).collect();
+                let includes: Vec<Include> = self.includes(file_record).iter().map(carry).collect();
                 let includes = Span::of_appending(&mut fresh.includes, includes);
-                fresh.put_file(name, FileRecord { includes, ..*facts });
+                fresh.put_file(name, FileRecord { includes, ..*file_record });
             }
             if let Some(target) = target {
                 let carry = |(input, digest)| {
