@@ -4,10 +4,10 @@
 //! after [`begin`].
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::sync::{Mutex, OnceLock};
+
+use crate::platform::{MetadataExt, OsStrExt, OsStringExt};
 
 /// A file's size, inode and modification time in nanoseconds, if it exists.
 pub type Stamp = Option<(u64, u64, i64)>;

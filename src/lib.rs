@@ -7,6 +7,7 @@ mod exec;
 mod graph;
 mod lang;
 mod manual;
+mod platform;
 mod query;
 #[cfg(feature = "remote")]
 mod remote;

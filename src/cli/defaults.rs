@@ -1,11 +1,11 @@
 //! The flags that come from the environment: `CONSFLAGS`, and those of a make that runs cons.
 
 use std::ffi::OsString;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 
 use bstr::ByteSlice;
 
 use super::flags::Flags;
+use crate::platform::{OsStrExt, OsStringExt};
 
 /// Reads `CONSFLAGS` and the command line. The error is ready to follow `cons: `.
 pub fn read_flags(arguments: Vec<OsString>) -> Result<Flags, String> {

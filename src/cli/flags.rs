@@ -1,11 +1,12 @@
 //! The command line.
 
 use std::ffi::OsString;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::PathBuf;
 
 use bstr::{BString, ByteSlice};
 use clap::{ArgAction, Parser, ValueEnum};
+
+use crate::platform::{OsStrExt, OsStringExt};
 
 /// Cons's flags of several letters, with the long names that stand for them here.
 pub const WORD_FLAGS: &[(&str, &str)] = &[

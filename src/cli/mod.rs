@@ -72,7 +72,7 @@ pub fn main() -> ! {
 
 pub fn main_with_disk(wrap_disk: DiskWrapper) -> ! {
     // Caught, a limit on file size is an error like a full disk, and not a sudden end.
-    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+    crate::platform::signal::survive_file_size_limit();
     // The interpreter recurses as deep as its limits allow, which takes a larger stack. It stays
     // on the first thread, where signals arrive: so one that a command sent just before it failed
     // is known by the time that the failure is.

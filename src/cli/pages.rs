@@ -7,6 +7,7 @@ use std::process::{Command, Stdio};
 use super::BAD_USAGE;
 use crate::lang::error::did_you_mean;
 use crate::manual;
+use crate::platform::{process::SHELL, terminal};
 use crate::report::complain;
 
 const PIPE_WIDTH: usize = 78;
@@ -23,8 +24,8 @@ pub fn show(name: &str) -> i32 {
     };
     let variable = |name| std::env::var_os(name).filter(|value| !value.is_empty());
     let is_terminal = io::stdout().is_terminal();
-    let size = rustix::termios::tcgetwinsize(io::stdout()).ok().filter(|size| size.ws_col > 0);
-    let width = size.map_or(PIPE_WIDTH, |size| usize::from(size.ws_col).clamp(40, 100) - 2);
+    let columns = terminal::columns(io::stdout());
+    let width = columns.map_or(PIPE_WIDTH, |columns| columns.clamp(40, 100) - 2);
     let text = manual::format(source, width, is_terminal && variable("NO_COLOR").is_none());
     let pager = variable("PAGER").filter(|_| is_terminal);
     if !pager.is_some_and(|pager| page(&pager, &text).is_ok_and(|has_shown| has_shown)) {
@@ -37,7 +38,7 @@ fn page(pager: &OsStr, text: &str) -> io::Result<bool> {
     // Without `-R`, less shows the fonts' escapes as text.
     let mut options = std::env::var_os("LESS").unwrap_or_default();
     options.push(" -R");
-    let mut command = Command::new("/bin/sh");
+    let mut command = Command::new(SHELL);
     let mut child =
         command.arg("-c").arg(pager).env("LESS", options).stdin(Stdio::piped()).spawn()?;
     // The user may quit the pager before the end.

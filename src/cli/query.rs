@@ -3,8 +3,6 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, IsTerminal, Write};
-use std::os::fd::AsFd;
-use std::os::unix::ffi::OsStrExt;
 
 use bstr::BString;
 use clap::{Args, ValueEnum};
@@ -14,6 +12,7 @@ use super::completions::Completions;
 use super::tree::Tree;
 use crate::exec::Entry;
 use crate::graph::{Goal, Graph, NodeId, path};
+use crate::platform::{OsStrExt, stream};
 use crate::query::{compile_database, dot, json, lists};
 use crate::report::complain;
 
@@ -72,9 +71,9 @@ impl QueryFlags {
     /// Reserves standard output for the query's result. What scripts print goes to standard error.
     pub fn reserve_output(&self) -> Result<Option<File>, Error> {
         let reserve = || {
-            let output = io::stdout().as_fd().try_clone_to_owned()?;
-            rustix::stdio::dup2_stdout(io::stderr())?;
-            Ok(File::from(output))
+            let output = stream::duplicate(io::stdout())?;
+            stream::redirect_stdout(io::stderr())?;
+            Ok(output)
         };
         self.is_query().then(reserve).transpose().map_err(Error::file("use", "standard output"))
     }

@@ -2,11 +2,8 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::sync::Arc;
-
-use signal_hook::consts::SIGINT;
 
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
@@ -16,6 +13,7 @@ use crate::exec::run::Jobserver;
 use crate::exec::{Build, BuildResult, CacheOptions, Listing, Options, Preload};
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
+use crate::platform::OsStrExt;
 use crate::report::{Style, Transcript, complain};
 use crate::script::{Invocation, Session, Stop};
 use crate::store::cache::{DirectoryCache, Trimmed};
@@ -42,8 +40,9 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
             Err(Error::NoScript(named))
         };
     }
-    let missing =
-        |file: &Path| Error::file("read the override file", file)(rustix::io::Errno::NOENT.into());
+    let missing = |file: &Path| {
+        Error::file("read the override file", file)(crate::platform::Errno::NOENT.into())
+    };
     let overrides = flags
         .overrides
         .as_ref()
@@ -167,7 +166,11 @@ fn act(
         BuildResult::Failed => FAILURE,
         BuildResult::Exited(status) => status,
         BuildResult::Interrupted(signal) => {
-            complain(if signal == SIGINT { "interrupted" } else { "killed" });
+            complain(if signal == crate::platform::signal::INTERRUPT {
+                "interrupted"
+            } else {
+                "killed"
+            });
             128 + signal
         }
     })

@@ -130,6 +130,7 @@ impl Build<'_> {
         let cache = self.cache();
         self.workers.get_or_insert_with(|| {
             let shared = run::Shared {
+                local: Arc::new(run::Local),
                 disk: self.state.disk.clone(),
                 journal: self.state.journal.clone(),
                 top: self.graph.nodes.absolute_path(self.graph.nodes.top()),

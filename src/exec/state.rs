@@ -13,7 +13,6 @@ use crate::store::consign::{Consign, Entry};
 use crate::store::disk::{self, Disk, FileStamp};
 use crate::store::prefetch::Prefetch;
 use crate::store::record::{self, Journal, Loaded};
-use crate::store::spare_core;
 
 /// The record being read, and its files being looked at, while the scripts still run.
 pub struct Preload {
@@ -43,7 +42,7 @@ impl Preload {
         if record_stamp.is_some_and(|identity| identity.size > WORTH_A_THREAD_BYTES) {
             let (disk, file) = (disk.clone(), file.clone());
             // Without the thread, `finish` loads the record.
-            spare_core::spawn(move || {
+            crate::platform::spawn_on_spare_core(move || {
                 let (loaded, survey) = load(&disk, &file, rereads);
                 if sender.send((loaded, survey.clone())).is_ok() {
                     survey.work();

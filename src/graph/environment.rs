@@ -1,7 +1,6 @@
 //! What the executor needs of a construction environment, as plain data.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
@@ -10,6 +9,7 @@ use foldhash::HashMap;
 use super::id::define_id;
 use super::rule::{CodeId, ScannerId};
 use super::signing::Signing;
+use crate::platform::OsStrExt;
 
 define_id!(EnvironmentId);
 

@@ -3,13 +3,12 @@
 use std::io;
 use std::rc::Rc;
 
-use rustix::io::Errno;
-
 use super::error::{Result, Unwind};
 use super::source::Place;
 use super::symbols::{Namespace, Symbols};
 use super::value::{Array, Call, Code, Glob, Handle, Hash, Scalar, Text, Value};
 use super::{builtins, eval, modules, pattern};
+use crate::platform::{Errno, system};
 
 /// Given a class and a method's name, supplies a method that lookup did not find.
 pub type MethodHook = Rc<dyn Fn(&mut Interpreter, &str, &str) -> Option<Code>>;
@@ -82,8 +81,8 @@ impl SpecialVariables {
         holding("$", std::process::id().into());
         holding("]", "5.036000".into());
         holding("^O", modules::OPERATING_SYSTEM.into());
-        holding("<", rustix::process::getuid().as_raw().into());
-        holding(">", rustix::process::geteuid().as_raw().into());
+        holding("<", system::real_user().into());
+        holding(">", system::effective_user().into());
         holding("^W", 0.into());
         holding("^X", "perl".into());
         let special = Self {

@@ -111,12 +111,6 @@ impl Repetition {
 
 /// The mebibytes that the process has gained since `start`, which the first call sets.
 fn growth(start: &mut Option<usize>) -> usize {
-    let now = resident_mebibytes().unwrap_or(0);
+    let now = crate::platform::proc::resident_mebibytes().unwrap_or(0);
     now.saturating_sub(*start.get_or_insert(now))
-}
-
-fn resident_mebibytes() -> Option<usize> {
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let kibibytes = status.split_once("VmRSS:")?.1.split_whitespace().next()?;
-    Some(kibibytes.parse::<usize>().ok()? >> 10)
 }

@@ -3,13 +3,13 @@
 //! Many trees take their flags from `` `pkg-config ...` ``, and an editor is lost without those.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::process::{Command, Stdio};
 
 use foldhash::HashMap;
 
 use crate::exec::Entry;
 use crate::graph::{EnvironmentId, Graph, NodeId, path};
+use crate::platform::{OsStrExt, process::SHELL};
 use crate::scan::{SimpleCommand, is_known};
 
 pub struct Process {
@@ -17,7 +17,7 @@ pub struct Process {
     pub words: Vec<Vec<u8>>,
 }
 
-/// Expands words with `/bin/sh`, and caches the results so that each is expanded once.
+/// Expands words with the shell, and caches the results so that each is expanded once.
 #[derive(Default)]
 pub struct Shell {
     cache: HashMap<ShellWord, Vec<Vec<u8>>>,
@@ -54,7 +54,7 @@ impl Shell {
 /// Returns no words if the shell fails. The shell prints the reason on standard error.
 fn expand_in_shell(graph: &Graph, (spelling, directory, environment): &ShellWord) -> Vec<Vec<u8>> {
     let script = [b"for word in ", &spelling[..], br#"; do printf '%s\0' "$word"; done"#].concat();
-    let output = Command::new("/bin/sh")
+    let output = Command::new(SHELL)
         .args(["-c".as_ref(), OsStr::from_bytes(&script)])
         .env_clear()
         .envs(graph.environments[*environment].process.os_pairs())

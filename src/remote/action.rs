@@ -28,8 +28,8 @@ pub struct Action {
 
 impl Draft {
     #[expect(deprecated, reason = "servers before version 2.2 read the old fields")]
-    pub fn encode(mut self, errand: &RemoteRequest) -> Action {
-        let properties = errand.platform.iter().cloned();
+    pub fn encode(mut self, request: &RemoteRequest) -> Action {
+        let properties = request.platform.iter().cloned();
         let properties: Vec<_> =
             properties.map(|(name, value)| api::platform::Property { name, value }).collect();
         let platform = (!properties.is_empty()).then_some(api::Platform { properties });
@@ -50,9 +50,9 @@ impl Draft {
             command_digest: Some(command.digest.clone()),
             input_root_digest: Some(self.inputs.encode(&mut blobs)),
             timeout: None,
-            do_not_cache: self.is_private || !errand.is_cacheable,
+            do_not_cache: self.is_private || !request.is_cacheable,
             // The key also covers the system's tools, which are not among the files sent.
-            salt: errand.key.0.to_vec(),
+            salt: request.key.0.to_vec(),
             platform,
         });
         let digest = action.digest.clone();

@@ -25,7 +25,7 @@ struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     fn of(job: &'a Job) -> Option<Self> {
-        let errand = job.remote.as_ref().filter(|errand| errand.is_cacheable)?;
+        let request = job.remote.as_ref().filter(|request| request.is_cacheable)?;
         // The API's paths are relative and in UTF-8. The key has the true names in any case.
         let name = |(index, path): (usize, &'a [u8])| match path.to_str() {
             Ok(name) if !name.starts_with('/') => (name.to_owned(), path),
@@ -37,7 +37,7 @@ impl<'a> Entry<'a> {
             outputs: targets.iter().map(|(name, _)| name.clone()).collect(),
             ..Draft::default()
         };
-        Some(Self { action: draft.encode(errand), targets })
+        Some(Self { action: draft.encode(request), targets })
     }
 }
 

@@ -1,9 +1,7 @@
 //! Fetching a result's files. Each is checked against its digest in a hidden file beside its
 //! target, and none takes its place until all are whole.
 
-use std::fs::Permissions;
 use std::io::Write;
-use std::os::unix::fs::PermissionsExt;
 
 use bazel_remote_apis::google::bytestream::ReadRequest;
 use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
@@ -13,6 +11,7 @@ use super::api::content_addressable_storage_client::ContentAddressableStorageCli
 use super::blob::{Sum, batches, digest_of};
 use super::connection::{BackOff, Connection, REPLY_BYTES, with_retries};
 use super::fault::Fault;
+use crate::platform::file;
 use crate::store::disk::Disk;
 
 /// A file of a result, with the path that the job, and never the reply, gives it.
@@ -51,7 +50,7 @@ impl<'a> Staged<'a> {
         let (temporary, file) = self.disk.create_beside(delivery.path, permissions)?;
         self.files.push((temporary, delivery.path));
         if let Some(mode) = delivery.mode {
-            file.set_permissions(Permissions::from_mode(mode & 0o777))?;
+            file.set_permissions(file::permissions(mode & 0o777))?;
         }
         Ok(file)
     }

@@ -14,6 +14,7 @@ use super::{Client, api, script};
 use crate::exec::run::{Execution, Job, Runner, read_depfile};
 use crate::exec::{Failure, Output};
 use crate::graph::path;
+use crate::platform::{proc, process::SHELL};
 
 /// Some workers mount their system over the input root, which would hide a tree's own `bin/`.
 const WORKING_DIRECTORY: &str = "tree";
@@ -22,12 +23,7 @@ const LONGEST_SCRIPT: usize = 100_000;
 /// What a shell exits with when it can't find or start a program.
 const NOT_STARTED: [i32; 2] = [126, 127];
 
-/// It is read from `/proc`, since the system call that tells it also changes it.
-static UMASK: LazyLock<u32> = LazyLock::new(|| {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let read = |line: &str| u32::from_str_radix(line.strip_prefix("Umask:")?.trim(), 8).ok();
-    status.lines().find_map(read).unwrap_or(0o022)
-});
+static UMASK: LazyLock<u32> = LazyLock::new(proc::umask);
 
 /// What came of an action, once its files are in place.
 struct Report {
@@ -92,7 +88,7 @@ impl Client {
             let blob = self.sums.signed(&*self.connection.disk, &input.path, input.digest)?;
             tree.add_file(name, blob, input.stat.permissions & 0o100 != 0);
         }
-        for directory in job.remote.iter().flat_map(|errand| &errand.directories) {
+        for directory in job.remote.iter().flat_map(|request| &request.directories) {
             tree.directory(directory.to_str().ok()?);
         }
         let mut steps = Vec::new();
@@ -111,7 +107,7 @@ impl Client {
         }
         let stays_at_top = steps.iter().all(|(_, directory)| directory.is_empty());
         Some(Draft {
-            arguments: vec!["/bin/sh".into(), "-c".into(), script],
+            arguments: vec![SHELL.into(), "-c".into(), script],
             variables: variables(job, top, stays_at_top)?,
             directory: WORKING_DIRECTORY.into(),
             inputs,
@@ -154,10 +150,10 @@ impl Connection {
         mut draft: Draft,
         outputs: &[(String, &[u8])],
     ) -> Result<Option<Report>, Fault> {
-        let Some(errand) = &job.remote else { return Ok(None) };
+        let Some(request) = &job.remote else { return Ok(None) };
         draft.lists_output_files = self.abilities().await?.needs_output_files;
-        let action = draft.encode(errand);
-        match self.execute_once(job, &action, outputs, !errand.is_cacheable).await {
+        let action = draft.encode(request);
+        match self.execute_once(job, &action, outputs, !request.is_cacheable).await {
             // An input or an output was evicted, or the cluster remembered a failure.
             Err(Fault::Absent) => {
                 self.sent.forget();

@@ -5,18 +5,13 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
-use std::os::fd::{AsFd, OwnedFd};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::stdio::{dup2_stderr, dup2_stdout};
-use rustix::termios::{self, LocalModes};
-
 use super::status::Tally;
-use crate::exec::run::terminal;
+use crate::platform::{stream, terminal};
 
-const TICK: Timespec = Timespec { tv_sec: 0, tv_nsec: 50_000_000 };
+const TICK: Duration = Duration::from_millis(50);
 /// How long the line's text stays the same at least, however fast jobs end.
 const STEADINESS: Duration = Duration::from_millis(40);
 const ERASE: &str = "\r\x1b[K";
@@ -31,10 +26,10 @@ struct Relay {
     colors: bool,
     terminal: File,
     /// Our real standard error, if that is a terminal too.
-    errors: Option<OwnedFd>,
-    modes: LocalModes,
+    errors: Option<File>,
+    modes: terminal::Modes,
     reader: File,
-    writer: OwnedFd,
+    writer: File,
     is_diverted: bool,
     was_lent: bool,
     is_closed: bool,
@@ -48,18 +43,16 @@ impl Screen {
     pub fn open(tally: Tally, colors: bool) -> io::Result<Self> {
         let (stdout, stderr) = (io::stdout(), io::stderr());
         let (reader, writer) = terminal::open_like(&stdout)?;
-        rustix::io::ioctl_fionbio(&reader, true)?;
+        stream::set_nonblocking(&reader)?;
+        let terminal = stream::duplicate(&stdout)?;
         let polled = reader.try_clone()?;
         let relay = Arc::new(Mutex::new(Relay {
             tally,
             colors,
-            terminal: stdout.as_fd().try_clone_to_owned()?.into(),
-            errors: stderr
-                .is_terminal()
-                .then(|| stderr.as_fd().try_clone_to_owned())
-                .transpose()?,
-            modes: termios::tcgetattr(&stdout)?.local_modes,
-            reader: reader.into(),
+            modes: terminal::modes(&terminal)?,
+            terminal,
+            errors: stderr.is_terminal().then(|| stream::duplicate(&stderr)).transpose()?,
+            reader,
             writer,
             is_diverted: false,
             was_lent: false,
@@ -71,7 +64,7 @@ impl Screen {
         std::thread::Builder::new().spawn(move || {
             loop {
                 // A signal only brings the next tick forward.
-                let _ = poll(&mut [PollFd::new(&polled, PollFlags::IN)], Some(&TICK));
+                stream::wait_until_readable([&polled], Some(TICK));
                 match relay.lock() {
                     Ok(mut relay) if !relay.is_closed => relay.refresh(),
                     _ => return,
@@ -107,9 +100,9 @@ impl Relay {
             return;
         }
         // These can fail only for a descriptor that isn't open.
-        let _ = dup2_stdout(if is_diverted { self.writer.as_fd() } else { self.terminal.as_fd() });
+        let _ = stream::redirect_stdout(if is_diverted { &self.writer } else { &self.terminal });
         if let Some(errors) = &self.errors {
-            let _ = dup2_stderr(if is_diverted { &self.writer } else { errors });
+            let _ = stream::redirect_stderr(if is_diverted { &self.writer } else { errors });
         }
         if !is_diverted {
             self.refresh();
@@ -152,18 +145,13 @@ impl Relay {
 
     /// Not in the background, nor while a command has changed the modes to ask for a password.
     fn has_terminal(&self) -> bool {
-        let foreground = termios::tcgetpgrp(&self.terminal).ok();
-        foreground.is_none_or(|group| group == rustix::process::getpgrp())
-            && termios::tcgetattr(&self.terminal).is_ok_and(|now| now.local_modes == self.modes)
+        terminal::is_in_foreground(&self.terminal)
+            && terminal::modes(&self.terminal).is_ok_and(|now| now == self.modes)
     }
 
     fn columns(&self) -> usize {
-        let size = termios::tcgetwinsize(&self.terminal).ok().filter(|size| size.ws_col > 0);
-        if let Some(size) = size {
-            // Commands follow a window that is resized.
-            let _ = termios::tcsetwinsize(&self.writer, size);
-        }
-        size.map_or(USUAL_COLUMNS, |size| size.ws_col.into())
+        // Commands follow a window that is resized.
+        terminal::copy_size(&self.terminal, &self.writer).unwrap_or(USUAL_COLUMNS)
     }
 
     /// The cursor goes back to the margin, so that the echo of a key can't wrap the line.

@@ -2,6 +2,7 @@
 
 use bstr::ByteSlice;
 
+use super::tools::{FILTERS, IDLERS, INTERPRETERS, UNPACKERS, WRAPPERS};
 use crate::graph::{ProcessEnvironment, path, quote};
 
 /// Stands in a word for what only the shell can tell. No name holds a zero byte.
@@ -12,45 +13,6 @@ pub fn is_known(word: &[u8]) -> bool {
     !word.contains(&0)
 }
 
-/// Variables that change what compilers and linkers read or write, without a word in the command.
-pub const TOOL_VARIABLES: &[&str] = &[
-    "CCC_OVERRIDE_OPTIONS",
-    "CL",
-    "COMPILER_PATH",
-    "CPATH",
-    "CPLUS_INCLUDE_PATH",
-    "C_INCLUDE_PATH",
-    "GCC_EXEC_PREFIX",
-    "GNUTARGET",
-    "INCLUDE",
-    "LDEMULATION",
-    "LD_RUN_PATH",
-    "LIB",
-    "LIBRARY_PATH",
-    "MACOSX_DEPLOYMENT_TARGET",
-    "OBJCPLUS_INCLUDE_PATH",
-    "OBJC_INCLUDE_PATH",
-    "SDKROOT",
-    "SOURCE_DATE_EPOCH",
-];
-
-/// Programs whose first operand is the program that does the work.
-const WRAPPERS: &[&str] = &[
-    "ccache", "command", "distcc", "env", "exec", "icecc", "ionice", "nice", "nohup", "sccache",
-    "stdbuf", "time", "timeout", "xargs",
-];
-/// Programs whose first operand is a script.
-const INTERPRETERS: &[&str] =
-    &[".", "bash", "dash", "lua", "perl", "python", "python2", "python3", "ruby", "sh", "tclsh"];
-/// Programs whose script follows `-f`.
-const FILTERS: &[&str] = &["awk", "gawk", "mawk", "nawk", "sed"];
-/// Programs that write no file which a later command could read.
-const IDLERS: &[&str] = &[":", "[", "cd", "echo", "mkdir", "rm", "set", "test", "true"];
-/// Programs that write files which their line doesn't name.
-const UNPACKERS: &[&str] = &[
-    "cmake", "cpio", "git", "gmake", "make", "ninja", "patch", "pax", "rsync", "svn", "tar",
-    "unzip",
-];
 pub(super) const KEYWORDS: &[&str] =
     &["!", "{", "do", "elif", "else", "if", "then", "until", "while"];
 

@@ -1,7 +1,5 @@
 //! GNU Cons's global commands, which configure the build or convert file names.
 
-use std::os::unix::fs::MetadataExt;
-
 use bstr::ByteSlice;
 
 use super::environment::{pairs, signing};
@@ -10,6 +8,7 @@ use super::rule_sets;
 use super::state::ScriptState;
 use crate::graph::{Mark, NodeId, SignatureKind, path};
 use crate::lang::{Call, Interpreter, Pattern, Result, Text, Unwind, Value};
+use crate::platform::MetadataExt;
 
 type Values = Result<Vec<Value>>;
 

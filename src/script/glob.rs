@@ -136,7 +136,7 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
                 let entry = signatures.get(&name).filter(|entry| entry.build.is_some());
                 entry.is_some_and(|entry| {
                     file.path().metadata().is_ok_and(|file| {
-                        std::os::unix::fs::MetadataExt::mtime(&file) == entry.modified
+                        crate::platform::MetadataExt::mtime(&file) == entry.modified
                     })
                 })
             };

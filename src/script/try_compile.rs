@@ -5,7 +5,6 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
 use std::process::{Command, ExitStatus, Output, Stdio};
 
 use bstr::ByteSlice;
@@ -16,6 +15,7 @@ use crate::graph::render::{Piece, RenderContext, RenderError, Renderer, SearchFl
 use crate::graph::template::escape;
 use crate::graph::{NodeId, Nodes, ProcessEnvironment, Template, path, quote};
 use crate::lang::{Result, Unwind};
+use crate::platform::{OsStrExt, process::SHELL};
 use crate::scan::{CompilerFlags, ShellLine, TOOL_VARIABLES, depfile};
 use crate::store::Digest;
 use crate::store::check_cache::CheckCache;
@@ -94,7 +94,7 @@ impl TryCompile<'_> {
     }
 
     fn run(&self, line: &[u8]) -> std::io::Result<Output> {
-        command_in(self.state, &self.environment, "/bin/sh".as_ref())
+        command_in(self.state, &self.environment, SHELL.as_ref())
             .arg("-c")
             .arg(OsStr::from_bytes(line))
             .output()

@@ -3,19 +3,16 @@
 //! An entry is one file that holds every target of a command, so it appears all at once, and a
 //! checksum at its end shows any damage. Data is always copied, never linked.
 
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io::{self, BufReader, BufWriter, Read, Write};
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::Duration;
 
-use rustix::fs::{Timespec, Timestamps, UTIME_NOW, futimens};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::Digest;
-use super::disk::{Disk, TEMPORARY_PREFIX};
+use super::disk::{Disk, Stat, TEMPORARY_PREFIX, file_clock};
 use crate::graph::path;
+use crate::platform::{MetadataExt, file};
 
 const MAGIC: &[u8; 13] = b"cons cache 1\n";
 
@@ -126,15 +123,14 @@ impl DirectoryCache {
             let (temporary, mut file) = self.disk.create_beside(targets[index], 0o600)?;
             unpacked.push(temporary);
             io::copy(data, &mut file)?;
-            file.set_permissions(Permissions::from_mode(permissions.into()))
+            file.set_permissions(file::permissions(permissions.into()))
         };
         if unpack(&entry, key, targets.len(), place).and_then(|()| rename_all(&unpacked)).is_err() {
             unpacked.iter().for_each(|temporary| drop(self.disk.remove(temporary)));
             return false;
         }
         // The time orders entries for trimming; a read-only cache does without.
-        let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
-        let _ = futimens(&entry, &Timestamps { last_access: now, last_modification: now });
+        let _ = file::touch(&entry);
         true
     }
 
@@ -157,10 +153,10 @@ impl DirectoryCache {
         let entry = self.entry_path(key);
         let directory = path::split(&entry).0;
         if self.disk.create_directory(directory).is_ok() {
-            self.disk.open(directory)?.set_permissions(Permissions::from_mode(shared))?;
+            self.disk.open(directory)?.set_permissions(file::permissions(shared))?;
         }
         let fill = |file: &mut File| {
-            file.set_permissions(Permissions::from_mode(shared & 0o666))?;
+            file.set_permissions(file::permissions(shared & 0o666))?;
             self.pack(file, key, targets)
         };
         self.disk.replace(&entry, 0o600, fill).map(drop)
@@ -182,23 +178,31 @@ impl DirectoryCache {
         stream.flush()
     }
 
+    /// The files in a directory, but for those that another build removes meanwhile.
+    fn list<'a>(&'a self, directory: &[u8]) -> impl Iterator<Item = (Vec<u8>, Stat)> + use<'a> {
+        let names = self.disk.read_directory(directory).unwrap_or_default();
+        let files: Vec<_> = names.iter().map(|name| path::join(directory, name)).collect();
+        files
+            .into_iter()
+            .filter_map(|file| self.disk.stat_link(&file).ok().map(|stat| (file, stat)))
+    }
+
     /// Removes the least recently used entries until at most `limit` bytes are left.
     /// Files that aren't entries are neither counted nor removed.
     pub fn trim(&self, limit: u64) -> io::Result<Trimmed> {
-        const ABANDONED_AFTER: Duration = Duration::from_secs(3600);
-        let mut entries: Vec<(std::time::SystemTime, u64, PathBuf)> = Vec::new();
-        let files = walkdir::WalkDir::new(path::as_path(&self.root)).min_depth(2).max_depth(2);
-        for file in files.into_iter().flatten().filter(|file| file.file_type().is_file()) {
-            // Another build may have replaced or trimmed it meanwhile.
-            let Ok(metadata) = file.metadata() else { continue };
-            let (used, whole) = (metadata.modified()?, path::as_bytes(file.path()));
-            let (directory, name) = path::split(whole);
+        const ABANDONED_AFTER_SECONDS: i64 = 3600;
+        let abandoned_before = file_clock() - ABANDONED_AFTER_SECONDS * 1_000_000_000;
+        let mut entries: Vec<(i64, u64, Vec<u8>)> = Vec::new();
+        let directories = self.list(&self.root).filter(|(_, stat)| stat.is_directory());
+        let files = directories.flat_map(|(directory, _)| self.list(&directory));
+        for (file, Stat { stamp, .. }) in files.filter(|(_, stat)| stat.is_regular()) {
+            let (directory, name) = path::split(&file);
             if Digest::from_hex(name).is_some() && path::split(directory).1 == &name[..2] {
-                entries.push((used, metadata.len(), file.into_path()));
+                entries.push((stamp.modified, stamp.size, file));
             } else if name.starts_with(TEMPORARY_PREFIX.as_bytes())
-                && used.elapsed().is_ok_and(|age| age > ABANDONED_AFTER)
+                && stamp.modified < abandoned_before
             {
-                self.disk.remove_if_present(whole)?;
+                self.disk.remove_if_present(&file)?;
             }
         }
         entries.sort();
@@ -208,7 +212,7 @@ impl DirectoryCache {
             if trimmed.bytes_left <= limit {
                 break;
             }
-            self.disk.remove_if_present(path::as_bytes(&entry))?;
+            self.disk.remove_if_present(&entry)?;
             trimmed.entries += 1;
             trimmed.bytes += size;
             trimmed.bytes_left -= size;

@@ -4,7 +4,6 @@
 //! stamps. So one comparison detects both a changed file and a damaged entry.
 
 use std::collections::BTreeSet;
-use std::os::unix::fs::MetadataExt;
 use std::path::PathBuf;
 use std::time::SystemTime;
 
@@ -12,6 +11,7 @@ use bstr::ByteSlice;
 
 use super::Digest;
 use crate::graph::path;
+use crate::platform::MetadataExt;
 
 const MAGIC: &[u8] = b"cons check 1\n";
 

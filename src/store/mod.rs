@@ -11,7 +11,6 @@ pub mod lock;
 mod names;
 pub mod prefetch;
 pub mod record;
-pub mod spare_core;
 
 pub use digest::Digest;
 pub use names::NameId;

@@ -142,7 +142,7 @@ impl Prefetch {
         ));
         let helper = prefetch.clone();
         // Without the thread, each batch is done when it is needed.
-        super::spare_core::spawn(move || helper.work());
+        crate::platform::spawn_on_spare_core(move || helper.work());
         prefetch
     }
 

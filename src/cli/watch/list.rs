@@ -2,8 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::io;
-use std::os::fd::OwnedFd;
-use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 
 use bstr::BString;
@@ -11,6 +9,7 @@ use foldhash::HashSet;
 
 use crate::accesses::{self, Accesses, DIRECTORY, Listing, Stamp};
 use crate::graph::{matches_glob, path};
+use crate::platform::{DirectoryWatch, MetadataExt};
 
 type Stamped = Vec<(Vec<u8>, Stamp)>;
 type Saved = (Stamped, Stamped, Vec<Listing>, Vec<Vec<u8>>);
@@ -107,10 +106,10 @@ impl WatchList {
 
     /// Asks the kernel for word of changes in the directories. A file that is saved by rename
     /// would escape a watch on the file itself.
-    pub fn alarm(&self) -> Alarm {
+    pub fn subscribe(&self) -> DirectoryWatch {
         let parents = self.files.keys().map(|file| path::split(file).0);
         let listed = self.listings.keys().map(|(directory, _)| &directory[..]);
-        Alarm(subscribe(parents.chain(listed).collect()))
+        DirectoryWatch::new(parents.chain(listed).collect::<HashSet<_>>())
     }
 }
 
@@ -123,31 +122,4 @@ fn is_match(pattern: &[u8], file: &[u8]) -> bool {
         b"**" => path::as_path(file).is_dir(),
         _ => matches_glob(pattern, name),
     }
-}
-
-/// Says when it is worth looking at the files ahead of time.
-pub struct Alarm(Option<OwnedFd>);
-
-impl Alarm {
-    pub fn has_rung(&self) -> bool {
-        let mut events = [0; 64 << 10];
-        self.0.as_ref().is_some_and(|queue| rustix::io::read(queue, &mut events).is_ok())
-    }
-}
-
-#[cfg(target_os = "linux")]
-fn subscribe(directories: HashSet<&[u8]>) -> Option<OwnedFd> {
-    use rustix::fs::inotify::{self, CreateFlags, WatchFlags as On};
-    let queue = inotify::init(CreateFlags::CLOEXEC | CreateFlags::NONBLOCK).ok()?;
-    let events = On::CLOSE_WRITE | On::ATTRIB | On::CREATE | On::DELETE | On::MOVE;
-    for directory in directories {
-        // One that is missing, or beyond the system's limit, is left to the regular rounds.
-        let _ = inotify::add_watch(&queue, directory, events);
-    }
-    Some(queue)
-}
-
-#[cfg(not(target_os = "linux"))]
-fn subscribe(_: HashSet<&[u8]>) -> Option<OwnedFd> {
-    None
 }

@@ -6,21 +6,17 @@
 mod list;
 
 use std::ffi::OsString;
-use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::Command;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use bstr::BString;
-use rustix::process::{Pid, Signal, kill_process};
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::{Error, FAILURE};
 use crate::accesses;
 use crate::graph::path;
+use crate::platform::{process, signal};
 use crate::report::complain;
 use crate::store::Digest;
 use list::WatchList;
@@ -104,7 +100,7 @@ fn announce(changed: &[BString]) {
 
 /// Gives no change only after a signal.
 fn wait_for_changes(list: &mut WatchList, stop: &Stop) -> Vec<BString> {
-    let alarm = list.alarm();
+    let watch = list.subscribe();
     while stop.signal().is_none() {
         let started = Instant::now();
         let changed = list.take_changes();
@@ -114,7 +110,7 @@ fn wait_for_changes(list: &mut WatchList, stop: &Stop) -> Vec<BString> {
         let round = ROUND.max(started.elapsed() * THRIFT);
         while stop.signal().is_none() && started.elapsed() < round {
             sleep(PAUSE);
-            if alarm.has_rung() {
+            if watch.take_events() {
                 break;
             }
         }
@@ -123,33 +119,33 @@ fn wait_for_changes(list: &mut WatchList, stop: &Stop) -> Vec<BString> {
 }
 
 /// The signal that ends the watch, once it has come.
-struct Stop(Arc<AtomicUsize>);
+struct Stop(signal::Flag);
 
 impl Stop {
     fn install() -> Self {
-        let received = Arc::<AtomicUsize>::default();
-        for signal in [SIGINT, SIGTERM] {
-            // Without a handler, the signal ends us all the same.
-            let _ = signal_hook::flag::register_usize(signal, received.clone(), signal as usize);
-        }
-        Self(received)
+        let flag = signal::Flag::default();
+        flag.catch(&[signal::INTERRUPT, signal::TERMINATE]);
+        Self(flag)
     }
 
     fn signal(&self) -> Option<i32> {
-        Some(self.0.load(SeqCst) as i32).filter(|&signal| signal != 0)
+        self.0.received()
     }
 
     /// Runs a build to its end. A signal is passed on, and the build gets the time to save.
     fn run(&self, command: &mut Command) -> std::io::Result<i32> {
         let mut child = command.spawn()?;
         while child.try_wait()?.is_none() {
-            if let Some(signal) = self.signal().and_then(Signal::from_named_raw) {
-                kill_process(Pid::from_child(&child), signal)?;
+            if let Some(signal) = self.signal() {
+                signal::send(child.id(), signal)?;
                 break;
             }
             sleep(PAUSE);
         }
         let status = child.wait()?;
-        Ok(status.code().or(status.signal().map(|signal| 128 + signal)).unwrap_or(FAILURE))
+        Ok(status
+            .code()
+            .or(process::fatal_signal(status).map(|signal| 128 + signal))
+            .unwrap_or(FAILURE))
     }
 }

@@ -2,8 +2,6 @@
 
 use std::borrow::Cow;
 use std::io;
-use std::os::unix::fs::MetadataExt;
-use std::os::unix::process::ExitStatusExt;
 use std::sync::mpsc::{self, Sender};
 use std::time::{Instant, SystemTime};
 
@@ -12,10 +10,11 @@ use bstr::ByteSlice;
 use super::interrupt;
 use super::job::{InputChange, Job, JobResult, JobStep, Outcome, Request, Work};
 use super::process::Launch;
-use super::runner::{Local, Runner};
+use super::runner::Runner;
 use super::workers::{Message, Shared};
 use crate::exec::{Failure, Output};
 use crate::graph::{ProcessEnvironment, path};
+use crate::platform::{MetadataExt, process};
 use crate::scan::depfile;
 use crate::store::Digest;
 use crate::store::disk::{Disk, Stat};
@@ -39,7 +38,7 @@ impl<'a> Execution<'a> {
         &self.shared.top
     }
 
-    /// Gives nothing for a job that is away and must be run here after all.
+    /// Returns `None` for a remote job that must run locally after all.
     pub fn run(mut self) -> Option<(Vec<Output>, Outcome)> {
         if self.job.scratch.is_some() {
             // Even a compiler that fails may have listed the header that it lacked.
@@ -53,12 +52,12 @@ impl<'a> Execution<'a> {
     fn make(&mut self) -> Result<Option<JobResult>, Failure> {
         let (job, shared) = (self.job, self.shared);
         shared.journal.mark_started(job.targets.iter().map(|target| target.path.as_bytes()))?;
-        // A job that is handed back may never get its turn, so until then its old targets stay.
+        // A remote job may be handed back and never run, so its old targets stay for now.
         self.clear_targets(job.is_remote)?;
         let started = Instant::now();
         let started_at = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
-        let has_asked = job.remote.is_some() && !job.is_remote;
-        let hit = shared.caches.iter().position(|cache| !has_asked && cache.fetch(job));
+        let has_tried_caches = job.remote.is_some() && !job.is_remote;
+        let hit = shared.caches.iter().position(|cache| !has_tried_caches && cache.fetch(job));
         if hit.is_some() {
             self.report_retrieval();
         } else {
@@ -77,9 +76,9 @@ impl<'a> Execution<'a> {
         let missed = &shared.caches[..hit.unwrap_or(shared.caches.len())];
         // Inputs that the job names change the key, so then the executor stores the products.
         let names_inputs = job.depfile.is_some() || !self.loaded_files.is_empty();
-        let is_sound = input_change == InputChange::None && !names_inputs;
+        let may_store = input_change == InputChange::None && !names_inputs;
         let mut cache_error = None;
-        for cache in missed.iter().filter(|_| is_sound) {
+        for cache in missed.iter().filter(|_| may_store) {
             cache_error = cache.store(job).err().or(cache_error);
         }
         Ok(Some(JobResult {
@@ -97,15 +96,15 @@ impl<'a> Execution<'a> {
 
     fn runner(&self) -> Option<&'a dyn Runner> {
         match &self.job.remote {
-            Some(errand) if self.job.is_remote => {
-                self.shared.remote.as_deref().filter(|_| errand.may_run)
+            Some(request) if self.job.is_remote => {
+                self.shared.remote.as_deref().filter(|_| request.may_run)
             }
-            _ => Some(&Local),
+            _ => Some(&*self.shared.local),
         }
     }
 
     /// A kept file that is a hard link, as a former install is, must not be written through.
-    fn detach(&self, target: &[u8]) -> Result<(), Failure> {
+    fn break_hard_link(&self, target: &[u8]) -> Result<(), Failure> {
         let disk = &*self.shared.disk;
         let is_plain = disk.stat_link(target).is_ok_and(|stat| stat.is_regular());
         let links = || disk.open(target).and_then(|file| file.metadata()).map(|it| it.nlink());
@@ -117,10 +116,10 @@ impl<'a> Execution<'a> {
 
     fn clear_targets(&self, keeps_files: bool) -> Result<(), Failure> {
         let disk = &*self.shared.disk;
-        self.job.side_effects.iter().try_for_each(|file| self.detach(file))?;
+        self.job.side_effects.iter().try_for_each(|file| self.break_hard_link(file))?;
         for target in &self.job.targets {
             if target.is_precious && !keeps_files {
-                self.detach(&target.path)?;
+                self.break_hard_link(&target.path)?;
             }
             let removal = if target.is_precious || keeps_files {
                 Err(io::ErrorKind::NotFound.into())
@@ -217,13 +216,15 @@ impl<'a> Execution<'a> {
         }
         let captured = self.job.captures_output.then_some(&mut self.output);
         let (target, program) = (self.job.name.clone(), launch.program().into());
-        let environment = environment_here(self.job, self.shared);
+        let environment = local_environment(self.job, self.shared);
         match launch.run(&environment, &step.directory, captured) {
-            Ok(status) => match status.signal() {
+            Ok(status) => match process::fatal_signal(status) {
                 Some(signal) => Err(Failure::Signal { target, program, signal }),
                 None => Ok(status.code().unwrap_or(1)),
             },
-            Err(cause) if !path::as_path(&step.directory).is_dir() => {
+            Err(cause)
+                if !self.shared.disk.stat(&step.directory).is_ok_and(|it| it.is_directory()) =>
+            {
                 Err(Failure::file("change to", &step.directory)(cause))
             }
             Err(cause) => {
@@ -292,7 +293,7 @@ pub fn read_depfile(disk: &dyn Disk, list: &[u8]) -> Result<Option<Vec<Vec<u8>>>
 }
 
 /// A job's `ENV`. On a terminal, a compiler also gets the `TERM` without which it uses no colour.
-fn environment_here<'a>(job: &'a Job, shared: &Shared) -> Cow<'a, ProcessEnvironment> {
+fn local_environment<'a>(job: &'a Job, shared: &Shared) -> Cow<'a, ProcessEnvironment> {
     let mut environment = Cow::Borrowed(&*job.environment);
     if shared.lends_terminal
         && job.wants_terminal_name

@@ -25,15 +25,16 @@ pub struct Job {
     pub inputs: Vec<InputSnapshot>,
     pub cache_key: Option<Digest>,
     pub remote: Option<super::RemoteRequest>,
-    /// It is on its errand, and holds no slot here. If that comes to nothing, it is handed back.
+    /// The job is with the remote server and uses no local slot. On a miss it is queued to run
+    /// locally.
     pub is_remote: bool,
     /// Where the steps list the files that they read.
     pub depfile: Option<Vec<u8>>,
-    /// Otherwise commands write straight to our own streams.
+    /// Whether the commands' output is collected. If not, they write straight to our own streams.
     pub captures_output: bool,
-    /// Its commands colour their messages, if they are told the kind of terminal.
+    /// The job's commands colour their messages if they are given `TERM`.
     pub wants_terminal_name: bool,
-    /// A probe's directory. A probe makes no target, and nothing of it is shown.
+    /// The directory of a scan job, which makes no target and shows no output.
     pub scratch: Option<tempfile::TempDir>,
 }
 
@@ -82,7 +83,7 @@ pub enum Request {
     },
 }
 
-/// What the interpreter's work came to.
+/// The interpreter's reply to a [`Request`].
 pub struct Answer {
     pub status: Result<i32, Failure>,
     pub loaded_files: Vec<Vec<u8>>,
@@ -93,7 +94,7 @@ pub enum Outcome {
     NotStarted,
     Failed(Failure),
     Made(JobResult),
-    /// The headers that a probe listed, if it worked.
+    /// The headers that a scan job listed, if it worked.
     Probed(Option<Vec<Vec<u8>>>),
 }
 
@@ -103,11 +104,11 @@ pub struct JobResult {
     pub input_change: InputChange,
     /// The inputs, by position, that gained or lost a hard link but are otherwise the same.
     pub relinked: Vec<(usize, Stat)>,
-    /// Otherwise it came from a cache.
+    /// Whether the steps ran. If not, the products came from a cache.
     pub has_run: bool,
     /// What the depfile lists.
     pub read_files: Option<Vec<Vec<u8>>>,
-    /// Where its code looked for more code to load.
+    /// Where the job's script code looked for more code to load.
     pub loaded_files: Vec<Vec<u8>>,
     /// The time, as files are stamped, when the first step began.
     pub started_at: i64,
@@ -119,7 +120,7 @@ pub struct JobResult {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum InputChange {
     None,
-    /// One was written to and holds the same bytes again; it may have held others meanwhile.
+    /// An input was written to and holds the same bytes again; it may have held others meanwhile.
     Touched,
     Changed(BString),
 }

@@ -1,25 +1,16 @@
 //! GNU make's jobserver: a pipe that holds one byte for each free slot.
-//!
-//! A pipe is always opened afresh by name, through `/dev/fd` or `/proc`. That needs no `unsafe`,
-//! gives us a non-blocking end of our own, and lets no descriptor reach an ordinary command.
 
-use std::fs::{self, File};
-use std::io::{self, Read, Write};
-use std::os::fd::AsRawFd;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
-use std::path::Path;
+use std::fs::File;
+use std::io::{Read, Write};
 
 use bstr::ByteSlice;
-use rustix::event::{PollFd, PollFlags, poll};
-use rustix::fs::{Mode, OFlags};
 
 use super::job::Work;
 use crate::graph::{ProcessEnvironment, path, quote};
+use crate::platform::{OsStrExt, stream, token_pipe};
+use crate::scan::tools::JOBSERVER_CLIENTS;
 use crate::scan::{ShellLine, SimpleCommand};
 
-/// The programs that are told of the jobserver.
-const CLIENTS: &[&str] = &["cargo", "gmake", "make"];
 /// Any pipe holds this many bytes.
 const MOST_SLOTS: usize = 4096;
 /// How many slots to hope for from a make that doesn't say how many it has.
@@ -49,7 +40,11 @@ impl Drop for Slot<'_> {
 impl Jobserver {
     pub fn new(slots: usize) -> Option<Self> {
         let slots = slots.min(MOST_SLOTS);
-        Some(Self { shared: filled_pipe(slots.checked_sub(1)?)?, own: filled_pipe(1)?, slots })
+        Some(Self {
+            shared: token_pipe::filled(slots.checked_sub(1)?)?,
+            own: token_pipe::filled(1)?,
+            slots,
+        })
     }
 
     /// The jobserver of the make that started us, if that has left it open for us.
@@ -65,11 +60,11 @@ impl Jobserver {
             return Self::new(crate::graph::parse_jobs("auto").filter(|_| is_unlimited)?);
         };
         let shared = match address.strip_prefix(b"fifo:") {
-            Some(name) => open_pipe(path::as_path(name))?,
-            None => open_descriptors(address.to_str().ok()?)?,
+            Some(name) => token_pipe::open(path::as_path(name))?,
+            None => token_pipe::open_descriptors(address.to_str().ok()?)?,
         };
         let slots = last("-j").and_then(|count| count.to_str().ok()?.parse().ok());
-        Some(Self { shared, own: filled_pipe(1)?, slots: slots.unwrap_or(UNSTATED_SLOTS) })
+        Some(Self { shared, own: token_pipe::filled(1)?, slots: slots.unwrap_or(UNSTATED_SLOTS) })
     }
 
     /// Waits for a slot. Our own always comes back, so a client that loses some can't stall us.
@@ -83,13 +78,14 @@ impl Jobserver {
                 }
             }
             // After a signal, as after a byte, the thing to do is to look again.
-            let _ = poll(&mut pipes.map(|pipe| PollFd::new(pipe, PollFlags::IN)), None);
+            stream::wait_until_readable(pipes, None);
         }
     }
 
     /// If `work` runs a client, a shell line that does the same with the jobserver at hand.
     pub fn serve(&self, work: &Work, environment: &ProcessEnvironment) -> Option<Vec<u8>> {
-        let mentions_client = |text: &[u8]| CLIENTS.iter().any(|name| text.contains_str(name));
+        let mentions_client =
+            |text: &[u8]| JOBSERVER_CLIENTS.iter().any(|name| text.contains_str(name));
         let line = match work {
             Work::Line(line) if mentions_client(line) => line.clone(),
             Work::Arguments(words) if words.iter().any(|word| mentions_client(word)) => {
@@ -102,12 +98,11 @@ impl Jobserver {
         }
         // Descriptors, since make before 4.4 knows no other style.
         let (flags, variables) = split_make_flags(environment.get(b"MAKEFLAGS").unwrap_or(b""));
-        let ours = format!("-j{} --jobserver-auth=8,9", self.slots);
+        let ours = format!("-j{} --jobserver-auth={}", self.slots, token_pipe::CLIENT_ADDRESS);
         let kept = flags.fields().filter(|word| !sets_jobs(word));
         let flags = bstr::join(" ", kept.chain([ours.as_bytes()]));
         let flags = [&flags, variables].concat();
-        let pipe = format!("/proc/{}/fd/{}", std::process::id(), self.shared.as_raw_fd());
-        let opening = format!("exec 8<>{pipe} 9<>{pipe}; export MAKEFLAGS=");
+        let opening = token_pipe::shell_opening(&self.shared) + "; export MAKEFLAGS=";
         Some([opening.as_bytes(), &quote::shell_word(&flags), b"; ", &line].concat())
     }
 }
@@ -115,7 +110,8 @@ impl Jobserver {
 /// A make with a `-j` of its own would only warn of our offer.
 fn wants_slots(line: &ShellLine, environment: &ProcessEnvironment) -> bool {
     let name = |word: &[u8]| path::split(word).1.to_vec();
-    let is_client = |word: &[u8]| CLIENTS.iter().any(|client| name(word) == client.as_bytes());
+    let is_client =
+        |word: &[u8]| JOBSERVER_CLIENTS.iter().any(|client| name(word) == client.as_bytes());
     let has_own_jobs = |command: &SimpleCommand| {
         command.words.iter().skip_while(|word| !is_client(word)).any(|word| sets_jobs(word))
     };
@@ -130,26 +126,4 @@ fn sets_jobs(word: &[u8]) -> bool {
 /// The flags, and the variables that follow them.
 fn split_make_flags(text: &[u8]) -> (&[u8], &[u8]) {
     text.split_at(text.find(" -- ").unwrap_or(text.len()))
-}
-
-fn open_pipe(name: &Path) -> Option<File> {
-    fs::metadata(name).ok().filter(|file| file.file_type().is_fifo())?;
-    let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    rustix::fs::open(name, flags, Mode::empty()).ok().map(File::from)
-}
-
-/// Opens `READER,WRITER`, if they are the ends of one pipe.
-fn open_descriptors(pair: &str) -> Option<File> {
-    let name = |number: &str| Some(format!("/dev/fd/{}", number.parse::<u32>().ok()?));
-    let (reader, writer) = pair.split_once(',')?;
-    let (reader, writer) = (name(reader)?, name(writer)?);
-    let is_one = fs::metadata(&reader).ok()?.ino() == fs::metadata(writer).ok()?.ino();
-    is_one.then(|| open_pipe(reader.as_ref()))?
-}
-
-fn filled_pipe(tokens: usize) -> Option<File> {
-    let (reader, _writer) = io::pipe().ok()?;
-    let mut pipe = open_pipe(format!("/proc/self/fd/{}", reader.as_raw_fd()).as_ref())?;
-    pipe.write_all(&b"+".repeat(tokens)).ok()?;
-    Some(pipe)
 }

@@ -9,10 +9,9 @@ mod job;
 mod jobserver;
 mod process;
 mod runner;
-pub mod terminal;
 mod workers;
 
-#[cfg(feature = "remote")]
+#[cfg_attr(not(feature = "remote"), allow(unused_imports))]
 pub use execute::Execution;
 pub use execute::read_depfile;
 pub use job::{
@@ -20,5 +19,5 @@ pub use job::{
     Request, Work,
 };
 pub use jobserver::Jobserver;
-pub use runner::{Remote, RemoteRequest, Runner};
+pub use runner::{Local, Remote, RemoteRequest, Runner};
 pub use workers::{Message, Shared, Workers};

@@ -2,44 +2,26 @@
 //! address space.
 
 use std::ffi::OsStr;
-use std::io::{self, Read, Write};
-use std::os::fd::{AsFd, OwnedFd};
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::CommandExt;
+use std::io::{self, Write};
 use std::path::PathBuf;
-use std::process::{Child, Command, ExitStatus, Stdio};
-use std::sync::LazyLock;
+use std::process::{Child, Command, ExitStatus};
 
 use bstr::ByteSlice;
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::fs::{Access, access, fstat};
-use rustix::io::Errno;
 use tempfile::NamedTempFile;
 
-use super::terminal;
 use crate::exec::Output;
 use crate::graph::{ProcessEnvironment, path, quote};
-
-const SHELL: &[u8] = b"/bin/sh";
-/// Linux takes at most 128 KiB in one argument.
-const LONGEST_ARGUMENT: usize = 100_000;
-/// Programs that read more arguments from a file named with `@`.
-const RESPONSE_FILE_READERS: &[&str] = &[
-    "ar", "c++", "cc", "clang", "clang++", "g++", "gcc", "ld", "nm", "objcopy", "ranlib", "strip",
-];
-
-/// Whether our standard output and standard error end in one place, as on a terminal.
-static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
-    let identity = |stream| fstat(stream).ok().map(|stat| (stat.st_dev, stat.st_ino));
-    let (stdout, stderr) = (io::stdout(), io::stderr());
-    identity(stdout.as_fd()).is_some_and(|file| identity(stderr.as_fd()) == Some(file))
-});
+use crate::platform::{
+    OsStrExt,
+    process::{self, LONGEST_ARGUMENT, SHELL},
+};
+use crate::scan::tools;
 
 pub struct Launch {
     arguments: Vec<Vec<u8>>,
     /// The whole line, where the shell must read it.
     pub script: Option<Vec<u8>>,
-    /// Whether what is captured goes through a terminal.
+    /// Whether captured output goes through a pseudo-terminal, so that it keeps its colours.
     pub wants_terminal: bool,
 }
 
@@ -81,9 +63,7 @@ impl Launch {
         // The file must outlive the process that reads it.
         let (mut child, _file) = match &self.script {
             Some(script) if script.len() > LONGEST_ARGUMENT => spawner.spawn_long_script(script)?,
-            Some(script) => {
-                (spawner.spawn(&[SHELL.to_vec(), b"-c".to_vec(), script.clone()])?, None)
-            }
+            Some(script) => (spawner.spawn(&[SHELL.into(), b"-c".to_vec(), script.clone()])?, None),
             None => match spawner.spawn(&self.arguments) {
                 Err(error) if error.kind() == io::ErrorKind::ArgumentListTooLong => {
                     spawner.spawn_long_command(&self.arguments)?
@@ -91,7 +71,9 @@ impl Launch {
                 outcome => (outcome?, None),
             },
         };
-        let collected = captured.map_or(Ok(()), |output| collect(&mut child, output));
+        let collected = captured.map_or(Ok(()), |output| {
+            process::read_output(&mut child, output, [Output::Stdout, Output::Stderr])
+        });
         let status = child.wait()?;
         collected.map(|()| status)
     }
@@ -110,13 +92,14 @@ impl Spawner<'_> {
     fn spawn(&self, arguments: &[Vec<u8>]) -> io::Result<Child> {
         let (name, operands) = arguments.split_first().ok_or(io::ErrorKind::InvalidInput)?;
         let program = self.find_program(name)?;
-        match self.start(self.command(program.as_os_str(), operands).arg0(OsStr::from_bytes(name)))
-        {
+        let mut command = self.command(program.as_os_str(), operands);
+        process::set_own_name(&mut command, OsStr::from_bytes(name));
+        match self.start(&mut command) {
             // As a shell would, take a file with no `#!` line for a script.
-            Err(error) if Errno::from_io_error(&error) == Some(Errno::NOEXEC) => {
+            Err(error) if process::needs_interpreter(&error) => {
                 let script = path::as_bytes(&program).to_vec();
                 let operands = [&[script], operands].concat();
-                self.start(&mut self.command(OsStr::from_bytes(SHELL), &operands))
+                self.start(&mut self.command(SHELL.as_ref(), &operands))
             }
             outcome => outcome,
         }
@@ -128,20 +111,12 @@ impl Spawner<'_> {
         if name.contains(&b'/') {
             return Ok(name_path.to_owned());
         }
-        let search_path: Vec<&[u8]> = match self.environment.get(b"PATH") {
-            Some(_) => self.environment.directories(b"PATH").collect(),
-            None => vec![b"/bin", b"/usr/bin"],
-        };
-        let mut error = Errno::NOENT;
-        for entry in search_path {
-            let candidate = path::as_path(entry).join(name_path);
-            match access(directory.join(&candidate), Access::EXEC_OK) {
-                Ok(()) if !directory.join(&candidate).is_dir() => return Ok(candidate),
-                Err(Errno::ACCESS) => error = Errno::ACCESS,
-                _ => {}
+        match self.environment.get(b"PATH") {
+            Some(_) => {
+                process::find_program(name_path, self.environment.directories(b"PATH"), directory)
             }
+            None => process::find_program(name_path, process::DEFAULT_PATH, directory),
         }
-        Err(error.into())
     }
 
     fn command(&self, program: &OsStr, operands: &[Vec<u8>]) -> Command {
@@ -158,31 +133,18 @@ impl Spawner<'_> {
         if !self.captures {
             return command.spawn();
         }
-        command.stdin(Stdio::null());
-        let (reader, writer) = terminal::capture(self.wants_terminal)?;
-        if !*STREAMS_ARE_JOINED {
-            let mut child = command.stdout(Stdio::piped()).stderr(writer).spawn()?;
-            child.stderr = Some(reader.into());
-            return Ok(child);
-        }
-        // Only one pipe for both keeps the order in which they were written.
-        let mut child = command.stdout(writer.try_clone()?).stderr(writer).spawn()?;
-        child.stdout = Some(reader.into());
-        Ok(child)
+        process::spawn_captured(command, self.wants_terminal)
     }
 
-    /// The kernel lets arguments fill a quarter of the stack's limit, up to 6 MiB; so the script
-    /// raises that limit for the commands in it.
+    /// Runs a script that is too long to be an argument from a file.
     fn spawn_long_script(&self, script: &[u8]) -> io::Result<Spawned> {
         let (file, name) =
-            temporary_file(&[b"ulimit -S -s 32768 2>/dev/null\n", script, b"\n"].concat())?;
-        Ok((self.spawn(&[SHELL.to_vec(), name])?, Some(file)))
+            temporary_file(&[process::RAISE_ARGUMENT_LIMIT, script, b"\n"].concat())?;
+        Ok((self.spawn(&[SHELL.into(), name])?, Some(file)))
     }
 
     fn spawn_long_command(&self, arguments: &[Vec<u8>]) -> io::Result<Spawned> {
-        let reads_files =
-            |part: &[u8]| RESPONSE_FILE_READERS.iter().any(|known| known.as_bytes() == part);
-        if !path::split(&arguments[0]).1.split_str("-").any(reads_files) {
+        if !tools::reads_response_files(&arguments[0]) {
             return self.spawn_long_script(&bstr::join(
                 " ",
                 arguments.iter().map(|word| quote::shell_word(word)),
@@ -201,38 +163,4 @@ fn temporary_file(contents: &[u8]) -> io::Result<(NamedTempFile, Vec<u8>)> {
     file.write_all(contents)?;
     let name = path::as_bytes(&std::path::absolute(file.path())?).to_vec();
     Ok((file, name))
-}
-
-/// Reads both of a child's streams until they close, or until the child has ended and only a
-/// daemon that it started keeps them open.
-fn collect(child: &mut Child, output: &mut Vec<Output>) -> io::Result<()> {
-    const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 200_000_000 };
-    type Stream = (std::fs::File, fn(Vec<u8>) -> Output);
-    let mut streams: Vec<Stream> = Vec::with_capacity(2);
-    streams
-        .extend(child.stdout.take().map(|pipe| (OwnedFd::from(pipe).into(), Output::Stdout as _)));
-    streams
-        .extend(child.stderr.take().map(|pipe| (OwnedFd::from(pipe).into(), Output::Stderr as _)));
-    let mut buffer = [0; 16 << 10];
-    while !streams.is_empty() {
-        let mut polled: Vec<PollFd> =
-            streams.iter().map(|(pipe, _)| PollFd::new(pipe, PollFlags::IN)).collect();
-        match poll(&mut polled, Some(&PATIENCE)) {
-            Ok(0) if child.try_wait()?.is_some() => break,
-            Ok(_) | Err(Errno::INTR) => {}
-            Err(error) => return Err(error.into()),
-        }
-        let events: Vec<PollFlags> = polled.iter().map(PollFd::revents).collect();
-        let mut events = events.into_iter();
-        streams.retain_mut(|(pipe, wrap)| match events.next() {
-            // A terminal may say that it is closed before it says that it holds more.
-            Some(event) if !event.is_empty() => {
-                let length = pipe.read(&mut buffer).unwrap_or(0);
-                output.extend((length > 0).then(|| wrap(buffer[..length].to_vec())));
-                length > 0
-            }
-            event => event.is_some(),
-        });
-    }
-    Ok(())
 }

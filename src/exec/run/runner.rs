@@ -1,4 +1,4 @@
-//! Where a job's steps can run: here, or on a remote server.
+//! Where a job's steps can run: on this machine, or on a remote server.
 
 use super::execute::Execution;
 use super::job::Cache;
@@ -7,11 +7,11 @@ use crate::store::Digest;
 
 /// Something that runs a job's steps, and leaves their products in the tree.
 pub trait Runner: Send + Sync {
-    /// Gives nothing if it can't, and then has shown nothing.
+    /// Returns `None`, with no output added, if this runner can't run the job.
     fn run(&self, execution: &mut Execution) -> Option<Result<(), Failure>>;
 }
 
-/// This machine.
+/// Runs the steps as processes on this machine.
 pub struct Local;
 
 impl Runner for Local {
@@ -22,7 +22,7 @@ impl Runner for Local {
 
 /// A server that keeps products, and perhaps runs commands.
 pub trait Remote: Cache + Runner {
-    /// Whether it runs commands, and has not been given up.
+    /// Whether the server runs commands, and has not been given up after errors.
     fn executes(&self) -> bool;
     /// Waits until all that was stored has been sent.
     fn finish(&self);
@@ -30,15 +30,15 @@ pub trait Remote: Cache + Runner {
     fn take_warning(&self) -> Option<String>;
 }
 
-/// A job's business with the server.
+/// What the remote server is asked to do for a job.
 #[cfg_attr(not(feature = "remote"), expect(dead_code))]
 pub struct RemoteRequest {
     /// All that decides the products. It is the same in every checkout.
     pub key: Digest,
     pub is_cacheable: bool,
     pub may_run: bool,
-    /// The directories of the tree that its flags lead through, which may hold no input.
+    /// The directories of the tree that the job's flags lead through, which may hold no input.
     pub directories: Vec<Vec<u8>>,
-    /// Sorted by name.
+    /// The properties that a remote worker must have, sorted by name.
     pub platform: Vec<(String, String)>,
 }

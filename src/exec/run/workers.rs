@@ -1,19 +1,19 @@
 //! The pool of threads that run jobs, one at a time each.
 //!
-//! Jobs that are away with a remote server have a lane of threads to themselves.
+//! Remote jobs have their own threads, so that waiting for the server takes no local slot.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use rustix::process::{Resource, getrlimit};
-
 use super::execute::Execution;
 use super::interrupt;
 use super::job::{Answer, Cache, Job, JobId, Outcome, Request};
 use super::jobserver::Jobserver;
+use super::runner::Runner;
 use crate::exec::{Failure, Output};
+use crate::platform::system;
 use crate::store::disk::Disk;
 use crate::store::record::Journal;
 
@@ -23,9 +23,11 @@ pub struct Shared {
     pub journal: Arc<Journal>,
     /// The absolute path of the top of the tree.
     pub top: Vec<u8>,
-    /// Asked in order.
+    /// The caches to try, in order.
     pub caches: Vec<Arc<dyn Cache>>,
-    pub remote: Option<Arc<dyn super::Runner>>,
+    /// Runs a job on this machine: [`super::Local`], or a fake in a test.
+    pub local: Arc<dyn Runner>,
+    pub remote: Option<Arc<dyn Runner>>,
     pub echoes_cached_commands: bool,
     pub keeps_going: bool,
     pub times_jobs: bool,
@@ -57,7 +59,7 @@ pub enum Message {
         output: Vec<Output>,
         outcome: Outcome,
     },
-    /// The remote server had nothing for it.
+    /// The remote server neither had the job's products nor ran it, so it must run locally.
     Returned(Box<Job>),
 }
 
@@ -68,7 +70,7 @@ struct Pool {
 }
 
 /// Threads, and the jobs that wait for one of them.
-struct Lane {
+struct ThreadGroup {
     jobs: Sender<Job>,
     backlog: Arc<Backlog>,
     threads: usize,
@@ -82,12 +84,12 @@ struct Backlog {
 
 pub struct Workers {
     pool: Arc<Pool>,
-    here: Lane,
-    away: Lane,
+    local: ThreadGroup,
+    remote: ThreadGroup,
     messages: Receiver<Message>,
 }
 
-impl Lane {
+impl ThreadGroup {
     fn new(limit: u64) -> Self {
         let (jobs, receiver) = mpsc::channel();
         let backlog = Arc::new(Backlog { jobs: Mutex::new(receiver), unfinished: 0.into() });
@@ -101,26 +103,27 @@ impl Workers {
         const DESCRIPTORS_PER_JOB: u64 = 6;
         const DESCRIPTORS_OF_OUR_OWN: u64 = 20;
         interrupt::install();
-        let descriptors = getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX);
+        let descriptors = system::open_file_limit();
         let affordable = descriptors.saturating_sub(DESCRIPTORS_OF_OUR_OWN) / DESCRIPTORS_PER_JOB;
-        let [here, away] = [jobs, remote_jobs].map(|jobs| Lane::new(affordable.min(jobs as u64)));
+        let [local, remote] =
+            [jobs, remote_jobs].map(|jobs| ThreadGroup::new(affordable.min(jobs as u64)));
         let (sender, messages) = mpsc::channel();
         let pool = Pool { shared, messages: sender, is_stopping: false.into() };
-        Self { pool: Arc::new(pool), here, away, messages }
+        Self { pool: Arc::new(pool), local, remote, messages }
     }
 
     pub fn submit(&mut self, job: Job) {
-        let lane = if job.is_remote { &mut self.away } else { &mut self.here };
-        if lane.threads < lane.limit.min(lane.backlog.unfinished.load(SeqCst) + 1) {
-            let (pool, backlog) = (self.pool.clone(), lane.backlog.clone());
+        let group = if job.is_remote { &mut self.remote } else { &mut self.local };
+        if group.threads < group.limit.min(group.backlog.unfinished.load(SeqCst) + 1) {
+            let (pool, backlog) = (self.pool.clone(), group.backlog.clone());
             match std::thread::Builder::new().spawn(move || pool.work(&backlog)) {
-                Ok(_) => lane.threads += 1,
+                Ok(_) => group.threads += 1,
                 // The threads that exist take the job in their turn.
-                Err(_) if lane.threads > 0 => lane.limit = lane.threads,
+                Err(_) if group.threads > 0 => group.limit = group.threads,
                 Err(cause) => {
                     let outcome =
                         Outcome::Failed(Failure::file("start a thread for", &job.name)(cause));
-                    return self.pool.tell(Message::Done {
+                    return self.pool.send(Message::Done {
                         job: job.id,
                         output: Vec::new(),
                         outcome,
@@ -128,12 +131,12 @@ impl Workers {
                 }
             }
         }
-        lane.backlog.unfinished.fetch_add(1, SeqCst);
+        group.backlog.unfinished.fetch_add(1, SeqCst);
         // The backlog holds the receiver, so this cannot fail.
-        let _ = lane.jobs.send(job);
+        let _ = group.jobs.send(job);
     }
 
-    /// Has the jobs that haven't begun come back unstarted.
+    /// Makes every job that has not begun end with `Outcome::NotStarted`.
     pub fn stop(&self) {
         self.pool.is_stopping.store(true, SeqCst);
     }
@@ -152,11 +155,11 @@ impl Pool {
         while let Some(job) = backlog.jobs.lock().ok().and_then(|jobs| jobs.recv().ok()) {
             let message = self.run(job);
             backlog.unfinished.fetch_sub(1, SeqCst);
-            self.tell(message);
+            self.send(message);
         }
     }
 
-    /// Its slot is free again before the executor hears, and perhaps ends the process.
+    /// Frees the job's jobserver slot before the executor is told, since that may end the process.
     fn run(&self, job: Job) -> Message {
         let jobserver = self.shared.jobserver.as_deref().filter(|_| !job.is_remote);
         let _slot = jobserver.map(Jobserver::acquire);
@@ -164,31 +167,32 @@ impl Pool {
             return Message::Done { job: job.id, output: Vec::new(), outcome: Outcome::NotStarted };
         }
         // A lookup counts as the job's start only if it turns out to be a hit.
-        let is_lookup = job.is_remote && job.remote.as_ref().is_some_and(|errand| !errand.may_run);
+        let is_lookup =
+            job.is_remote && job.remote.as_ref().is_some_and(|request| !request.may_run);
         let (id, at) = (job.id, Instant::now());
         if !is_lookup {
-            self.time(|_| Message::Started { job: id, at });
+            self.send_timing(|_| Message::Started { job: id, at });
         }
-        let ending = Execution::new(&self.shared, &job, &self.messages).run();
-        let has_failed = matches!(ending, Some((_, Outcome::Failed(_))));
-        let Some((output, outcome)) = ending else { return Message::Returned(Box::new(job)) };
+        let result = Execution::new(&self.shared, &job, &self.messages).run();
+        let has_failed = matches!(result, Some((_, Outcome::Failed(_))));
+        let Some((output, outcome)) = result else { return Message::Returned(Box::new(job)) };
         if is_lookup {
-            self.time(|_| Message::Started { job: id, at });
+            self.send_timing(|_| Message::Started { job: id, at });
         }
-        self.time(|at| Message::Ended { job: job.id, at, has_failed });
+        self.send_timing(|at| Message::Ended { job: job.id, at, has_failed });
         if has_failed && !self.shared.keeps_going {
             self.is_stopping.store(true, SeqCst);
         }
         Message::Done { job: job.id, output, outcome }
     }
 
-    fn time(&self, message: impl FnOnce(Instant) -> Message) {
+    fn send_timing(&self, message: impl FnOnce(Instant) -> Message) {
         if self.shared.times_jobs {
-            self.tell(message(Instant::now()));
+            self.send(message(Instant::now()));
         }
     }
 
-    fn tell(&self, message: Message) {
+    fn send(&self, message: Message) {
         // With the executor gone, nobody is left to tell.
         let _ = self.messages.send(message);
     }

@@ -2,13 +2,14 @@
 
 use std::fs::{self, Metadata};
 use std::io::{self, IsTerminal};
-use std::os::unix::fs::{FileTypeExt, MetadataExt};
-
-use rustix::io::Errno;
-use rustix::process::{Gid, getegid, geteuid, getgroups};
 
 use super::{Builtin, one};
 use crate::lang::{Call, Interpreter, Result, Value};
+use crate::platform::{
+    Errno, FileTypeExt, MetadataExt,
+    file::{EXECUTE, READ, WRITE, permits},
+    system,
+};
 
 /// A file test, from its name and what it says about a file that exists.
 macro_rules! test {
@@ -34,7 +35,7 @@ pub static BUILTINS: &[Builtin] = &[
     test!("-r", |file| permits(file, READ)),
     test!("-w", |file| permits(file, WRITE)),
     test!("-x", |file| permits(file, EXECUTE)),
-    test!("-o", |file| file.uid() == geteuid().as_raw()),
+    test!("-o", |file| file.uid() == system::effective_user()),
     test!("-z", |file| file.size() == 0),
     test!("-s", Metadata::size),
     Builtin::on_handle("-M", |interpreter, call| age(interpreter, &call, Metadata::mtime)),
@@ -42,10 +43,6 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::on_handle("-C", |interpreter, call| age(interpreter, &call, Metadata::ctime)),
     Builtin::on_handle("-t", is_terminal),
 ];
-
-const READ: u32 = 4;
-const WRITE: u32 = 2;
-const EXECUTE: u32 = 1;
 
 /// Looks at the file or handle that a call names, and remembers the answer for `_`.
 fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Option<Metadata> {
@@ -87,23 +84,6 @@ fn stat(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Resul
             file.blocks().into(),
         ]),
     }
-}
-
-/// Judges by the mode bits alone, as Perl does.
-fn permits(file: &Metadata, permission: u32) -> bool {
-    let user = geteuid();
-    if user.is_root() {
-        return permission != EXECUTE || file.is_dir() || file.mode() & 0o111 != 0;
-    }
-    let is_its_group = |group: Gid| group.as_raw() == file.gid();
-    let shift = if user.as_raw() == file.uid() {
-        6
-    } else if getgroups().unwrap_or_default().into_iter().chain([getegid()]).any(is_its_group) {
-        3
-    } else {
-        0
-    };
-    file.mode() >> shift & permission != 0
 }
 
 /// Days from one of the file's times to the start of the run.

@@ -1,15 +1,13 @@
 //! Builtins that make, change and remove files and directories.
 
-use std::fs::{self, DirBuilder, Permissions};
+use std::fs::{self};
 use std::io;
-use std::os::unix::fs::{DirBuilderExt, PermissionsExt, symlink};
 use std::path::Path;
-
-use rustix::fs::{AtFlags, CWD, Mode, RawMode, Timespec, Timestamps, UTIME_NOW};
 
 use super::Parameter::{List, Scalar};
 use super::{Builtin, one};
 use crate::lang::{Call, Interpreter, Result, Text, Value};
+use crate::platform::file;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::list("mkdir", &[Scalar, Scalar], 0, mkdir),
@@ -23,7 +21,7 @@ pub static BUILTINS: &[Builtin] = &[
         interpreter.report_change(fs::hard_link(call.text(0).as_path(), call.text(1).as_path()))
     }),
     Builtin::list("symlink", &[Scalar, Scalar], 2, |interpreter, call| {
-        interpreter.report_change(symlink(call.text(0).as_path(), call.text(1).as_path()))
+        interpreter.report_change(file::symlink(call.text(0).as_path(), call.text(1).as_path()))
     }),
     Builtin::unary("readlink", readlink),
     Builtin::list("chmod", &[List], 0, chmod),
@@ -34,7 +32,7 @@ pub static BUILTINS: &[Builtin] = &[
 fn mkdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let mode = call.optional(1).map_or(0o777, |mode| mode.to_int() as u32);
     let directory = interpreter.operand(&call).to_text();
-    interpreter.report_change(DirBuilder::new().mode(mode).create(directory.as_path()))
+    interpreter.report_change(file::create_directory(directory.as_path(), mode))
 }
 
 fn rmdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
@@ -70,28 +68,20 @@ fn unlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 fn chmod(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let mode = call.value(0).to_int() as u32;
     change_each(interpreter, &call.texts_from(1), |file| {
-        fs::set_permissions(file, Permissions::from_mode(mode))
+        fs::set_permissions(file, file::permissions(mode))
     })
 }
 
 fn utime(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let is_now = !call.value(0).is_defined() && !call.value(1).is_defined();
-    let time = |index| Timespec {
-        tv_sec: call.value(index).to_int(),
-        tv_nsec: if is_now { UTIME_NOW } else { 0 },
-    };
-    let times = Timestamps { last_access: time(0), last_modification: time(1) };
-    change_each(interpreter, &call.texts_from(2), |file| {
-        Ok(rustix::fs::utimensat(CWD, file, &times, AtFlags::empty())?)
-    })
+    let seconds = (!is_now).then(|| [0, 1].map(|index| call.value(index).to_int()));
+    change_each(interpreter, &call.texts_from(2), |path| file::set_times(path, seconds))
 }
 
 fn umask(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     // The mask can be read only by setting it.
-    let previous = rustix::process::umask(Mode::WGRP | Mode::WOTH);
+    let previous = file::replace_umask(0o022);
     let wanted = call.optional(0).filter(Value::is_defined);
-    rustix::process::umask(
-        wanted.map_or(previous, |mask| Mode::from_raw_mode(mask.to_int() as RawMode)),
-    );
-    one(i64::from(previous.as_raw_mode()))
+    file::replace_umask(wanted.map_or(previous, |mask| mask.to_int() as u32));
+    one(i64::from(previous))
 }

@@ -3,12 +3,11 @@
 use std::fs::File;
 use std::io::{self, SeekFrom};
 
-use rustix::io::Errno;
-
 use super::Parameter::{self, Scalar, Target};
 use super::{Builtin, one};
 use crate::lang::value::{Access, Separator, check_list_length, check_text_length};
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Unwind, Value};
+use crate::platform::Errno;
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::on_handle("readline", readline),

@@ -2,15 +2,14 @@
 
 use std::fs::{self, OpenOptions};
 use std::io;
-use std::os::unix::process::ExitStatusExt;
 
 use bstr::ByteSlice;
-use rustix::io::Errno;
 
 use super::Parameter::{self, List, NewHandle, Scalar};
 use super::{Builtin, one, processes};
 use crate::lang::value::Access;
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
+use crate::platform::{Errno, process};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::list("open", &[NewHandle, Scalar, List], 2, open),
@@ -183,7 +182,7 @@ fn close(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let outcome = interpreter.handle_of(&target).and_then(|handle| handle.close());
     one(match interpreter.check_os(outcome) {
         Some(Some(status)) => {
-            interpreter.special.child_status.scalar().set(status.into_raw());
+            interpreter.special.child_status.scalar().set(process::wait_status(status));
             interpreter.special.os_error.scalar().set(0);
             status.success()
         }

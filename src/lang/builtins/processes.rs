@@ -1,22 +1,22 @@
 //! Running other programs: `system`, backticks and pipes.
 
 use std::io;
-use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use bstr::ByteSlice;
-use rustix::io::Errno;
 
 use super::Parameter::List;
 use super::input::read_records;
 use super::{Builtin, one};
 use crate::lang::value::Access;
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
+use crate::platform::{
+    Errno,
+    process::{self, SHELL},
+};
 
 pub static BUILTINS: &[Builtin] =
     &[Builtin::list("system", &[List], 0, system), Builtin::unary("readpipe", backticks)];
-
-const SHELL: &str = "/bin/sh";
 
 fn system(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let status = spawn(interpreter, &call.values(), None).and_then(|mut child| child.wait());
@@ -43,7 +43,7 @@ fn backticks(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 /// Sets `$?`, which is -1 for a program that could not be started.
 fn record_status(interpreter: &Interpreter, status: io::Result<ExitStatus>) -> i32 {
-    let status = interpreter.check_os(status).map_or(-1, ExitStatus::into_raw);
+    let status = interpreter.check_os(status).map_or(-1, process::wait_status);
     interpreter.special.child_status.scalar().set(status);
     status
 }
@@ -90,7 +90,7 @@ fn spawn(
     };
     match start(interpreter, &words, pipe) {
         // A script with no `#!` line.
-        Err(error) if Errno::from_io_error(&error) == Some(Errno::NOEXEC) => {
+        Err(error) if process::needs_interpreter(&error) => {
             start(interpreter, &[vec![SHELL.into()], words].concat(), pipe)
         }
         outcome => outcome,

@@ -2,6 +2,7 @@
 
 use super::{Module, OPERATING_SYSTEM};
 use crate::lang::{Hash, Interpreter};
+use crate::platform::{process::SHELL, system};
 
 pub(super) static MODULE: Module = Module::new("Config", &[])
     .lacking(&["myconfig", "config_sh", "config_vars", "config_re"])
@@ -89,10 +90,9 @@ pub fn is_fixed_fact(key: &[u8], value: &[u8]) -> bool {
 fn describe_system(interpreter: &mut Interpreter) {
     let is_darwin = OPERATING_SYSTEM == "darwin";
     let architecture = format!("{}-{OPERATING_SYSTEM}", std::env::consts::ARCH);
-    let system = rustix::system::uname();
     let facts = [
         ("osname", OPERATING_SYSTEM),
-        ("osvers", &system.release().to_string_lossy()),
+        ("osvers", &system::release()),
         ("archname", &architecture),
         ("path_sep", ":"),
         ("_exe", ""),
@@ -105,7 +105,7 @@ fn describe_system(interpreter: &mut Interpreter) {
         ("dlext", if is_darwin { "bundle" } else { "so" }),
         ("version", "5.36.0"),
         ("perlpath", "perl"),
-        ("sh", "/bin/sh"),
+        ("sh", SHELL),
         ("make", "make"),
         ("optimize", "-O2"),
         ("ar", "ar"),

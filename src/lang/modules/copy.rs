@@ -2,14 +2,12 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-
-use rustix::io::Errno;
 
 use super::Module;
 use crate::lang::value::Access;
 use crate::lang::{Call, Handle, Interpreter, Result, Unwind, Value};
+use crate::platform::{Errno, MetadataExt};
 
 pub(super) static MODULE: Module = Module::new(
     "File::Copy",

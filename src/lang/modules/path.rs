@@ -1,8 +1,7 @@
 //! `File::Path`: making and removing whole trees.
 
-use std::fs::{self, DirBuilder};
+use std::fs::{self};
 use std::io;
-use std::os::unix::fs::DirBuilderExt;
 use std::path::Path;
 
 use walkdir::WalkDir;
@@ -10,6 +9,7 @@ use walkdir::WalkDir;
 use super::Module;
 use crate::lang::builtins::one;
 use crate::lang::{Array, Call, Hash, Interpreter, Result, Text, Value};
+use crate::platform::file;
 
 pub(super) static MODULE: Module = Module::new(
     "File::Path",
@@ -93,7 +93,7 @@ fn make(interpreter: &mut Interpreter, call: &Call, request: &Request) -> Result
             .rev()
             .filter(|path| !path.as_os_str().is_empty() && !path.is_dir())
         {
-            let outcome = DirBuilder::new().mode(mode).create(directory);
+            let outcome = file::create_directory(directory, mode);
             if request
                 .report(interpreter, "mkdir", directory, outcome)
                 .map_err(|message| interpreter.error(message))?

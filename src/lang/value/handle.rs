@@ -3,14 +3,16 @@
 use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::io::{self, Cursor, IsTerminal, Read, Seek, SeekFrom, Write};
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::process::{Child, ExitStatus};
 use std::rc::{Rc, Weak};
 
 use bstr::ByteSlice;
-use rustix::io::Errno;
 
 use super::{MAX_TEXT_LENGTH, Scalar, Text, Value};
+use crate::platform::{
+    Errno,
+    stream::{self, Descriptor, OwnedDescriptor},
+};
 
 const BUFFER_SIZE: usize = 8192;
 
@@ -101,7 +103,7 @@ impl Handle {
     }
 
     /// Our end of a pipe to or from `child`. Closing the handle waits for the child.
-    pub fn pipe(end: impl Into<OwnedFd>, child: Child, access: Access) -> Self {
+    pub fn pipe(end: impl Into<OwnedDescriptor>, child: Child, access: Access) -> Self {
         Self::new(Channel::Pipe(end.into().into(), child), access)
     }
 
@@ -228,11 +230,11 @@ impl Handle {
     /// Another descriptor for the same open file.
     pub fn duplicate(&self) -> io::Result<File> {
         let stream = self.0.stream.borrow();
-        Ok(stream.channel.descriptor().ok_or(Errno::BADF)?.try_clone_to_owned()?.into())
+        stream::duplicate(stream.channel.descriptor().ok_or(Errno::BADF)?)
     }
 
     pub fn descriptor_number(&self) -> Option<i32> {
-        Some(self.0.stream.borrow().channel.descriptor()?.as_raw_fd())
+        self.0.stream.borrow().channel.descriptor().map(stream::number)
     }
 
     /// Closes the stream. For a pipe, returns how the child ended.
@@ -368,12 +370,12 @@ impl Channel {
         }
     }
 
-    fn descriptor(&self) -> Option<BorrowedFd<'_>> {
+    fn descriptor(&self) -> Option<Descriptor<'_>> {
         match self {
-            Self::Stdin(stdin) => Some(stdin.as_fd()),
-            Self::Stdout(stdout) => Some(stdout.as_fd()),
-            Self::Stderr(stderr) => Some(stderr.as_fd()),
-            Self::File(file) | Self::Pipe(file, _) => Some(file.as_fd()),
+            Self::Stdin(stdin) => Some(stream::descriptor(stdin)),
+            Self::Stdout(stdout) => Some(stream::descriptor(stdout)),
+            Self::Stderr(stderr) => Some(stream::descriptor(stderr)),
+            Self::File(file) | Self::Pipe(file, _) => Some(stream::descriptor(file)),
             _ => None,
         }
     }

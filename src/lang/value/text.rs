@@ -4,11 +4,12 @@ use std::borrow::Borrow;
 use std::ffi::OsStr;
 use std::fmt;
 use std::ops::Deref;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 use std::rc::Rc;
 
 use bstr::ByteSlice;
+
+use crate::platform::OsStrExt;
 
 /// A string of bytes, shared until one of its holders changes it.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]

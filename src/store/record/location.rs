@@ -3,9 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use bstr::BString;
-use rustix::fs::{Access, access};
 
 use crate::graph::path;
+use crate::platform::file;
 use crate::store::Digest;
 
 pub const PATH: &[u8] = b".cons/record";
@@ -13,7 +13,7 @@ pub const PATH: &[u8] = b".cons/record";
 /// A tree whose top is read-only can still build into other directories. Its record then goes in
 /// the user's own cache directory.
 pub fn path_for(top: &Path) -> BString {
-    let is_closed = access(top, Access::WRITE_OK).is_err() && !top.join(".cons").exists();
+    let is_closed = !file::is_writable(top) && !top.join(".cons").exists();
     let variable = |name| std::env::var_os(name).map(PathBuf::from).filter(|it| it.is_absolute());
     let elsewhere = || {
         let caches = variable("XDG_CACHE_HOME").or(variable("HOME").map(|it| it.join(".cache")))?;

@@ -5,7 +5,7 @@
 
 /// Does nothing if the system has no thread to spare, so `work` must be optional.
 #[cfg(target_os = "linux")]
-pub fn spawn(work: impl FnOnce() + Send + 'static) {
+pub fn spawn_on_spare_core(work: impl FnOnce() + Send + 'static) {
     use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
     // The placement only saves time, so a refusal is no error.
     let allow = |processors: &CpuSet| _ = sched_setaffinity(None, processors);
@@ -27,6 +27,6 @@ pub fn spawn(work: impl FnOnce() + Send + 'static) {
 }
 
 #[cfg(not(target_os = "linux"))]
-pub fn spawn(work: impl FnOnce() + Send + 'static) {
+pub fn spawn_on_spare_core(work: impl FnOnce() + Send + 'static) {
     let _ = std::thread::Builder::new().spawn(work);
 }

@@ -1,0 +1,8 @@
+//! What needs `/proc` or a call of Linux's own. On another Unix, each of these does nothing.
+
+mod affinity;
+pub mod proc;
+mod watch;
+
+pub use affinity::spawn_on_spare_core;
+pub use watch::DirectoryWatch;

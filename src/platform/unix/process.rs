@@ -1,0 +1,121 @@
+//! Starting a program, reading its output, and learning how it ended.
+
+use std::ffi::OsStr;
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::fd::{AsFd, OwnedFd};
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, ExitStatus, Stdio};
+use std::sync::LazyLock;
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::fs::{Access, access, fstat};
+use rustix::io::Errno;
+
+use super::terminal;
+
+pub const SHELL: &str = "/bin/sh";
+/// Where programs are sought when there is no `PATH`.
+pub const DEFAULT_PATH: [&[u8]; 2] = [b"/bin", b"/usr/bin"];
+/// Linux takes at most 128 KiB in one argument.
+pub const LONGEST_ARGUMENT: usize = 100_000;
+/// A shell line that allows longer commands after it. The kernel lets arguments fill a quarter of
+/// the stack's limit, up to 6 MiB.
+pub const RAISE_ARGUMENT_LIMIT: &[u8] = b"ulimit -S -s 32768 2>/dev/null\n";
+
+/// Whether our standard output and standard error end in one place, as on a terminal.
+static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
+    let identity = |stream| fstat(stream).ok().map(|stat| (stat.st_dev, stat.st_ino));
+    let (stdout, stderr) = (io::stdout(), io::stderr());
+    identity(stdout.as_fd()).is_some_and(|file| identity(stderr.as_fd()) == Some(file))
+});
+
+/// The first executable `name` along `search_path`, for a process that starts in `directory`.
+pub fn find_program<'a>(
+    name: &Path,
+    search_path: impl IntoIterator<Item = &'a [u8]>,
+    directory: &Path,
+) -> io::Result<PathBuf> {
+    let mut error = Errno::NOENT;
+    for entry in search_path {
+        let candidate = Path::new(OsStr::from_bytes(entry)).join(name);
+        match access(directory.join(&candidate), Access::EXEC_OK) {
+            Ok(()) if !directory.join(&candidate).is_dir() => return Ok(candidate),
+            Err(Errno::ACCESS) => error = Errno::ACCESS,
+            _ => {}
+        }
+    }
+    Err(error.into())
+}
+
+/// Sets the name that the program sees as its own, `argv[0]`.
+pub fn set_own_name(command: &mut Command, name: &OsStr) {
+    command.arg0(name);
+}
+
+/// Whether a file could not be started because it is a script with no `#!` line.
+pub fn needs_interpreter(error: &io::Error) -> bool {
+    Errno::from_io_error(error) == Some(Errno::NOEXEC)
+}
+
+/// The signal that ended a process, if one did.
+pub fn fatal_signal(status: ExitStatus) -> Option<i32> {
+    status.signal()
+}
+
+/// The status as `wait` encodes it, which is what scripts see in `$?`.
+pub fn wait_status(status: ExitStatus) -> i32 {
+    status.into_raw()
+}
+
+/// Starts a command with no input, and with its output kept for [`read_output`].
+pub fn spawn_captured(command: &mut Command, wants_terminal: bool) -> io::Result<Child> {
+    command.stdin(Stdio::null());
+    let (reader, writer) = terminal::capture(wants_terminal)?;
+    if !*STREAMS_ARE_JOINED {
+        let mut child = command.stdout(Stdio::piped()).stderr(writer).spawn()?;
+        child.stderr = Some(reader.into());
+        return Ok(child);
+    }
+    // Only one pipe for both keeps the order in which they were written.
+    let mut child = command.stdout(writer.try_clone()?).stderr(writer).spawn()?;
+    child.stdout = Some(reader.into());
+    Ok(child)
+}
+
+/// Reads both of a child's streams until they close, or until the child has ended and only a
+/// daemon that it started keeps them open. `stdout` and `stderr` wrap each piece that is read.
+pub fn read_output<T>(
+    child: &mut Child,
+    output: &mut Vec<T>,
+    [stdout, stderr]: [fn(Vec<u8>) -> T; 2],
+) -> io::Result<()> {
+    const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 200_000_000 };
+    let mut streams: Vec<(File, _)> = Vec::with_capacity(2);
+    streams.extend(child.stdout.take().map(|pipe| (OwnedFd::from(pipe).into(), stdout)));
+    streams.extend(child.stderr.take().map(|pipe| (OwnedFd::from(pipe).into(), stderr)));
+    let mut buffer = [0; 16 << 10];
+    while !streams.is_empty() {
+        let mut polled: Vec<PollFd> =
+            streams.iter().map(|(pipe, _)| PollFd::new(pipe, PollFlags::IN)).collect();
+        match poll(&mut polled, Some(&PATIENCE)) {
+            Ok(0) if child.try_wait()?.is_some() => break,
+            Ok(_) | Err(Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
+        }
+        let events: Vec<PollFlags> = polled.iter().map(PollFd::revents).collect();
+        let mut events = events.into_iter();
+        streams.retain_mut(|(pipe, wrap)| match events.next() {
+            // A terminal may say that it is closed before it says that it holds more.
+            Some(event) if !event.is_empty() => {
+                let length = pipe.read(&mut buffer).unwrap_or(0);
+                output.extend((length > 0).then(|| wrap(buffer[..length].to_vec())));
+                length > 0
+            }
+            event => event.is_some(),
+        });
+    }
+    Ok(())
+}

@@ -1,0 +1,21 @@
+//! Facts about the system, and about who this process runs as.
+
+use rustix::process::{Resource, geteuid, getrlimit, getuid};
+
+pub fn real_user() -> u32 {
+    getuid().as_raw()
+}
+
+pub fn effective_user() -> u32 {
+    geteuid().as_raw()
+}
+
+/// The kernel's version, as `uname -r` prints it.
+pub fn release() -> String {
+    rustix::system::uname().release().to_string_lossy().into_owned()
+}
+
+/// How many files this process may have open at once.
+pub fn open_file_limit() -> u64 {
+    getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
+}
