@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 
 use super::Error;
 use super::tree::Tree;
-use crate::exec::{Observer, Options};
+use crate::exec::{Mode, Observer, Options};
 use crate::graph::{Graph, path};
 use crate::report::{Live, LiveStyle, Trace};
 
@@ -57,7 +57,9 @@ impl LiveFlags {
     /// Wraps `transcript` in the live observer, and turns on the events that the observer needs.
     pub fn follow<'a>(&self, transcript: &'a mut dyn Observer, options: &mut Options) -> Live<'a> {
         let style = LiveStyle {
-            shows_status: !self.hides_progress && !options.is_dry_run && is_capable(io::stdout()),
+            shows_status: !self.hides_progress
+                && options.mode == Mode::Build
+                && is_capable(io::stdout()),
             sums_up: io::stderr().is_terminal(),
             colors: self.colors(),
             slots: options.jobs,
@@ -65,7 +67,7 @@ impl LiveFlags {
         options.forecasts = style.shows_status;
         options.times_jobs = style.shows_status || self.trace.is_some();
         options.lends_terminal = style.colors && style.sums_up;
-        let is_traced = self.trace.is_some() && !options.is_dry_run;
+        let is_traced = self.trace.is_some() && options.mode == Mode::Build;
         Live::new(transcript, style, is_traced.then(|| Trace::new(Instant::now())))
     }
 

@@ -10,7 +10,7 @@ use clap::{Args, ValueEnum};
 use super::Error;
 use super::completions::Completions;
 use super::tree::Tree;
-use crate::exec::Entry;
+use crate::exec::RuleInfo;
 use crate::graph::{Goal, Graph, NodeId, path};
 use crate::platform::{OsStrExt, stream};
 use crate::query::{compile_database, dot, json, lists};
@@ -94,11 +94,11 @@ impl QueryFlags {
         roots.map(|node| Goal { name: BString::default(), node }).collect()
     }
 
-    pub fn answer(
+    pub fn run_query(
         &self,
         tree: &Tree,
         graph: &mut Graph,
-        entries: &[Entry],
+        entries: &[RuleInfo],
         mut output: &File,
     ) -> Result<(), Error> {
         let base = tree.base(graph);
@@ -116,7 +116,7 @@ impl QueryFlags {
         }
     }
 
-    fn list_affected(&self, graph: &mut Graph, base: NodeId, entries: &[Entry]) -> Vec<u8> {
+    fn list_affected(&self, graph: &mut Graph, base: NodeId, entries: &[RuleInfo]) -> Vec<u8> {
         let (mut files, mut absent) = (Vec::new(), Vec::new());
         for name in self.affected.iter().filter(|word| !is_pair(word)) {
             let file = graph.nodes.lookup(base, name.as_bytes());
@@ -137,7 +137,7 @@ fn is_pair(word: &OsString) -> bool {
     word.as_bytes().contains(&b'=') && !path::as_path(word.as_bytes()).exists()
 }
 
-fn save_database(graph: &mut Graph, entries: &[Entry]) -> Result<(), Error> {
+fn save_database(graph: &mut Graph, entries: &[RuleInfo]) -> Result<(), Error> {
     let (name, database) = (compile_database::FILE_NAME, compile_database::entries(graph, entries));
     let (count, text) = (database.len(), format!("{:#}\n", serde_json::Value::from(database)));
     // An editor indexes the project again whenever the file is written.

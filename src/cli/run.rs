@@ -9,8 +9,8 @@ use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
 use super::{DiskWrapper, Error, FAILURE, hints};
 use crate::accesses;
-use crate::exec::run::Jobserver;
-use crate::exec::{Build, BuildResult, CacheOptions, Listing, Options, Preload};
+use crate::exec::run::{Jobserver, Local};
+use crate::exec::{BuildResult, Builder, CacheOptions, Listing, Mode, Options, Preload};
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::platform::OsStrExt;
@@ -23,7 +23,7 @@ use crate::store::record;
 
 /// Gives the exit status.
 pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
-    let answers = flags.query.reserve_output()?;
+    let query_output = flags.query.reserve_output()?;
     let tree = Tree::enter(flags)?;
     if tree.has_climbed {
         super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
@@ -53,9 +53,10 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
     accesses::stamp_tested_files();
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help => (super::print_usage(), Some(graph)),
-        Ok(mut graph) => {
-            (act(flags, &tree, &words, &mut graph, &mut session, preload, answers)?, Some(graph))
-        }
+        Ok(mut graph) => (
+            act(flags, &tree, &words, &mut graph, &mut session, preload, query_output)?,
+            Some(graph),
+        ),
         Err(Stop::Exit(status)) => (status, None),
         Err(Stop::Errors) => {
             complain("script errors encountered: construction aborted");
@@ -103,12 +104,12 @@ fn act(
     graph: &mut Graph,
     session: &mut Session,
     preload: Preload,
-    answers: Option<File>,
+    query_output: Option<File>,
 ) -> Result<i32, Error> {
     // Trimming is a job of its own, and takes in a build only where targets are named.
     let only_trims = flags.cache_limit.is_some() && words.targets.is_empty();
     let mut goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
-    if answers.is_some() {
+    if query_output.is_some() {
         goals = flags.query.scope(graph, goals, !words.targets.is_empty());
     }
     if goals.is_empty() && !only_trims {
@@ -125,42 +126,47 @@ fn act(
     let mut options = options(flags, tree, graph);
     let mut transcript = Transcript::new(style(flags, tree)?);
     let on_wait = || complain("another build has this tree; waiting for it to end");
-    let lock = (!options.is_dry_run && !goals.is_empty())
+    let lock = (options.mode == Mode::Build && !goals.is_empty())
         .then(|| TreeLock::acquire(on_wait))
         .transpose()?;
-    let state = preload
+    let database = preload
         .finish(session.has_changed_files() || lock.as_ref().is_some_and(|lock| lock.had_to_wait));
 
     let mut live = flags.live.follow(&mut transcript, &mut options);
-    let mut build = Build::new(graph, session, &mut live, state, options);
-    if !flags.writes_nothing()
-        && let Some(remote) = flags.remote.client(&tree.start, disk.clone())?
-    {
-        build.use_remote(remote, flags.remote.remote_jobs.into());
-    }
-    let mut inventory = Vec::new();
-    let ending = match listing {
-        Some(listing) => build.list_products(&goals, listing),
-        None if flags.removes => build.remove_products(&goals),
-        None if goals.is_empty() => BuildResult::UpToDate,
-        None if answers.is_some() => build.take_inventory(goals, &mut inventory),
-        None => build.run(goals),
+    let remote = match options.mode {
+        Mode::Build => flags.remote.client(&tree.start, disk.clone())?,
+        Mode::DryRun | Mode::Query => None,
     };
-    accesses::with(|accesses| build.add_accesses(accesses));
-    std::mem::forget(build);
+    options.remote_jobs = remote.as_ref().map_or(0, |_| flags.remote.remote_jobs.into());
+    let mut builder = Builder::new(graph, session, &mut live, database, options);
+    builder.use_runners(Arc::new(Local), remote);
+    let mut rules = Vec::new();
+    let result = match listing {
+        Some(listing) => builder.list_products(&goals, listing),
+        None if flags.removes => builder.remove_products(&goals),
+        None if goals.is_empty() => BuildResult::UpToDate,
+        None if query_output.is_some() => {
+            let result;
+            (result, rules) = builder.query(goals);
+            result
+        }
+        None => builder.build(goals),
+    };
+    accesses::with(|accesses| builder.add_accesses(accesses));
+    std::mem::forget(builder);
     flags.live.finish(live, tree)?;
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
-    if ending == BuildResult::Failed
+    if result == BuildResult::Failed
         || (io::stderr().is_terminal() && (listing.is_some() || flags.removes))
     {
         hints::suggest_targets(tree, graph, &words.targets);
     }
-    if let (BuildResult::UpToDate, Some(output)) = (ending, &answers) {
-        flags.query.answer(tree, graph, &inventory, output)?;
+    if let (BuildResult::UpToDate, Some(output)) = (result, &query_output) {
+        flags.query.run_query(tree, graph, &rules, output)?;
     }
-    Ok(match ending {
+    Ok(match result {
         BuildResult::Built if flags.query.checks => FAILURE,
         BuildResult::UpToDate | BuildResult::Built => 0,
         BuildResult::Failed => FAILURE,
@@ -197,7 +203,11 @@ fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {
         jobs: jobs.filter(|_| !flags.writes_nothing()).unwrap_or(1),
         jobserver,
         keeps_going: flags.keeps_going,
-        is_dry_run: flags.writes_nothing(),
+        mode: match flags.writes_nothing() {
+            true if flags.query.is_query() => Mode::Query,
+            true => Mode::DryRun,
+            false => Mode::Build,
+        },
         explains: flags.explains,
         traces_walk: flags.traces_walk || flags.considered_file.is_some(),
         traces_signatures: flags.signatures == Some(Signatures::Md5Debug),

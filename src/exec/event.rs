@@ -29,7 +29,7 @@ pub enum Event<'a> {
     /// Why the command that comes next must run.
     Explained {
         path: &'a BStr,
-        causes: &'a [DirtyReason],
+        reasons: &'a [DirtyReason],
     },
     Signature(SignatureStep<'a>),
     Output(&'a Output),
@@ -85,7 +85,7 @@ pub struct JobStart {
     /// How long it took the last time.
     pub milliseconds: Option<u32>,
     /// The same, with the jobs that wait for it; 0 in a build with one job.
-    pub path_length: u32,
+    pub critical_path: u32,
     pub is_console: bool,
     /// What is left besides.
     pub backlog: Backlog,

@@ -73,6 +73,27 @@ pub struct Recipe {
     pub platform: Vec<(String, String)>,
 }
 
+#[cfg(test)]
+impl Recipe {
+    /// A recipe that only runs its action: it has no scanner, search path or pool.
+    pub fn new(environment: EnvironmentId, role: Role, action: Action) -> Self {
+        Self {
+            environment,
+            role,
+            action,
+            likeness: 0,
+            scanner: None,
+            include_path: SearchPath::default(),
+            library_path: SearchPath::default(),
+            libraries: Libraries::default(),
+            depfile: None,
+            pool: None,
+            is_remote: false,
+            platform: Vec::new(),
+        }
+    }
+}
+
 /// What a recipe does, as far as Cons's signature and repeated declarations care.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Role {

@@ -5,6 +5,8 @@
 //! that supplies the same names.
 
 pub mod disk;
+#[cfg(test)]
+pub mod fake_disk;
 #[cfg(unix)]
 mod linux;
 #[cfg(unix)]

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 
 use super::process::{Process, Shell};
 use super::text;
-use crate::exec::{Dependency, Entry, Relation};
+use crate::exec::{Dependency, Relation, RuleInfo};
 use crate::graph::{Graph, NodeId, Role, path};
 use crate::scan::{SimpleCommand, is_compiler};
 
@@ -18,7 +18,7 @@ const DIRECTORY_FLAGS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
 const ANALYSERS: &[&str] = &["clang-check", "clang-format", "clang-tidy"];
 const SOURCE_SUFFIXES: &[&str] = &[".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".m", ".mm"];
 
-pub fn entries(graph: &mut Graph, entries: &[Entry]) -> Vec<Value> {
+pub fn entries(graph: &mut Graph, entries: &[RuleInfo]) -> Vec<Value> {
     let (mut database, mut shell) = (Vec::new(), Shell::default());
     for entry in entries {
         for source in entry.inputs.iter().filter(|input| input.relation == Relation::Listed) {
@@ -42,7 +42,7 @@ pub fn entries(graph: &mut Graph, entries: &[Entry]) -> Vec<Value> {
 /// The command that compiles `source`, if one does.
 fn compilation<'e>(
     graph: &mut Graph,
-    entry: &'e Entry,
+    entry: &'e RuleInfo,
     source: &Dependency,
 ) -> Option<&'e SimpleCommand> {
     let rule = &graph.rules[entry.rule];
@@ -81,7 +81,7 @@ fn spell(graph: &Graph, process: &Process, node: NodeId) -> Vec<u8> {
 
 fn arguments(
     graph: &mut Graph,
-    entry: &Entry,
+    entry: &RuleInfo,
     source: &Dependency,
     process: &Process,
 ) -> Vec<Vec<u8>> {

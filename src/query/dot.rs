@@ -3,7 +3,7 @@
 use indexmap::{IndexMap, IndexSet};
 
 use super::text;
-use crate::exec::{Dependency, Entry, Relation};
+use crate::exec::{Dependency, Relation, RuleInfo};
 use crate::graph::{Graph, NodeId};
 
 /// With more edges from headers than this, each directory's headers share one box.
@@ -22,7 +22,7 @@ const FROM_SOURCE: &str = " [weight=10]";
 const FROM_BOX: &str = r##" [style=dashed, color="#d0d7de", weight=0]"##;
 const FROM_HEADER: &str = r##" [style=dashed, color="#afb8c1"]"##;
 
-pub fn write(graph: &Graph, entries: &[Entry]) -> String {
+pub fn write(graph: &Graph, entries: &[RuleInfo]) -> String {
     let nodes = &graph.nodes;
     let name = |node| format!("\"{}\"", escape(nodes.path(node)));
     let is_drawn = |input: &&Dependency| {

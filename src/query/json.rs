@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 
 use super::text;
-use crate::exec::{Dependency, Entry, Relation};
+use crate::exec::{Dependency, Relation, RuleInfo};
 use crate::graph::Graph;
 
 const FORMAT_VERSION: u32 = 1;
 
-pub fn write(graph: &Graph, entries: &[Entry]) -> String {
+pub fn write(graph: &Graph, entries: &[RuleInfo]) -> String {
     let name = |node| text(graph.nodes.path(node));
     let input = |input: &Dependency| {
         let kind = match input.relation {

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
 
-use crate::exec::Entry;
+use crate::exec::RuleInfo;
 use crate::graph::{Goal, Graph, NodeId, Rule, ScriptFile, path};
 
 pub fn lines(names: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<u8> {
@@ -14,7 +14,7 @@ pub fn lines(names: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<u8> {
 }
 
 /// The aliases, the default targets, and the products that nothing else is made from.
-pub fn overview(graph: &Graph, entries: &[Entry]) -> Vec<u8> {
+pub fn overview(graph: &Graph, entries: &[RuleInfo]) -> Vec<u8> {
     let name = |goal: &Goal| {
         let is_alias = graph.aliases.contains_key(&goal.name);
         if is_alias { goal.name.to_vec() } else { graph.nodes.path(goal.node).to_vec() }
@@ -40,7 +40,7 @@ pub fn overview(graph: &Graph, entries: &[Entry]) -> Vec<u8> {
 }
 
 /// The targets that depend on `files`, however indirectly. A directory stands for all under it.
-pub fn affected(graph: &Graph, entries: &[Entry], files: &[NodeId]) -> Vec<u8> {
+pub fn affected(graph: &Graph, entries: &[RuleInfo], files: &[NodeId]) -> Vec<u8> {
     let mut dependents: HashMap<NodeId, Vec<NodeId>> = HashMap::default();
     for entry in entries {
         let names = entry.inputs.iter().flat_map(|input| [input.node, input.original]);
@@ -80,7 +80,7 @@ fn real(graph: &Graph, node: NodeId) -> Option<PathBuf> {
 /// The targets of the scripts that `is_named` accepts, and of the scripts that those lead to.
 fn declared_under(
     graph: &Graph,
-    entries: &[Entry],
+    entries: &[RuleInfo],
     is_named: impl Fn(&NodeId) -> bool,
 ) -> Vec<NodeId> {
     let (mut scripts, mut covers_all) = (HashSet::default(), false);

@@ -7,7 +7,7 @@ use std::process::{Command, Stdio};
 
 use foldhash::HashMap;
 
-use crate::exec::Entry;
+use crate::exec::RuleInfo;
 use crate::graph::{EnvironmentId, Graph, NodeId, path};
 use crate::platform::{OsStrExt, process::SHELL};
 use crate::scan::{SimpleCommand, is_known};
@@ -30,7 +30,7 @@ impl Shell {
     pub fn interpret(
         &mut self,
         graph: &mut Graph,
-        entry: &Entry,
+        entry: &RuleInfo,
         command: &SimpleCommand,
     ) -> Process {
         let directory = graph.nodes.lookup(graph.nodes.top(), &command.directory);

@@ -4,15 +4,15 @@ use bstr::{BStr, BString, ByteSlice};
 
 use crate::exec::{DirtyReason, NamedInput};
 
-/// More causes than this for one target are only counted.
+/// More reasons than this for one target are only counted.
 const MOST_CAUSES: usize = 20;
 
 /// One line for each cause.
-pub fn describe(target: &BStr, causes: &[DirtyReason]) -> String {
-    let verb = if causes == [DirtyReason::Missing] { "building" } else { "rebuilding" };
-    let mut reasons: Vec<String> = causes.iter().take(MOST_CAUSES).map(reason).collect();
-    if causes.len() > MOST_CAUSES {
-        reasons.push(format!("of {} more changes", causes.len() - MOST_CAUSES));
+pub fn describe(target: &BStr, reasons: &[DirtyReason]) -> String {
+    let verb = if reasons == [DirtyReason::Missing] { "building" } else { "rebuilding" };
+    let mut reasons: Vec<String> = reasons.iter().take(MOST_CAUSES).map(reason).collect();
+    if reasons.len() > MOST_CAUSES {
+        reasons.push(format!("of {} more changes", reasons.len() - MOST_CAUSES));
     }
     reasons.iter().map(|reason| format!("cons: {verb} \"{target}\" because {reason}\n")).collect()
 }

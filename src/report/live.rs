@@ -1,7 +1,7 @@
 //! The observer that adds a status line, a summary of failures and a trace to the transcript.
 
 use super::screen::Screen;
-use super::status::Tally;
+use super::status::Status;
 use super::{Trace, complain};
 use crate::exec::{Event, Failure, Observer};
 
@@ -47,9 +47,9 @@ impl<'a> Live<'a> {
     }
 
     /// The screen is opened at the first event about a command, so a no-op build never pays for it.
-    fn update(&mut self, change: impl FnOnce(&mut Tally)) {
+    fn update(&mut self, change: impl FnOnce(&mut Status)) {
         if std::mem::take(&mut self.style.shows_status) {
-            self.screen = Screen::open(Tally::new(self.style.slots), self.style.colors).ok();
+            self.screen = Screen::open(Status::new(self.style.slots), self.style.colors).ok();
         }
         if let Some(screen) = &self.screen {
             screen.update(change);
@@ -60,13 +60,13 @@ impl<'a> Live<'a> {
 impl Observer for Live<'_> {
     fn notice(&mut self, event: Event<'_>) {
         match event {
-            Event::Backlog(backlog) => self.update(|tally| tally.backlog = backlog),
+            Event::Backlog(backlog) => self.update(|counts| counts.backlog = backlog),
             Event::JobStarted(start) => {
-                self.update(|tally| tally.start(start));
+                self.update(|counts| counts.start(start));
                 self.trace.iter_mut().for_each(|trace| trace.start(start));
             }
             Event::JobEnded { job, at, has_failed } => {
-                self.update(|tally| tally.end(job, at, has_failed));
+                self.update(|counts| counts.end(job, at, has_failed));
                 self.trace.iter_mut().for_each(|trace| trace.end(job, at, has_failed));
             }
             Event::NotMade { path, failure } if self.style.sums_up => {

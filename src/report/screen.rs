@@ -8,7 +8,7 @@ use std::io::{self, IsTerminal, Read, Write};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use super::status::Tally;
+use super::status::Status;
 use crate::platform::{stream, terminal};
 
 const TICK: Duration = Duration::from_millis(50);
@@ -22,7 +22,7 @@ const USUAL_COLUMNS: usize = 80;
 pub struct Screen(Arc<Mutex<Relay>>);
 
 struct Relay {
-    tally: Tally,
+    counts: Status,
     colors: bool,
     terminal: File,
     /// Our real standard error, if that is a terminal too.
@@ -40,14 +40,14 @@ struct Relay {
 }
 
 impl Screen {
-    pub fn open(tally: Tally, colors: bool) -> io::Result<Self> {
+    pub fn open(counts: Status, colors: bool) -> io::Result<Self> {
         let (stdout, stderr) = (io::stdout(), io::stderr());
         let (reader, writer) = terminal::open_like(&stdout)?;
         stream::set_nonblocking(&reader)?;
         let terminal = stream::duplicate(&stdout)?;
         let polled = reader.try_clone()?;
         let relay = Arc::new(Mutex::new(Relay {
-            tally,
+            counts,
             colors,
             modes: terminal::modes(&terminal)?,
             terminal,
@@ -76,10 +76,10 @@ impl Screen {
     }
 
     /// Changes what the line says. While a console job runs, the real terminal is all its own.
-    pub fn update(&self, change: impl FnOnce(&mut Tally)) {
+    pub fn update(&self, change: impl FnOnce(&mut Status)) {
         if let Ok(mut relay) = self.0.lock() {
-            change(&mut relay.tally);
-            let is_ours = !relay.tally.has_console_job();
+            change(&mut relay.counts);
+            let is_ours = !relay.counts.has_console_job();
             relay.divert(is_ours);
         }
     }
@@ -132,7 +132,7 @@ impl Relay {
             return;
         }
         let line = (is_wanted && self.has_terminal())
-            .then(|| self.tally.line(Instant::now(), self.columns()));
+            .then(|| self.counts.line(Instant::now(), self.columns()));
         if text.is_empty() && line.as_ref() == self.shown.as_ref().map(|(shown, _)| shown) {
             return;
         }

@@ -9,7 +9,7 @@ use crate::exec::run::JobId;
 use crate::exec::{Backlog, JobStart};
 
 #[derive(Default)]
-pub struct Tally {
+pub struct Status {
     pub slots: usize,
     pub backlog: Backlog,
     /// The running jobs, oldest first.
@@ -20,7 +20,7 @@ pub struct Tally {
     spent: Duration,
 }
 
-impl Tally {
+impl Status {
     pub fn new(slots: usize) -> Self {
         Self { slots, ..Self::default() }
     }
@@ -56,7 +56,7 @@ impl Tally {
         for start in &self.running {
             let duration = |milliseconds: u32| Duration::from_millis(milliseconds.into());
             let own = start.milliseconds.map(duration).or(mean)?;
-            let later = duration(start.path_length).saturating_sub(own);
+            let later = duration(start.critical_path).saturating_sub(own);
             let left = own.saturating_sub(now - start.at);
             work += left;
             longest_chain = longest_chain.max(left + later);

@@ -78,8 +78,8 @@ impl Observer for Transcript {
                 Some(file) => write(file, &signatures::describe(&step)),
                 None => write(io::stdout(), &signatures::describe(&step)),
             },
-            Event::Explained { path, causes } => {
-                write(io::stdout(), explanation::describe(path, causes).as_bytes())
+            Event::Explained { path, reasons } => {
+                write(io::stdout(), explanation::describe(path, reasons).as_bytes())
             }
             Event::Output(output) => self.show(output),
             Event::GoalEnded { name, status } => match status {

@@ -2,7 +2,7 @@
 
 use bstr::ByteSlice;
 
-use super::tools::{FILTERS, IDLERS, INTERPRETERS, UNPACKERS, WRAPPERS};
+use super::tools::{FILTERS, IDLERS, INTERPRETERS, UNPACKERS, WRAPPERS, is_among, is_compiler};
 use crate::graph::{ProcessEnvironment, path, quote};
 
 /// Stands in a word for what only the shell can tell. No name holds a zero byte.
@@ -186,17 +186,6 @@ fn fill_in(word: &[u8], environment: &ProcessEnvironment) -> Vec<u8> {
         Some([value.fields().next()?, &text[end..]].concat())
     };
     filled().unwrap_or_else(|| word.to_vec())
-}
-
-pub(super) fn is_among(word: &[u8], names: &[&str]) -> bool {
-    names.iter().any(|name| name.as_bytes() == word)
-}
-
-pub fn is_compiler(program: &[u8]) -> bool {
-    let mut parts = path::split(program).1.split_str("-");
-    parts.any(|part| {
-        matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
-    })
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ mod includes;
 mod splitter;
 pub mod tools;
 
-pub use command::{ShellLine, SimpleCommand, is_compiler, is_known};
+pub use command::{ShellLine, SimpleCommand, is_known};
 pub use flags::{CompilerFlags, adds_header_flags};
 pub use includes::{Includes, Style};
-pub use tools::TOOL_VARIABLES;
+pub use tools::{TOOL_VARIABLES, is_compiler};

@@ -3,7 +3,8 @@
 
 use bstr::ByteSlice;
 
-use super::command::{KEYWORDS, ShellLine, SimpleCommand, UNKNOWN, is_among, is_known};
+use super::command::{KEYWORDS, ShellLine, SimpleCommand, UNKNOWN, is_known};
+use super::tools::is_among;
 
 impl ShellLine {
     pub fn parse(line: &[u8]) -> Self {

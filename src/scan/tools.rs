@@ -2,6 +2,7 @@
 
 use bstr::ByteSlice;
 
+use super::{ShellLine, SimpleCommand};
 use crate::graph::path;
 
 /// Variables that change what compilers and linkers read or write, without a word in the command.
@@ -54,4 +55,52 @@ const RESPONSE_FILE_READERS: &[&str] = &[
 pub fn reads_response_files(program: &[u8]) -> bool {
     let is_reader = |part: &[u8]| RESPONSE_FILE_READERS.iter().any(|name| name.as_bytes() == part);
     path::split(program).1.split_str("-").any(is_reader)
+}
+
+pub(super) fn is_among(word: &[u8], names: &[&str]) -> bool {
+    names.iter().any(|name| name.as_bytes() == word)
+}
+
+pub fn is_compiler(program: &[u8]) -> bool {
+    let mut parts = path::split(program).1.split_str("-");
+    parts.any(|part| {
+        matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
+    })
+}
+
+/// Whether a file with this suffix goes through the C preprocessor.
+pub fn is_c_source(suffix: &[u8]) -> bool {
+    const SUFFIXES: &[&str] = &[
+        ".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".S", ".h", ".hh", ".hpp", ".hxx", ".m",
+        ".mm",
+    ];
+    is_among(suffix, SUFFIXES)
+}
+
+/// Whether the action seems to make this file itself, as in `cc -o gen gen.c; ./gen`.
+/// Depending on such a file would rebuild the target for ever.
+pub fn is_made_by(lines: &[ShellLine], file: &[u8]) -> bool {
+    let is_it = |word: &Vec<u8>| path::split(word).1 == path::split(file).1;
+    let is_output_of = |SimpleCommand { words, .. }: &SimpleCommand| {
+        words.windows(2).any(|pair| pair[0] == b"-o" && is_it(&pair[1]))
+            || (matches!(path::split(&words[0]).1, b"cp" | b"mv" | b"ln" | b"install")
+                && words.last().is_some_and(is_it))
+            || (matches!(path::split(&words[0]).1, b"ar" | b"make" | b"rm")
+                && words[1..].iter().any(is_it))
+    };
+    may_be_unpacked(lines, file)
+        || lines
+            .iter()
+            .any(|line| line.written.iter().any(is_it) || line.commands.iter().any(is_output_of))
+}
+
+/// Whether the action first fills a directory and then enters it to use the file, as in
+/// `tar xf x.tar; cd x; ./configure`.
+fn may_be_unpacked(lines: &[ShellLine], file: &[u8]) -> bool {
+    let uses_it = |command: &SimpleCommand| {
+        let is_it = |word: &Vec<u8>| !word.starts_with(b"../") && command.path_of(word) == file;
+        command.follows_cd && !file.starts_with(b"/") && command.words.iter().any(is_it)
+    };
+    let commands = lines.iter().flat_map(|line| &line.commands);
+    commands.skip_while(|command| !command.may_fill_directories()).skip(1).any(uses_it)
 }

@@ -168,7 +168,7 @@ impl Prefetch {
     }
 
     /// A file's state, with its contents if they had to be read.
-    pub fn finding(&self, file: NameId) -> Option<(StatResult, Option<&FileDigest>)> {
+    pub fn prefetched(&self, file: NameId) -> Option<(StatResult, Option<&FileDigest>)> {
         let (batch, position) = (*self.plan.places.get(file)?)?;
         let (findings, position) = (self.findings(batch as usize), usize::from(position));
         let reading = findings.digests.binary_search_by_key(&position, |&(position, _)| position);

@@ -39,7 +39,7 @@ pub struct Call {
 
 impl Call {
     pub fn is_write(&self) -> bool {
-        !["stat", "stat_link", "open"].contains(&&*self.verb)
+        !["stat", "stat_link", "open", "read_directory", "real_path"].contains(&&*self.verb)
     }
 }
 

@@ -43,7 +43,7 @@ impl<'a> Execution<'a> {
         if self.job.scratch.is_some() {
             // Even a compiler that fails may have listed the header that it lacked.
             let _ = self.run_steps();
-            return Some((Vec::new(), Outcome::Probed(self.read_depfile().ok().flatten())));
+            return Some((Vec::new(), Outcome::Scanned(self.read_depfile().ok().flatten())));
         }
         let outcome = self.make().transpose()?.map_or_else(Outcome::Failed, Outcome::Made);
         Some((self.output, outcome))

@@ -95,7 +95,7 @@ pub enum Outcome {
     Failed(Failure),
     Made(JobResult),
     /// The headers that a scan job listed, if it worked.
-    Probed(Option<Vec<Vec<u8>>>),
+    Scanned(Option<Vec<Vec<u8>>>),
 }
 
 pub struct JobResult {

@@ -1,0 +1,96 @@
+//! One run over the graph. The `Builder` holds every other owner, and lends each to the next.
+
+mod clean;
+mod dry_run;
+mod estimate;
+mod finish;
+mod goals;
+mod hooks;
+mod list;
+mod query;
+mod schedule;
+
+use std::sync::Arc;
+
+pub use list::Listing;
+pub use query::{Dependency, Relation, RuleInfo};
+
+use super::commands::Commands;
+use super::deps::Deps;
+use super::jobs::Jobs;
+use super::rebuild::FastPath;
+use super::run::{self, Remote, Runner};
+use super::tasks::Tasks;
+use super::workspace::Workspace;
+use super::{BuildResult, Database, Failure, Mode, Observer, Options};
+use crate::accesses::Accesses;
+use crate::graph::{Goal, Graph, Scripts};
+
+pub struct Builder<'a> {
+    workspace: Workspace<'a>,
+    commands: Commands,
+    tasks: Tasks,
+    deps: Deps,
+    fast_path: FastPath,
+    jobs: Jobs,
+    goals: goals::Goals,
+    estimate: estimate::Estimate,
+    /// What a query has found so far.
+    rule_infos: Vec<RuleInfo>,
+    has_swept_mirrors: bool,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(
+        graph: &'a mut Graph,
+        scripts: &'a mut dyn Scripts,
+        observer: &'a mut dyn Observer,
+        database: Database,
+        mut options: Options,
+    ) -> Self {
+        if options.mode != Mode::Build {
+            graph.settings.hooks.clear();
+            options.cache.syncs = false;
+        }
+        Self {
+            workspace: Workspace::new(graph, scripts, observer, database, options),
+            commands: Commands::default(),
+            tasks: Tasks::default(),
+            deps: Deps::default(),
+            fast_path: FastPath::default(),
+            jobs: Jobs::new(Arc::new(run::Local), None),
+            goals: goals::Goals::default(),
+            estimate: estimate::Estimate::default(),
+            rule_infos: Vec::new(),
+            has_swept_mirrors: false,
+        }
+    }
+
+    /// Chooses what runs the jobs. Call this before [`Self::build`].
+    pub fn use_runners(&mut self, local: Arc<dyn Runner>, remote: Option<Arc<dyn Remote>>) {
+        self.jobs = Jobs::new(local, remote);
+    }
+
+    /// Brings the goals up to date, and saves what was done.
+    pub fn build(&mut self, goals: Vec<Goal>) -> BuildResult {
+        self.estimate.set_goals(&self.workspace, &goals);
+        self.goals.add(goals);
+        self.workspace.open();
+        self.deps.digest_code(&mut self.workspace);
+        self.schedule();
+        self.drain_jobs();
+        if let Err(failure) = self.workspace.save(self.tasks.has_built()) {
+            self.report(&failure);
+        }
+        self.jobs.finish_remote(&mut self.workspace);
+        self.tasks.result()
+    }
+
+    pub fn add_accesses(&mut self, accesses: &mut Accesses) {
+        self.workspace.add_accesses(accesses);
+    }
+
+    fn report(&mut self, failure: &Failure) {
+        self.tasks.report(&mut self.workspace, failure);
+    }
+}

@@ -1,0 +1,42 @@
+//! Dependency cycles, found when every task is waiting and nothing runs.
+
+use indexmap::IndexMap;
+
+use super::{Need, Status, TaskId, Tasks, Wait};
+use crate::exec::workspace::Workspace;
+use crate::exec::{BuildResult, Failure};
+
+impl Tasks {
+    /// Follows waits from a stuck task into a loop. Drops an optional dependency there if it has
+    /// one, and otherwise reports it.
+    pub fn break_cycle(&mut self, workspace: &mut Workspace, mut task: TaskId) {
+        let mut trail: IndexMap<TaskId, Wait> = IndexMap::new();
+        let start = loop {
+            if let Some(start) = trail.get_index_of(&task) {
+                break start;
+            }
+            let Some((index, other)) = self.first_wait(task) else {
+                return self.result = Some(BuildResult::Failed);
+            };
+            trail.insert(task, self[task].waits[index]);
+            task = other;
+        };
+        let cycle: Vec<(TaskId, Wait)> = trail.drain(start..).collect();
+        let last = cycle[cycle.len() - 1];
+        let optional = cycle.iter().copied().rfind(|(_, wait)| wait.need == Need::Optional);
+        let (task, wait) = optional.unwrap_or(last);
+        if optional.is_none() {
+            let members = std::iter::once(&last).chain(&cycle);
+            let paths = members.map(|(_, wait)| workspace.path(wait.node).to_owned()).collect();
+            self.report(workspace, &Failure::Cycle(paths));
+            self.note_failed_input(task);
+        }
+        self.tasks[task].dropped.push(wait.node);
+        for Wait { node, .. } in std::mem::take(&mut self.tasks[task].waits) {
+            if let Status::Active(other) = self.status(node) {
+                self.tasks[other].waiters.retain(|&waiter| waiter != task);
+            }
+        }
+        self.wake(task);
+    }
+}

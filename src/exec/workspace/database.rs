@@ -1,0 +1,302 @@
+//! Opening and closing the stored state: the record, and the `.consign` files beside it.
+
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use bstr::BString;
+use foldhash::fast::RandomState;
+use indexmap::IndexMap;
+
+use super::Workspace;
+use crate::exec::Failure;
+use crate::graph::{Id, NodeId, path};
+use crate::store::consign::{Consign, Entry};
+use crate::store::disk::{self, Disk, FileStamp};
+use crate::store::prefetch::Prefetch;
+use crate::store::record::{self, FileRecord, Journal, Loaded, Record, TargetRecord};
+
+/// The record being read, and its files being looked at, while the scripts still run.
+pub struct Preload {
+    disk: Arc<dyn Disk>,
+    file: BString,
+    rereads: bool,
+    record_stamp: Option<FileStamp>,
+    loaded: mpsc::Receiver<(Loaded, Arc<Prefetch>)>,
+}
+
+fn record_stamp(disk: &dyn Disk, file: &[u8]) -> Option<FileStamp> {
+    disk.stat(file).ok().map(|stat| stat.stamp)
+}
+
+fn load(disk: &Arc<dyn Disk>, file: &[u8], rereads: bool) -> (Loaded, Arc<Prefetch>) {
+    let loaded = Loaded::read(&**disk, file);
+    let prefetch = Arc::new(Prefetch::plan(disk.clone(), &loaded.record, rereads));
+    (loaded, prefetch)
+}
+
+impl Preload {
+    pub fn start(disk: Arc<dyn Disk>, file: BString, rereads: bool) -> Self {
+        /// Below this, a thread costs more than it saves.
+        const WORTH_A_THREAD_BYTES: u64 = 16 << 10;
+        let record_stamp = record_stamp(&*disk, &file);
+        let (sender, loaded) = mpsc::channel();
+        if record_stamp.is_some_and(|stamp| stamp.size > WORTH_A_THREAD_BYTES) {
+            let (disk, file) = (disk.clone(), file.clone());
+            // Without the thread, `finish` loads the record.
+            crate::platform::spawn_on_spare_core(move || {
+                let (loaded, prefetch) = load(&disk, &file, rereads);
+                if sender.send((loaded, prefetch.clone())).is_ok() {
+                    prefetch.work();
+                }
+            });
+        }
+        Self { disk, file, rereads, record_stamp, loaded }
+    }
+
+    pub fn disk(&self) -> Arc<dyn Disk> {
+        self.disk.clone()
+    }
+
+    /// Call this once the tree is locked. `files_may_have_changed` discards what was seen so far.
+    pub fn finish(self, files_may_have_changed: bool) -> Database {
+        let Self { disk, file, rereads, .. } = self;
+        let (loaded, prefetch) = match self.loaded.recv() {
+            Ok((_, prefetch))
+                if files_may_have_changed || record_stamp(&*disk, &file) != self.record_stamp =>
+            {
+                prefetch.abandon();
+                return Self::start(disk, file, rereads).finish(false);
+            }
+            Ok(preloaded) => preloaded,
+            Err(_) => load(&disk, &file, rereads),
+        };
+        let journal = Arc::new(Journal::new(disk.clone(), file, &loaded));
+        Database {
+            disk,
+            loaded,
+            prefetch,
+            journal,
+            rereads,
+            repositories: Vec::new(),
+            consigns: IndexMap::default(),
+            has_warned: false,
+        }
+    }
+}
+
+/// What earlier runs stored, and the means to add to it.
+pub struct Database {
+    pub(super) disk: Arc<dyn Disk>,
+    pub(super) loaded: Loaded,
+    pub(super) prefetch: Arc<Prefetch>,
+    pub(super) journal: Arc<Journal>,
+    pub(super) rereads: bool,
+    /// The record of each repository, by its root.
+    pub(super) repositories: Vec<(NodeId, Loaded)>,
+    consigns: IndexMap<NodeId, Consign, RandomState>,
+    has_warned: bool,
+}
+
+/// What a crashed run in the tree at `root` had no time to write to `.consign`. The entries that
+/// it left there describe files that are gone.
+fn missed_entries(root: NodeId, loaded: &Loaded) -> Vec<(NodeId, BString, Option<Entry>)> {
+    let entry = |path: &[u8]| {
+        let target = loaded.record.target(loaded.record.find(path)?)?;
+        Some(Entry { modified: target.modified, build: Some(target.signature), content: None })
+    };
+    loaded.uncommitted.iter().map(|path| (root, path.clone(), entry(path))).collect()
+}
+
+impl Workspace<'_> {
+    pub fn disk(&self) -> &dyn Disk {
+        &*self.database.disk
+    }
+
+    /// The disk and the journal, for the worker threads.
+    pub fn shared_storage(&self) -> (Arc<dyn Disk>, Arc<Journal>) {
+        (self.database.disk.clone(), self.database.journal.clone())
+    }
+
+    pub fn stop_prefetching(&self) {
+        self.database.prefetch.abandon();
+    }
+
+    pub fn record(&self) -> &Record {
+        &self.database.loaded.record
+    }
+
+    pub fn record_mut(&mut self) -> &mut Record {
+        &mut self.database.loaded.record
+    }
+
+    /// This tree's record, then each repository's.
+    pub fn records(&self) -> impl Iterator<Item = &Record> {
+        let repositories = self.database.repositories.iter().map(|(_, loaded)| &loaded.record);
+        std::iter::once(self.record()).chain(repositories)
+    }
+
+    /// The record of the tree or repository that holds `place`.
+    pub fn record_for(&self, place: NodeId) -> &Loaded {
+        let root = self.graph.repository_of(place);
+        let theirs = self.database.repositories.iter().find(|(known, _)| Some(*known) == root);
+        theirs.map_or(&self.database.loaded, |(_, loaded)| loaded)
+    }
+
+    /// What this tree's record says of how a target was made.
+    pub fn target_record(&mut self, target: NodeId) -> Option<&TargetRecord> {
+        let name = self.known_name(target)?;
+        self.record().target(name)
+    }
+
+    /// What this tree's record last saw in a file.
+    pub fn file_record(&mut self, file: NodeId) -> Option<&FileRecord> {
+        let name = self.known_name(file)?;
+        self.record().file(name)
+    }
+
+    /// Forgets all that was known of a target, since its command has run or it is gone.
+    pub fn invalidate(&mut self, target: NodeId) {
+        self.stats.forget(target);
+        self.set_consign_entry(target, None);
+        if let Some(name) = self.known_name(target) {
+            self.record_mut().forget_target(name);
+        }
+    }
+
+    pub fn flush_record(&mut self) -> Result<(), Failure> {
+        Ok(self.database.journal.flush(&mut self.database.loaded.record)?)
+    }
+
+    pub fn open(&mut self) {
+        // This run will meet about the files that the last one did, and a few that don't exist.
+        let expected = self.database.loaded.record.name_count() / 8 * 9;
+        self.graph.nodes.expect(expected);
+        self.files.expect(expected);
+        self.stats.reserve(expected);
+        if let Some(complaint) = self.database.loaded.complaint.clone() {
+            self.warn_of_damage(&self.database.journal.path.clone(), &complaint);
+        }
+        let read = |&root: &NodeId| {
+            (root, Loaded::read(self.disk(), &path::join(self.path(root), record::PATH)))
+        };
+        self.database.repositories = self.graph.repositories.iter().map(read).collect();
+        let mut missed = missed_entries(self.graph.nodes.top(), &self.database.loaded);
+        for (root, loaded) in &self.database.repositories {
+            missed.extend(missed_entries(*root, loaded));
+        }
+        // A repository's `.consign` files are put right only in memory.
+        for (root, path, entry) in missed {
+            let node = self.graph.nodes.lookup(root, &path);
+            self.set_consign_entry(node, entry);
+        }
+        if !self.is_read_only() {
+            self.remove_half_written_files();
+        }
+    }
+
+    /// A crashed run may have been copying or downloading a target under a hidden name.
+    fn remove_half_written_files(&self) {
+        let directories: foldhash::HashSet<&[u8]> =
+            self.database.loaded.uncommitted.iter().map(|target| path::split(target).0).collect();
+        for directory in directories {
+            for name in self.disk().read_directory(directory).unwrap_or_default() {
+                if name.starts_with(disk::TEMPORARY_PREFIX.as_bytes()) {
+                    // A file that stays does no harm.
+                    let _ = self.disk().remove(&path::join(directory, &name));
+                }
+            }
+        }
+    }
+
+    fn warn_of_damage(&mut self, path: &[u8], complaint: &str) {
+        if !std::mem::replace(&mut self.database.has_warned, true) {
+            let path = bstr::BStr::new(path);
+            let warning = format!("\"{path}\" {complaint}; what it vouched for may be rebuilt");
+            self.warn(warning);
+        }
+    }
+
+    fn load_consign(&mut self, directory: NodeId) -> usize {
+        if let Some(index) = self.database.consigns.get_index_of(&directory) {
+            return index;
+        }
+        let path = self.graph.nodes.path(directory);
+        let prefetched = self
+            .stats
+            .trusts_prefetch()
+            .then(|| self.database.prefetch.take_consign(path))
+            .flatten();
+        let consign = prefetched.unwrap_or_else(|| Consign::load(self.disk(), path));
+        if consign.is_damaged() && self.graph.repository_of(directory).is_none() {
+            self.warn_of_damage(&path::join(path, b".consign"), "is damaged or unreadable");
+        }
+        self.database.consigns.insert_full(directory, consign).0
+    }
+
+    pub fn consign_entry(&mut self, file: NodeId) -> Option<Entry> {
+        let index = self.load_consign(self.graph.nodes.directory_of(file));
+        self.database.consigns[index].get(self.graph.nodes.name(file))
+    }
+
+    pub fn set_consign_entry(&mut self, file: NodeId, entry: Option<Entry>) {
+        let index = self.load_consign(self.graph.nodes.directory_of(file));
+        self.database.consigns[index].set(self.graph.nodes.name(file), entry);
+    }
+
+    /// Writes what changed. The record goes first: until it is committed, the next run repeats
+    /// the writes to `.consign`.
+    pub fn save(&mut self, has_built: bool) -> Result<(), Failure> {
+        self.database.prefetch.abandon();
+        if self.is_read_only() {
+            return Ok(());
+        }
+        let journal = self.database.journal.clone();
+        let had_changes = self.database.loaded.record.has_changes() || has_built;
+        // With nothing built, the news is only hashes, and a read-only tree can do without them.
+        if let Err(error) = journal.flush(&mut self.database.loaded.record) {
+            return if has_built { Err(error.into()) } else { Ok(()) };
+        }
+        let mut first_error = None;
+        for (&directory, consign) in &self.database.consigns {
+            if self.graph.repository_of(directory).is_none()
+                && let Err(error) = consign.save(self.disk(), self.graph.nodes.path(directory))
+                && consign.has_changed_product()
+                && !disk::is_absence(&error.cause)
+            {
+                first_error.get_or_insert(error);
+            }
+        }
+        if let Some(error) = first_error {
+            return Err(error.into());
+        }
+        journal.commit().or_else(|error| if has_built { Err(error) } else { Ok(()) })?;
+        if had_changes && self.database.loaded.record.wants_compacting() {
+            self.compact_record();
+        }
+        self.wait_for_clock_tick();
+        Ok(())
+    }
+
+    fn compact_record(&mut self) {
+        let record = &self.database.loaded.record;
+        let mut is_present = vec![false; record.name_count()];
+        self.stats.present_names().for_each(|name| is_present[name.index()] = true);
+        let exists = |name: crate::store::NameId| {
+            is_present[name.index()] || self.database.disk.stat(record.name(name)).is_ok()
+        };
+        // If this fails the longer file stays, and is just as true.
+        let _ = self.database.journal.rewrite(&record.compacted(exists));
+    }
+
+    /// Waits for the file clock's next tick, if need be. After it, no edit of a product can keep
+    /// the stamp that was recorded.
+    fn wait_for_clock_tick(&self) {
+        const LONGEST_TICK_MILLISECONDS: usize = 12;
+        for _ in 0..LONGEST_TICK_MILLISECONDS {
+            if disk::file_clock() > self.stats.newest_product() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+}

@@ -1,0 +1,121 @@
+//! The files of a build: where each is, what it holds, and what earlier runs stored about it.
+//!
+//! On the main thread, only this module changes the disk. It changes nothing in a dry run.
+
+mod after_build;
+mod content;
+mod database;
+mod declared;
+mod directories;
+mod dry_run;
+mod links;
+mod locate;
+mod obstacles;
+mod stat;
+
+use std::sync::Arc;
+
+use bstr::BStr;
+
+pub use content::{Content, Signature, named_digest};
+pub use database::{Database, Preload};
+pub use stat::Want;
+
+use super::{Event, Observer, Options};
+use crate::graph::{Graph, NodeId, Recipe, RuleId, Scripts, Table};
+use crate::store::Digest;
+use stat::StatCache;
+
+pub struct Workspace<'a> {
+    pub graph: &'a mut Graph,
+    pub scripts: &'a mut dyn Scripts,
+    pub observer: &'a mut dyn Observer,
+    pub options: Options,
+    files: Table<NodeId, FileState>,
+    stats: StatCache,
+    database: Database,
+}
+
+/// What this run has worked out about one name.
+#[derive(Clone, Copy, Default)]
+struct FileState {
+    location: Option<Location>,
+    signature: Signature,
+    content: Option<Content>,
+    /// Its command has run in this build, or would have in a dry run.
+    is_built: bool,
+}
+
+/// Where a file was found.
+#[derive(Clone, Copy, Debug)]
+pub struct Location {
+    /// What commands call it.
+    pub named: NodeId,
+    /// Where its bytes are. That differs only in a dry run, which links nothing.
+    pub actual: NodeId,
+}
+
+impl Location {
+    fn at(node: NodeId) -> Self {
+        Self { named: node, actual: node }
+    }
+}
+
+impl<'a> Workspace<'a> {
+    pub fn new(
+        graph: &'a mut Graph,
+        scripts: &'a mut dyn Scripts,
+        observer: &'a mut dyn Observer,
+        database: Database,
+        options: Options,
+    ) -> Self {
+        let (files, stats) = Default::default();
+        Self { graph, scripts, observer, options, files, stats, database }
+    }
+
+    pub fn path(&self, node: NodeId) -> &BStr {
+        self.graph.nodes.path(node)
+    }
+
+    /// The node for a path that is absolute, or relative to the top.
+    pub fn lookup(&mut self, path: &[u8]) -> NodeId {
+        self.graph.nodes.lookup(self.graph.nodes.top(), path)
+    }
+
+    pub fn recipe_of(&self, rule: RuleId) -> Arc<Recipe> {
+        self.graph.recipes[self.graph.rules[rule].recipe].clone()
+    }
+
+    pub fn warn(&mut self, warning: String) {
+        self.observer.notice(Event::Warning(warning));
+    }
+
+    pub fn location(&self, node: NodeId) -> Option<Location> {
+        self.files.get(node)?.location
+    }
+
+    /// The file that holds the bytes of `node`.
+    pub fn actual(&self, node: NodeId) -> NodeId {
+        self.location(node).map_or(node, |location| location.actual)
+    }
+
+    /// Takes `node` to be at `place`, without asking the disk.
+    pub fn set_location(&mut self, node: NodeId, place: NodeId) {
+        self.files.slot(node).location = Some(Location::at(place));
+    }
+
+    /// Notes that a target is up to date at `place`, which may be in a repository.
+    pub fn set_current(&mut self, target: NodeId, place: NodeId, signature: Digest) {
+        self.set_location(target, place);
+        self.files[target].signature = Signature::Built(signature);
+    }
+
+    pub fn set_built(&mut self, target: NodeId, signature: Digest) {
+        self.set_current(target, target, signature);
+        self.files[target].is_built = true;
+    }
+
+    pub fn is_built(&self, node: NodeId) -> bool {
+        self.files.get(node).is_some_and(|file| file.is_built)
+    }
+}
