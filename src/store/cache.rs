@@ -9,8 +9,8 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::Xxh3Default;
 
-use super::Digest;
-use super::disk::{Disk, Stat, TEMPORARY_PREFIX, file_clock};
+use super::disk::{Disk, Stat, TEMPORARY_PREFIX, file_clock, is_absence, temporary_beside};
+use super::{Digest, mode};
 use crate::graph::path;
 use crate::platform::{MetadataExt, file};
 
@@ -85,7 +85,7 @@ fn unpack(
     ensure(stream.array()? == *MAGIC)?;
     ensure(u32::from_le_bytes(stream.array()?) as usize == count)?;
     for index in 0..count {
-        let permissions = u16::from_le_bytes(stream.array()?) & 0o777;
+        let permissions = u16::from_le_bytes(stream.array()?);
         let size = u64::from_le_bytes(stream.array()?);
         let mut data = (&mut stream).take(size);
         take(index, permissions, &mut data)?;
@@ -123,7 +123,7 @@ impl DirectoryCache {
             let (temporary, mut file) = self.disk.create_beside(targets[index], 0o600)?;
             unpacked.push(temporary);
             io::copy(data, &mut file)?;
-            file.set_permissions(file::permissions(permissions.into()))
+            file.set_permissions(file::permissions(mode::from_stored(permissions).into()))
         };
         if unpack(&entry, key, targets.len(), place).and_then(|()| rename_all(&unpacked)).is_err() {
             unpacked.iter().for_each(|temporary| drop(self.disk.remove(temporary)));
@@ -151,15 +151,33 @@ impl DirectoryCache {
         // Whoever may use the cache's directory may use what is in it, whatever our umask.
         let shared = u32::from(self.disk.stat(&self.root)?.permissions);
         let entry = self.entry_path(key);
-        let directory = path::split(&entry).0;
-        if self.disk.create_directory(directory).is_ok() {
-            self.disk.open(directory)?.set_permissions(file::permissions(shared))?;
-        }
         let fill = |file: &mut File| {
             file.set_permissions(file::permissions(shared & 0o666))?;
             self.pack(file, key, targets)
         };
-        self.disk.replace(&entry, 0o600, fill).map(drop)
+        let mut outcome = self.disk.replace(&entry, 0o600, fill);
+        // Twice, since another build's new directory can take the place of ours while it is empty.
+        for _ in 0..2 {
+            if outcome.as_ref().is_err_and(is_absence) {
+                self.create_directory(path::split(&entry).0, shared)?;
+                outcome = self.disk.replace(&entry, 0o600, fill);
+            }
+        }
+        outcome.map(drop)
+    }
+
+    /// The directory gets its name last, so that no other user finds it closed by our umask.
+    fn create_directory(&self, directory: &[u8], permissions: u32) -> io::Result<()> {
+        let temporary = temporary_beside(directory);
+        self.disk.create_directory(&temporary)?;
+        let outcome = (self.disk.open(&temporary))
+            .and_then(|opened| opened.set_permissions(file::permissions(permissions)))
+            .and_then(|()| self.disk.rename(&temporary, directory));
+        outcome.or_else(|error| {
+            let _ = self.disk.remove_directory(&temporary);
+            // Another build may have been quicker.
+            self.disk.stat(directory).map(drop).map_err(|_| error)
+        })
     }
 
     fn pack(&self, entry: &File, key: Digest, targets: &[&[u8]]) -> io::Result<()> {
@@ -169,7 +187,7 @@ impl DirectoryCache {
         for target in targets {
             let file = self.disk.open(target)?;
             let metadata = file.metadata()?;
-            stream.write_all(&(metadata.mode() as u16 & 0o777).to_le_bytes())?;
+            stream.write_all(&mode::to_stored(metadata.mode() as u16).to_le_bytes())?;
             stream.write_all(&metadata.len().to_le_bytes())?;
             ensure(io::copy(&mut file.take(metadata.len()), &mut stream)? == metadata.len())?;
         }

@@ -68,8 +68,7 @@ impl dyn Disk + '_ {
 
     /// A new hidden file in the directory of `path`, with its name.
     pub fn create_beside(&self, path: &[u8], permissions: u16) -> io::Result<(Vec<u8>, File)> {
-        let name = format!("{TEMPORARY_PREFIX}{:016x}", fastrand::u64(..));
-        let temporary = path::join(path::split(path).0, name.as_bytes());
+        let temporary = temporary_beside(path);
         let file = self.create(&temporary, permissions)?;
         Ok((temporary, file))
     }
@@ -93,3 +92,9 @@ impl dyn Disk + '_ {
 
 /// How the name of a file starts while it is being written.
 pub const TEMPORARY_PREFIX: &str = ".cons-new-";
+
+/// An unused hidden name in the directory of `path`.
+pub fn temporary_beside(path: &[u8]) -> Vec<u8> {
+    let name = format!("{TEMPORARY_PREFIX}{:016x}", fastrand::u64(..));
+    path::join(path::split(path).0, name.as_bytes())
+}

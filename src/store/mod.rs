@@ -8,6 +8,7 @@ pub mod consign;
 mod digest;
 pub mod disk;
 pub mod lock;
+pub mod mode;
 mod names;
 pub mod prefetch;
 pub mod record;

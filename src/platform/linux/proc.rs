@@ -16,7 +16,6 @@ pub fn resident_mebibytes() -> Option<usize> {
 }
 
 /// Safe beside other threads, unlike the system call, which tells the mask only by changing it.
-#[cfg(feature = "remote")]
 pub fn umask() -> u32 {
     status_field("Umask:").and_then(|mask| u32::from_str_radix(&mask, 8).ok()).unwrap_or(0o022)
 }
