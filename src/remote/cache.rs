@@ -16,6 +16,7 @@ use super::download::deliveries;
 use super::fault::Fault;
 use super::{Client, api, lock};
 use crate::exec::run::{Cache, Job};
+use crate::store::mode;
 
 struct Entry<'a> {
     action: Action,
@@ -59,7 +60,7 @@ impl Cache for Client {
             let stat = disk.stat_link(path).ok().filter(|stat| stat.is_regular());
             let Some(stat) = stat else { return Ok(()) };
             let blob = self.sums.read(disk, path)?;
-            let unix_mode = Some(UInt32Value { value: u32::from(stat.permissions & 0o777) });
+            let unix_mode = Some(UInt32Value { value: mode::to_stored(stat.permissions).into() });
             result.output_files.push(api::OutputFile {
                 path: name,
                 digest: Some(blob.digest.clone()),
@@ -93,9 +94,12 @@ impl Connection {
             cache.get_action_result(request).await
         };
         let result = self.call(message, send).await?;
-        let deliveries = deliveries(result.output_files, &targets)?;
+        let mut deliveries = deliveries(result.output_files, &targets)?;
         if result.exit_code != 0 || deliveries.len() < targets.len() {
-            return Err(Fault::Absent);
+            return Err(Fault::Absent(None));
+        }
+        for delivery in &mut deliveries {
+            delivery.mode = delivery.mode.map(|stored| mode::from_stored(stored as u16).into());
         }
         self.download(&deliveries).await
     }
@@ -113,18 +117,7 @@ impl Connection {
         let send = |channel, request| async {
             ActionCacheClient::new(channel).update_action_result(request).await
         };
-        let outcome = async {
-            self.upload(&action.blobs).await?;
-            self.call(message, send).await.map(drop)
-        };
-        match outcome.await {
-            // Those who may not write may still read.
-            Err(Fault::Denied(text)) => {
-                self.refuses_results.store(true, SeqCst);
-                self.warn(&text, "no more results are uploaded");
-                Ok(())
-            }
-            outcome => outcome,
-        }
+        self.upload(&action.blobs).await?;
+        self.call(message, send).await.map(drop).map_err(Fault::of_upload)
     }
 }

@@ -1,19 +1,22 @@
-//! The line to the server: headers, capabilities, time limits, back-off, and giving up.
+//! The line to the server: headers, capabilities, time limits, and giving up.
 
 use std::pin::pin;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use foldhash::HashSet;
 use prost::Message;
 use tokio::sync::OnceCell;
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tonic::metadata::{MetadataMap, MetadataValue};
 use tonic::transport::Channel;
 use tonic::{Extensions, Request, Response, Status};
 
 use super::api::capabilities_client::CapabilitiesClient;
 use super::fault::Fault;
+use super::retry::with_retries;
+use super::traffic::Traffic;
 use super::{SetUpError, Settings, api, lock, upload};
 use crate::exec::run::interrupt;
 use crate::store::disk::Disk;
@@ -26,8 +29,11 @@ const BATCH_BYTES: i64 = 2 << 20;
 const JOBS_PER_CHANNEL: usize = 64;
 /// Hiding a shorter value, such as `on`, would only garble a message.
 const SHORTEST_SECRET: usize = 4;
-const RETRIES: u32 = 4;
-const FIRST_PAUSE_MILLISECONDS: u64 = 50;
+/// How many jobs in a row may use up their retries, with no answer between, before we give up.
+const FAILURES_IN_A_RUN: usize = 3;
+/// How many timeouts one answer or one action may take, on a server that is not silent.
+const TIMEOUTS_PER_ANSWER: u32 = 60;
+const BUILT_HERE: &str = "what it can't serve is built here";
 /// How often a waiting job looks for a signal, and for another job having given up.
 const GLANCE: Duration = Duration::from_millis(50);
 
@@ -37,7 +43,13 @@ pub struct Connection {
     pub timeout: Duration,
     pub sent: upload::Sent,
     pub refuses_results: AtomicBool,
+    /// The names of the operations that we have started and not seen end.
+    pub operations: Mutex<HashSet<String>>,
     channels: Vec<Channel>,
+    traffic: Traffic,
+    /// How many jobs have used up their retries since the last answer.
+    failures: AtomicUsize,
+    last_failure: Mutex<Option<String>>,
     turn: AtomicUsize,
     url: String,
     headers: MetadataMap,
@@ -58,38 +70,6 @@ pub struct Abilities {
     pub needs_output_files: bool,
 }
 
-/// The pauses between the attempts at one request.
-#[derive(Default)]
-pub struct BackOff(u32);
-
-impl BackOff {
-    /// Waits if `fault` allows another attempt, and otherwise gives it back.
-    pub async fn after(&mut self, fault: Fault) -> Result<(), Fault> {
-        match fault {
-            Fault::Passing(_) if self.0 < RETRIES => {
-                let pause = FIRST_PAUSE_MILLISECONDS << self.0;
-                self.0 += 1;
-                sleep(Duration::from_millis(fastrand::u64(pause..pause * 3 / 2))).await;
-                Ok(())
-            }
-            fault => Err(fault),
-        }
-    }
-}
-
-pub async fn with_retries<T, F>(attempt: impl Fn() -> F) -> Result<T, Fault>
-where
-    F: Future<Output = Result<T, Fault>>,
-{
-    let mut back_off = BackOff::default();
-    loop {
-        match attempt().await {
-            Ok(answer) => return Ok(answer),
-            Err(fault) => back_off.after(fault).await?,
-        }
-    }
-}
-
 /// A version 4 UUID.
 pub fn random_id() -> String {
     let hex = format!("{:032x}", fastrand::u128(..));
@@ -107,11 +87,17 @@ impl Connection {
             ..Default::default()
         };
         let (endpoint, channels) = (settings.endpoint()?, settings.jobs.div_ceil(JOBS_PER_CHANNEL));
+        let traffic = Traffic::new();
+        let connect = |_| endpoint.connect_with_connector_lazy(traffic.clone());
         Ok(Self {
             disk,
             instance: settings.instance.clone(),
             timeout: settings.timeout,
-            channels: (0..channels.max(1)).map(|_| endpoint.connect_lazy()).collect(),
+            channels: (0..channels.max(1)).map(connect).collect(),
+            traffic,
+            failures: 0.into(),
+            last_failure: Mutex::default(),
+            operations: Mutex::default(),
             turn: 0.into(),
             sent: upload::Sent::default(),
             refuses_results: false.into(),
@@ -144,15 +130,38 @@ impl Connection {
         if self.instance.is_empty() { name } else { format!("{}/{name}", self.instance) }
     }
 
-    pub fn silence(&self) -> Fault {
-        Fault::Server(format!("no answer in {} s", self.timeout.as_secs_f64()))
+    /// The longest wait for anything, even while the server shows life.
+    pub fn longest_wait(&self) -> Duration {
+        self.timeout.saturating_mul(TIMEOUTS_PER_ANSWER)
     }
 
+    /// Waits for an answer until the line has been silent for the timeout.
+    pub async fn until_silence<T>(
+        &self,
+        answer: impl Future<Output = Result<T, Status>>,
+    ) -> Result<T, Fault> {
+        let (mut answer, mut left) = (pin!(answer), self.timeout);
+        while !left.is_zero() {
+            if let Ok(answer) = timeout(left, &mut answer).await {
+                let answer = answer.map_err(Fault::from);
+                if !matches!(answer, Err(Fault::Passing { .. })) {
+                    self.failures.store(0, SeqCst);
+                }
+                return answer;
+            }
+            left = self.timeout.saturating_sub(self.traffic.silent_for());
+        }
+        Err(Fault::Server(format!("no answer in {} s", self.timeout.as_secs_f64())))
+    }
+
+    /// Waits for an answer of bounded size. A gateway's pings can't keep that up for ever.
     pub async fn in_time<T>(
         &self,
         answer: impl Future<Output = Result<T, Status>>,
     ) -> Result<T, Fault> {
-        Ok(timeout(self.timeout, answer).await.map_err(|_| self.silence())??)
+        let limit = self.longest_wait();
+        let late = |_| Fault::Server(format!("an answer took over {} s", limit.as_secs_f64()));
+        timeout(limit, self.until_silence(answer)).await.map_err(late)?
     }
 
     /// Makes a call that does no harm if it is repeated.
@@ -174,14 +183,24 @@ impl Connection {
             CapabilitiesClient::new(channel).get_capabilities(request).await
         };
         self.call(message, send).await.map_err(|fault| match fault {
-            Fault::Absent => Fault::Server(format!("it has no instance \"{}\"", self.instance)),
+            Fault::Absent(text) => {
+                let said = text.map(|text| format!(": {text}")).unwrap_or_default();
+                Fault::Server(format!("it has no instance \"{}\"{said}", self.instance))
+            }
             Fault::Job(text) => Fault::Server(text),
             other => other,
         })
     }
 
     pub async fn abilities(&self) -> Result<&Abilities, Fault> {
-        self.abilities.get_or_try_init(|| async { judge(self.read_capabilities().await?) }).await
+        let read = || async {
+            match self.read_capabilities().await {
+                // No job can do without them, and the server has yet to answer anything.
+                Err(Fault::Passing { text, .. }) => Err(Fault::Server(text)),
+                outcome => judge(outcome?),
+            }
+        };
+        self.abilities.get_or_try_init(read).await
     }
 
     /// Does one job's business with the server. Gives nothing after a fault or a signal.
@@ -201,30 +220,55 @@ impl Connection {
 
     fn note(&self, fault: Fault) {
         match fault {
-            Fault::Absent | Fault::Local => {}
-            Fault::Job(text) => self.warn(&text, "what it can't serve is built here"),
-            Fault::Passing(text) | Fault::Denied(text) | Fault::Server(text) => {
-                self.warn(&text, "the build goes on without it");
-                self.is_abandoned.store(true, SeqCst);
+            Fault::Absent(_) | Fault::Local => {}
+            Fault::Job(text) => self.warn(&text, BUILT_HERE),
+            Fault::Unwritable(text) => {
+                self.refuses_results.store(true, SeqCst);
+                self.warn(&text, "no more results are uploaded");
             }
+            Fault::Passing { text, .. } => {
+                if self.failures.fetch_add(1, SeqCst) + 1 < FAILURES_IN_A_RUN {
+                    *lock(&self.last_failure) = Some(text);
+                } else {
+                    self.give_up(&text);
+                }
+            }
+            Fault::Denied(text) | Fault::Server(text) => self.give_up(&text),
+        }
+    }
+
+    fn give_up(&self, cause: &str) {
+        self.warn(cause, "the build goes on without it");
+        self.is_abandoned.store(true, SeqCst);
+    }
+
+    /// Failures are reported last, so that the one warning can say if they grew into a run.
+    pub fn warn_of_failures(&self) {
+        if let Some(text) = lock(&self.last_failure).take() {
+            self.warn(&text, BUILT_HERE);
         }
     }
 
     pub fn warn(&self, cause: &str, consequence: &str) {
-        if self.has_warned.swap(true, SeqCst) {
-            return;
+        if !self.has_warned.swap(true, SeqCst) {
+            let (url, cause) = (&self.url, self.printable(cause));
+            *lock(&self.warning) = Some(format!("remote server {url} ({cause}); {consequence}"));
         }
+    }
+
+    /// The server's words, on one line and without secrets.
+    pub fn printable(&self, text: &str) -> String {
         // A server may quote the credentials that it refuses, whole or without their scheme.
-        let mut cause = cause.replace(char::is_control, " ");
+        let mut text = text.replace(char::is_control, " ");
         let headers = self.headers.clone().into_headers();
         for value in headers.values().filter_map(|value| value.to_str().ok()) {
             if let Some(last_word) =
                 value.split_whitespace().last().filter(|it| it.len() >= SHORTEST_SECRET)
             {
-                cause = cause.replace(value, "***").replace(last_word, "***");
+                text = text.replace(value, "***").replace(last_word, "***");
             }
         }
-        *lock(&self.warning) = Some(format!("remote server {} ({cause}); {consequence}", self.url));
+        text
     }
 
     pub fn take_warning(&self) -> Option<String> {

@@ -9,8 +9,9 @@ use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use super::api;
 use super::api::content_addressable_storage_client::ContentAddressableStorageClient as Storage;
 use super::blob::{Sum, batches, digest_of};
-use super::connection::{BackOff, Connection, REPLY_BYTES, with_retries};
+use super::connection::{Connection, REPLY_BYTES};
 use super::fault::Fault;
+use super::retry::{BackOff, with_retries};
 use crate::platform::file;
 use crate::store::disk::Disk;
 
@@ -92,7 +93,7 @@ impl Connection {
             let blobs = with_retries(|| self.read_batch(&digests)).await?;
             for (delivery, digest) in batch {
                 let blob = blobs.iter().find(|blob| blob.digest.as_ref() == Some(digest));
-                let data = &blob.ok_or(Fault::Absent)?.data;
+                let data = &blob.ok_or(Fault::Absent(None))?.data;
                 staged.create(delivery)?.write_all(checked(data, digest)?)?;
             }
         }
@@ -135,7 +136,11 @@ impl Connection {
     /// A stream that breaks is taken up where it ended.
     async fn read_stream(&self, digest: &api::Digest, sink: &mut impl Write) -> Result<(), Fault> {
         let (mut sum, mut back_off) = (Sum::default(), BackOff::default());
+        let mut received = 0;
         while let Err(fault) = self.read_rest(digest, &mut sum, sink).await {
+            if sum.size > received {
+                (received, back_off) = (sum.size, BackOff::default());
+            }
             back_off.after(fault).await?;
         }
         if sum.digest() == *digest { Ok(()) } else { Err(Fault::bad_digest()) }

@@ -142,6 +142,14 @@ fn variables(job: &Job, top: &[u8], stays_at_top: bool) -> Option<BTreeMap<Strin
     Some(variables)
 }
 
+#[expect(deprecated, reason = "a version 2.0 server lists links in the old fields")]
+fn has_only_files(result: &api::ActionResult) -> bool {
+    result.output_directories.is_empty()
+        && result.output_symlinks.is_empty()
+        && result.output_file_symlinks.is_empty()
+        && result.output_directory_symlinks.is_empty()
+}
+
 impl Connection {
     /// Gives no report where the command is better run here.
     async fn execute(
@@ -155,10 +163,12 @@ impl Connection {
         let action = draft.encode(request);
         match self.execute_once(job, &action, outputs, !request.is_cacheable).await {
             // An input or an output was evicted, or the cluster remembered a failure.
-            Err(Fault::Absent) => {
+            Err(Fault::Absent(_)) => {
                 self.sent.forget();
                 self.execute_once(job, &action, outputs, true).await.map_err(|fault| match fault {
-                    Fault::Absent => Fault::Job("it lacks a file or a worker for an action".into()),
+                    Fault::Absent(text) => {
+                        Fault::Job(text.unwrap_or_else(|| "it lacks a file of an action".into()))
+                    }
                     other => other,
                 })
             }
@@ -190,7 +200,7 @@ impl Connection {
         let is_made =
             |path: &&[u8]| result.output_files.iter().any(|it| it.path.as_bytes() == *path);
         if was_cached && (status != 0 || !job.target_paths().iter().all(is_made)) {
-            return Err(Fault::Absent);
+            return Err(Fault::Absent(None));
         }
         if NOT_STARTED.contains(&status) {
             return Err(Fault::Job(format!(
@@ -199,15 +209,16 @@ impl Connection {
             )));
         }
         // A command with a depfile may have failed for want of a file that only it knows of.
-        if (status != 0 && job.depfile.is_some())
-            || !result.output_directories.is_empty()
-            || !result.output_symlinks.is_empty()
-        {
+        if (status != 0 && job.depfile.is_some()) || !has_only_files(&result) {
             return Ok(None);
         }
         let stdout = self.read_log(result.stdout_raw, result.stdout_digest).await?;
         let stderr = self.read_log(result.stderr_raw, result.stderr_digest).await?;
-        let (output, modes) = script::read(&job.steps, &stdout, &stderr);
+        let (mut output, modes) = script::read(&job.steps, &stdout, &stderr);
+        if status != 0 && !response.message.is_empty() {
+            let message = self.printable(&response.message);
+            output.push(Output::Stderr(format!("remote server: {message}\n").into_bytes()));
+        }
         let mut deliveries = deliveries(result.output_files, outputs)?;
         for delivery in &mut deliveries {
             let listed = outputs.iter().zip(&modes).find(|((_, path), _)| *path == delivery.path);

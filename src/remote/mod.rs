@@ -11,8 +11,10 @@ mod download;
 mod execute;
 mod fault;
 mod operation;
+mod retry;
 mod script;
 mod settings;
+mod traffic;
 mod tree;
 mod upload;
 
@@ -71,6 +73,8 @@ impl Remote for Client {
             // An upload reports its own faults.
             let _ = self.runtime.block_on(upload);
         }
+        self.runtime.block_on(self.connection.cancel_operations());
+        self.connection.warn_of_failures();
     }
 
     fn take_warning(&self) -> Option<String> {

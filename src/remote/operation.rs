@@ -1,19 +1,22 @@
 //! Starting an action, and following its operation to the end across broken streams.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
-use bazel_remote_apis::google::longrunning::{Operation, operation};
+use bazel_remote_apis::google::longrunning::operations_client::OperationsClient;
+use bazel_remote_apis::google::longrunning::{CancelOperationRequest, Operation, operation};
 use prost::Message;
+use tokio::task::JoinSet;
 use tokio::time::timeout;
 use tonic::Status;
 
-use super::api;
 use super::api::execution_client::ExecutionClient;
-use super::connection::{BackOff, Connection, REPLY_BYTES};
+use super::connection::{Connection, REPLY_BYTES};
 use super::fault::Fault;
+use super::retry::BackOff;
+use super::{api, lock};
 
-/// How many time limits an action may take, queueing included, on a server that still answers.
-const TIME_LIMITS_PER_ACTION: u32 = 60;
+/// Someone who has pressed Ctrl-C is waiting.
+const CANCEL_WAIT: Duration = Duration::from_secs(1);
 
 /// How far an action has come.
 struct Watch {
@@ -35,9 +38,9 @@ impl Connection {
             let fault = match self.follow(&request, &mut watch).await {
                 Ok(operation) => match response_of(operation) {
                     Ok(response) => return Ok(response),
-                    Err(fault) => fault,
+                    Err(fault) => fault.of_action(),
                 },
-                Err(Fault::Absent) if was_named => Fault::Passing("it lost an operation".into()),
+                Err(Fault::Absent(_)) if was_named => Fault::broken("it lost an operation"),
                 Err(fault) => {
                     watch.back_off.after(fault).await?;
                     continue;
@@ -46,6 +49,18 @@ impl Connection {
             restarts.after(fault).await?;
             watch.name = None;
         }
+    }
+
+    /// Frees the workers from the actions that nobody waits for any more.
+    pub async fn cancel_operations(&self) {
+        let mut calls = JoinSet::new();
+        for name in lock(&self.operations).drain() {
+            let mut client = OperationsClient::new(self.channel());
+            let request = self.request(CancelOperationRequest { name });
+            calls.spawn(async move { client.cancel_operation(request).await });
+        }
+        // A server need not offer this call.
+        let _ = timeout(CANCEL_WAIT, calls.join_all()).await;
     }
 
     /// Reads one stream until the operation is done.
@@ -71,9 +86,17 @@ impl Connection {
                 watch.back_off = BackOff::default();
             }
             match update? {
-                Some(operation) if operation.done => return Ok(operation),
-                Some(operation) => watch.name = Some(operation.name).filter(|it| !it.is_empty()),
-                None => return Err(Fault::Passing("an operation's stream ended early".into())),
+                Some(operation) if operation.done => {
+                    if let Some(name) = &watch.name {
+                        lock(&self.operations).remove(name);
+                    }
+                    return Ok(operation);
+                }
+                Some(operation) => {
+                    watch.name = Some(operation.name).filter(|it| !it.is_empty());
+                    lock(&self.operations).extend(watch.name.clone());
+                }
+                None => return Err(Fault::broken("an operation's stream ended early")),
             }
         }
     }
@@ -89,7 +112,7 @@ impl Connection {
             return self.in_time(answer).await;
         }
         let mut answer = std::pin::pin!(answer);
-        let limit = self.timeout * TIME_LIMITS_PER_ACTION;
+        let limit = self.longest_wait();
         while watch.started.elapsed() < limit {
             match timeout(self.timeout / 2, &mut answer).await {
                 Ok(answer) => return Ok(answer?),
@@ -107,6 +130,9 @@ fn response_of(operation: Operation) -> Result<api::ExecuteResponse, Fault> {
         operation::Result::Response(any) => {
             let mut response =
                 api::ExecuteResponse::decode(&any.value[..]).map_err(|_| unreadable())?;
+            if let Some(status) = &mut response.status {
+                status.message = format!("{} {}", status.message, response.message).trim().into();
+            }
             Fault::check(response.status.take()).map(|()| response)
         }
     }

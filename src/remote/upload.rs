@@ -1,19 +1,18 @@
 //! Sending the blobs that the server lacks: small ones in batches, large ones as streams.
 
 use std::io::Read;
-use std::pin::pin;
-use std::sync::atomic::{AtomicBool, AtomicI64, Ordering::SeqCst};
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex};
 
 use bazel_remote_apis::google::bytestream::WriteRequest;
 use bazel_remote_apis::google::bytestream::byte_stream_client::ByteStreamClient;
 use foldhash::{HashMap, HashSet};
-use tokio::time::timeout;
 
 use super::api::content_addressable_storage_client::ContentAddressableStorageClient as Storage;
 use super::blob::{Blob, Sum, batches, digest_of};
-use super::connection::{Connection, random_id, with_retries};
+use super::connection::{Connection, random_id};
 use super::fault::Fault;
+use super::retry::with_retries;
 use super::{api, lock};
 
 const CHUNK_BYTES: u64 = 256 << 10;
@@ -47,15 +46,15 @@ impl Connection {
                 claims.push(is_there);
             }
         }
-        let missing = self.find_missing(&doubtful).await?;
+        let missing = self.find_missing(&doubtful).await.map_err(Fault::of_upload)?;
         doubtful.retain(|blob| missing.contains(&blob.digest.hash));
         let limit = self.abilities().await?.batch_bytes;
         let (batches, large) = batches(doubtful, |blob| blob.digest.size_bytes, limit);
         for batch in &batches {
-            with_retries(|| self.send_batch(batch)).await?;
+            with_retries(|| self.send_batch(batch)).await.map_err(Fault::of_upload)?;
         }
         for blob in large {
-            with_retries(|| self.send_stream(blob)).await?;
+            with_retries(|| self.send_stream(blob)).await.map_err(Fault::of_upload)?;
         }
         claims.into_iter().for_each(|mut is_there| *is_there = true);
         Ok(())
@@ -99,37 +98,26 @@ impl Connection {
         reply.responses.into_iter().try_for_each(|response| Fault::check(response.status))
     }
 
-    /// The time limit is on each chunk, so that a large file on a slow line gets through.
     async fn send_stream(&self, blob: &Blob) -> Result<(), Fault> {
-        let progress = Arc::new(Progress::default());
+        let is_spoilt = Arc::new(AtomicBool::new(false));
         let chunks = Chunks {
             source: blob.open(&*self.disk)?,
             resource_name: self.resource(&format!("uploads/{}/", random_id()), &blob.digest),
             digest: blob.digest.clone(),
             sum: Sum::default(),
-            progress: progress.clone(),
+            is_spoilt: is_spoilt.clone(),
         };
         let mut client = ByteStreamClient::new(self.channel());
-        let mut reply = pin!(client.write(self.request(tokio_stream::iter(chunks))));
-        loop {
-            let before = progress.bytes.load(SeqCst);
-            return match timeout(self.timeout, &mut reply).await {
-                _ if progress.is_spoilt.load(SeqCst) => Err(Fault::Local),
-                Err(_) if progress.bytes.load(SeqCst) > before => continue,
-                Err(_) => Err(self.silence()),
-                Ok(Err(status)) => Err(status.into()),
-                Ok(Ok(reply)) if reply.get_ref().committed_size == blob.digest.size_bytes => Ok(()),
-                Ok(Ok(_)) => Err(Fault::Job("it kept only a part of an upload".into())),
-            };
+        let reply =
+            self.until_silence(client.write(self.request(tokio_stream::iter(chunks)))).await;
+        if is_spoilt.load(SeqCst) {
+            Err(Fault::Local)
+        } else if reply?.get_ref().committed_size == blob.digest.size_bytes {
+            Ok(())
+        } else {
+            Err(Fault::Job("it kept only a part of an upload".into()))
         }
     }
-}
-
-#[derive(Default)]
-struct Progress {
-    bytes: AtomicI64,
-    /// The file no longer has its digest, so the write is never finished.
-    is_spoilt: AtomicBool,
 }
 
 /// A blob, as the messages of one write.
@@ -139,7 +127,8 @@ struct Chunks {
     resource_name: String,
     digest: api::Digest,
     sum: Sum,
-    progress: Arc<Progress>,
+    /// The file no longer has its digest, so the write is never finished.
+    is_spoilt: Arc<AtomicBool>,
 }
 
 impl Iterator for Chunks {
@@ -152,10 +141,9 @@ impl Iterator for Chunks {
         self.sum.add(&data);
         let finish_write = self.sum.size >= self.digest.size_bytes;
         if length == 0 || (finish_write && self.sum.digest() != self.digest) {
-            self.progress.is_spoilt.store(true, SeqCst);
+            self.is_spoilt.store(true, SeqCst);
             return None;
         }
-        self.progress.bytes.store(self.sum.size, SeqCst);
         let resource_name = std::mem::take(&mut self.resource_name);
         Some(WriteRequest { resource_name, write_offset, finish_write, data })
     }

@@ -21,6 +21,24 @@ pub enum Fate {
 
 type Meddler = dyn Fn(&mut [u8]) -> Fate + Send + Sync;
 
+#[derive(Clone, Copy, Default)]
+struct Line {
+    /// Added to every round trip.
+    delay: Duration,
+    /// How long a byte takes, in either direction.
+    byte_time: Duration,
+}
+
+impl Line {
+    fn carry(self, frame: &[u8], mut to: &TcpStream) -> io::Result<()> {
+        const PIECE_BYTES: usize = 32 << 10;
+        frame.chunks(PIECE_BYTES).try_for_each(|piece| {
+            thread::sleep(self.byte_time * piece.len() as u32);
+            to.write_all(piece)
+        })
+    }
+}
+
 pub struct Proxy {
     address: SocketAddr,
     requests: Arc<AtomicUsize>,
@@ -29,7 +47,13 @@ pub struct Proxy {
 impl Proxy {
     /// Adds `delay` to every round trip.
     pub fn delaying(server: SocketAddr, delay: Duration) -> Self {
-        Self::start(server, delay, Arc::new(|_| Fate::Passed))
+        Self::start(server, Line { delay, ..Line::default() }, Arc::new(|_| Fate::Passed))
+    }
+
+    /// Limits the speed of each connection.
+    pub fn throttling(server: SocketAddr, bytes_per_second: u32) -> Self {
+        let byte_time = Duration::from_secs(1) / bytes_per_second;
+        Self::start(server, Line { byte_time, ..Line::default() }, Arc::new(|_| Fate::Passed))
     }
 
     /// Shows the data of every reply to `meddle`, which may change it or wait.
@@ -37,17 +61,17 @@ impl Proxy {
         server: SocketAddr,
         meddle: impl Fn(&mut [u8]) -> Fate + Send + Sync + 'static,
     ) -> Self {
-        Self::start(server, Duration::ZERO, Arc::new(meddle))
+        Self::start(server, Line::default(), Arc::new(meddle))
     }
 
-    fn start(server: SocketAddr, delay: Duration, meddle: Arc<Meddler>) -> Self {
+    fn start(server: SocketAddr, line: Line, meddle: Arc<Meddler>) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let proxy = Self { address: listener.local_addr().unwrap(), requests: Arc::default() };
         let requests = proxy.requests.clone();
         thread::spawn(move || {
             for client in listener.incoming().flatten() {
                 // If the server is gone, the client sees its connection close.
-                let _ = join(client, server, delay, requests.clone(), meddle.clone());
+                let _ = join(client, server, line, requests.clone(), meddle.clone());
             }
         });
         proxy
@@ -66,7 +90,7 @@ impl Proxy {
 fn join(
     client: TcpStream,
     server: SocketAddr,
-    delay: Duration,
+    line: Line,
     requests: Arc<AtomicUsize>,
     meddle: Arc<Meddler>,
 ) -> io::Result<()> {
@@ -79,22 +103,22 @@ fn join(
         loop {
             let frame = read_frame(client)?;
             requests.fetch_add(usize::from(frame[3] == HEADERS), SeqCst);
-            server.write_all(&frame)?;
+            line.carry(&frame, server)?;
         }
     });
     relay(&ends, move |_, server| {
         loop {
             let frame = read_frame(server)?;
-            held.send((Instant::now() + delay, frame)).map_err(io::Error::other)?;
+            held.send((Instant::now() + line.delay, frame)).map_err(io::Error::other)?;
         }
     });
-    relay(&ends, move |mut client, _| {
+    relay(&ends, move |client, _| {
         for (time, mut frame) in due {
             thread::sleep(time.saturating_duration_since(Instant::now()));
             if frame[3] == DATA && matches!(meddle(&mut frame[FRAME_HEAD_BYTES..]), Fate::Cut) {
                 break;
             }
-            client.write_all(&frame)?;
+            line.carry(&frame, client)?;
         }
         Ok(())
     });

@@ -4,6 +4,8 @@ mod cache;
 mod cluster;
 mod fake;
 mod faults;
+mod gateway;
+mod refusals;
 mod tls;
 
 use std::io::Write;

@@ -1,10 +1,11 @@
 //! TLS with a private authority, and a server that demands a client's certificate.
 
 use std::io::{BufRead, BufReader};
-use std::process::Stdio;
+use std::process::{Child, Stdio};
 
 use super::faults::check_one_warning;
 use super::{RETRIEVED, SHOUT, SHOUTED, build, checkout, server};
+use crate::support::buildbox::Server;
 use crate::support::tree::Tree;
 
 const MAKE_KEYS: &str = "set -e
@@ -20,7 +21,7 @@ const MAKE_KEYS: &str = "set -e
 const FRONT: &str = "
 import asyncio, ssl, sys
 tls = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH, cafile='authority.pem')
-tls.load_cert_chain('server.pem', 'server.key')
+tls.load_cert_chain(f'{sys.argv[2]}.pem', f'{sys.argv[2]}.key')
 tls.verify_mode = ssl.CERT_REQUIRED
 tls.set_alpn_protocols(['h2'])
 async def copy(source, sink):
@@ -37,18 +38,34 @@ async def main():
 asyncio.run(main())
 ";
 
+/// The front, which presents the certificate `name`, and the flag that leads to it.
+fn start_front(server: &Server, keys: &Tree, name: &str) -> (Child, String) {
+    let mut front = std::process::Command::new("python3");
+    front.current_dir(keys.root()).args(["-c", FRONT, &server.address.port().to_string(), name]);
+    front.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
+    let mut front = front.spawn().unwrap();
+    let port = BufReader::new(front.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+    (front, format!("--remote-cache=grpcs://127.0.0.1:{port}"))
+}
+
+#[test]
+fn a_self_signed_authority_as_the_server_gets_a_hint() {
+    let Some(server) = server() else { return };
+    let keys = Tree::empty();
+    keys.shell(MAKE_KEYS).success();
+    let (mut front, url) = start_front(&server, &keys, "authority");
+    let authority = format!("--remote-ca={}", keys.path("authority.pem").display());
+    check_one_warning(&checkout(SHOUT).cons(&[&url, &authority]), "CA:FALSE");
+    drop(front.stdin.take());
+    front.wait().unwrap();
+}
+
 #[test]
 fn both_ends_are_checked() {
     let Some(server) = server() else { return };
     let keys = Tree::empty();
     keys.shell(MAKE_KEYS).success();
-    let mut front = std::process::Command::new("python3");
-    front.current_dir(keys.root()).args(["-c", FRONT, &server.address.port().to_string()]);
-    front.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null());
-    let mut front = front.spawn().unwrap();
-    let port = BufReader::new(front.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-
-    let url = format!("--remote-cache=grpcs://127.0.0.1:{port}");
+    let (mut front, url) = start_front(&server, &keys, "server");
     let [authority, stranger, certificate, key] = [
         ("ca", "authority.pem"),
         ("ca", "stranger.pem"),
