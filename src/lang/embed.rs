@@ -4,6 +4,7 @@ use bstr::ByteSlice;
 
 use super::error::Result;
 use super::interpreter::Interpreter;
+use super::ir::{Container, Sigil};
 use super::lower::{self, LowerContext, Purpose};
 use super::source::Source;
 use super::value::{Call, Code, Context, Glob, Value};
@@ -13,13 +14,30 @@ impl Interpreter {
     /// ends it. A native may call this.
     pub fn run_file(&mut self, name: &[u8], bytes: &[u8], package: &str) -> Result<()> {
         let source = Source::from_file(name.to_str_lossy(), bytes);
-        self.run_alone(&source, package, Context::Void).map(drop)
+        self.run_alone(&source, LowerContext::package(package), Context::Void).map(drop)
     }
 
     /// Compiles and runs `text` in scalar context. `name` stands for it in messages.
     pub fn eval_text(&mut self, name: &[u8], text: &[u8], package: &str) -> Result<Value> {
+        self.eval_text_with(name, text, package, Vec::new())
+    }
+
+    /// The same, with these scalars as `my` variables around the text.
+    pub fn eval_text_with(
+        &mut self,
+        name: &[u8],
+        text: &[u8],
+        package: &str,
+        scalars: Vec<(&str, Value)>,
+    ) -> Result<Value> {
         let source = Source::new(name.to_str_lossy(), text);
-        Ok(self.run_alone(&source, package, Context::Scalar)?.pop().unwrap_or_default())
+        let mut surroundings = LowerContext::package(package);
+        for (name, value) in scalars {
+            surroundings
+                .lexicals
+                .push(((Sigil::Scalar, name.into()), Container::Scalar(value.into())));
+        }
+        Ok(self.run_alone(&source, surroundings, Context::Scalar)?.pop().unwrap_or_default())
     }
 
     /// Looks for the errors that compiling a file would give. Nothing in it is run or defined.

@@ -9,7 +9,7 @@ use miette::{
 };
 
 use super::source::Place;
-use super::value::Value;
+use super::value::{Code, Value};
 
 pub type Result<T, E = Unwind> = std::result::Result<T, E>;
 
@@ -27,6 +27,10 @@ pub enum Unwind {
     Return(Vec<Value>),
     /// `next`, `last` or `redo`, with its label.
     Loop(LoopControl, Option<Rc<str>>),
+    /// `goto LABEL`.
+    Goto(Rc<str>),
+    /// `goto &sub`, which calls that sub in place of the running one.
+    TailCall(Code),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

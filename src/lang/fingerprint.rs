@@ -15,7 +15,7 @@ use xxhash_rust::xxh3::Xxh3Default;
 use super::interpreter::Interpreter;
 use super::ir::{Closure, Container, Mention, Sigil};
 use super::modules;
-use super::value::{Code, Glob, Value};
+use super::value::{Code, Glob, GlobRole, Value};
 
 pub struct Fingerprint {
     pub digest: [u8; 16],
@@ -177,6 +177,9 @@ impl<'i> Walk<'i> {
     }
 
     fn value(&mut self, value: Value) {
+        if let Value::Glob(glob) | Value::GlobRef(glob) = &value {
+            self.glob(glob);
+        }
         let Some(address) = value.address().filter(|_| !matches!(value, Value::Regex(_))) else {
             self.number(usize::from(value.is_defined()));
             self.note_name(&value.to_bytes());
@@ -248,6 +251,7 @@ impl<'i> Walk<'i> {
             }
             Mention::Entry(glob, key) => self.value(glob.hash().get(key)),
             Mention::Sub(glob) => self.value(glob.code().into()),
+            Mention::Glob(glob) => self.glob(glob),
             Mention::Method(name) => {
                 let interpreter = self.interpreter;
                 let name = name.rsplit("::").next().unwrap_or(name);
@@ -307,4 +311,5 @@ fn is_transient(glob: &Glob) -> bool {
     let name = glob.name();
     !name.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_')
         || matches!(name, "_" | "ENV" | "SIG" | "INC")
+        || glob.role() == GlobRole::Environment
 }

@@ -7,7 +7,7 @@ use super::error::{Result, Unwind};
 use super::source::Place;
 use super::symbols::{Namespace, Symbols};
 use super::value::{Array, Call, Code, Glob, Handle, Hash, Scalar, Text, Value};
-use super::{builtins, eval, modules, pattern};
+use super::{builtins, eval, modules, pattern, syntax};
 use crate::platform::{Errno, system};
 
 /// Given a class and a method's name, supplies a method that lookup did not find.
@@ -21,8 +21,10 @@ pub struct Interpreter {
     /// The package of that code.
     pub package: Rc<str>,
     pub patterns: pattern::Cache,
+    pub(super) trees: syntax::Cache,
     pub(super) builtins: builtins::State,
     pub(super) evaluation: eval::State,
+    pub(super) environment_links: Vec<modules::EnvironmentLink>,
     changed_files: bool,
     method_hook: Option<MethodHook>,
     /// Packages that scripts may not use, each with what to do instead.
@@ -106,6 +108,7 @@ impl SpecialVariables {
         };
         special.os_error.replace_scalar(Scalar::errno());
         special.autoflush.replace_scalar(Scalar::switch());
+        special.include.array().extend(modules::library::perl5lib().into_iter().map(Value::from));
         special.include.array().push(".");
         let environment = special.environment.hash();
         for (name, value) in std::env::vars_os() {
@@ -132,7 +135,9 @@ impl Interpreter {
             place: None,
             package: "main".into(),
             patterns: pattern::Cache::default(),
+            trees: syntax::Cache::default(),
             evaluation: eval::State::default(),
+            environment_links: Vec::new(),
             changed_files: false,
             method_hook: None,
             closed_packages: &[],
@@ -198,6 +203,7 @@ impl Interpreter {
 
     /// Makes `environment` the `%ENV` of scripts and their children, and returns the old one.
     pub fn swap_environment(&mut self, environment: Hash) -> Hash {
+        self.synchronize_environment();
         self.special.environment.replace_hash(environment)
     }
 

@@ -86,8 +86,8 @@ fn faults_are_named() {
         ("if (1) {} else if (2) {}", "syntax error: expected a block in `{ }`, found `if`"),
         ("'a", "syntax error: this quote or pattern is never closed"),
         ("if (0) { goto A; *a = 1; pack 'A', 1 } 'alive'", "alive"),
-        ("goto A", "`goto` is not supported"),
-        ("*a = sub {}", "Typeglob assignment is not supported"),
+        ("goto A; if (0) { A: 1 }", "Can't find label A"),
+        ("goto &f", "Can't goto subroutine outside a subroutine"),
     ]);
 }
 
@@ -99,7 +99,6 @@ fn what_is_out_is_named_only_when_reached() {
         ("$x = *STDOUT{IO}", "`*name{THING}`"),
         ("$x = $::{name}", "The symbol table `%::`"),
         ("%x = %h{'a', 'b'}", "A slice with `%`"),
-        ("@x = $r->@[0, 1]", "`->@`"),
         ("for my ($k, $v) (%h) { }", "`for` with several variables"),
         ("f() = 1", "Assignment to a call"),
         (r"tr/\x{100}//", r"A character above `\xFF`"),
@@ -109,16 +108,13 @@ fn what_is_out_is_named_only_when_reached() {
         ("for (1) { next $label }", "A computed label"),
         ("$x = v5.10", "A version literal"),
         ("@x = keys %::", "The symbol table `%::`"),
-        ("$x->**", "`->**`"),
         ("sub f($x, $y = g(1)) { } f(1)", "A sub's signature"),
         ("sub f : lvalue method { } f()", "An attribute"),
         (r"sub f(\[$@]) { } f(@a)", r"The prototype `(\[$@])`"),
         ("sprintf '%vd', '1.2'", "The conversion `%v`"),
-        ("state $x = 1", "`state`"),
         ("state ($x, $y)", "`state`"),
         ("say('a')", "`say`"),
-        ("use v5.10; say", "`say`"),
-        ("use v5.24; my $r; qq($r->@*)", "A postfix dereference in quotes"),
+        ("use v5.24; my $r; qq($r->$*)", "In quotes, a postfix dereference other than `->@*`"),
         ("$x = gethostent", "`gethostent`"),
         ("use English; $x = $PERL_VERSION", "The variable `$PERL_VERSION`"),
         ("use List::Util 'reduce'; reduce { $a } 1", "`List::Util::reduce`"),
@@ -126,7 +122,6 @@ fn what_is_out_is_named_only_when_reached() {
         ("-f -w 'a'", "A stack of file tests"),
         ("@SIG{'INT', 'HUP'} = (1, 2)", "A signal handler"),
         ("$SIG{$name} = 1", "A signal handler"),
-        ("STDOUT->autoflush(1)", "The method `autoflush` of a file handle"),
     ] {
         check(&[
             (&format!("if (0) {{ {code} }} 'alive'"), "alive"),

@@ -45,7 +45,7 @@ impl Interpreter {
     }
 
     pub(super) fn was_read_last(&self, glob: &Glob) -> bool {
-        self.builtins.last_read.upgrade().is_some_and(|last| last.address() == glob.address())
+        self.builtins.last_read.upgrade().is_some_and(|last| last.is_alias_of(glob))
     }
 }
 

@@ -7,6 +7,8 @@ use crate::lang::{Call, Interpreter, Result, Unwind, Value};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::list("print", &[Output, List], 0, print),
+    // Plain `say` may be a script's own sub, so lowering decides when it means this.
+    Builtin::list("CORE::say", &[Output, List], 0, say),
     Builtin::list("printf", &[Output, List], 0, printf),
     Builtin::list("select", &[Handle, List], 0, select),
 ];
@@ -19,9 +21,18 @@ impl Interpreter {
 }
 
 fn print(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let end = interpreter.special.output_separator.scalar().get();
+    print_ending_in(interpreter, &call, &end.to_bytes())
+}
+
+fn say(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    print_ending_in(interpreter, &call, b"\n")
+}
+
+fn print_ending_in(interpreter: &mut Interpreter, call: &Call, end: &[u8]) -> Result<Vec<Value>> {
     let separator = interpreter.special.field_separator.scalar().get();
     let mut text = joined(&separator.to_bytes(), &call.values_from(1))?;
-    text.extend_from_slice(&interpreter.special.output_separator.scalar().get().to_bytes());
+    text.extend_from_slice(end);
     write(interpreter, &call.value(0), &text)
 }
 
@@ -64,9 +75,7 @@ fn select(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         interpreter.builtins.selected = glob;
     }
     let name = previous.full_name();
-    let is_named = interpreter
-        .symbols
-        .find(&name, "main")
-        .is_some_and(|glob| glob.address() == previous.address());
+    let is_named =
+        interpreter.symbols.find(&name, "main").is_some_and(|glob| glob.is_alias_of(&previous));
     if is_named { one(name) } else { one(Value::GlobRef(previous)) }
 }

@@ -82,6 +82,7 @@ fn spawn(
     pipe: Option<Access>,
 ) -> io::Result<Child> {
     interpreter.flush();
+    interpreter.synchronize_environment();
     interpreter.note_changed_files();
     let words = match command {
         [line] if lacks_program(interpreter, &line.to_bytes()) => return Err(Errno::NOENT.into()),

@@ -8,7 +8,7 @@ use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{Binary, Container, Expression, Kind, Operation, Site, Variable};
 use crate::lang::limits::check_stack;
 use crate::lang::value::{
-    Array, Context, Hash, MatchPosition, Scalar, Value, check_list_length, check_text_length,
+    Array, Context, Glob, Hash, MatchPosition, Scalar, Value, check_list_length, check_text_length,
 };
 
 /// Something that one value can be assigned to.
@@ -56,6 +56,7 @@ pub(super) enum Destination {
     One(Target),
     Array(Array),
     Hash(Hash),
+    Glob(Glob),
 }
 
 impl From<Container> for Destination {
@@ -73,6 +74,7 @@ impl Destination {
         match self {
             Self::One(Target::Cell(cell)) => vec![cell],
             Self::One(other) => vec![Scalar::new(other.get())],
+            Self::Glob(glob) => vec![Scalar::new(Value::Glob(glob.copy()))],
             Self::Array(array) => array.cells(),
             Self::Hash(hash) => {
                 let pairs = hash.keys().into_iter().zip(hash.cells());
@@ -119,6 +121,7 @@ impl Evaluator<'_> {
             }
             Kind::Slice(_) | Kind::Local(_) => match self.destinations(expression)?.pop() {
                 Some(Destination::One(target)) => target,
+                Some(Destination::Glob(glob)) => Target::Cell(Value::Glob(glob.copy()).into()),
                 _ => Target::Cell(Scalar::default()),
             },
             Kind::Assign { target, value } => {
@@ -221,6 +224,7 @@ impl Evaluator<'_> {
                 vec![Destination::Array(self.array(variable, Access::Create)?)]
             }
             Kind::Hash(variable) => vec![Destination::Hash(self.hash(variable, Access::Create)?)],
+            Kind::Glob(variable) => vec![Destination::Glob(self.glob(variable)?)],
             Kind::Local(operand) => self.local_destinations(operand)?,
             Kind::List(items) => {
                 let mut destinations = Vec::with_capacity(items.len());
@@ -260,6 +264,9 @@ impl Evaluator<'_> {
                 Destination::One(target) => target.set(values.next().unwrap_or_default())?,
                 Destination::Array(array) => array.assign(values.by_ref()),
                 Destination::Hash(hash) => hash.assign(values.by_ref()),
+                Destination::Glob(glob) => {
+                    self.store_in_glob(glob, values.next().unwrap_or_default(), &targets.site)?;
+                }
             }
         }
         Ok((destinations, count))

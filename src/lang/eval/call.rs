@@ -7,13 +7,16 @@ use super::{Caller, Evaluator, Values, one};
 use crate::lang::builtins::{Builtin, Parameter};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
-use crate::lang::ir::{Closure, Expression, Kind, Site, Sub, Variable};
+use crate::lang::ir::{Closure, Container, Expression, Kind, Site, Sub, Variable};
 
 use crate::lang::limits::check_stack;
-use crate::lang::lower;
 use crate::lang::value::{
     Array, Body, Call, Code, Context, Glob, Scalar, Value, check_list_length,
 };
+use crate::lang::{lower, modules};
+
+/// The class of every handle that has not been blessed.
+const HANDLE_CLASS: &str = "IO::File";
 
 impl Interpreter {
     /// Calls `code` with aliases of its arguments.
@@ -28,6 +31,14 @@ impl Interpreter {
     }
 
     fn call_sharing_arguments(&mut self, code: &Code, context: Context) -> Result<Vec<Value>> {
+        let mut outcome = self.run_body(code, context);
+        while let Err(Unwind::TailCall(next)) = outcome {
+            outcome = self.run_body(&next, context);
+        }
+        outcome
+    }
+
+    fn run_body(&mut self, code: &Code, context: Context) -> Result<Vec<Value>> {
         match Closure::of(code) {
             Some(closure) => self.run(closure, Some(code), context),
             None if matches!(code.body(), Body::Script(_)) => {
@@ -74,6 +85,12 @@ impl Interpreter {
         if let Some(hint) = lower::feature_hint(glob.name()) {
             return Unwind::unsupported(format!("`{}`", glob.name())).with_hint(hint);
         }
+        if let Some(refusal) = modules::refuse_call(self, glob.package(), glob.name()) {
+            return refusal;
+        }
+        if let Some(hint) = self.closed_package_hint(glob.package()) {
+            return Unwind::unsupported(format!("`{}`", glob.full_name())).with_hint(hint);
+        }
         let subs = self.symbols.sub_names(glob.package());
         let names = subs.iter().map(|name| &**name).chain(lower::builtin_names());
         Unwind::error(format!("Undefined subroutine &{} called", glob.full_name()))
@@ -91,8 +108,11 @@ fn fitted(mut values: Vec<Value>, context: Context) -> Values {
 
 impl Evaluator<'_> {
     pub(super) fn close_over(&mut self, sub: &Rc<Sub>, site: &Site) -> Result<Values> {
-        let captures = sub.captures.iter();
-        let captured = captures.map(|capture| self.lexical(capture.outer, capture.sigil)).collect();
+        let captured = sub.captures.iter().map(|capture| match capture.outer {
+            Some(slot) => self.lexical(slot, capture.sigil),
+            None => Container::new(capture.sigil),
+        });
+        let captured = captured.collect();
         let name = format!("{}::__ANON__", site.pragmas.package);
         one(Closure { sub: Rc::clone(sub), captured }.into_code(name))
     }
@@ -267,6 +287,7 @@ impl Evaluator<'_> {
         site: &Site,
         context: Context,
     ) -> Result<Values> {
+        let object = self.named_handle(&object, site).unwrap_or(object);
         let arguments = self.call_arguments(vec![object], arguments)?;
         let code = match self.scalar(method)? {
             Value::CodeRef(code) => Some(code),
@@ -275,9 +296,21 @@ impl Evaluator<'_> {
         code.map_or(Ok(Values::NONE), |code| self.enter(&code, arguments, site, context))
     }
 
+    /// The handle that the word in `LOG->print(...)` stands for, unless it names a class.
+    fn named_handle(&self, object: &Scalar, site: &Site) -> Option<Scalar> {
+        let Value::Text(name) = object.get() else { return None };
+        let (name, symbols) = (name.to_string(), &self.interpreter.symbols);
+        let glob = symbols.find(&name, &site.pragmas.package)?;
+        let is_handle = glob.handle().is_some() && !symbols.has_package(&name);
+        is_handle.then(|| Value::GlobRef(glob).into())
+    }
+
     /// `None` for a missing `import`, which is no error.
     fn find_method(&mut self, object: &Value, name: &str, site: &Site) -> Result<Option<Code>> {
         let class = class_of(object, name)?;
+        if matches!(object, Value::Glob(_) | Value::GlobRef(_)) && object.class().is_none() {
+            self.interpreter.require_module(HANDLE_CLASS)?;
+        }
         let symbols = &self.interpreter.symbols;
         let (class, name, found) = match name.rsplit_once("::") {
             Some(("SUPER", name)) => (
@@ -301,6 +334,9 @@ impl Evaluator<'_> {
             if let Some(hint) = self.interpreter.closed_package_hint(&ancestor) {
                 let construct = format!("The method `{name}` of `{ancestor}`");
                 return Err(Unwind::unsupported(construct).with_hint(hint));
+            }
+            if let Some(refusal) = modules::refuse_call(self.interpreter, &ancestor, name) {
+                return Err(refusal);
             }
         }
         let mut message = format!("Can't locate object method \"{name}\" via package \"{class}\"");
@@ -340,20 +376,10 @@ impl Evaluator<'_> {
     }
 }
 
-fn is_handle(object: &Value) -> bool {
-    match object {
-        Value::Text(name) => matches!(&name[..], b"STDIN" | b"STDOUT" | b"STDERR"),
-        other => matches!(other, Value::Glob(_) | Value::GlobRef(_)),
-    }
-}
-
 fn class_of(object: &Value, method: &str) -> Result<Rc<str>> {
     let problem = match object {
         _ if let Some(class) = object.class() => return Ok(class),
-        _ if is_handle(object) => {
-            return Err(Unwind::unsupported(format!("The method `{method}` of a file handle"))
-                .with_hint("use `print`, `close`, and `select` with `$|`"));
-        }
+        Value::Glob(_) | Value::GlobRef(_) => return Ok(HANDLE_CLASS.into()),
         Value::Undef => "on an undefined value",
         _ if object.is_reference() => "on unblessed reference",
         _ if object.to_bytes().is_empty() => "without a package or object reference",

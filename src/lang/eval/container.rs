@@ -6,7 +6,7 @@ use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{
     Container, Expression, Kind, MatchVariable, Sigil, Slot, Subscript, Variable,
 };
-use crate::lang::value::{Array, Context, Glob, Hash, Scalar, Value};
+use crate::lang::value::{Array, Context, Glob, GlobRole, Hash, Scalar, Value};
 
 /// Whether a missing container is brought into being: Perl's autovivification.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -83,7 +83,12 @@ impl Evaluator<'_> {
     ) -> Result<Container> {
         match variable {
             Variable::Lexical(slot) => Ok(self.lexical(*slot, sigil)),
-            Variable::Global(glob) => Ok(Container::of(glob, sigil)),
+            Variable::Global(glob) => {
+                if glob.role() == GlobRole::Environment {
+                    self.interpreter.synchronize_environment();
+                }
+                Ok(Container::of(glob, sigil))
+            }
             Variable::Match(variable) => Ok(self.match_variable(sigil, *variable)),
             Variable::Dereference(reference) => self.dereference(sigil, reference, access),
         }
@@ -211,17 +216,6 @@ impl Evaluator<'_> {
         if context == Context::List { Ok(Values::Many(hash.flatten())) } else { one(hash.len()) }
     }
 
-    /// The value of `*FH` keeps an open handle, so that it outlives a `local *FH`.
-    pub(super) fn read_glob(&mut self, variable: &Variable) -> Result<Values> {
-        let glob = self.glob(variable)?;
-        if !self.is_localized(&glob) {
-            return one(Value::Glob(glob));
-        }
-        let copy = Glob::new(glob.package(), glob.name());
-        copy.replace_handle(glob.handle());
-        one(Value::Glob(if glob.handle().is_some() { copy } else { glob }))
-    }
-
     pub(super) fn read_element(&mut self, subscript: &Subscript) -> Result<Values> {
         let (collection, key) = self.element(subscript)?;
         one(collection.get(&key))
@@ -308,7 +302,7 @@ impl Evaluator<'_> {
             Kind::Array(variable) => self.array(variable, Access::Create)?.clear(),
             Kind::Hash(variable) => self.hash(variable, Access::Create)?.clear(),
             Kind::Code(variable) => drop(self.glob(variable)?.replace_code(None)),
-            Kind::Glob(variable) => drop(self.glob(variable)?.replace_handle(None)),
+            Kind::Glob(variable) => drop(self.glob(variable)?.replace_slots(Default::default())),
             _ => self.target(operand)?.set(Value::Undef)?,
         }
         one(Value::Undef)

@@ -246,7 +246,10 @@ impl Evaluator<'_> {
         body: impl FnOnce(&mut Self) -> Result<Values>,
     ) -> Result<Values> {
         self.interpreter.special.eval_error.scalar().set("");
-        let (error, values) = match body(self) {
+        let was_guarded = std::mem::replace(&mut self.interpreter.evaluation.is_guarded, true);
+        let outcome = body(self);
+        self.interpreter.evaluation.is_guarded = was_guarded;
+        let (error, values) = match outcome {
             Err(Unwind::Die(failure)) => (failure.value, Values::NONE),
             outcome => ("".into(), outcome?),
         };

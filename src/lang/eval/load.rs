@@ -52,16 +52,19 @@ impl Interpreter {
         outcome
     }
 
-    /// Runs a whole file. No `next` or `last` in it reaches a loop outside.
+    /// Runs a whole file. No `next`, `last` or `goto` in it reaches a place outside.
     pub(in crate::lang) fn run_alone(
         &mut self,
         source: &Rc<Source>,
-        package: &str,
+        surroundings: LowerContext,
         context: Context,
     ) -> Result<Vec<Value>> {
         let loops = std::mem::take(&mut self.evaluation.loops);
-        let outcome = self.run_source(source, LowerContext::package(package), context);
-        self.evaluation.loops = loops;
+        let labels = std::mem::take(&mut self.evaluation.labels);
+        let is_guarded = std::mem::take(&mut self.evaluation.is_guarded);
+        let outcome = self.run_source(source, surroundings, context);
+        let state = &mut self.evaluation;
+        (state.loops, state.labels, state.is_guarded) = (loops, labels, is_guarded);
         outcome
     }
 
@@ -119,8 +122,24 @@ impl Interpreter {
             loaded.set(file.clone(), file.clone());
             return Ok(1.into());
         }
-        let source =
-            self.read_source(file).ok_or_else(|| self.not_found(file, module.as_deref()))?;
+        // A tree's own copy of a library module wins. One on `PERL5LIB` was installed for Perl,
+        // and is likely to need more than the subset.
+        let embedded = module.as_deref().and_then(modules::library::source);
+        let skipped = if embedded.is_some() { modules::library::perl5lib() } else { Vec::new() };
+        let source = match (self.read_source(file, &skipped), embedded, &module) {
+            (Some(source), ..) => source,
+            (None, Some(text), _) => {
+                loaded.set(file.clone(), file.clone());
+                Source::new(file.to_string(), text)
+            }
+            // A script that probes for a module has a way to do without it, and is told the truth.
+            (None, None, Some(module))
+                if !self.evaluation.is_guarded && modules::absent::load(self, module) =>
+            {
+                return Ok(1.into());
+            }
+            _ => return Err(self.not_found(file, module.as_deref())),
+        };
         match self.run_loaded(&source, "required", Context::Scalar).map(|mut values| values.pop()) {
             Ok(Some(value)) if value.is_true() => Ok(value),
             Ok(_) => {
@@ -151,19 +170,19 @@ impl Interpreter {
     }
 
     /// Finds a file through `@INC`, and notes it in `%INC`. A failure is left in `$!`.
-    fn read_source(&mut self, file: &Text) -> Option<Rc<Source>> {
-        let paths: Vec<PathBuf> = if ["/", "./", "../"]
-            .iter()
-            .any(|start| file.starts_with_str(start))
-        {
-            vec![file.as_path().into()]
-        } else {
-            let within = |directory: Text| match directory.as_path() {
-                here if here == Path::new(".") => file.as_path().into(),
-                directory => directory.join(file.as_path()),
+    fn read_source(&mut self, file: &Text, skipped: &[Text]) -> Option<Rc<Source>> {
+        let paths: Vec<PathBuf> =
+            if ["/", "./", "../"].iter().any(|start| file.starts_with_str(start)) {
+                vec![file.as_path().into()]
+            } else {
+                let within = |directory: Text| match directory.as_path() {
+                    here if here == Path::new(".") => file.as_path().into(),
+                    directory => directory.join(file.as_path()),
+                };
+                let directories = self.special.include.array().values();
+                let directories = directories.iter().map(Value::to_text);
+                directories.filter(|directory| !skipped.contains(directory)).map(within).collect()
             };
-            self.special.include.array().values().iter().map(Value::to_text).map(within).collect()
-        };
         let (bytes, path) = paths.into_iter().find_map(|path| {
             crate::accesses::note_file(&path);
             self.evaluation.load_log.paths.extend(std::path::absolute(&path));
@@ -181,10 +200,11 @@ impl Interpreter {
         verb: &str,
         context: Context,
     ) -> Result<Vec<Value>> {
-        let package = Rc::clone(&self.package);
-        self.run_alone(source, &package, context).map_err(|unwind| match &self.place {
-            Some(place) => unwind.through(format!("`{}` {verb}", source.name), place),
-            None => unwind,
+        self.run_alone(source, LowerContext::package(&self.package), context).map_err(|unwind| {
+            match &self.place {
+                Some(place) => unwind.through(format!("`{}` {verb}", source.name), place),
+                None => unwind,
+            }
         })
     }
 }
@@ -204,7 +224,7 @@ impl Evaluator<'_> {
     ) -> Result<Values> {
         let file = self.scalar(operand)?.to_text();
         self.interpreter.move_to(site);
-        let Some(source) = self.interpreter.read_source(&file) else {
+        let Some(source) = self.interpreter.read_source(&file, &[]) else {
             return one(Value::Undef);
         };
         self.catching(|this| this.interpreter.run_loaded(&source, "run", context).map(Values::Many))

@@ -1,20 +1,36 @@
 //! `local`, and putting back what it set aside.
 
+use std::rc::Rc;
+
 use super::assign::Destination;
 use super::container::Collection;
-use super::{Evaluator, Values, one};
+use super::{Evaluator, Values};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{Container, Expression, Kind, Sigil, Variable};
-use crate::lang::value::{Glob, Handle, Scalar, Value};
+use crate::lang::value::{Code, Glob, Scalar, Slots, Value};
 
 pub(super) enum Saved {
     Variable(Glob, Container),
-    Handle(Glob, Option<Handle>),
+    Code(Glob, Option<Code>),
+    Slots(Glob, Rc<Slots>),
     /// `None` for an element that did not exist.
     Element(Collection, Value, Option<Scalar>),
 }
 
-fn replace(glob: &Glob, container: Container) -> Container {
+impl Saved {
+    pub fn restore(self) {
+        match self {
+            Self::Variable(glob, container) => drop(replace(&glob, container)),
+            Self::Code(glob, code) => drop(glob.replace_code(code)),
+            Self::Slots(glob, slots) => drop(glob.replace_slots(slots)),
+            // This fails only for a negative index into an array that has since shrunk.
+            Self::Element(collection, key, Some(cell)) => drop(collection.install(&key, cell)),
+            Self::Element(collection, key, None) => drop(collection.remove(&key)),
+        }
+    }
+}
+
+pub(super) fn replace(glob: &Glob, container: Container) -> Container {
     match container {
         Container::Scalar(scalar) => Container::Scalar(glob.replace_scalar(scalar)),
         Container::Array(array) => Container::Array(glob.replace_array(array)),
@@ -30,25 +46,12 @@ impl Evaluator<'_> {
         let outcome = body(self);
         let state = &mut self.interpreter.evaluation;
         state.last_match = last_match;
-        for saved in state.saved.drain(mark..).rev() {
-            match saved {
-                Saved::Variable(glob, container) => drop(replace(&glob, container)),
-                Saved::Handle(glob, handle) => drop(glob.replace_handle(handle)),
-                // This fails only for a negative index into an array that has since shrunk.
-                Saved::Element(collection, key, Some(cell)) => drop(collection.install(&key, cell)),
-                Saved::Element(collection, key, None) => drop(collection.remove(&key)),
-            }
-        }
+        state.saved.drain(mark..).rev().for_each(Saved::restore);
         outcome
     }
 
     /// `local` with no assignment.
     pub(super) fn localize(&mut self, operand: &Expression) -> Result<Values> {
-        if let Kind::Glob(variable) = &operand.kind {
-            // `do { local *FH }` is the old way to make a new handle.
-            let glob = self.localize_glob(variable)?;
-            return one(Value::Glob(Glob::new(glob.package(), glob.name())));
-        }
         let cells = self.local_destinations(operand)?.into_iter().flat_map(Destination::cells);
         Ok(Values::Many(cells.map(|cell| cell.get()).collect()))
     }
@@ -58,7 +61,7 @@ impl Evaluator<'_> {
             Kind::Scalar(variable) => (Sigil::Scalar, variable),
             Kind::Array(variable) => (Sigil::Array, variable),
             Kind::Hash(variable) => (Sigil::Hash, variable),
-            Kind::Glob(variable) => return self.localize_glob(variable).map(|_| Vec::new()),
+            Kind::Glob(variable) => return Ok(vec![self.localize_glob(variable)?]),
             Kind::Element(subscript) => {
                 let (collection, key) = self.element(subscript)?;
                 return Ok(vec![self.localize_element(&collection, key)?]);
@@ -96,14 +99,11 @@ impl Evaluator<'_> {
         fresh
     }
 
-    fn localize_glob(&mut self, variable: &Variable) -> Result<Glob> {
+    fn localize_glob(&mut self, variable: &Variable) -> Result<Destination> {
         let glob = self.glob(variable)?;
-        for sigil in [Sigil::Scalar, Sigil::Array, Sigil::Hash] {
-            self.localize_variable(&glob, sigil);
-        }
-        let saved = Saved::Handle(glob.clone(), glob.replace_handle(None));
+        let saved = Saved::Slots(glob.clone(), glob.replace_slots(Rc::default()));
         self.interpreter.evaluation.saved.push(saved);
-        Ok(glob)
+        Ok(Destination::Glob(glob))
     }
 
     fn localize_element(&mut self, collection: &Collection, key: Value) -> Result<Destination> {
@@ -111,13 +111,5 @@ impl Evaluator<'_> {
         collection.install(&key, fresh.clone())?;
         self.interpreter.evaluation.saved.push(Saved::Element(collection.clone(), key, old));
         Ok(Container::Scalar(fresh).into())
-    }
-
-    /// Whether a `local *NAME` is in force for `glob`.
-    pub(super) fn is_localized(&self, glob: &Glob) -> bool {
-        let mut saved = self.interpreter.evaluation.saved.iter();
-        saved.any(
-            |saved| matches!(saved, Saved::Handle(other, _) if other.address() == glob.address()),
-        )
     }
 }

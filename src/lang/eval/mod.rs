@@ -7,6 +7,8 @@ mod assign;
 mod call;
 mod container;
 mod control;
+mod glob;
+mod goto;
 mod list;
 mod load;
 mod local;
@@ -21,7 +23,7 @@ use foldhash::HashMap;
 
 use super::error::{Result, Unwind};
 use super::interpreter::Interpreter;
-use super::ir::{Expression, Frame, Kind, Operation, Site};
+use super::ir::{Expression, Frame, Kind, Labels, Operation, Site};
 use super::limits::{Recursion, check_stack};
 use super::source::Place;
 use super::value::{Code, Context, Scalar, Text, Value, check_list_length};
@@ -34,6 +36,10 @@ pub(super) struct State {
     last_match: Option<Rc<search::LastMatch>>,
     /// The labels of the loops that are running.
     loops: Vec<Option<Rc<str>>>,
+    /// The labels of the blocks that are running.
+    labels: Vec<Labels>,
+    /// Whether an `eval` in the running file would catch the failure of a `require`.
+    is_guarded: bool,
     /// The calls that are running, outermost first.
     pub callers: Vec<Caller>,
     recursion: Recursion,
@@ -173,7 +179,10 @@ impl Evaluator<'_> {
             Kind::Scalar(variable) => self.read_scalar(variable),
             Kind::Array(variable) => self.read_array(variable, context),
             Kind::Hash(variable) => self.read_hash(variable, context),
-            Kind::Glob(variable) => self.read_glob(variable),
+            Kind::Glob(variable) => {
+                self.glob(variable).and_then(|glob| one(Value::Glob(glob.copy())))
+            }
+            Kind::Unfilled(glob) => self.unfilled(glob, site),
             Kind::Code(variable) => self.code_reference(variable).and_then(one),
             Kind::LastIndex(_) => self.read_target(expression),
             Kind::Element(subscript) => self.read_element(subscript),
@@ -197,6 +206,9 @@ impl Evaluator<'_> {
                 self.read_target(expression)
             }
             Kind::AssignList { targets, values } => self.assign_list(targets, values, context),
+            Kind::AssignGlob { glob, value, extent } => {
+                self.assign_glob(glob, value, *extent, site)
+            }
             Kind::Step { target, up, gives_old } => self.step(target, *up, *gives_old),
 
             Kind::Regex(regex) => self.pattern(regex).map(Value::Regex).map(Values::One),
@@ -229,6 +241,8 @@ impl Evaluator<'_> {
             }
             Kind::Loop(repetition) => self.run_loop(repetition, context),
             Kind::Jump(control, label) => Err(self.jump(*control, label.clone())),
+            Kind::Labeled(statements, labels) => self.labeled(statements, labels, context),
+            Kind::Goto(target) => self.goto(target),
             Kind::Return(values) => self.leave_with(values),
             Kind::Eval(block) => self.eval_block(block, context),
             Kind::EvalText { text, visible } => self.eval_text(text, visible, site, context),

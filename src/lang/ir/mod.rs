@@ -38,8 +38,10 @@ pub struct Pragmas {
     pub strict_references: bool,
     pub strict_subs: bool,
     pub integer: bool,
-    /// What `use VERSION` has asked for, or 0.
-    pub version: f64,
+    /// Whether `say` and its kin are keywords.
+    pub new_keywords: bool,
+    /// Whether the `->@*` in `"$list->@*"` dereferences. Otherwise it is text.
+    pub postfix_in_quotes: bool,
 }
 
 pub enum Kind {
@@ -61,6 +63,8 @@ pub enum Kind {
     Array(Variable),
     Hash(Variable),
     Glob(Variable),
+    /// A reference to a glob whose role is `Unfilled`. Its first use warns.
+    Unfilled(Glob),
     /// `&name` as the operand of `\` or `defined`.
     Code(Variable),
     LastIndex(Variable),
@@ -96,6 +100,12 @@ pub enum Kind {
     AssignList {
         targets: Operand,
         values: Operand,
+    },
+    /// `*name = VALUE`.
+    AssignGlob {
+        glob: Variable,
+        value: Operand,
+        extent: Extent,
     },
     Modify {
         operator: Binary,
@@ -159,6 +169,10 @@ pub enum Kind {
     },
     Loop(Box<Loop>),
     Jump(LoopControl, Option<Rc<str>>),
+    /// The statements of a block that has labels.
+    Labeled(Vec<Expression>, Labels),
+    /// `goto`, to a label or a sub.
+    Goto(Operand),
     Return(Operand),
     Eval(Operand),
     EvalText {
@@ -188,6 +202,17 @@ impl Sigil {
         }
     }
 }
+
+/// How long an assignment to a glob lasts.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extent {
+    Permanent,
+    /// To the end of the block, as after `local`.
+    Local,
+}
+
+/// The labels of a block, each with the index of the statement that follows it.
+pub type Labels = Rc<[(Rc<str>, usize)]>;
 
 pub type Name = (Sigil, Rc<str>);
 

@@ -60,7 +60,8 @@ pub struct Sub {
 #[derive(Clone, Copy)]
 pub struct Capture {
     pub sigil: Sigil,
-    pub outer: Slot,
+    /// `None` for a `state` variable, which is new in each closure.
+    pub outer: Option<Slot>,
     pub inner: Slot,
 }
 
@@ -78,6 +79,8 @@ pub enum Mention {
     /// One element of a global hash, under a constant key.
     Entry(Glob, Text),
     Sub(Glob),
+    /// All the variables of one name.
+    Glob(Glob),
     Method(Rc<str>),
     /// A method whose arguments are not all spelled out.
     OpenCall(Rc<str>),
@@ -114,7 +117,7 @@ impl Closure {
             body: Site { place, pragmas: Rc::default() }.of(kind),
             frame_size: 1,
             first_frame: RefCell::default(),
-            captures: vec![Capture { sigil, outer: 0, inner: 0 }],
+            captures: vec![Capture { sigil, outer: None, inner: 0 }],
             summary: Summary::default(),
         };
         Self { sub: Rc::new(sub), captured: vec![container] }

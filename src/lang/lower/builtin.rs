@@ -32,12 +32,15 @@ impl Lowerer<'_> {
         let hint = match unsupported::function(name) {
             _ if word.rule == Rule::file_test => "use `stat`",
             _ if self.known_sub(name).is_some() => return Ok(None),
-            // With parentheses it may be a sub that is defined further down.
+            None if name == "say"
+                && self.is_new_keyword(word, row)
+                && let Some(say) = builtins::find("CORE::say") =>
+            {
+                return self.table_call(say, word, row).map(Some);
+            }
             None if let Some(hint) = unsupported::feature(name)
                 && !row.is_at(Rule::arguments)
-                && (starts_term(row.peek())
-                    || self.scopes.pragmas().version >= pragma::FIRST_VERSION_WITH_FEATURES
-                        && row.peek().is_none_or(|next| next.text() != "=>")) =>
+                && self.is_new_keyword(word, row) =>
             {
                 hint
             }
@@ -48,6 +51,15 @@ impl Lowerer<'_> {
             self.allowing_barewords(|this| this.output_handle(row).and_then(|_| this.items(row)))?;
         }
         Ok(Some(site.unsupported(format!("`{name}`"), Some(hint))))
+    }
+
+    /// Whether a word that only later versions of Perl reserve has that meaning here. Unless the
+    /// script asks for those, `say(...)` may call a sub that is defined further down.
+    fn is_new_keyword(&self, word: &Node, row: &Row) -> bool {
+        word.text().starts_with("CORE::")
+            || starts_term(row.peek()) && !row.is_at(Rule::arguments)
+            || self.scopes.pragmas().new_keywords
+                && row.peek().is_none_or(|next| next.text() != "=>")
     }
 
     /// A call that the script has not spelt out, such as the `uc` of `\U`.
@@ -213,6 +225,13 @@ impl Lowerer<'_> {
                     return Ok(site.unsupported("A computed label", hint).kind);
                 }
                 Kind::Jump(control, label.map(|label| label.text().into()))
+            }
+            Form::Goto => {
+                let is_word = row.is_at(Rule::word) || row.is_at(Rule::closed_word);
+                if is_word && row.ahead(1).is_none_or(is_infix) {
+                    return Ok(Kind::Goto(site.constant(row.expect("a label")?.text()).into()));
+                }
+                Kind::Goto(uncalled(self.tighter_than(Level::Comma, row)?).into())
             }
             Form::Map | Form::Grep => {
                 let (block, mut list) = self.led_list(word, row, Self::leading_block)?;

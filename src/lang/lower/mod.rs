@@ -90,11 +90,23 @@ pub fn compile(
         height: 0,
     };
     let start = Place::new(source, 0..0);
-    let body = syntax::parse(Rule::script, &source.text, &start, |script| lowerer.block(&script))?;
+    let body = lowerer.parse(Rule::script, &source.text, &start, Lowerer::block)?;
     Ok(Closure { sub: Rc::new(lowerer.scopes.finish(body)), captured: Vec::new() })
 }
 
 impl Lowerer<'_> {
+    /// Parses `text`, which lies at `place`, as the rule `start`, and lowers its root.
+    fn parse<T>(
+        &mut self,
+        start: Rule,
+        text: &[u8],
+        place: &Place,
+        lower: impl FnOnce(&mut Self, &Node) -> Result<T>,
+    ) -> Result<T> {
+        let tree = self.interpreter.trees.parse(start, text, place)?;
+        tree.read(text, place, |root| lower(self, &root))
+    }
+
     fn site(&self, node: &Node) -> Site {
         Site { place: node.place(), pragmas: Rc::clone(self.scopes.pragmas()) }
     }

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use super::Lowerer;
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{
-    Binary, Comparison, Expression, Kind, Logical, Operation, Range, Search, Sigil, Site,
+    Binary, Comparison, Expression, Extent, Kind, Logical, Operation, Range, Search, Sigil, Site,
     Subscript, Unary, Variable,
 };
 use crate::lang::syntax::{Node, Row, Rule};
@@ -258,17 +258,26 @@ impl Lowerer<'_> {
         }))
     }
 
-    fn assignment(
+    pub(super) fn assignment(
         &mut self,
         site: Site,
         text: &str,
         target: Expression,
         mut value: Expression,
     ) -> Result<Expression> {
-        if let Some(refusal) = refuse_assignment(&target) {
+        if let Some(refusal) = refuse_assignment(&target, &value) {
             return Ok(refusal);
         }
-        check_assignable(&target)?;
+        let target = match (text, into_glob(target)) {
+            ("=", Ok((glob, extent))) => {
+                return Ok(site.of(Kind::AssignGlob { glob, value: value.into(), extent }));
+            }
+            (_, Ok(_)) => return Ok(site.unsupported(format!("`{text}` on a typeglob"), None)),
+            (_, Err(target)) => *target,
+        };
+        if !(text == ".=" && is_chain_of_concatenations(&target)) {
+            check_assignable(&target)?;
+        }
         self.note_assignment(&target, &value);
         if text == "=" && takes_list(&target) {
             self.limit_split(&target, &mut value);
@@ -361,6 +370,26 @@ pub(super) fn uncalled(operand: Expression) -> Expression {
     Expression { kind, site: operand.site }
 }
 
+/// The glob of `*name` or `local *name`. Any other target is handed back.
+fn into_glob(target: Expression) -> Result<(Variable, Extent), Box<Expression>> {
+    let kind = match target.kind {
+        Kind::Glob(glob) => return Ok((glob, Extent::Permanent)),
+        Kind::Local(inner) => match inner.kind {
+            Kind::Glob(glob) => return Ok((glob, Extent::Local)),
+            _ => Kind::Local(inner),
+        },
+        other => other,
+    };
+    Err(Expression { kind, site: target.site }.into())
+}
+
+/// Perl keeps `A . B . C` in a temporary, and lets `.=` append to that. Scripts that have a `.`
+/// where a `;` was meant rely on it.
+fn is_chain_of_concatenations(target: &Expression) -> bool {
+    matches!(&target.kind, Kind::Binary(Binary::Concatenate, left, _)
+        if matches!(left.kind, Kind::Binary(Binary::Concatenate, ..)))
+}
+
 fn takes_list(target: &Expression) -> bool {
     match &target.kind {
         Kind::List(_) | Kind::Array(_) | Kind::Hash(_) | Kind::Slice(_) => true,
@@ -381,6 +410,7 @@ fn check_assignable(target: &Expression) -> Result<()> {
         | Kind::Hash(_)
         | Kind::Element(_)
         | Kind::Slice(_)
+        | Kind::Glob(_)
         | Kind::LastIndex(_)
         | Kind::Local(_)
         | Kind::Substring(_)
@@ -415,14 +445,11 @@ fn localizable(operand: Expression) -> Result<Expression> {
 }
 
 /// The assignments that would call on parts of Perl that the subset leaves out.
-fn refuse_assignment(target: &Expression) -> Option<Expression> {
+fn refuse_assignment(target: &Expression, value: &Expression) -> Option<Expression> {
+    let is_text = |expression: &Expression, text: &str| matches!(&expression.kind, Kind::Constant(constant) if constant.to_string() == text);
     match &target.kind {
-        Kind::Local(inner) => refuse_assignment(inner),
-        Kind::List(items) => items.iter().find_map(refuse_assignment),
-        Kind::Glob(_) => {
-            let hint = "keep a reference in a scalar, or define a named sub";
-            Some(target.site.unsupported("Typeglob assignment", Some(hint)))
-        }
+        Kind::Local(inner) => refuse_assignment(inner, value),
+        Kind::List(items) => items.iter().find_map(|item| refuse_assignment(item, value)),
         Kind::Call { .. } | Kind::Method { .. } => {
             let hint = "to compare two values, use `==` or `eq`";
             Some(target.site.unsupported("Assignment to a call", Some(hint)))
@@ -431,7 +458,9 @@ fn refuse_assignment(target: &Expression) -> Option<Expression> {
             if let Subscript { sigil: Sigil::Hash, container: Variable::Global(glob), keys } =
                 subscript
                 && glob.name() == "SIG"
-                && !matches!(&keys.kind, Kind::Constant(key) if key.to_string() == "__WARN__") =>
+                && !is_text(keys, "__WARN__")
+                // Modules ask for no handler in this way, and none is what there is.
+                && !is_text(value, "DEFAULT") =>
         {
             let hint = "of `%SIG` only `__WARN__` is there; `eval` catches errors";
             Some(target.site.unsupported("A signal handler", Some(hint)))

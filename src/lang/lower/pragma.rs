@@ -10,7 +10,12 @@ use crate::lang::value::{Context, Value};
 /// From this version on, `use VERSION` implies `use strict`.
 const FIRST_STRICT_VERSION: f64 = 5.011;
 /// From this one on, it makes keywords of `say` and its kin.
-pub(super) const FIRST_VERSION_WITH_FEATURES: f64 = 5.010;
+const FIRST_VERSION_WITH_KEYWORDS: f64 = 5.010;
+const FIRST_VERSION_WITH_POSTFIX_IN_QUOTES: f64 = 5.024;
+/// The features that change nothing here, or whose constructs are refused where they are used.
+const INERT_FEATURES: &str = "state switch fc evalbytes current_sub lexical_subs postderef \
+    signatures isa indirect multidimensional bareword_filehandles unicode_strings unicode_eval \
+    smartmatch";
 const LANGUAGE_VERSION: f64 = 5.036;
 
 impl Lowerer<'_> {
@@ -23,7 +28,7 @@ impl Lowerer<'_> {
             if enable {
                 let version =
                     required_version(name.text()).map_err(|message| name.error(message))?;
-                self.scopes.pragmas_mut().version = version;
+                self.set_features_of(version, true);
                 if version >= FIRST_STRICT_VERSION {
                     self.set_strict(&[], true);
                 }
@@ -42,6 +47,13 @@ impl Lowerer<'_> {
         match name.text() {
             "strict" => self.set_strict(&arguments, enable),
             "integer" => self.scopes.pragmas_mut().integer = enable,
+            "feature" | "experimental" => {
+                for feature in arguments {
+                    self.set_feature(&feature.to_string(), enable)
+                        .map_err(|it| it.at(&name.place()))?;
+                }
+            }
+            "re" if arguments.iter().all(|mode| mode.to_string() == "taint") => {}
             "subs" => {
                 for name in arguments {
                     self.declared.insert(self.glob(&name.to_string()).full_name(), None);
@@ -70,6 +82,31 @@ impl Lowerer<'_> {
             }
         }
         Ok(())
+    }
+
+    fn set_feature(&mut self, feature: &str, enable: bool) -> Result<()> {
+        match feature {
+            "say" => self.scopes.pragmas_mut().new_keywords = enable,
+            "postderef_qq" => self.scopes.pragmas_mut().postfix_in_quotes = enable,
+            ":all" => self.set_features_of(LANGUAGE_VERSION, enable),
+            _ if let Some(bundle) = feature.strip_prefix(':') => {
+                self.set_features_of(modules::version_number(&format!("v{bundle}")), enable);
+            }
+            _ if !enable || INERT_FEATURES.split(' ').any(|inert| inert == feature) => {}
+            _ => return Err(Unwind::unsupported(format!("The feature `{feature}`"))),
+        }
+        Ok(())
+    }
+
+    fn set_features_of(&mut self, version: f64, enable: bool) {
+        let has = |first: f64| version + 1e-9 >= first;
+        let pragmas = self.scopes.pragmas_mut();
+        if has(FIRST_VERSION_WITH_KEYWORDS) {
+            pragmas.new_keywords = enable;
+        }
+        if has(FIRST_VERSION_WITH_POSTFIX_IN_QUOTES) {
+            pragmas.postfix_in_quotes = enable;
+        }
     }
 
     fn set_strict(&mut self, categories: &[Value], enable: bool) {

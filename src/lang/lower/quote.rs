@@ -8,7 +8,7 @@ use crate::lang::error::Result;
 use crate::lang::ir::{Expression, Kind, Mention, Regex, Search, Sigil};
 use crate::lang::pattern::{Flags, Transliteration, escape};
 use crate::lang::source::Place;
-use crate::lang::syntax::{self, Node, Rule};
+use crate::lang::syntax::{Node, Rule};
 use crate::lang::value::{Value, is_space};
 
 /// The text between a pair of delimiters.
@@ -89,7 +89,7 @@ impl Lowerer<'_> {
         // The body is not among the tokens of the sub that holds it.
         self.scopes.mention(|| Mention::Text(heredoc.body.as_slice().into()));
         if heredoc.quote == b'\'' {
-            return Ok(self.site(node).constant(heredoc.body));
+            return Ok(self.site(node).constant(&heredoc.body[..]));
         }
         let text = self.template(Dialect::String, &heredoc.body, &place, node)?;
         Ok(if heredoc.quote == b'`' { self.command(node, text) } else { text })
@@ -205,9 +205,8 @@ impl Lowerer<'_> {
             );
         }
         (0..evaluations).try_for_each(|_| self.grow(node))?;
-        let code = syntax::parse(Rule::script, &quotation.template(), &quotation.place, |code| {
-            self.block(&code)
-        })?;
+        let code =
+            self.parse(Rule::script, &quotation.template(), &quotation.place, Self::block)?;
         Ok((1..evaluations).fold(code, |text, _| site.of(self.eval_text(text))))
     }
 }

@@ -17,6 +17,8 @@ struct Unit {
     frame: Frame,
     /// By their outer slots.
     captures: BTreeMap<Slot, Capture>,
+    /// Its `state` variables.
+    states: Vec<Capture>,
     mentions: Vec<Mention>,
     /// The variables that have been given an argument, by slot or by their glob's address.
     parameters: HashSet<usize>,
@@ -101,6 +103,15 @@ impl Scopes {
         slot
     }
 
+    /// A slot that keeps its variable from one pass, and one call, to the next.
+    pub fn add_state(&mut self, sigil: Sigil) -> Slot {
+        let inner = self.unit.add_slot(None);
+        if self.is_in_sub() {
+            self.unit.states.push(Capture { sigil, outer: None, inner });
+        }
+        inner
+    }
+
     pub fn declare(&mut self, name: Name, binding: Binding) {
         self.scope.pending.push((name, binding));
     }
@@ -125,7 +136,8 @@ impl Scopes {
             self.outer_units.get(owner).is_some_and(|it| it.parameters.contains(&slot));
         for unit in self.outer_units.iter_mut().chain([&mut self.unit]).skip(owner + 1) {
             if !unit.captures.contains_key(&slot) {
-                let capture = Capture { sigil: name.0, outer: slot, inner: unit.add_slot(None) };
+                let capture =
+                    Capture { sigil: name.0, outer: Some(slot), inner: unit.add_slot(None) };
                 unit.captures.insert(slot, capture);
             }
             slot = unit.captures[&slot].inner;
@@ -180,7 +192,7 @@ impl Scopes {
     /// Makes a sub of the current unit.
     pub fn finish(&mut self, body: Expression) -> Sub {
         let unit = std::mem::replace(&mut self.unit, self.outer_units.pop().unwrap_or_default());
-        let mut captures: Vec<Capture> = unit.captures.into_values().collect();
+        let mut captures: Vec<Capture> = unit.captures.into_values().chain(unit.states).collect();
         captures.sort_by_key(|capture| capture.inner);
         Sub {
             prototype: None,
@@ -194,20 +206,22 @@ impl Scopes {
 
     /// Closes `sub` over the variables around it, before the code that declares them has run.
     pub fn close_early(&mut self, sub: Sub) -> Closure {
-        let captures = sub.captures.iter();
-        let captured =
-            captures.map(|capture| self.first_instance(capture.outer, capture.sigil)).collect();
+        let captured = sub.captures.iter().map(|capture| match capture.outer {
+            Some(slot) => self.first_instance(slot, capture.sigil),
+            None => Container::new(capture.sigil),
+        });
+        let captured = captured.collect();
         Closure { sub: Rc::new(sub), captured }
     }
 
     fn first_instance(&mut self, mut slot: Slot, sigil: Sigil) -> Container {
         let mut owner = &mut self.unit;
         for outer in self.outer_units.iter_mut().rev() {
-            let Some(capture) = owner.captures.values().find(|capture| capture.inner == slot)
+            let Some((&outer_slot, _)) = owner.captures.iter().find(|(_, it)| it.inner == slot)
             else {
                 break;
             };
-            (slot, owner) = (capture.outer, outer);
+            (slot, owner) = (outer_slot, outer);
         }
         owner.frame[slot].get_or_insert_with(|| Container::new(sigil)).clone()
     }

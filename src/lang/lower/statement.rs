@@ -18,7 +18,7 @@ impl Lowerer<'_> {
     /// The statements of a block or a script, in a scope of their own.
     pub(super) fn block(&mut self, node: &Node) -> Result<Expression> {
         self.scopes.enter();
-        let statements = self.nested(node, |this| this.statements(node.children()))?;
+        let statements = self.nested(node, |this| this.statements(node))?;
         Ok(self.close_block(&self.site(node), statements))
     }
 
@@ -31,18 +31,24 @@ impl Lowerer<'_> {
         self.block(&row.expect("a block")?)
     }
 
-    fn statements(&mut self, row: Row) -> Result<Vec<Expression>> {
+    fn statements(&mut self, block: &Node) -> Result<Vec<Expression>> {
         let mut statements = Vec::new();
-        let mut label = None;
-        for node in row {
-            match node.rule {
-                Rule::label => label = Some(node.text().trim_end_matches([':', ' ']).into()),
-                _ => statements
-                    .extend(self.refusing_barewords(|this| this.statement(&node, label.take()))?),
+        let (mut label, mut labels) = (None, Vec::new());
+        for node in block.children() {
+            if node.rule == Rule::label {
+                let name = Rc::<str>::from(node.text().trim_end_matches([':', ' ']));
+                labels.push((Rc::clone(&name), statements.len()));
+                label = Some(name);
+            } else {
+                statements
+                    .extend(self.refusing_barewords(|this| this.statement(&node, label.take()))?);
             }
             self.scopes.introduce();
         }
-        Ok(statements)
+        if labels.is_empty() {
+            return Ok(statements);
+        }
+        Ok(vec![self.site(block).of(Kind::Labeled(statements, labels.into()))])
     }
 
     /// Declarations do their work now, and leave nothing to run.

@@ -7,10 +7,7 @@ use crate::lang::error::Result;
 use crate::lang::ir::{Expression, Kind, MatchVariable, Site, Variable};
 use crate::lang::pattern::escape;
 use crate::lang::source::Place;
-use crate::lang::syntax::{self, Node, Rule};
-
-/// Unless a script asks for this version of Perl, the `->@*` in `"$list->@*"` is text.
-const FIRST_VERSION_WITH_POSTFIX_IN_QUOTES: f64 = 5.024;
+use crate::lang::syntax::{Node, Row, Rule};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Dialect {
@@ -116,21 +113,18 @@ impl Lowerer<'_> {
         if text.find_byteset(b"$@\\").is_none() {
             return Ok(self.text(&site, text));
         }
-        if self.scopes.pragmas().version >= FIRST_VERSION_WITH_POSTFIX_IN_QUOTES
-            && ["->@*", "->@[", "->@{", "->$*", "->$#*"]
-                .iter()
-                .any(|postfix| text.contains_str(postfix))
+        if self.scopes.pragmas().postfix_in_quotes
+            && ["->@[", "->@{", "->$*", "->$#*"].iter().any(|postfix| text.contains_str(postfix))
         {
-            return Ok(
-                site.unsupported("A postfix dereference in quotes", Some("write `@{$list}`"))
-            );
+            let construct = "In quotes, a postfix dereference other than `->@*`";
+            return Ok(site.unsupported(construct, Some("put the sigil first, as in `${$name}`")));
         }
         let start = match dialect {
             Dialect::Pattern { .. } => Rule::pattern_template,
             _ => Rule::string_template,
         };
-        syntax::parse(start, text, place, |template| {
-            self.nested(node, |this| this.template_parts(dialect, &template, &site))
+        self.parse(start, text, place, |this, template| {
+            this.nested(node, |this| this.template_parts(dialect, template, &site))
         })
     }
 
@@ -142,7 +136,8 @@ impl Lowerer<'_> {
     ) -> Result<Expression> {
         let mut builder = Builder { site, current: Stretch::default(), outer: Vec::new() };
         let mut lexing = Lexing::Plain;
-        for part in template.children() {
+        let mut parts = template.children();
+        while let Some(part) = parts.next() {
             match part.rule {
                 Rule::text if dialect == (Dialect::Pattern { extended: true }) => {
                     builder.current.text.extend(part.bytes());
@@ -159,13 +154,28 @@ impl Lowerer<'_> {
                 },
                 Rule::string_variable | Rule::pattern_variable => {
                     let variable = self.embedded(&part)?;
-                    builder.push(self, variable);
+                    if let Some(rest) = self.accept_postfix(&mut parts) {
+                        let array = site.of(Kind::Array(Variable::Dereference(variable.into())));
+                        builder.push(self, site.of(Kind::Joined(array.into())));
+                        builder.current.text.extend(rest);
+                    } else {
+                        builder.push(self, variable);
+                    }
                 }
                 _ => builder.current.text.extend(part.bytes()),
             }
         }
         while builder.close(self).is_some() {}
         Ok(builder.take(self))
+    }
+
+    /// Takes a `->@*`, which the grammar has read as text, and returns the text after it.
+    fn accept_postfix<'a>(&self, parts: &mut Row<'a>) -> Option<&'a [u8]> {
+        let is_next = self.scopes.pragmas().postfix_in_quotes
+            && parts.ahead(0)?.text() == "->"
+            && parts.ahead(1)?.text() == "@"
+            && parts.ahead(2)?.text().starts_with('*');
+        if is_next { parts.nth(2).map(|text| &text.bytes()[1..]) } else { None }
     }
 
     /// The byte that an escape stands for, or else the expression.

@@ -36,11 +36,20 @@ impl Lowerer<'_> {
             }
             Rule::hash => Kind::Hash(self.variable(Sigil::Hash, node)?),
             Rule::last_index => Kind::LastIndex(self.variable(Sigil::Array, node)?),
-            Rule::glob => Kind::Glob(self.symbol(node)?),
+            Rule::glob => {
+                let variable = self.symbol(node)?;
+                if let Variable::Global(glob) = &variable {
+                    self.scopes.mention(|| Mention::Glob(glob.clone()));
+                }
+                Kind::Glob(variable)
+            }
             Rule::code => {
                 let callee = self.symbol(node)?;
                 let arguments = row.accept(Rule::arguments).map(|list| self.arguments(&list));
                 Kind::Call { callee, arguments: arguments.transpose()? }
+            }
+            Rule::declaration if node.text().starts_with("state") => {
+                return self.state_declaration(node, row);
             }
             Rule::declaration => return self.declaration(node),
             Rule::number => return number(&site, node),
@@ -157,13 +166,13 @@ impl Lowerer<'_> {
             };
             row.next();
             self.grow(&node)?;
-            term = self.site(&node).of(self.postfix(term, &node)?);
+            term = self.site(&node).of(self.postfix(term, &node, row)?);
             arrow_implied = node.rule != Rule::step;
         }
         Ok(term)
     }
 
-    fn postfix(&mut self, term: Expression, node: &Node) -> Result<Kind> {
+    fn postfix(&mut self, term: Expression, node: &Node, row: &mut Row) -> Result<Kind> {
         if matches!(node.rule, Rule::method) {
             self.allow_bareword(&term);
         } else if node.rule == Rule::arguments || self.is_built_text(&term) {
@@ -181,8 +190,11 @@ impl Lowerer<'_> {
                 "%*" => Kind::Hash(target(term)),
                 "$*" => Kind::Scalar(target(term)),
                 "$#*" => Kind::LastIndex(target(term)),
+                "&*" => Kind::Call { callee: target(term), arguments: None },
+                "**" => Kind::Glob(target(term)),
+                "@" => self.slice(target(term), &row.expect("a subscript")?)?,
                 other => {
-                    let hint = "put the sigil first, as in `@{$list}[0, 1]`";
+                    let hint = "use `map`, or a slice with `@`";
                     self.site(node).unsupported(format!("`->{other}`"), Some(hint)).kind
                 }
             },

@@ -5,7 +5,6 @@ const RUN_A_COMMAND: &str = "run a command with `system` or backticks";
 /// The hint for a builtin function of Perl's that we do not have.
 pub fn function(name: &str) -> Option<&'static str> {
     Some(match name {
-        "goto" => "use a loop with `next`, `last` or `redo`, or call a sub",
         "tie" | "tied" | "untie" | "dbmopen" | "dbmclose" => {
             "keep the data in a plain hash or file"
         }
@@ -38,8 +37,8 @@ pub fn function(name: &str) -> Option<&'static str> {
 /// The hint for a word that only later versions of Perl reserve. Scripts may have a sub of that name.
 pub fn feature(name: &str) -> Option<&'static str> {
     Some(match name {
-        "say" => "use `print`, with a newline",
-        "state" => "declare it with `my` outside the sub",
+        "say" => "put `use feature 'say';` before it",
+        "state" => "declare each variable with a `state` of its own",
         "fc" => "use `lc`",
         "evalbytes" => "use `eval`",
         "__SUB__" => "give the sub a name",
@@ -54,7 +53,7 @@ pub fn pragma(name: &str) -> Option<&'static str> {
             "leave it out: strings are bytes, and pass through unchanged"
         }
         "overload" => "call a method by its name",
-        "feature" | "experimental" => "leave it out: write `say` as `print`, and `state` as `my`",
+        "re" => "write the flags on each pattern",
         "threads" => "run cons with `-j` to build in parallel",
         "sigtrap" => "leave it out: cons handles signals itself",
         _ => return None,

@@ -1,5 +1,6 @@
 //! Variables: their declarations, their names and their first subscripts.
 
+use super::operator::Level;
 use super::term::sole_expression;
 use super::{Lowerer, Purpose, unsupported};
 use crate::lang::error::{Result, Unwind};
@@ -8,7 +9,7 @@ use crate::lang::ir::{
 };
 use crate::lang::symbols::is_always_main;
 use crate::lang::syntax::{Node, Row, Rule};
-use crate::lang::value::{Glob, Value};
+use crate::lang::value::{Glob, GlobRole, Value};
 
 /// What follows a sigil.
 enum Referent<'a> {
@@ -39,13 +40,7 @@ impl Lowerer<'_> {
         };
         let container = self.unmentioned_variable(sigil_of(&brackets), node)?;
         if !is_scalar {
-            self.mention(sigil_of(&brackets), &container);
-            let keys = self.contents(&brackets)?.into();
-            return Ok(site.of(Kind::Slice(Subscript {
-                sigil: sigil_of(&brackets),
-                container,
-                keys,
-            })));
+            return Ok(site.of(self.slice(container, &brackets)?));
         }
         let subscript = self.subscript(container, &brackets)?;
         match (&subscript.container, &subscript.keys.kind) {
@@ -56,6 +51,12 @@ impl Lowerer<'_> {
             (container, _) => self.mention(subscript.sigil, container),
         }
         Ok(site.of(Kind::Element(subscript)))
+    }
+
+    pub(super) fn slice(&mut self, container: Variable, brackets: &Node) -> Result<Kind> {
+        let sigil = sigil_of(brackets);
+        self.mention(sigil, &container);
+        Ok(Kind::Slice(Subscript { sigil, container, keys: self.contents(brackets)?.into() }))
     }
 
     /// The subscript of one element.
@@ -87,6 +88,10 @@ impl Lowerer<'_> {
     fn mention(&mut self, sigil: Sigil, variable: &Variable) {
         match variable {
             Variable::Global(glob) => {
+                if glob.role() == GlobRole::Environment && glob.name() != "ENV" {
+                    self.scopes.mention(|| Mention::Text(glob.name().into()));
+                    return;
+                }
                 self.scopes.mention(|| Mention::Variable(sigil, glob.clone()))
             }
             Variable::Dereference(hash) if sigil == Sigil::Hash && self.may_be_argument(hash) => {
@@ -169,6 +174,10 @@ impl Lowerer<'_> {
             return refuse(format!("The symbol table `%{name}`"), hint);
         }
         self.check_strict(sigil, &name, &glob).map_err(|error| error.at(&node.place()))?;
+        if glob.role() == GlobRole::Unfilled(sigil.symbol()) {
+            self.scopes.mention(|| Mention::Variable(sigil, glob.clone()));
+            return Ok(Variable::Dereference(self.site(node).of(Kind::Unfilled(glob)).into()));
+        }
         Ok(Variable::Global(glob))
     }
 
@@ -210,10 +219,27 @@ impl Lowerer<'_> {
                 _ => return Err(item.unexpected("a variable")),
             }));
         }
-        if declarator == "state" {
-            return Ok(site.unsupported("`state`", unsupported::feature("state")));
-        }
         Ok(if items.len() == 1 && list.is_none() { items.remove(0) } else { site.list(items) })
+    }
+
+    /// `state $x = VALUE`, which assigns only when it is first reached.
+    pub(super) fn state_declaration(&mut self, node: &Node, row: &mut Row) -> Result<Expression> {
+        let (site, target) = (self.site(node), self.declaration(node)?);
+        let variable = match target.kind {
+            _ if row.peek().is_none_or(|next| next.text() != "=") => return Ok(target),
+            Kind::Scalar(Variable::Lexical(slot)) => Kind::Scalar(Variable::Lexical(slot)),
+            Kind::Array(Variable::Lexical(slot)) => Kind::Array(Variable::Lexical(slot)),
+            Kind::Hash(Variable::Lexical(slot)) => Kind::Hash(Variable::Lexical(slot)),
+            _ => return Ok(target),
+        };
+        row.next();
+        let value = self.tighter_than(Level::Comma, row)?;
+        let passes = site.of(Kind::Scalar(Variable::Lexical(self.scopes.add_state(Sigil::Scalar))));
+        Ok(site.of(Kind::Conditional {
+            test: site.of(Kind::Step { target: passes.into(), up: true, gives_old: true }).into(),
+            then: site.of(variable).into(),
+            otherwise: self.assignment(site.clone(), "=", target, value)?.into(),
+        }))
     }
 
     pub(super) fn declare(
@@ -230,6 +256,11 @@ impl Lowerer<'_> {
             Referent::Name(name) if is_plain(name) && name != "_" => name,
             _ => return Err(node.error(format!("Can't use {} in \"{declarator}\"", node.text()))),
         };
+        if declarator == "state" {
+            let slot = self.scopes.add_state(sigil);
+            self.scopes.declare((sigil, name.into()), Binding::Lexical(slot));
+            return Ok(Variable::Lexical(slot));
+        }
         if declarator != "our" {
             return Ok(Variable::Lexical(self.scopes.declare_lexical((sigil, name.into()))));
         }

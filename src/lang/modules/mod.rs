@@ -1,5 +1,6 @@
 //! The standard modules, written in Rust and installed when a script first asks for them.
 
+pub(super) mod absent;
 mod basename;
 mod carp;
 mod config;
@@ -7,8 +8,10 @@ mod copy;
 mod cwd;
 mod declarations;
 mod english;
+mod env;
 mod exporter;
 mod find;
+pub(super) mod library;
 mod list_util;
 mod path;
 mod spec;
@@ -17,6 +20,7 @@ mod universal;
 use std::rc::Rc;
 
 pub(super) use config::{is_config, is_fixed_fact};
+pub(super) use env::EnvironmentLink;
 pub(super) use universal::{check_version, version_number};
 
 use super::builtins::Function;
@@ -53,6 +57,7 @@ static MODULES: &[&Module] = &[
     &declarations::PARENT,
     &declarations::VARS,
     &english::MODULE,
+    &env::MODULE,
     &exporter::MODULE,
     &find::MODULE,
     &list_util::MODULE,
@@ -148,6 +153,17 @@ pub fn load(interpreter: &mut Interpreter, name: &str) -> bool {
 }
 
 /// The names of the standard modules, for "did you mean".
-pub fn names() -> impl Iterator<Item = &'static str> {
-    MODULES.iter().map(|module| module.name)
+pub fn names() -> impl Iterator<Item = String> {
+    MODULES.iter().map(|module| module.name.to_owned()).chain(library::names())
+}
+
+/// The error for a call of `name`, if `module` is a standard one that may have it in Perl.
+pub fn refuse_call(interpreter: &Interpreter, module: &str, name: &str) -> Option<Unwind> {
+    let is_partial = absent::is_loaded(interpreter, module)
+        || library::source(module).is_some() && interpreter.symbols.has_package(module);
+    is_partial.then(|| {
+        Unwind::unsupported(format!("`{module}::{name}`"))
+            .with_hint("cons-perl(7) lists the modules and their functions")
+            .suggesting(name, interpreter.symbols.method_names(module))
+    })
 }

@@ -1,11 +1,9 @@
-//! The syntax tree: pest's pairs, tied to the bytes and the place that they were read from.
+//! The nodes of a syntax tree, tied to the bytes and the place that they were read from.
 
 use std::ops::Range;
 
-use pest::iterators::Pair;
-
-use super::heredoc::{Heredoc, Heredocs};
-use super::{Rule, fault};
+use super::heredoc::Heredoc;
+use super::{Rule, Tree, fault};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::source::Place;
 
@@ -13,7 +11,7 @@ use crate::lang::source::Place;
 pub(super) struct Document<'a> {
     pub text: &'a [u8],
     pub place: &'a Place,
-    pub heredocs: &'a Heredocs<'a>,
+    pub tree: &'a Tree,
 }
 
 impl Document<'_> {
@@ -26,18 +24,18 @@ impl Document<'_> {
 #[derive(Clone)]
 pub struct Node<'a> {
     pub rule: Rule,
-    pair: Pair<'a, Rule>,
+    index: usize,
     document: &'a Document<'a>,
 }
 
 impl<'a> Node<'a> {
-    pub(super) fn new(pair: Pair<'a, Rule>, document: &'a Document<'a>) -> Self {
-        Self { rule: pair.as_rule(), pair, document }
+    pub(super) fn new(index: usize, document: &'a Document<'a>) -> Self {
+        Self { rule: document.tree.entries[index].rule, index, document }
     }
 
     /// The text of a name or an operator.
     pub fn text(&self) -> &'a str {
-        self.pair.as_str()
+        &self.document.tree.shadow[self.range()]
     }
 
     /// The text of a quote, with the bytes that are not ASCII.
@@ -46,7 +44,8 @@ impl<'a> Node<'a> {
     }
 
     fn range(&self) -> Range<usize> {
-        self.pair.as_span().start()..self.pair.as_span().end()
+        let span = &self.document.tree.entries[self.index].span;
+        span.start as usize..span.end as usize
     }
 
     pub fn place(&self) -> Place {
@@ -59,37 +58,37 @@ impl<'a> Node<'a> {
     }
 
     pub fn children(&self) -> Row<'a> {
-        let children = self.pair.clone().into_inner().rev();
-        let rest = children.map(|pair| Self::new(pair, self.document)).collect();
+        let children = self.document.tree.children(self.index);
+        let mut rest: Vec<_> = children.map(|index| Self::new(index, self.document)).collect();
+        rest.reverse();
         Row { rest, parent: self.clone() }
     }
 
     /// Feeds `write` the shape and the tokens of this node, but not its layout or comments.
     pub fn write_tokens(&self, mut write: impl FnMut(&[u8])) {
-        for pair in
-            std::iter::once(self.pair.clone()).chain(self.pair.clone().into_inner().flatten())
-        {
-            let children = pair.clone().into_inner().len();
-            let node = Self::new(pair, self.document);
+        let tree = self.document.tree;
+        for index in self.index..tree.entries[self.index].after as usize {
+            let (node, children) = (Self::new(index, self.document), tree.children(index).count());
             let is_spelt = match node.rule {
                 // The tree does not tell `q` from `qq`, or `m` from `qr`.
                 Rule::quote | Rule::pattern | Rule::delimited => true,
                 _ => children == 0 && !node.text().starts_with(['(', '[', '{']),
             };
-            write(&[node.rule as usize, children].map(usize::to_le_bytes).concat());
+            write([node.rule as usize, children].map(usize::to_le_bytes).as_flattened());
             write(if is_spelt { node.bytes() } else { b"" });
         }
     }
 
     /// The here-document that this `<<TAG` stands for.
-    pub fn heredoc(&self) -> Result<(Heredoc, Place)> {
-        let found = self.document.heredocs.read(self.range().start);
-        let (heredoc, body) = found.ok_or_else(|| {
+    pub fn heredoc(&self) -> Result<(&'a Heredoc, Place)> {
+        let heredocs = &self.document.tree.heredocs;
+        let found = heredocs.binary_search_by_key(&self.range().start, |(marker, ..)| *marker);
+        let (_, heredoc, body) = found.map(|index| &heredocs[index]).map_err(|_| {
             let tag = self.text().trim_start_matches(['<', '~', ' ']).trim_matches(['"', '\'']);
             self.error(format!("Can't find string terminator \"{tag}\" anywhere before EOF"))
                 .with_hint("a here-document ends at a line that holds its tag and nothing else")
         })?;
-        Ok((heredoc, self.document.place_of(body)))
+        Ok((heredoc, self.document.place_of(body.clone())))
     }
 
     pub fn error(&self, message: impl Into<String>) -> Unwind {

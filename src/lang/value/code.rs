@@ -112,3 +112,9 @@ impl Code {
         &self.0.body
     }
 }
+
+impl std::fmt::Debug for Code {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "&{}", self.name())
+    }
+}

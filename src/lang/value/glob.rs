@@ -24,13 +24,30 @@ impl WeakGlob {
 pub struct Inner {
     package: Rc<str>,
     name: Rc<str>,
+    slots: RefCell<Rc<Slots>>,
+    /// One bit for each sigil, set by [`Glob::declare`].
+    declared: Cell<u8>,
+    role: Cell<GlobRole>,
+}
+
+/// What a glob holds. After `*a = *b` two globs share these.
+#[derive(Default)]
+pub struct Slots {
     scalar: RefCell<Option<Scalar>>,
     array: RefCell<Option<Array>>,
     hash: RefCell<Option<Hash>>,
     code: RefCell<Option<Code>>,
     handle: RefCell<Option<Handle>>,
-    /// One bit for each sigil, set by [`Glob::declare`].
-    declared: Cell<u8>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum GlobRole {
+    #[default]
+    Plain,
+    /// Scripts expect a meaning in its variable of this sigil, and we give it none.
+    Unfilled(u8),
+    /// `%ENV`, or a variable that `use Env` keeps equal to an entry of it.
+    Environment,
 }
 
 impl Glob {
@@ -51,44 +68,72 @@ impl Glob {
     }
 
     pub fn scalar(&self) -> Scalar {
-        self.0.scalar.borrow_mut().get_or_insert_default().clone()
+        self.0.slots.borrow().scalar.borrow_mut().get_or_insert_default().clone()
     }
 
     pub fn array(&self) -> Array {
-        self.0.array.borrow_mut().get_or_insert_default().clone()
+        self.0.slots.borrow().array.borrow_mut().get_or_insert_default().clone()
     }
 
     pub fn hash(&self) -> Hash {
-        self.0.hash.borrow_mut().get_or_insert_default().clone()
+        self.0.slots.borrow().hash.borrow_mut().get_or_insert_default().clone()
     }
 
     pub fn code(&self) -> Option<Code> {
-        self.0.code.borrow().clone()
+        self.0.slots.borrow().code.borrow().clone()
     }
 
     pub fn handle(&self) -> Option<Handle> {
-        self.0.handle.borrow().clone()
+        self.0.slots.borrow().handle.borrow().clone()
     }
 
     /// Makes the name an alias of `scalar`, and returns the cell that it had.
     pub fn replace_scalar(&self, scalar: Scalar) -> Scalar {
-        self.0.scalar.replace(Some(scalar)).unwrap_or_default()
+        self.0.slots.borrow().scalar.replace(Some(scalar)).unwrap_or_default()
     }
 
     pub fn replace_array(&self, array: Array) -> Array {
-        self.0.array.replace(Some(array)).unwrap_or_default()
+        self.0.slots.borrow().array.replace(Some(array)).unwrap_or_default()
     }
 
     pub fn replace_hash(&self, hash: Hash) -> Hash {
-        self.0.hash.replace(Some(hash)).unwrap_or_default()
+        self.0.slots.borrow().hash.replace(Some(hash)).unwrap_or_default()
     }
 
     pub fn replace_code(&self, code: Option<Code>) -> Option<Code> {
-        self.0.code.replace(code)
+        self.0.slots.borrow().code.replace(code)
     }
 
     pub fn replace_handle(&self, handle: Option<Handle>) -> Option<Handle> {
-        self.0.handle.replace(handle)
+        self.0.slots.borrow().handle.replace(handle)
+    }
+
+    /// The value of `*name`: it keeps what the name holds now, also after a `local *name` ends.
+    #[must_use]
+    pub fn copy(&self) -> Self {
+        let (package, name) = (Rc::clone(&self.0.package), Rc::clone(&self.0.name));
+        let (slots, declared, role) = (self.slots().into(), Cell::default(), Cell::default());
+        Self::holding(Inner { package, name, slots, declared, role })
+    }
+
+    pub fn slots(&self) -> Rc<Slots> {
+        Rc::clone(&self.0.slots.borrow())
+    }
+
+    pub fn replace_slots(&self, slots: Rc<Slots>) -> Rc<Slots> {
+        self.0.slots.replace(slots)
+    }
+
+    pub fn is_alias_of(&self, other: &Self) -> bool {
+        Rc::ptr_eq(&self.0.slots.borrow(), &other.0.slots.borrow())
+    }
+
+    pub fn role(&self) -> GlobRole {
+        self.0.role.get()
+    }
+
+    pub fn set_role(&self, role: GlobRole) {
+        self.0.role.set(role);
     }
 
     /// Lets the variable with this sigil pass `use strict`, as importing it or `use vars` does.

@@ -23,7 +23,7 @@ use bstr::ByteSlice;
 
 pub use array::Array;
 pub use code::{Body, Call, Code, Context, Native};
-pub use glob::{Glob, WeakGlob};
+pub use glob::{Glob, GlobRole, Slots, WeakGlob};
 pub use handle::{Access, Handle, Separator};
 pub use hash::Hash;
 pub use number::{Number, format_general};
