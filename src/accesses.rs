@@ -1,13 +1,18 @@
-//! What a run has read, as it was at that moment: all that `--watch` must keep an eye on.
+//! What cons and its scripts do with files. The `note_` functions report it, to two listeners:
 //!
-//! Files are read all over the interpreter, so the list belongs to the process. It is kept only
-//! after [`begin`].
+//! - After [`begin`], a list of what the run has read, as it was at that moment: all that `--watch`
+//!   must keep an eye on. Files are read all over the interpreter, so it belongs to the process.
+//! - Inside [`observe`], the observer of a code action.
 
+use std::cell::RefCell;
 use std::ffi::OsStr;
+use std::io;
 use std::path::Path;
+use std::process::{Child, Command};
 use std::sync::{Mutex, OnceLock};
 
-use crate::platform::{MetadataExt, OsStrExt, OsStringExt};
+use crate::platform::observe::{AccessKind, Observed, Observer};
+use crate::platform::{MetadataExt, OsStrExt, OsStringExt, process};
 
 /// A file's size, inode and modification time in nanoseconds, if it exists.
 pub type Stamp = Option<(u64, u64, i64)>;
@@ -31,6 +36,35 @@ pub struct Accesses {
 
 static ACCESSES: OnceLock<Mutex<Accesses>> = OnceLock::new();
 
+thread_local! {
+    static OBSERVER: RefCell<Option<Observer>> = const { RefCell::new(None) };
+}
+
+/// Runs script code, and returns what it and the processes that it started did with files.
+pub fn observe<T>(code: impl FnOnce() -> T) -> (T, Observed) {
+    let outer = OBSERVER.replace(Some(Observer::default()));
+    let outcome = code();
+    (outcome, OBSERVER.replace(outer).map(Observer::finish).unwrap_or_default())
+}
+
+/// Calls `note` only inside [`observe`].
+fn with_observer(note: impl FnOnce(&mut Observer)) {
+    OBSERVER.with_borrow_mut(|observer| observer.as_mut().map(note));
+}
+
+/// Starts a script's command, whose whole environment is set. `start` adds the streams and spawns.
+pub fn spawn(
+    command: &mut Command,
+    start: impl FnOnce(&mut Command) -> io::Result<Child>,
+) -> io::Result<Child> {
+    OBSERVER.with_borrow_mut(|observer| {
+        let Some(observer) = observer else { return start(command) };
+        let name = command.get_program().to_owned();
+        let mut command = process::with_program_found(command, |path| observer.note_test(path))?;
+        observer.spawn(&mut command, &name, start)
+    })
+}
+
 pub fn begin() {
     ACCESSES.get_or_init(Mutex::default);
 }
@@ -45,11 +79,16 @@ pub fn with(change: impl FnOnce(&mut Accesses)) {
 /// Call this before reading the file, so that no change can fall between the two.
 pub fn note_file(file: &Path) {
     with(|accesses| accesses.files.push((absolute(file), stamp(file))));
+    with_observer(|observer| {
+        let kind = if file.is_file() { AccessKind::Read } else { AccessKind::Probe };
+        observer.note_lookup(kind, file, &file.metadata());
+    });
 }
 
 /// A script has asked whether a file exists.
 pub fn note_test(file: &Path) {
     with(|accesses| accesses.tests.push((absolute(file), stamp(file))));
+    with_observer(|observer| observer.note_test(file));
 }
 
 /// Call this once the scripts are read. A file that they missed and then made is no news.
@@ -64,6 +103,15 @@ pub fn stamp_tested_files() {
 /// Call this before reading the directory.
 pub fn note_listing(directory: &Path, pattern: &[u8]) {
     with(|all| all.listings.push((absolute(directory), pattern.into(), names_in(directory))));
+    with_observer(|it| it.note_lookup(AccessKind::List, directory, &directory.read_dir()));
+}
+
+/// Passes on the outcome of making, changing or removing a file.
+pub fn note_write<T>(file: &Path, outcome: io::Result<T>) -> io::Result<T> {
+    if outcome.is_ok() {
+        with_observer(|observer| observer.note(AccessKind::Write, file));
+    }
+    outcome
 }
 
 pub fn note_product(file: &Path) {

@@ -9,6 +9,7 @@ pub mod disk;
 pub mod fake_disk;
 #[cfg(unix)]
 mod linux;
+pub mod observe;
 #[cfg(unix)]
 mod unix;
 

@@ -217,7 +217,7 @@ impl<'a> Execution<'a> {
         let captured = self.job.captures_output.then_some(&mut self.output);
         let (target, program) = (self.job.name.clone(), launch.program().into());
         let environment = local_environment(self.job, self.shared);
-        match launch.run(&environment, &step.directory, captured) {
+        match launch.run(&environment, &step.directory, captured, None) {
             Ok(status) => match process::fatal_signal(status) {
                 Some(signal) => Err(Failure::Signal { target, program, signal }),
                 None => Ok(status.code().unwrap_or(1)),

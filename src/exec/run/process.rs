@@ -3,7 +3,7 @@
 
 use std::ffi::OsStr;
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
 
 use bstr::ByteSlice;
@@ -13,6 +13,7 @@ use crate::exec::Output;
 use crate::graph::{ProcessEnvironment, path, quote};
 use crate::platform::{
     OsStrExt,
+    observe::{AccessKind, Observed, Observer},
     process::{self, LONGEST_ARGUMENT, SHELL},
 };
 use crate::scan::tools;
@@ -47,19 +48,34 @@ impl Launch {
         self.arguments.first().map_or(b"", Vec::as_slice)
     }
 
-    /// Runs the command to its end, adding what it writes to `captured` if that is given.
+    /// Runs the command to its end, adding what it writes to `captured` if that is given, and
+    /// what it and its descendants do with files to `observed`.
     pub fn run(
         &self,
         environment: &ProcessEnvironment,
         directory: &[u8],
         captured: Option<&mut Vec<Output>>,
+        observed: Option<&mut Observed>,
     ) -> io::Result<ExitStatus> {
-        let spawner = Spawner {
+        let mut spawner = Spawner {
+            observer: observed.is_some().then(Observer::default),
             environment,
             directory,
             captures: captured.is_some(),
             wants_terminal: self.wants_terminal,
         };
+        let status = self.run_with(&mut spawner, captured);
+        if let (Some(observed), Some(observer)) = (observed, spawner.observer) {
+            observed.extend(observer.finish());
+        }
+        status
+    }
+
+    fn run_with(
+        &self,
+        spawner: &mut Spawner,
+        captured: Option<&mut Vec<Output>>,
+    ) -> io::Result<ExitStatus> {
         // The file must outlive the process that reads it.
         let (mut child, _file) = match &self.script {
             Some(script) if script.len() > LONGEST_ARGUMENT => spawner.spawn_long_script(script)?,
@@ -80,6 +96,7 @@ impl Launch {
 }
 
 struct Spawner<'a> {
+    observer: Option<Observer>,
     environment: &'a ProcessEnvironment,
     directory: &'a [u8],
     captures: bool,
@@ -89,33 +106,40 @@ struct Spawner<'a> {
 type Spawned = (Child, Option<NamedTempFile>);
 
 impl Spawner<'_> {
-    fn spawn(&self, arguments: &[Vec<u8>]) -> io::Result<Child> {
+    fn spawn(&mut self, arguments: &[Vec<u8>]) -> io::Result<Child> {
         let (name, operands) = arguments.split_first().ok_or(io::ErrorKind::InvalidInput)?;
         let program = self.find_program(name)?;
         let mut command = self.command(program.as_os_str(), operands);
-        process::set_own_name(&mut command, OsStr::from_bytes(name));
-        match self.start(&mut command) {
+        match self.start(&mut command, OsStr::from_bytes(name)) {
             // As a shell would, take a file with no `#!` line for a script.
             Err(error) if process::needs_interpreter(&error) => {
                 let script = path::as_bytes(&program).to_vec();
                 let operands = [&[script], operands].concat();
-                self.start(&mut self.command(SHELL.as_ref(), &operands))
+                self.start(&mut self.command(SHELL.as_ref(), &operands), SHELL.as_ref())
             }
             outcome => outcome,
         }
     }
 
     /// The standard library would fork to search a `PATH` that isn't our own.
-    fn find_program(&self, name: &[u8]) -> io::Result<PathBuf> {
+    fn find_program(&mut self, name: &[u8]) -> io::Result<PathBuf> {
         let (directory, name_path) = (path::as_path(self.directory), path::as_path(name));
         if name.contains(&b'/') {
             return Ok(name_path.to_owned());
         }
-        match self.environment.get(b"PATH") {
-            Some(_) => {
-                process::find_program(name_path, self.environment.directories(b"PATH"), directory)
+        let passed_over = |path: &Path| {
+            if let Some(observer) = &mut self.observer {
+                observer.note_test(path);
             }
-            None => process::find_program(name_path, process::DEFAULT_PATH, directory),
+        };
+        match self.environment.get(b"PATH") {
+            Some(_) => process::find_program(
+                name_path,
+                self.environment.directories(b"PATH"),
+                directory,
+                passed_over,
+            ),
+            None => process::find_program(name_path, process::DEFAULT_PATH, directory, passed_over),
         }
     }
 
@@ -129,21 +153,29 @@ impl Spawner<'_> {
         command
     }
 
-    fn start(&self, command: &mut Command) -> io::Result<Child> {
-        if !self.captures {
-            return command.spawn();
+    fn start(&mut self, command: &mut Command, own_name: &OsStr) -> io::Result<Child> {
+        process::set_own_name(command, own_name);
+        let start = |command: &mut Command| {
+            if self.captures {
+                process::spawn_captured(command, self.wants_terminal)
+            } else {
+                command.spawn()
+            }
+        };
+        match &mut self.observer {
+            Some(observer) => observer.spawn(command, own_name, start),
+            None => start(command),
         }
-        process::spawn_captured(command, self.wants_terminal)
     }
 
     /// Runs a script that is too long to be an argument from a file.
-    fn spawn_long_script(&self, script: &[u8]) -> io::Result<Spawned> {
+    fn spawn_long_script(&mut self, script: &[u8]) -> io::Result<Spawned> {
         let (file, name) =
-            temporary_file(&[process::RAISE_ARGUMENT_LIMIT, script, b"\n"].concat())?;
+            self.temporary_file(&[process::RAISE_ARGUMENT_LIMIT, script, b"\n"].concat())?;
         Ok((self.spawn(&[SHELL.into(), name])?, Some(file)))
     }
 
-    fn spawn_long_command(&self, arguments: &[Vec<u8>]) -> io::Result<Spawned> {
+    fn spawn_long_command(&mut self, arguments: &[Vec<u8>]) -> io::Result<Spawned> {
         if !tools::reads_response_files(&arguments[0]) {
             return self.spawn_long_script(&bstr::join(
                 " ",
@@ -153,14 +185,18 @@ impl Spawner<'_> {
         let quoted = |word: &Vec<u8>| {
             [b"\"", &word.replace("\\", "\\\\").replace("\"", "\\\"")[..], b"\"\n"].concat()
         };
-        let (file, name) = temporary_file(&bstr::concat(arguments[1..].iter().map(quoted)))?;
+        let (file, name) = self.temporary_file(&bstr::concat(arguments[1..].iter().map(quoted)))?;
         Ok((self.spawn(&[arguments[0].clone(), [b"@", &name[..]].concat()])?, Some(file)))
     }
-}
 
-fn temporary_file(contents: &[u8]) -> io::Result<(NamedTempFile, Vec<u8>)> {
-    let mut file = NamedTempFile::with_prefix("cons-")?;
-    file.write_all(contents)?;
-    let name = path::as_bytes(&std::path::absolute(file.path())?).to_vec();
-    Ok((file, name))
+    fn temporary_file(&mut self, contents: &[u8]) -> io::Result<(NamedTempFile, Vec<u8>)> {
+        let mut file = NamedTempFile::with_prefix("cons-")?;
+        file.write_all(contents)?;
+        let name = path::as_bytes(&std::path::absolute(file.path())?).to_vec();
+        if let Some(observer) = &mut self.observer {
+            // The file is the command's own, and no input of it.
+            observer.note(AccessKind::Write, file.path());
+        }
+        Ok((file, name))
+    }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 
 use super::Parameter::{List, Scalar};
 use super::{Builtin, one};
+use crate::accesses::{note_file, note_test, note_write};
 use crate::lang::{Call, Interpreter, Result, Text, Value};
 use crate::platform::file;
 
@@ -15,13 +16,19 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::unary("chdir", chdir),
     Builtin::list("unlink", &[List], 0, unlink),
     Builtin::list("rename", &[Scalar, Scalar], 2, |interpreter, call| {
-        interpreter.report_change(fs::rename(call.text(0).as_path(), call.text(1).as_path()))
+        let (from, to) = (call.text(0), call.text(1));
+        let outcome = fs::rename(from.as_path(), to.as_path());
+        interpreter.report_change(note_write(to.as_path(), note_write(from.as_path(), outcome)))
     }),
     Builtin::list("link", &[Scalar, Scalar], 2, |interpreter, call| {
-        interpreter.report_change(fs::hard_link(call.text(0).as_path(), call.text(1).as_path()))
+        let (from, to) = (call.text(0), call.text(1));
+        note_file(from.as_path());
+        let outcome = fs::hard_link(from.as_path(), to.as_path());
+        interpreter.report_change(note_write(to.as_path(), outcome))
     }),
     Builtin::list("symlink", &[Scalar, Scalar], 2, |interpreter, call| {
-        interpreter.report_change(file::symlink(call.text(0).as_path(), call.text(1).as_path()))
+        let outcome = file::symlink(call.text(0).as_path(), call.text(1).as_path());
+        interpreter.report_change(note_write(call.text(1).as_path(), outcome))
     }),
     Builtin::unary("readlink", readlink),
     Builtin::list("chmod", &[List], 0, chmod),
@@ -32,22 +39,26 @@ pub static BUILTINS: &[Builtin] = &[
 fn mkdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let mode = call.optional(1).map_or(0o777, |mode| mode.to_int() as u32);
     let directory = interpreter.operand(&call).to_text();
-    interpreter.report_change(file::create_directory(directory.as_path(), mode))
+    let outcome = file::create_directory(directory.as_path(), mode);
+    interpreter.report_change(note_write(directory.as_path(), outcome))
 }
 
 fn rmdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let directory = interpreter.operand(&call).to_text();
-    interpreter.report_change(fs::remove_dir(directory.as_path()))
+    interpreter.report_change(note_write(directory.as_path(), fs::remove_dir(directory.as_path())))
 }
 
 fn chdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let directory =
         call.optional(0).unwrap_or_else(|| interpreter.special.environment.hash().get("HOME"));
+    note_test(directory.to_text().as_path());
     interpreter.report_change(std::env::set_current_dir(directory.to_text().as_path()))
 }
 
 fn readlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let target = fs::read_link(interpreter.operand(&call).to_text().as_path());
+    let link = interpreter.operand(&call).to_text();
+    note_test(link.as_path());
+    let target = fs::read_link(link.as_path());
     one(interpreter.check_os(target).map(|target| Text::from(target.as_os_str())))
 }
 
@@ -58,7 +69,8 @@ fn change_each(
     change: impl Fn(&Path) -> io::Result<()>,
 ) -> Result<Vec<Value>> {
     interpreter.note_changed_files();
-    one(files.iter().filter_map(|file| interpreter.check_os(change(file.as_path()))).count())
+    let outcomes = files.iter().map(Text::as_path).map(|file| note_write(file, change(file)));
+    one(outcomes.filter_map(|outcome| interpreter.check_os(outcome)).count())
 }
 
 fn unlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {

@@ -135,7 +135,8 @@ fn paths(pattern: &[u8]) -> Vec<Vec<u8>> {
 }
 
 fn exists(file: &Path) -> bool {
-    fs::symlink_metadata(file).inspect_err(|_| crate::accesses::note_test(file)).is_ok()
+    crate::accesses::note_test(file);
+    fs::symlink_metadata(file).is_ok()
 }
 
 fn children(directory: &[u8], pattern: &[u8], tokens: &[Token]) -> Vec<Vec<u8>> {

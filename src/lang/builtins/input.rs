@@ -66,7 +66,10 @@ fn find_argument(interpreter: &mut Interpreter, glob: &Glob) -> Result<bool> {
         let path = name.to_text();
         let opened = match &path[..] {
             b"-" => interpreter.handle_of(&"STDIN".into()),
-            _ => File::open(path.as_path()).map(|file| Handle::file(file, Access::Read)),
+            _ => {
+                crate::accesses::note_file(path.as_path());
+                File::open(path.as_path()).map(|file| Handle::file(file, Access::Read))
+            }
         };
         let handle = interpreter.check_os(opened);
         if handle.is_none() {

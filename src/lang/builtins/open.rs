@@ -137,16 +137,21 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
     if access == Access::Both && !target.is_defined() {
         return Ok(Handle::file(tempfile::tempfile()?, access));
     }
+    let path = target.to_text();
     if access != Access::Read {
         interpreter.note_changed_files();
-        crate::accesses::note_product(target.to_text().as_path());
+        crate::accesses::note_product(path.as_path());
     } else {
-        crate::accesses::note_file(target.to_text().as_path());
+        crate::accesses::note_file(path.as_path());
     }
     let mut options = OpenOptions::new();
     options.read(access != Access::Write).write(access != Access::Read);
     options.create(create).append(append).truncate(create && !append);
-    let handle = Handle::file(options.open(target.to_text().as_path())?, access);
+    let mut opened = options.open(path.as_path());
+    if access != Access::Read {
+        opened = crate::accesses::note_write(path.as_path(), opened);
+    }
+    let handle = Handle::file(opened?, access);
     if append {
         // For `tell`. A pipe or a terminal has no end to go to.
         let _ = handle.seek(io::SeekFrom::End(0));

@@ -1,6 +1,7 @@
 //! Running other programs: `system`, backticks and pipes.
 
 use std::io;
+use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
 
 use bstr::ByteSlice;
@@ -119,11 +120,15 @@ fn lacks_program(interpreter: &Interpreter, line: &[u8]) -> bool {
     const SHELL_PROBES: [&[u8]; 5] = [b"command", b"hash", b"type", b"ulimit", b"umask"];
     let words = line.trim_ascii_end().strip_suffix(b" 2>&1").map(words_of).unwrap_or_default();
     let path = interpreter.special.environment.hash().get("PATH").to_text();
+    let exists = |file: &Path| {
+        crate::accesses::note_test(file);
+        file.exists()
+    };
     match words.first() {
-        Some(program) if program.contains(&b'/') => !program.as_path().exists(),
+        Some(program) if program.contains(&b'/') => !exists(program.as_path()),
         Some(program) if !path.is_empty() && !SHELL_PROBES.contains(&&**program) => {
             !std::env::split_paths(path.as_os_str())
-                .any(|directory| directory.join(program.as_path()).exists())
+                .any(|directory| exists(&directory.join(program.as_path())))
         }
         _ => false,
     }
@@ -137,17 +142,19 @@ fn start(interpreter: &Interpreter, words: &[Text], pipe: Option<Access>) -> io:
     for (name, value) in special.environment.hash().pairs() {
         command.env(name.as_os_str(), value.to_text().as_os_str());
     }
-    command.stdin(if pipe == Some(Access::Write) {
-        Stdio::piped()
-    } else {
-        stream(&special.stdin, 0)
-    });
-    command.stdout(if pipe == Some(Access::Read) {
-        Stdio::piped()
-    } else {
-        stream(&special.stdout, 1)
-    });
-    command.stderr(stream(&special.stderr, 2)).spawn()
+    crate::accesses::spawn(&mut command, |command| {
+        command.stdin(if pipe == Some(Access::Write) {
+            Stdio::piped()
+        } else {
+            stream(&special.stdin, 0)
+        });
+        command.stdout(if pipe == Some(Access::Read) {
+            Stdio::piped()
+        } else {
+            stream(&special.stdout, 1)
+        });
+        command.stderr(stream(&special.stderr, 2)).spawn()
+    })
 }
 
 /// A child's standard stream, which follows the script's if that has been reopened or closed.

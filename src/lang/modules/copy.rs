@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::Module;
+use crate::accesses::{note_file, note_write};
 use crate::lang::value::Access;
 use crate::lang::{Call, Handle, Interpreter, Result, Unwind, Value};
 use crate::platform::{Errno, MetadataExt};
@@ -44,11 +45,13 @@ fn copy(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
             return Err(Errno::ISDIR.into());
         }
         let source = handle(0).unwrap_or_else(|| {
+            note_file(&from);
             check_distinct(&from, &to)?;
             Ok(Handle::file(File::open(&from)?, Access::Read))
         })?;
-        let sink =
-            handle(1).unwrap_or_else(|| Ok(Handle::file(File::create(&to)?, Access::Write)))?;
+        let sink = handle(1).unwrap_or_else(|| {
+            Ok(Handle::file(note_write(&to, File::create(&to))?, Access::Write))
+        })?;
         while let block = source.read(1 << 16)?
             && !block.is_empty()
         {
@@ -62,17 +65,20 @@ fn copy(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 fn copy_with_mode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let (from, to) = paths(&call)?;
-    interpreter.report_change(check_distinct(&from, &to).and_then(|()| fs::copy(from, to)))
+    note_file(&from);
+    let outcome = check_distinct(&from, &to).and_then(|()| fs::copy(&from, &to));
+    interpreter.report_change(note_write(&to, outcome))
 }
 
 fn relocate(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let (from, to) = paths(&call)?;
-    interpreter.report_change(fs::rename(&from, &to).or_else(|error| {
+    let outcome = fs::rename(&from, &to).or_else(|error| {
         if error.kind() != io::ErrorKind::CrossesDevices {
             return Err(error);
         }
         fs::copy(&from, &to)?;
         File::open(&to)?.set_modified(from.metadata()?.modified()?)?;
         fs::remove_file(&from)
-    }))
+    });
+    interpreter.report_change(note_write(&to, note_write(&from, outcome)))
 }

@@ -34,6 +34,7 @@ fn abs_path(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 /// The last component need not exist.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
+    crate::accesses::note_test(path);
     path.canonicalize().or_else(|error| match (path.parent(), path.file_name()) {
         (Some(parent), Some(name)) if error.kind() == io::ErrorKind::NotFound => {
             Ok(parent.canonicalize()?.join(name))

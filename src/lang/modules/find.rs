@@ -76,6 +76,7 @@ impl Search {
         // With a final slash, a link to a directory is followed.
         let path = self.locate(&root.into());
         interpreter.scalar("File::Find::topdir").set(name.clone());
+        crate::accesses::note_test(&path);
         let Some(file) = path.symlink_metadata().ok().filter(|_| !name.is_empty()) else {
             return interpreter
                 .warn(format!("Can't stat {name}: No such file or directory\n").into());

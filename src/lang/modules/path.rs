@@ -7,6 +7,7 @@ use std::path::Path;
 use walkdir::WalkDir;
 
 use super::Module;
+use crate::accesses::note_write;
 use crate::lang::builtins::one;
 use crate::lang::{Array, Call, Hash, Interpreter, Result, Text, Value};
 use crate::platform::file;
@@ -93,7 +94,7 @@ fn make(interpreter: &mut Interpreter, call: &Call, request: &Request) -> Result
             .rev()
             .filter(|path| !path.as_os_str().is_empty() && !path.is_dir())
         {
-            let outcome = file::create_directory(directory, mode);
+            let outcome = note_write(directory, file::create_directory(directory, mode));
             if request
                 .report(interpreter, "mkdir", directory, outcome)
                 .map_err(|message| interpreter.error(message))?
@@ -128,7 +129,8 @@ fn remove(interpreter: &mut Interpreter, request: &Request) -> Result<Vec<Value>
             } else {
                 ("unlink", fs::remove_file(entry.path()))
             };
-            match request.report(interpreter, verb, entry.path(), outcome) {
+            match request.report(interpreter, verb, entry.path(), note_write(entry.path(), outcome))
+            {
                 Ok(removed) => count += i64::from(removed),
                 Err(message) => interpreter.warn(format!("cannot {message}\n").into())?,
             }

@@ -33,21 +33,42 @@ static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
 });
 
 /// The first executable `name` along `search_path`, for a process that starts in `directory`.
+/// `passed_over` is given each path that was tried before it.
 pub fn find_program<'a>(
     name: &Path,
     search_path: impl IntoIterator<Item = &'a [u8]>,
     directory: &Path,
+    mut passed_over: impl FnMut(&Path),
 ) -> io::Result<PathBuf> {
     let mut error = Errno::NOENT;
     for entry in search_path {
         let candidate = Path::new(OsStr::from_bytes(entry)).join(name);
-        match access(directory.join(&candidate), Access::EXEC_OK) {
-            Ok(()) if !directory.join(&candidate).is_dir() => return Ok(candidate),
+        let path = directory.join(&candidate);
+        match access(&path, Access::EXEC_OK) {
+            Ok(()) if !path.is_dir() => return Ok(candidate),
             Err(Errno::ACCESS) => error = Errno::ACCESS,
             _ => {}
         }
+        passed_over(&path);
     }
     Err(error.into())
+}
+
+/// A copy of a command whose whole environment is set, with its program sought along its `PATH`.
+pub fn with_program_found(
+    command: &Command,
+    passed_over: impl FnMut(&Path),
+) -> io::Result<Command> {
+    let name = Path::new(command.get_program());
+    let environment = || command.get_envs().filter_map(|(name, value)| Some((name, value?)));
+    let directories: Vec<&[u8]> = match environment().find(|&(name, _)| name == "PATH") {
+        _ if name.as_os_str().as_bytes().contains(&b'/') => vec![b""],
+        Some((_, path)) => path.as_bytes().split(|&byte| byte == b':').collect(),
+        None => DEFAULT_PATH.into(),
+    };
+    let mut found = Command::new(find_program(name, directories, Path::new(""), passed_over)?);
+    found.arg0(name).args(command.get_args()).env_clear().envs(environment());
+    Ok(found)
 }
 
 /// Sets the name that the program sees as its own, `argv[0]`.
