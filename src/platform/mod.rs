@@ -17,7 +17,7 @@ mod unix;
 pub use {
     linux::{DirectoryWatch, proc, spawn_on_spare_core},
     unix::{
-        Errno, FileTypeExt, MetadataExt, OsStrExt, OsStringExt, RealDisk, file, file_clock,
-        process, signal, stream, system, terminal, token_pipe,
+        Errno, FileTypeExt, MetadataExt, OpenOptionsExt, OsStrExt, OsStringExt, RealDisk, file,
+        file_clock, process, signal, stream, system, terminal, token_pipe,
     },
 };

@@ -8,7 +8,9 @@ use super::environment::{self, Environment};
 use super::objects::{self, ACTION, BUILDER, SCANNER};
 use super::state::ScriptState;
 use super::variables::{self, Change};
-use super::{PACKAGE, checks, commands, glob, hierarchy, methods, scanner, targets};
+use super::{
+    PACKAGE, checks, commands, config_file, glob, hierarchy, methods, pkg_config, scanner, targets,
+};
 use crate::graph::Mark;
 use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
 
@@ -84,11 +86,15 @@ const METHODS: &[(&str, Function)] = &[
         variables::rebind(state, interpreter, call, Change::Append)
     }),
     ("CheckCompiles", checks::compiles),
+    ("CheckFlag", checks::flag),
     ("CheckFunction", checks::function),
     ("CheckHeader", checks::header),
     ("CheckLib", checks::library),
+    ("CheckProgram", checks::program),
+    ("CheckSize", checks::size),
+    ("CheckSymbol", checks::symbol),
     ("Dictionary", variables::dictionary),
-    ("PkgConfig", checks::pkg_config),
+    ("PkgConfig", pkg_config::pkg_config),
     ("Prepend", |state, interpreter, call| {
         variables::rebind(state, interpreter, call, Change::Prepend)
     }),
@@ -105,6 +111,7 @@ const METHODS: &[(&str, Function)] = &[
 
 const BUILDER_METHODS: &[(&str, BuilderMethod)] = &[
     ("Command", methods::command),
+    ("ConfigFile", config_file::config_file),
     ("Depends", methods::depends),
     ("Ignore", methods::ignore),
     ("Install", methods::install),

@@ -26,7 +26,7 @@ impl ScriptState {
                 self.graph.rules[rule].recipe = self.recipe(&environment, &builder, true)?;
             }
         }
-        Ok(())
+        self.check_templates()
     }
 
     fn holds_cxx(&self, target: NodeId) -> bool {

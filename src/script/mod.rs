@@ -8,8 +8,11 @@ mod api;
 mod arguments;
 mod builder;
 mod callbacks;
+mod check_log;
 mod checks;
 mod commands;
+mod config_file;
+mod config_template;
 mod environment;
 mod finalize;
 mod glob;
@@ -17,6 +20,7 @@ mod hierarchy;
 mod methods;
 mod names;
 mod objects;
+mod pkg_config;
 mod recipe;
 mod rule_sets;
 mod scanner;
@@ -118,7 +122,9 @@ impl Session {
     pub fn read(&mut self, overrides: Option<&[u8]>, top_script: &[u8]) -> Result<Graph, Stop> {
         for name in overrides.into_iter().chain([top_script]) {
             let script = self.state.borrow_mut().top_script(name);
-            hierarchy::read_tree(&self.state, &mut self.interpreter, script)?;
+            let outcome = hierarchy::read_tree(&self.state, &mut self.interpreter, script);
+            self.state.borrow().save_check_log();
+            outcome?;
         }
         let mut state = self.state.borrow_mut();
         state.return_to_top();

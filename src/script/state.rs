@@ -2,12 +2,14 @@
 //! refers to by id.
 
 use std::cell::RefCell;
-use std::rc::Weak;
+use std::rc::{Rc, Weak};
 
 use foldhash::{HashMap, HashSet};
 
 use super::Invocation;
 use super::builder::BuilderSpec;
+use super::check_log::CheckLog;
+use super::config_file::ConfigFile;
 use super::environment::{Environment, RegisteredEnvironment};
 use super::hierarchy::ActiveScript;
 use crate::graph::{
@@ -41,6 +43,8 @@ pub struct ScriptState {
     pub cxx_files: HashSet<NodeId>,
     /// The links that chose the C driver, and may yet turn out to hold C++.
     pub links_without_cxx: Vec<(NodeId, Environment, BuilderSpec)>,
+    pub check_log: CheckLog,
+    pub config_files: Vec<Rc<ConfigFile>>,
     /// The arguments of `AlwaysBuild` and similar commands, which may be aliases or directories.
     pub marked_goals: Vec<(Goal, Mark)>,
     /// The variables of every environment, searched for a builder when a method is unknown.
@@ -87,6 +91,8 @@ impl ScriptState {
             enters_directories: false,
             cxx_files: HashSet::default(),
             links_without_cxx: Vec::new(),
+            check_log: CheckLog::default(),
+            config_files: Vec::new(),
             marked_goals: Vec::new(),
             all_variables: Vec::new(),
             scanners: HashMap::default(),

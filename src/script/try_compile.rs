@@ -18,7 +18,7 @@ use crate::lang::{Result, Unwind};
 use crate::platform::{OsStrExt, process::SHELL};
 use crate::scan::{CompilerFlags, ShellLine, TOOL_VARIABLES, depfile};
 use crate::store::Digest;
-use crate::store::check_cache::CheckCache;
+use crate::store::check_cache::{CheckCache, transcript};
 use crate::store::disk::reason;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -34,6 +34,9 @@ pub struct TryCompile<'a> {
     pub language: Language,
     /// What to add to `LIBS`; `None` to compile without linking.
     pub libraries: Option<Vec<u8>>,
+    /// A warning that quotes one of these is a failure. Even with `-Werror`, GCC only warns of a
+    /// flag for another language.
+    pub tried_flags: &'a [Vec<u8>],
 }
 
 /// A process with exactly the environment's `ENV`, at the top of the tree.
@@ -55,13 +58,19 @@ impl TryCompile<'_> {
             .iter()
             .filter(|(name, _)| is_read(name))
             .flat_map(|(name, value)| [name.to_vec(), value.to_vec()]);
-        let question: Vec<Vec<u8>> =
-            self.lines(b"/")?.into_iter().chain(variables).chain([self.source.clone()]).collect();
+        let question: Vec<Vec<u8>> = self
+            .lines(b"/")?
+            .into_iter()
+            .chain(variables)
+            .chain([self.source.clone()])
+            .chain(self.tried_flags.to_vec())
+            .collect();
         let key = Digest::md5(&bstr::join("\0", question));
         let invocation = &self.state.invocation;
         let cache =
             CheckCache::new(self.state.graph.nodes.absolute_path(self.state.graph.nodes.top()));
         if let Some(passed) = cache.get(key).filter(|_| !invocation.rereads) {
+            self.state.check_log.add(&cache.transcript(key));
             return Ok(passed);
         }
 
@@ -73,20 +82,33 @@ impl TryCompile<'_> {
         let source = path::join(directory, self.source_name());
         std::fs::write(path::as_path(&source), &self.source).map_err(failed)?;
         let lines = self.lines(directory)?;
-        let mut status = ExitStatus::default();
+        let (mut status, mut has_warned) = (ExitStatus::default(), false);
+        let quoted = self.source.lines().map(|line| [b"| ", line, b"\n"].concat());
+        let mut log = bstr::concat(quoted);
         for line in &lines {
             if status.success() {
-                status = self.run(line).map_err(failed)?.status;
+                let output = self.run(line).map_err(failed)?;
+                log.extend(transcript(line, &output));
+                status = output.status;
+                has_warned |= output.stderr.lines().any(|line| self.warns_of_tried_flag(line));
             }
         }
+        self.state.check_log.add(&log);
         // A killed compiler says nothing about the program, so that result is not cached.
-        let (passed, was_killed) = (status.success(), status.code().is_none_or(|code| code > 128));
+        let (passed, was_killed) =
+            (status.success() && !has_warned, status.code().is_none_or(|code| code > 128));
         if !self.state.invocation.writes_nothing && !was_killed {
             let mut watched = self.dependency_paths(&lines, &source, &process);
             watched.retain(|file| !file.starts_with(directory));
-            cache.put(key, passed, &watched);
+            cache.put(key, passed, &watched, &log);
         }
         Ok(passed)
+    }
+
+    fn warns_of_tried_flag(&self, line: &[u8]) -> bool {
+        let mut words = line.fields_with(|c| c.is_whitespace() || "'`‘’".contains(c));
+        line.contains_str("warning")
+            && words.any(|word| self.tried_flags.iter().any(|it| it == word))
     }
 
     fn source_name(&self) -> &'static [u8] {

@@ -1,10 +1,12 @@
 //! Caches the results of configure checks in `.cons/checks/`, one file for each check.
 //!
 //! An entry lists the paths that it depends on, and ends with a hash of itself and of their file
-//! stamps. So one comparison detects both a changed file and a damaged entry.
+//! stamps. So one comparison detects both a changed file and a damaged entry. Beside it, a
+//! `.txt` file keeps the check's commands and output, from which `.cons/checks.log` is put together.
 
 use std::collections::BTreeSet;
 use std::path::PathBuf;
+use std::process::Output;
 use std::time::SystemTime;
 
 use bstr::ByteSlice;
@@ -14,6 +16,14 @@ use crate::graph::path;
 use crate::platform::MetadataExt;
 
 const MAGIC: &[u8] = b"cons check 1\n";
+
+/// A command with all that it printed, for the log.
+pub fn transcript(line: &[u8], output: &Output) -> Vec<u8> {
+    let ending = (!output.status.success()).then(|| output.status.to_string().into_bytes());
+    let parts = [&output.stdout, &output.stderr].into_iter().chain(&ending);
+    let lines = parts.flat_map(|part| part.lines()).map(|line| [line, b"\n"].concat());
+    [b"$ ", line, b"\n", &bstr::concat(lines)].concat()
+}
 
 pub struct CheckCache {
     top: PathBuf,
@@ -38,17 +48,35 @@ impl CheckCache {
         (self.checksum(body, paths)? == Digest(*checksum)).then_some(passed == b'1')
     }
 
+    /// What a cached check did when it ran.
+    pub fn transcript(&self, key: Digest) -> Vec<u8> {
+        std::fs::read(self.directory().join(format!("{key}.txt"))).unwrap_or_default()
+    }
+
     /// Saves a result. A failure only means that the check runs again, so it is not reported.
-    pub fn put(&self, key: Digest, passed: bool, paths: &BTreeSet<Vec<u8>>) {
+    pub fn put(&self, key: Digest, passed: bool, paths: &BTreeSet<Vec<u8>>, transcript: &[u8]) {
         let paths = bstr::join("\0", paths);
         let body = [MAGIC, &[b'0' + u8::from(passed)], &paths].concat();
         let Some(checksum) = self.checksum(&body, &paths) else { return };
-        let directory = self.directory();
-        let _ = std::fs::create_dir_all(&directory)
-            .and_then(|()| std::fs::write(directory.join(".gitignore"), "*\n"))
-            .and_then(|()| {
-                std::fs::write(directory.join(key.to_string()), [&body[..], &checksum.0].concat())
-            });
+        let _ = self.write(&format!("checks/{key}.txt"), transcript);
+        let _ = self.write(&format!("checks/{key}"), &[&body[..], &checksum.0].concat());
+    }
+
+    /// A run whose checks were all cached leaves the log as it is.
+    pub fn save_log(&self, text: &[u8]) {
+        if std::fs::read(self.top.join(".cons/checks.log")).ok().as_deref() != Some(text) {
+            let _ = self.write("checks.log", text);
+        }
+    }
+
+    /// Writes a file in `.cons/`.
+    fn write(&self, name: &str, bytes: &[u8]) -> std::io::Result<()> {
+        let ignore_file = self.top.join(".cons/.gitignore");
+        std::fs::create_dir_all(self.directory())?;
+        if !ignore_file.exists() {
+            std::fs::write(ignore_file, "*\n")?;
+        }
+        std::fs::write(self.top.join(".cons").join(name), bytes)
     }
 
     /// Hashes an entry with its files' stamps. `None` if a file is too new for its stamp to be

@@ -11,6 +11,8 @@ pub mod token_pipe;
 
 /// Conversions between the system's strings and bytes, which is how cons keeps paths.
 pub use std::os::unix::ffi::{OsStrExt, OsStringExt};
+/// The permissions of a new file.
+pub use std::os::unix::fs::OpenOptionsExt;
 /// The fields of `stat` and the kinds of special file, which scripts can ask for.
 pub use std::os::unix::fs::{FileTypeExt, MetadataExt};
 

@@ -76,6 +76,11 @@ pub fn set_own_name(command: &mut Command, name: &OsStr) {
     command.arg0(name);
 }
 
+/// Whether a path leads to a file that we may run.
+pub fn is_executable(file: &Path) -> bool {
+    access(file, Access::EXEC_OK).is_ok() && !file.is_dir()
+}
+
 /// Whether a file could not be started because it is a script with no `#!` line.
 pub fn needs_interpreter(error: &io::Error) -> bool {
     Errno::from_io_error(error) == Some(Errno::NOEXEC)
