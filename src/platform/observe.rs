@@ -21,6 +21,17 @@ pub enum AccessKind {
     Write,
 }
 
+impl AccessKind {
+    /// This kind if a call worked, and `Missing` if it found nothing.
+    pub(super) fn of_outcome<T>(self, outcome: &io::Result<T>) -> Option<Self> {
+        match outcome.as_ref().map_err(io::Error::kind) {
+            Ok(_) => Some(self),
+            Err(io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => Some(Self::Missing),
+            Err(_) => None,
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Access {
     pub kind: AccessKind,
@@ -58,11 +69,8 @@ impl Observer {
 
     /// Notes the outcome of a lookup that this process made: `kind` if it found something.
     pub fn note_lookup<T>(&mut self, kind: AccessKind, path: &Path, outcome: &io::Result<T>) {
-        use io::ErrorKind::{NotADirectory, NotFound};
-        match outcome.as_ref().map_err(io::Error::kind) {
-            Ok(_) => self.note(kind, path),
-            Err(NotFound | NotADirectory) => self.note(AccessKind::Missing, path),
-            Err(_) => {}
+        if let Some(kind) = kind.of_outcome(outcome) {
+            self.note(kind, path);
         }
     }
 }

@@ -16,6 +16,7 @@ mod jobserver;
 mod manual_coverage;
 mod manual_examples;
 mod manual_references;
+mod observer;
 mod permissions;
 mod progress;
 #[cfg(feature = "remote")]

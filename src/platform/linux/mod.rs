@@ -6,5 +6,5 @@ pub mod proc;
 mod watch;
 
 pub use affinity::spawn_on_spare_core;
-pub use observe::Observer;
+pub use observe::{Observer, is_observed, report_to_observer};
 pub use watch::DirectoryWatch;

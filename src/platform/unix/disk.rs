@@ -13,6 +13,7 @@ use rustix::io::Errno;
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::platform::disk::{Disk, FileKind, FileStamp, SECOND, Stat, StatError, StatResult};
+use crate::platform::{linux, observe::AccessKind};
 
 /// The clock that stamps files. It ticks only every few milliseconds.
 pub fn file_clock() -> i64 {
@@ -84,17 +85,44 @@ impl RealDisk {
 
     fn open_with(&self, path: &[u8], flags: OFlags, permissions: u16) -> io::Result<File> {
         let mode = Mode::from_raw_mode(permissions.into());
-        Ok(fs::openat(&self.top, path, flags | OFlags::CLOEXEC, mode)?.into())
+        let kind = if flags.contains(OFlags::RDWR) {
+            AccessKind::Write
+        } else if flags.contains(OFlags::DIRECTORY) {
+            AccessKind::List
+        } else {
+            AccessKind::Read
+        };
+        let opened = fs::openat(&self.top, path, flags | OFlags::CLOEXEC, mode);
+        Ok(self.reported(kind, path, opened)?.into())
+    }
+
+    /// Passes on a call's outcome. rustix goes round libc, so an outer cons must be told of it.
+    fn reported<T>(
+        &self,
+        kind: AccessKind,
+        path: &[u8],
+        outcome: Result<T, Errno>,
+    ) -> Result<T, Errno> {
+        if linux::is_observed()
+            && let Some(kind) = kind.of_outcome(&outcome.as_ref().map_err(|&error| error.into()))
+        {
+            let path = self.top_path.join(OsStr::from_bytes(path));
+            linux::report_to_observer(kind, path.as_os_str().as_bytes());
+        }
+        outcome
     }
 }
 
 impl Disk for RealDisk {
     fn stat(&self, path: &[u8]) -> StatResult {
-        Ok(fs::statat(&self.top, path, AtFlags::empty())?.into())
+        Ok(self
+            .reported(AccessKind::Probe, path, fs::statat(&self.top, path, AtFlags::empty()))?
+            .into())
     }
 
     fn stat_link(&self, path: &[u8]) -> StatResult {
-        Ok(fs::statat(&self.top, path, AtFlags::SYMLINK_NOFOLLOW)?.into())
+        let status = fs::statat(&self.top, path, AtFlags::SYMLINK_NOFOLLOW);
+        Ok(self.reported(AccessKind::Probe, path, status)?.into())
     }
 
     fn stat_each(
@@ -103,11 +131,11 @@ impl Disk for RealDisk {
         names: &mut dyn Iterator<Item = &CStr>,
     ) -> Vec<StatResult> {
         match fs::openat(&self.top, directory, SEARCH_ONLY, Mode::empty()) {
-            Ok(opened) => names
+            Ok(opened) if !linux::is_observed() => names
                 .map(|name| Ok(fs::statat(opened.as_fd(), name, AtFlags::empty())?.into()))
                 .collect(),
             // Out of descriptors, perhaps: that says nothing about the files.
-            Err(_) => {
+            _ => {
                 names.map(|name| self.stat(&[directory, b"/", name.to_bytes()].concat())).collect()
             }
         }
@@ -134,23 +162,33 @@ impl Disk for RealDisk {
     }
 
     fn rename(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
-        Ok(fs::renameat(&self.top, from, &self.top, to)?)
+        let outcome =
+            self.reported(AccessKind::Write, from, fs::renameat(&self.top, from, &self.top, to));
+        Ok(self.reported(AccessKind::Write, to, outcome)?)
     }
 
     fn remove(&self, path: &[u8]) -> io::Result<()> {
-        Ok(fs::unlinkat(&self.top, path, AtFlags::empty())?)
+        let outcome = fs::unlinkat(&self.top, path, AtFlags::empty());
+        Ok(self.reported(AccessKind::Write, path, outcome)?)
     }
 
     fn link(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
-        Ok(fs::linkat(&self.top, from, &self.top, to, AtFlags::SYMLINK_FOLLOW)?)
+        let outcome = self.reported(
+            AccessKind::Read,
+            from,
+            fs::linkat(&self.top, from, &self.top, to, AtFlags::SYMLINK_FOLLOW),
+        );
+        Ok(self.reported(AccessKind::Write, to, outcome)?)
     }
 
     fn create_directory(&self, path: &[u8]) -> io::Result<()> {
-        Ok(fs::mkdirat(&self.top, path, Mode::from_raw_mode(0o777))?)
+        let outcome = fs::mkdirat(&self.top, path, Mode::from_raw_mode(0o777));
+        Ok(self.reported(AccessKind::Write, path, outcome)?)
     }
 
     fn remove_directory(&self, path: &[u8]) -> io::Result<()> {
-        Ok(fs::unlinkat(&self.top, path, AtFlags::REMOVEDIR)?)
+        let outcome = fs::unlinkat(&self.top, path, AtFlags::REMOVEDIR);
+        Ok(self.reported(AccessKind::Write, path, outcome)?)
     }
 
     fn read_directory(&self, path: &[u8]) -> io::Result<Vec<Vec<u8>>> {

@@ -1,18 +1,46 @@
-//! Starts commands so that their accesses to files are logged.
+//! Starts commands so that their accesses to files are logged. `README.md` here tells how.
 
-use std::ffi::OsStr;
+#[cfg_attr(not(can_observe), path = "unsupported.rs")]
+mod log;
+
+use std::ffi::{OsStr, OsString};
 use std::io;
-use std::os::unix::ffi::OsStringExt;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command};
 
 use indexmap::IndexSet;
 
 use crate::platform::observe::{Access, AccessKind, Observed};
+use log::Log;
+pub use log::{is_observed, report_to_observer};
+
+const PRELOAD: &str = "LD_PRELOAD";
+
+/// How a program is to be started: `enum method` in `common/program.h`.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[cfg_attr(not(can_observe), allow(dead_code))]
+enum Method {
+    Unobserved,
+    Preload,
+    Trace,
+    UnknownFormat,
+}
+
+/// One entry of a log.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(can_observe), allow(dead_code))]
+enum Record<'a> {
+    Access(AccessKind, &'a [u8]),
+    BlindSpot(&'a str),
+}
 
 /// Gathers the accesses of the commands that it starts, and those that it is told of.
 #[derive(Default)]
 pub struct Observer {
+    /// Taken when the first command starts.
+    log: Option<Log>,
     accesses: IndexSet<Access, foldhash::fast::RandomState>,
     blind_spot: Option<String>,
 }
@@ -21,21 +49,88 @@ impl Observer {
     /// Notes an access that this process made.
     pub fn note(&mut self, kind: AccessKind, path: &Path) {
         if let Ok(path) = std::path::absolute(path) {
-            self.accesses.insert(Access { kind, path: path.into_os_string().into_vec() });
+            let record = Record::Access(kind, path.as_os_str().as_bytes());
+            match &self.log {
+                // This keeps it in order with what the commands do.
+                Some(log) => log.append(record),
+                None => self.add(record),
+            }
         }
     }
 
+    /// Starts a command whose program is a path, and whose arguments, directory and whole
+    /// environment are set. `own_name` is its `argv[0]`. `start` adds the streams and spawns.
     pub fn spawn(
         &mut self,
         command: &mut Command,
-        _own_name: &OsStr,
+        own_name: &OsStr,
         start: impl FnOnce(&mut Command) -> io::Result<Child>,
     ) -> io::Result<Child> {
-        self.blind_spot = Some("commands can't be observed on this system".into());
-        start(command)
+        let log = match self.log.take().map_or_else(Log::open, Ok) {
+            Ok(log) => self.log.insert(log),
+            Err(error) => {
+                self.add(Record::BlindSpot(&format!("commands can't be observed here: {error}")));
+                return start(command);
+            }
+        };
+        let directory = command.get_current_dir().unwrap_or(Path::new(""));
+        let method = log.plan(&directory.join(command.get_program()), &environment(command));
+        let outcome = match method {
+            Method::Unobserved | Method::UnknownFormat => start(command),
+            Method::Preload => start(with_library(command, log)),
+            Method::Trace => start(&mut through_tracer(command, own_name, log)),
+        };
+        if outcome.is_err() && method != Method::Unobserved {
+            log.cancel_program();
+        }
+        outcome
     }
 
-    pub fn finish(self) -> Observed {
+    /// Call this when the commands have ended. What a daemon of theirs does later is left out.
+    pub fn finish(mut self) -> Observed {
+        if let Some(log) = self.log.take() {
+            log.close(|record| self.add(record));
+        }
         Observed { accesses: self.accesses.into_iter().collect(), blind_spot: self.blind_spot }
     }
+
+    fn add(&mut self, record: Record) {
+        match record {
+            Record::Access(kind, path) => {
+                if self.accesses.insert(Access { kind, path: path.into() }) {
+                    report_to_observer(kind, path);
+                }
+            }
+            Record::BlindSpot(reason) => {
+                log::report_blind_spot(reason);
+                self.blind_spot.get_or_insert_with(|| reason.into());
+            }
+        }
+    }
+}
+
+/// Each variable as `NAME=value`.
+fn environment(command: &Command) -> Vec<OsString> {
+    let join = |(name, value): (&OsStr, Option<&OsStr>)| Some([name, value?].join("=".as_ref()));
+    command.get_envs().filter_map(join).collect()
+}
+
+/// Does what `preload_entry` in `common/program.c` does.
+fn with_library<'a>(command: &'a mut Command, log: &Log) -> &'a mut Command {
+    let old = command.get_envs().find(|&(name, _)| name == PRELOAD).and_then(|(_, value)| value);
+    let libraries: Vec<&OsStr> = old.into_iter().chain([log.library().as_ref()]).collect();
+    let libraries = libraries.join(":".as_ref());
+    command.env(PRELOAD, libraries)
+}
+
+/// `tracer/main.c` describes these arguments.
+fn through_tracer(command: &Command, own_name: &OsStr, log: &Log) -> Command {
+    let mut tracer = Command::new(log.tracer());
+    tracer.env_clear().arg0(log.library()).arg(command.get_program());
+    tracer.arg((1 + command.get_args().len()).to_string()).arg(own_name);
+    tracer.args(command.get_args()).args(environment(command));
+    if let Some(directory) = command.get_current_dir() {
+        tracer.current_dir(directory);
+    }
+    tracer
 }
