@@ -272,6 +272,7 @@ impl RenderContext for RuleContext<'_, '_> {
         let path = match which {
             SearchFlags::Include => &self.recipe.include_path,
             SearchFlags::Library => &self.recipe.library_path,
+            SearchFlags::Module => return Vec::new(),
         };
         let mut pieces = Vec::new();
         for &directory in &path.directories {

@@ -85,6 +85,8 @@ pub struct TargetAttributes {
     pub cleaned_with: Vec<NodeId>,
     /// `SideEffect`.
     pub side_effects: Vec<NodeId>,
+    /// The files that rules name inside a target which is a directory.
+    pub members: Vec<NodeId>,
 }
 
 /// A name that may stand for an alias, which may be declared after it is used.
@@ -141,6 +143,23 @@ impl Graph {
     /// The targets that write `file` as a side effect.
     pub fn writers_of(&self, file: NodeId) -> impl Iterator<Item = NodeId> + use<'_> {
         self.writers.get(&file).into_iter().flatten().copied()
+    }
+
+    /// The target that is a directory above `file`, if there is one.
+    pub fn generator_of(&self, file: NodeId) -> Option<NodeId> {
+        self.nodes.ancestors(file).skip(1).find(|&directory| self.nodes.rule(directory).is_some())
+    }
+
+    /// The files on `LIBPATH` that the `-l` flags in `LIBS` may mean.
+    pub fn libraries_of(&self, recipe: &Recipe) -> Vec<NodeId> {
+        let libraries = &recipe.libraries;
+        let names = libraries.words.iter().filter_map(|word| word.strip_prefix(b"-l"));
+        let files = names.flat_map(|name| libraries.spellings(name));
+        let on_path = |file: Vec<u8>| {
+            let directories = recipe.library_path.directories.iter();
+            directories.filter_map(move |&directory| self.nodes.find_child(directory, &file))
+        };
+        files.flat_map(on_path).collect()
     }
 
     /// Adds a rule. Fails with a target that another rule makes in another way.

@@ -31,6 +31,7 @@ pub enum RenderError {
 pub enum SearchFlags {
     Include,
     Library,
+    Module,
 }
 
 /// What a template cannot know by itself.
@@ -65,7 +66,7 @@ impl Renderer<'_> {
         for template in templates {
             let pieces = self.pieces(&template.parts, &numbered)?;
             match template.parts[..] {
-                [Part::Files(..) | Part::IncludeFlags | Part::LibraryFlags] => {
+                [Part::Files(..) | Part::IncludeFlags | Part::LibraryFlags | Part::ModuleFlags] => {
                     arguments.extend(words(&pieces));
                 }
                 _ => arguments.push(concatenate(&pieces)),
@@ -97,6 +98,7 @@ impl Renderer<'_> {
                 Part::LibraryFlags => {
                     pieces.extend(self.context.search_flags(SearchFlags::Library))
                 }
+                Part::ModuleFlags => pieces.extend(self.context.search_flags(SearchFlags::Module)),
                 Part::Files(selection, portion) => {
                     for (index, file) in self.select(*selection, numbered)?.into_iter().enumerate()
                     {

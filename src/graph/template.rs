@@ -7,6 +7,7 @@ use bstr::{BString, ByteSlice};
 pub mod escape {
     pub const INCLUDE_FLAGS: &[u8] = b"%(%\x05%)";
     pub const LIBRARY_FLAGS: &[u8] = b"%(%\x06%)";
+    pub const MODULE_FLAGS: &[u8] = b"%(%\x07%)";
     /// `%{TARGETS}` and `%{SOURCES}`, which must not be taken for variables again.
     pub const ALL_TARGETS: &[u8] = b"%{TARGETS[0..-1]}";
     pub const ALL_SOURCES: &[u8] = b"%{SOURCES[0..-1]}";
@@ -46,6 +47,7 @@ pub enum Part {
     Files(Selection, Option<Portion>),
     IncludeFlags,
     LibraryFlags,
+    ModuleFlags,
     /// `%[ %]`; `signed` unless it stands inside `%( %)`.
     Call {
         words: Vec<Part>,
@@ -139,6 +141,7 @@ impl Parser<'_> {
                 Some(2) => parts.push(self.literal()),
                 Some(5) => parts.push(Part::IncludeFlags),
                 Some(6) => parts.push(Part::LibraryFlags),
+                Some(7) => parts.push(Part::ModuleFlags),
                 _ => {
                     if matches!(
                         after.get(..9),

@@ -10,13 +10,13 @@ use super::process::{Process, Shell};
 use super::text;
 use crate::exec::{Dependency, Relation, RuleInfo};
 use crate::graph::{Graph, NodeId, Role, path};
+use crate::scan::modules::{Dialect, Language};
 use crate::scan::{SimpleCommand, is_compiler};
 
 pub const FILE_NAME: &str = "compile_commands.json";
 
 const DIRECTORY_FLAGS: &[&str] = &["-I", "-iquote", "-isystem", "-idirafter"];
 const ANALYSERS: &[&str] = &["clang-check", "clang-format", "clang-tidy"];
-const SOURCE_SUFFIXES: &[&str] = &[".c", ".C", ".cc", ".cpp", ".cxx", ".c++", ".C++", ".m", ".mm"];
 
 pub fn entries(graph: &mut Graph, entries: &[RuleInfo]) -> Vec<Value> {
     let (mut database, mut shell) = (Vec::new(), Shell::default());
@@ -48,11 +48,12 @@ fn compilation<'e>(
     let rule = &graph.rules[entry.rule];
     let is_object = graph.recipes[rule.recipe].role == Role::Compile;
     let suffix = path::split_suffix(graph.nodes.name(source.node)).1;
-    if !SOURCE_SUFFIXES.iter().any(|known| known.as_bytes() == suffix) {
+    if !matches!(suffix, b".c" | b".m" | b".mm") && Language::of_suffix(suffix).is_none() {
         return None;
     }
     let is_compiling = |word: &Vec<u8>| {
-        is_compiler(word) && !ANALYSERS.iter().any(|name| path::split(word).1.contains_str(name))
+        (is_compiler(word) || Dialect::of_program(word).is_some())
+            && !ANALYSERS.iter().any(|name| path::split(word).1.contains_str(name))
     };
     let mut compilers: Vec<_> =
         entry.processes.iter().filter(|command| command.words.iter().any(is_compiling)).collect();

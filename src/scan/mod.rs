@@ -7,6 +7,7 @@ mod command;
 pub mod depfile;
 mod flags;
 mod includes;
+pub mod modules;
 mod splitter;
 pub mod tools;
 

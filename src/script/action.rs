@@ -2,7 +2,8 @@
 
 use bstr::ByteSlice;
 
-use super::environment::{Environment, LINK_DRIVER};
+use super::builder::BuilderSpec;
+use super::environment::Environment;
 use super::names::flatten;
 use super::objects::{ACTION, Type};
 use super::state::ScriptState;
@@ -19,7 +20,7 @@ pub struct ActionReader<'a> {
     pub action: Action,
     /// The action's cache key: two actions have the same bytes only if they are the same action.
     pub identity: Vec<u8>,
-    pub links_cxx: bool,
+    pub builder: &'a BuilderSpec,
 }
 
 impl ActionReader<'_> {
@@ -78,9 +79,17 @@ impl ActionReader<'_> {
         self.identity.extend(bytes);
     }
 
+    /// The value that the builder supplies for a variable that the environment lacks.
+    pub fn fallback(&self, name: &[u8]) -> Option<&'static str> {
+        let applies =
+            self.builder.has_fallbacks && !self.environment.variables.get(name).is_defined();
+        applies.then(|| super::languages::fallback(name)).flatten()
+    }
+
     fn expand(&self, text: &[u8]) -> Result<Vec<u8>> {
         let special = |name: &[u8]| {
-            (self.links_cxx && name == LINK_DRIVER.as_bytes()).then(|| b"%CXX".to_vec())
+            let own = self.builder.variables.iter().find(|(known, _)| known.as_bytes() == name);
+            own.map(|(_, value)| value.clone()).or_else(|| self.fallback(name).map(Vec::from))
         };
         self.environment.expand_with(text, &special)
     }

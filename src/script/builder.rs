@@ -6,10 +6,9 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 use smallvec::{SmallVec, smallvec};
 
-use super::environment::{Environment, LINK_DRIVER};
+use super::environment::Environment;
 use super::names::flatten;
 use super::objects::BUILDER;
-use super::rule_sets::{C_RULE, CXX_RULE};
 use super::state::ScriptState;
 use crate::graph::{self, Declaration, NodeId, Role, Rule, path};
 use crate::lang::{Interpreter, Result, Text, Unwind, Value};
@@ -27,6 +26,10 @@ pub struct BuilderSpec {
     pub scanner: Value,
     /// The kind of object file that the sources are compiled to first, if any.
     pub objects: Option<&'static Objects>,
+    /// What these variables stand for in the action, whatever the environment says.
+    pub variables: Vec<(&'static str, Vec<u8>)>,
+    /// Whether the variables that the environment lacks come from `languages::fallback`.
+    pub has_fallbacks: bool,
 }
 
 #[derive(Clone)]
@@ -39,14 +42,23 @@ pub enum ActionSource {
 /// The variables that make one kind of object file.
 pub struct Objects {
     pub suffix: &'static str,
-    c_command: &'static str,
-    cxx_command: &'static str,
+    pub c_command: &'static str,
+    pub cxx_command: &'static str,
+    pub fortran_command: &'static str,
 }
 
-pub const STATIC_OBJECTS: Objects =
-    Objects { suffix: "SUFOBJ", c_command: "CCCOM", cxx_command: "CXXCOM" };
-pub const SHARED_OBJECTS: Objects =
-    Objects { suffix: "SHOBJSUFFIX", c_command: "SHCCCOM", cxx_command: "SHCXXCOM" };
+pub const STATIC_OBJECTS: Objects = Objects {
+    suffix: "SUFOBJ",
+    c_command: "CCCOM",
+    cxx_command: "CXXCOM",
+    fortran_command: "FCCOM",
+};
+pub const SHARED_OBJECTS: Objects = Objects {
+    suffix: "SHOBJSUFFIX",
+    c_command: "SHCCCOM",
+    cxx_command: "SHCXXCOM",
+    fortran_command: "SHFCCOM",
+};
 
 /// The variables that give the suffixes of files which a linker takes as they are.
 const LINKABLE_SUFFIXES: &[&str] = &["SUFOBJ", "SHOBJSUFFIX", "SUFLIB", "SHLIBSUFFIX"];
@@ -63,6 +75,8 @@ impl BuilderSpec {
             source_suffixes: Vec::new(),
             scanner: Value::Undef,
             objects,
+            variables: Vec::new(),
+            has_fallbacks: false,
         }
     }
 
@@ -162,10 +176,8 @@ impl<'a> BuilderCall<'a> {
                 self.state.graph.nodes.path(source)
             )));
         }
-        if builder.objects.is_some()
-            && sources.iter().any(|source| self.state.cxx_files.contains(source))
-        {
-            self.state.cxx_files.extend(&nodes);
+        if builder.objects.is_some() {
+            self.state.link_drivers.inherit(&nodes, &sources);
         }
         self.add_rule(builder, &nodes, sources)?;
         Ok(nodes)
@@ -188,6 +200,10 @@ impl<'a> BuilderCall<'a> {
                 if !(name.ends_with(&suffix) || (suffix == b".so" && is_versioned_library(name))) {
                     whole.extend(&suffix);
                 }
+            }
+            if builder.role == Role::Command && !whole.is_empty() {
+                let node = self.state.node(&whole);
+                self.state.release_directory(node);
             }
             let node = self.file(&whole)?;
             nodes.extend(Some(node).filter(|node| !nodes.contains(node)));
@@ -217,14 +233,22 @@ impl<'a> BuilderCall<'a> {
             return Err(Unwind::error(format!("{} needs a target", self.method())));
         };
         let environment = self.state.environment_for(&self.environment, first)?;
-        let links_cxx = builder.role == Role::Link && self.state.cxx_files.contains(&first);
-        let recipe = self.state.recipe(&environment, builder, links_cxx)?;
-        if builder.role == Role::Link
-            && !links_cxx
-            && environment.get("LINK").to_bytes().contains_str(LINK_DRIVER)
-        {
-            self.state.links_without_cxx.push((first, environment, builder.clone()));
-        }
+        self.add_rule_in(&environment, builder, targets, sources)
+    }
+
+    /// Like `add_rule`, in an environment to which any `Override` has been applied.
+    pub fn add_rule_in(
+        &mut self,
+        environment: &Environment,
+        builder: &BuilderSpec,
+        targets: &[NodeId],
+        sources: Vec<NodeId>,
+    ) -> Result<()> {
+        self.state.check_nesting(builder.role, targets, &sources)?;
+        let recipe = match builder.role {
+            Role::Link => self.state.link_recipe(environment, builder, targets[0])?,
+            _ => self.state.recipe(environment, builder)?,
+        };
         let declarations = smallvec![self.declaration.clone()];
         let rule = Rule {
             targets: SmallVec::from_slice(targets),
@@ -246,15 +270,6 @@ impl<'a> BuilderCall<'a> {
         .with_hint(format!(
             "it is also declared by {earlier}, with another environment, command or source"
         ))
-    }
-
-    /// What `SUFMAP` says about a file's suffix.
-    pub fn compile_rule(&self, name: &[u8]) -> Value {
-        self.environment
-            .get("SUFMAP")
-            .as_hash()
-            .map(|map| map.get(path::split_suffix(name).1))
-            .unwrap_or_default()
     }
 
     /// Whether a linker takes this file as it is.
@@ -286,27 +301,6 @@ impl<'a> BuilderCall<'a> {
             objects.push(object);
         }
         Ok(objects)
-    }
-
-    pub fn compile(&mut self, kind: &Objects, targets: &[NodeId], source: NodeId) -> Result<()> {
-        let nodes = &self.state.graph.nodes;
-        let rule = self.compile_rule(nodes.name(source));
-        let builder = match rule.to_bytes().to_str() {
-            Ok(C_RULE) => BuilderSpec::of_variable(Role::Compile, kind.c_command),
-            Ok(CXX_RULE) => {
-                self.state.cxx_files.extend(targets);
-                BuilderSpec::of_variable(Role::Compile, kind.cxx_command)
-            }
-            _ => BuilderSpec::of_object(&rule).ok_or_else(|| {
-                let (object, source) = (nodes.path(targets[0]), nodes.path(source));
-                let suffix = path::split_suffix(source).1.as_bstr();
-                Unwind::error(format!("don't know how to construct {object} from {source}"))
-                    .with_hint(format!(
-                        "SUFMAP must map \"{suffix}\" to '{C_RULE}', '{CXX_RULE}' or a Builder"
-                    ))
-            })?,
-        };
-        self.add_rule(&builder, targets, vec![source])
     }
 
     /// What a builder method returns.

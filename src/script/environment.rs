@@ -19,7 +19,7 @@ use crate::lang::{Call, Hash, Interpreter, Result, Text, Unwind, Value};
 
 const ORIGINAL_VARIABLES: &str = "_envcopy";
 const DIRECTORY: &str = "_cwd";
-/// Stands for `%CXX` in the link of anything that holds C++, and otherwise for `%CC`.
+/// Stands for the compiler that links, which is `%CC` unless `link_driver.rs` says otherwise.
 pub const LINK_DRIVER: &str = "_DRIVER";
 
 #[derive(Clone)]

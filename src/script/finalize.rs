@@ -1,10 +1,10 @@
 //! Completes the graph after the last script is read. Declarations come in any order, so these
 //! decisions cannot be made sooner.
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::state::ScriptState;
-use crate::graph::{Graph, NodeId, Recipe, Role};
+use crate::graph::{Graph, NodeId, Role};
 use crate::lang::Result;
 
 impl ScriptState {
@@ -21,40 +21,9 @@ impl ScriptState {
                 }
             }
         }
-        for (target, environment, builder) in std::mem::take(&mut self.links_without_cxx) {
-            if let Some(rule) = self.graph.nodes.rule(target).filter(|_| self.holds_cxx(target)) {
-                self.graph.rules[rule].recipe = self.recipe(&environment, &builder, true)?;
-            }
-        }
+        self.finalize_generated_directories();
+        self.finalize_link_drivers()?;
         self.check_templates()
-    }
-
-    fn holds_cxx(&self, target: NodeId) -> bool {
-        let (mut pending, mut seen) = (vec![target], HashSet::default());
-        while let Some(file) = pending.pop() {
-            if self.cxx_files.contains(&file) {
-                return true;
-            }
-            let rule = self.graph.rule_of(file).filter(|_| seen.insert(file));
-            let rule = rule.filter(|rule| self.graph.recipes[rule.recipe].role != Role::Command);
-            if let Some(rule) = rule {
-                pending.extend(&rule.sources);
-                pending.extend(self.libraries_of(&self.graph.recipes[rule.recipe]));
-            }
-        }
-        false
-    }
-
-    /// The archives on `LIBPATH` that the `-l` flags in `LIBS` may mean.
-    fn libraries_of(&self, recipe: &Recipe) -> Vec<NodeId> {
-        let libraries = &recipe.libraries;
-        let names = libraries.words.iter().filter_map(|word| word.strip_prefix(b"-l"));
-        let files = names.flat_map(|name| libraries.spellings(name));
-        let on_path = |file: Vec<u8>| {
-            let directories = recipe.library_path.directories.iter();
-            directories.filter_map(move |&directory| self.graph.nodes.find_child(directory, &file))
-        };
-        files.flat_map(on_path).collect()
     }
 }
 

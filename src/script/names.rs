@@ -109,6 +109,7 @@ impl ScriptState {
         loop {
             match self.graph.nodes.kind(node) {
                 Kind::Directory => return Ok(directory),
+                Kind::File if self.may_be_generated_directory(node) => return Ok(directory),
                 Kind::File => return Err(self.clash(node, "file", "directory")),
                 Kind::Named => self.warn_of_file_path(interpreter, node),
                 Kind::Unknown => {}

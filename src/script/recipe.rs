@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
+use smallvec::SmallVec;
 
 use super::action::ActionReader;
 use super::builder::{ActionSource, BuilderSpec};
@@ -16,22 +17,23 @@ use crate::graph::{
 use crate::lang::{Result, Text, Unwind, Value};
 
 impl ScriptState {
-    pub fn recipe(
-        &mut self,
-        environment: &Environment,
-        builder: &BuilderSpec,
-        links_cxx: bool,
-    ) -> Result<RecipeId> {
+    pub fn recipe(&mut self, environment: &Environment, builder: &BuilderSpec) -> Result<RecipeId> {
         let id = self.environment_id(environment)?;
         // As in Cons, an environment keeps the compile command that its first object used.
         let fixed_key = match builder.action {
-            ActionSource::Variable(name) if builder.role == Role::Compile => Some(name.as_bytes()),
+            ActionSource::Variable(name) if builder.role == Role::Compile => {
+                let mut key = SmallVec::<[u8; 16]>::from_slice(name.as_bytes());
+                builder.variables.iter().for_each(|(_, value)| key.extend_from_slice(value));
+                Some(key)
+            }
             _ => None,
         };
-        if let Some(&known) = fixed_key.and_then(|key| self.environments[id].recipes.get(key)) {
+        if let Some(&known) =
+            fixed_key.as_ref().and_then(|key| self.environments[id].recipes.get(&key[..]))
+        {
             return Ok(known);
         }
-        let (action, mut identity) = self.read_action(environment, builder, links_cxx)?;
+        let (action, mut identity) = self.read_action(environment, builder)?;
         let scanner = match &builder.scanner {
             Value::Undef if builder.role == Role::Compile => {
                 Some(self.include_scanner(environment)?)
@@ -45,7 +47,7 @@ impl ScriptState {
         if action.steps.iter().any(|step| matches!(step.work, Work::Text(..) | Work::Code(_))) {
             identity.extend(self.active.script.index().to_le_bytes());
         }
-        let key = fixed_key.map_or(identity, <[u8]>::to_vec);
+        let key = fixed_key.map_or(identity, SmallVec::into_vec);
         if let Some(&known) = self.environments[id].recipes.get(&key) {
             return Ok(known);
         }
@@ -87,14 +89,13 @@ impl ScriptState {
         &mut self,
         environment: &Environment,
         builder: &BuilderSpec,
-        links_cxx: bool,
     ) -> Result<(Action, Vec<u8>)> {
         let mut reader = ActionReader {
             state: self,
             environment,
             action: Action::default(),
             identity: vec![builder.role as u8],
-            links_cxx,
+            builder,
         };
         match &builder.action {
             ActionSource::Install => {
@@ -102,7 +103,8 @@ impl ScriptState {
             }
             ActionSource::Given(action) => reader.read(action, 0)?,
             ActionSource::Variable(name) => {
-                let action = environment.get(name);
+                let action =
+                    reader.fallback(name.as_bytes()).map_or(environment.get(name), Value::from);
                 if !action.is_defined() {
                     let error = Unwind::error(format!("this environment has no {name}"));
                     return Err(error.with_hint(

@@ -4,14 +4,15 @@
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
 use super::Invocation;
-use super::builder::BuilderSpec;
 use super::check_log::CheckLog;
 use super::config_file::ConfigFile;
-use super::environment::{Environment, RegisteredEnvironment};
+use super::environment::RegisteredEnvironment;
 use super::hierarchy::ActiveScript;
+use super::link_driver::LinkDrivers;
+use super::precompiled::PrecompiledHeaders;
 use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
@@ -39,12 +40,10 @@ pub struct ScriptState {
     pub enters_directories: bool,
     /// Where `FilePath` was given each name that may yet turn out to be a directory.
     pub file_path_calls: HashMap<NodeId, Option<Place>>,
-    /// The objects compiled from C++, and the libraries and programs that hold any.
-    pub cxx_files: HashSet<NodeId>,
-    /// The links that chose the C driver, and may yet turn out to hold C++.
-    pub links_without_cxx: Vec<(NodeId, Environment, BuilderSpec)>,
     pub check_log: CheckLog,
     pub config_files: Vec<Rc<ConfigFile>>,
+    pub link_drivers: LinkDrivers,
+    pub precompiled_headers: PrecompiledHeaders,
     /// The arguments of `AlwaysBuild` and similar commands, which may be aliases or directories.
     pub marked_goals: Vec<(Goal, Mark)>,
     /// The variables of every environment, searched for a builder when a method is unknown.
@@ -89,10 +88,10 @@ impl ScriptState {
             overrides: Vec::new(),
             is_reading: true,
             enters_directories: false,
-            cxx_files: HashSet::default(),
-            links_without_cxx: Vec::new(),
             check_log: CheckLog::default(),
             config_files: Vec::new(),
+            link_drivers: LinkDrivers::default(),
+            precompiled_headers: PrecompiledHeaders::default(),
             marked_goals: Vec::new(),
             all_variables: Vec::new(),
             scanners: HashMap::default(),
