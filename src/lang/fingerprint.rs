@@ -177,6 +177,13 @@ impl<'i> Walk<'i> {
     }
 
     fn value(&mut self, value: Value) {
+        // The host's own objects are its nodes, and a node stands for its path.
+        if let (Some(class), Some(node)) = (value.class(), value.as_hash())
+            && self.interpreter.closed_package_hint(&class).is_some()
+            && let path @ Value::Text(_) = node.get("path")
+        {
+            return self.value(path);
+        }
         if let Value::Glob(glob) | Value::GlobRef(glob) = &value {
             self.glob(glob);
         }

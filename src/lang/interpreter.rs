@@ -6,7 +6,7 @@ use std::rc::Rc;
 use super::error::{Result, Unwind};
 use super::source::Place;
 use super::symbols::{Namespace, Symbols};
-use super::value::{Array, Call, Code, Glob, Handle, Hash, Scalar, Text, Value};
+use super::value::{Array, Call, Code, Glob, GlobRole, Handle, Hash, Scalar, Text, Value};
 use super::{builtins, eval, modules, pattern, syntax};
 use crate::platform::{Errno, system};
 
@@ -189,6 +189,16 @@ impl Interpreter {
     /// Makes everything under a qualified name outlast [`Interpreter::take_package`].
     pub fn pin(&mut self, name: &str) -> Glob {
         self.symbols.pin(name)
+    }
+
+    /// Makes the first use of a variable warn. `name` is qualified, and starts with its sigil.
+    pub fn leave_unfilled(&mut self, name: &str) {
+        self.glob(&name[1..]).set_role(GlobRole::Unfilled(name.as_bytes()[0]));
+    }
+
+    /// Whether a script has defined a sub called `name`, in any package.
+    pub fn has_script_sub(&self, name: &str) -> bool {
+        self.packages_defining(name).next().is_some()
     }
 
     /// Unlinks the names that scripts have made in `package`. Compiled code keeps them.

@@ -99,7 +99,11 @@ impl Symbols {
 
     /// Defines a sub, under its own qualified name, that outlasts the unlinking of its package.
     pub fn define(&self, code: &Code) {
-        let (package, name) = qualify(code.name(), "main");
+        self.define_as(code.name(), code);
+    }
+
+    pub fn define_as(&self, name: &str, code: &Code) {
+        let (package, name) = qualify(name, "main");
         self.edit(package, |package| {
             if let Some(glob) = package.find(name) {
                 glob.replace_code(Some(code.clone()));

@@ -18,17 +18,21 @@ sub three { return (7, 8, 9) }
 sub nothing { return }
 "#;
 
+/// Says that the test is skipped, if not.
+pub fn has_perl() -> bool {
+    let run = Command::new("perl").args(["-e", "require 5.036"]).output();
+    let has_perl = run.is_ok_and(|run| run.status.success());
+    if !has_perl {
+        // The test harness would hide what `eprintln!` says in a test that passes.
+        let notice = b"skipped: the differential test needs perl 5.36 or later\n";
+        std::io::stderr().write_all(notice).unwrap();
+    }
+    has_perl
+}
+
 /// Fails with the programs whose output differs.
 pub fn check(programs: &[String]) {
-    if Command::new("perl")
-        .args(["-e", "require 5.036"])
-        .output()
-        .map_or(true, |run| !run.status.success())
-    {
-        // The test harness would hide what `eprintln!` says in a test that passes.
-        std::io::stderr()
-            .write_all(b"skipped: the differential test needs perl 5.36 or later\n")
-            .unwrap();
+    if !has_perl() {
         return;
     }
     let differences: Vec<String> =

@@ -22,8 +22,10 @@ use std::sync::LazyLock;
 
 use foldhash::HashMap;
 
-pub(super) use open::entries;
+pub(super) use open::{destination, entries};
+pub(super) use processes::spawn_with;
 pub(super) use text::joined;
+pub(super) use time::local_zone;
 
 use super::error::Result;
 use super::interpreter::Interpreter;
@@ -136,6 +138,7 @@ pub(super) struct State {
     last_status: Option<Metadata>,
     /// The names that each `glob` in scalar context has yet to return.
     globs: HashMap<glob::Site, std::vec::IntoIter<Text>>,
+    children: processes::Children,
     random: numbers::Random,
     /// When the interpreter started, from which `-M` counts.
     pub start_time: i64,
@@ -150,6 +153,7 @@ impl State {
             lent_handle: None,
             last_status: None,
             globs: HashMap::default(),
+            children: processes::Children::default(),
             random: numbers::Random::default(),
             start_time: time::now(),
         }

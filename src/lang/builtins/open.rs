@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 
 use super::Parameter::{self, List, NewHandle, Scalar};
 use super::{Builtin, one, processes};
-use crate::lang::value::Access;
+use crate::lang::value::{self, Access};
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
 use crate::platform::{Errno, process};
 
@@ -50,16 +50,16 @@ impl Interpreter {
 }
 
 /// The glob that is to receive a new handle. An undefined variable is given a nameless one.
-fn destination(interpreter: &Interpreter, call: &Call) -> Result<Glob> {
-    if let Some(variable) = call.arguments.first().filter(|variable| !variable.get().is_defined()) {
+pub fn destination(interpreter: &Interpreter, variable: &value::Scalar) -> Result<Glob> {
+    if !variable.get().is_defined() {
         variable.set(Value::GlobRef(Glob::new(&*interpreter.package, "$fh")));
     }
-    let target = call.value(0);
+    let target = variable.get();
     interpreter.glob_of(&target).ok_or_else(|| Unwind::error(format!("Bad filehandle: {target}")))
 }
 
 fn open(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let glob = destination(interpreter, &call)?;
+    let glob = destination(interpreter, &call.arguments[0])?;
     // What was printed to the old handle must be there for the new one to read.
     interpreter.flush();
     let (mode, targets) = match call.values_from(2) {
@@ -219,7 +219,7 @@ pub(super) fn entries_for(directory: &Text, pattern: &[u8]) -> io::Result<Vec<Te
 }
 
 fn opendir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let glob = destination(interpreter, &call)?;
+    let glob = destination(interpreter, &call.arguments[0])?;
     let names = interpreter.check_os(entries(&call.text(1)));
     glob.replace_handle(
         names.map(|names| Handle::directory([vec![".".into(), "..".into()], names].concat())),

@@ -1,12 +1,15 @@
 //! Running other programs: `system`, backticks and pipes.
 
+use std::cell::RefCell;
+use std::fs::File;
 use std::io;
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus, Stdio};
+use std::rc::{Rc, Weak};
 
 use bstr::ByteSlice;
 
-use super::Parameter::List;
+use super::Parameter::{List, Scalar};
 use super::input::read_records;
 use super::{Builtin, one};
 use crate::lang::value::Access;
@@ -16,11 +19,64 @@ use crate::platform::{
     process::{self, SHELL},
 };
 
-pub static BUILTINS: &[Builtin] =
-    &[Builtin::list("system", &[List], 0, system), Builtin::unary("readpipe", backticks)];
+pub static BUILTINS: &[Builtin] = &[
+    Builtin::list("system", &[List], 0, system),
+    Builtin::unary("readpipe", backticks),
+    Builtin::list("waitpid", &[Scalar, Scalar], 2, wait),
+    Builtin::nullary("wait", wait),
+];
+
+/// The processes that `waitpid` can wait for. Those of cons's own jobs are never among them.
+#[derive(Default)]
+pub struct Children {
+    /// Each lasts until its handle is closed.
+    piped: Vec<Weak<RefCell<Child>>>,
+    others: Vec<Rc<RefCell<Child>>>,
+}
+
+/// What a child's standard streams are joined to.
+#[derive(Clone, Copy)]
+enum Streams<'a> {
+    Inherited,
+    /// One is a pipe, to which we have this access.
+    Pipe(Access),
+    Files(&'a [File; 3]),
+}
+
+/// `waitpid` and `wait`. Asked for any child, they wait for the oldest.
+fn wait(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let (wanted, must_not_block) = (call.value(0).to_int(), call.value(1).to_int() & 1 != 0);
+    interpreter.flush();
+    let Children { piped, others } = &mut interpreter.builtins.children;
+    let mut children = others.iter().cloned().chain(piped.iter().filter_map(Weak::upgrade));
+    let Some(child) = children.find(|it| wanted <= 0 || i64::from(it.borrow().id()) == wanted)
+    else {
+        return one(record_status(interpreter, Err(Errno::CHILD.into())));
+    };
+    if must_not_block && matches!(child.borrow_mut().try_wait(), Ok(None)) {
+        return one(0);
+    }
+    others.retain(|other| !Rc::ptr_eq(other, &child));
+    piped.retain(|other| other.as_ptr() != Rc::as_ptr(&child));
+    record_status(interpreter, child.borrow_mut().wait());
+    one(child.borrow().id())
+}
+
+/// Starts a command with these as its input, output and errors, and returns its process id.
+pub fn spawn_with(
+    interpreter: &mut Interpreter,
+    command: &[Value],
+    files: &[File; 3],
+) -> io::Result<u32> {
+    let child = spawn(interpreter, command, Streams::Files(files))?;
+    let id = child.id();
+    interpreter.builtins.children.others.push(Rc::new(child.into()));
+    Ok(id)
+}
 
 fn system(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let status = spawn(interpreter, &call.values(), None).and_then(|mut child| child.wait());
+    let status =
+        spawn(interpreter, &call.values(), Streams::Inherited).and_then(|mut child| child.wait());
     one(record_status(interpreter, status))
 }
 
@@ -66,22 +122,21 @@ fn pipe(
     command: &[Value],
     access: Access,
 ) -> io::Result<(Handle, u32)> {
-    let mut child = spawn(interpreter, command, Some(access))?;
+    let mut child = spawn(interpreter, command, Streams::Pipe(access))?;
     let id = child.id();
-    match (child.stdout.take(), child.stdin.take()) {
+    let ends = (child.stdout.take(), child.stdin.take());
+    let (child, piped) = (Rc::new(RefCell::new(child)), &mut interpreter.builtins.children.piped);
+    piped.retain(|other| other.strong_count() > 0);
+    piped.push(Rc::downgrade(&child));
+    match ends {
         (Some(output), _) => Ok((Handle::pipe(output, child, access), id)),
         (_, Some(input)) => Ok((Handle::pipe(input, child, access), id)),
         _ => Err(Errno::PIPE.into()),
     }
 }
 
-/// Starts a command line, or a program with its arguments. `pipe` is what we will do with a pipe
-/// to it.
-fn spawn(
-    interpreter: &mut Interpreter,
-    command: &[Value],
-    pipe: Option<Access>,
-) -> io::Result<Child> {
+/// Starts a command line, or a program with its arguments.
+fn spawn(interpreter: &mut Interpreter, command: &[Value], streams: Streams) -> io::Result<Child> {
     interpreter.flush();
     interpreter.synchronize_environment();
     interpreter.note_changed_files();
@@ -90,10 +145,10 @@ fn spawn(
         [line] => words_of(&line.to_bytes()),
         words => words.iter().map(Value::to_text).collect(),
     };
-    match start(interpreter, &words, pipe) {
+    match start(interpreter, &words, streams) {
         // A script with no `#!` line.
         Err(error) if process::needs_interpreter(&error) => {
-            start(interpreter, &[vec![SHELL.into()], words].concat(), pipe)
+            start(interpreter, &[vec![SHELL.into()], words].concat(), streams)
         }
         outcome => outcome,
     }
@@ -134,7 +189,7 @@ fn lacks_program(interpreter: &Interpreter, line: &[u8]) -> bool {
     }
 }
 
-fn start(interpreter: &Interpreter, words: &[Text], pipe: Option<Access>) -> io::Result<Child> {
+fn start(interpreter: &Interpreter, words: &[Text], streams: Streams) -> io::Result<Child> {
     let (program, arguments) = words.split_first().ok_or(Errno::NOENT)?;
     let special = &interpreter.special;
     let mut command = Command::new(program.as_os_str());
@@ -143,17 +198,19 @@ fn start(interpreter: &Interpreter, words: &[Text], pipe: Option<Access>) -> io:
         command.env(name.as_os_str(), value.to_text().as_os_str());
     }
     crate::accesses::spawn(&mut command, |command| {
-        command.stdin(if pipe == Some(Access::Write) {
-            Stdio::piped()
-        } else {
-            stream(&special.stdin, 0)
-        });
-        command.stdout(if pipe == Some(Access::Read) {
-            Stdio::piped()
-        } else {
-            stream(&special.stdout, 1)
-        });
-        command.stderr(stream(&special.stderr, 2)).spawn()
+        let mut joined = [(&special.stdin, 0), (&special.stdout, 1), (&special.stderr, 2)]
+            .map(|(glob, number)| stream(glob, number));
+        match streams {
+            Streams::Inherited => {}
+            Streams::Pipe(access) => joined[usize::from(access == Access::Read)] = Stdio::piped(),
+            Streams::Files(files) => {
+                for (stream, file) in joined.iter_mut().zip(files) {
+                    *stream = file.try_clone()?.into();
+                }
+            }
+        }
+        let [input, output, errors] = joined;
+        command.stdin(input).stdout(output).stderr(errors).spawn()
     })
 }
 

@@ -20,7 +20,7 @@ pub fn now() -> i64 {
 }
 
 /// The zone that the script's own `$ENV{TZ}` names, or else the system's.
-fn local_zone(interpreter: &Interpreter) -> TimeZone {
+pub fn local_zone(interpreter: &Interpreter) -> TimeZone {
     match interpreter.special.environment.hash().get("TZ").to_string().trim_start_matches(':') {
         name if name.is_empty() || name.starts_with('/') => TimeZone::system(),
         name => TimeZone::get(name).or_else(|_| TimeZone::posix(name)).unwrap_or(TimeZone::UTC),

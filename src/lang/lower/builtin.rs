@@ -407,6 +407,8 @@ impl Lowerer<'_> {
                 }
             }
             Some(module) if module.rule == Rule::word && !is_builtin(module.text()) => {
+                // As in Perl, this makes the package known, for an `import Some::Module` after it.
+                self.interpreter.symbols.glob("VERSION", module.text());
                 let file = self.site(module).constant(module.text().replace("::", "/") + ".pm");
                 Kind::OnOperand(Operation::Require, file.into())
             }

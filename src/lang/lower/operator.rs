@@ -12,7 +12,7 @@ use crate::lang::ir::{
     Subscript, Unary, Variable,
 };
 use crate::lang::syntax::{Node, Row, Rule};
-use crate::lang::value::{Bitwise, Value};
+use crate::lang::value::{Bitwise, GlobRole, Value};
 
 /// From the loosest to the tightest.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -278,6 +278,7 @@ impl Lowerer<'_> {
         if !(text == ".=" && is_chain_of_concatenations(&target)) {
             check_assignable(&target)?;
         }
+        claim(&target);
         self.note_assignment(&target, &value);
         if text == "=" && takes_list(&target) {
             self.limit_split(&target, &mut value);
@@ -368,6 +369,21 @@ pub(super) fn uncalled(operand: Expression) -> Expression {
         other => other,
     };
     Expression { kind, site: operand.site }
+}
+
+/// Package `main` is the scripts' too, so a variable there that a script assigns to is its own.
+fn claim(target: &Expression) {
+    match &target.kind {
+        Kind::List(items) => items.iter().for_each(claim),
+        Kind::Local(inner) => claim(inner),
+        Kind::Scalar(Variable::Dereference(reference))
+            if let Kind::Unfilled(glob) = &reference.kind
+                && glob.package() == "main" =>
+        {
+            glob.set_role(GlobRole::Plain)
+        }
+        _ => {}
+    }
 }
 
 /// The glob of `*name` or `local *name`. Any other target is handed back.

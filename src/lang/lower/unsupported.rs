@@ -11,7 +11,7 @@ pub fn function(name: &str) -> Option<&'static str> {
         "pack" | "unpack" | "vec" => "use `sprintf`, `substr`, `chr` and `ord`",
         "write" | "formline" => "use `printf`",
         "exec" => "use `system`, and then `exit`",
-        "fork" | "wait" | "waitpid" | "pipe" => "use `system`, backticks, or `open` with a `|`",
+        "fork" | "pipe" => "use `system`, backticks, or `open` with a `|`",
         "sysopen" | "sysread" | "syswrite" | "sysseek" | "getc" | "truncate" => {
             "use `open`, `read`, `print` and `seek`"
         }

@@ -83,18 +83,20 @@ fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         names = exports.flat_map(|(_, names)| names.split(' ')).map(String::from).collect();
     }
     for name in names.iter().filter(|name| !name.is_empty() && !name.starts_with([':', '!'])) {
-        let bare = name.trim_start_matches(['$', '@', '%', '&']);
-        let glob = interpreter.symbols.glob(bare, &interpreter.package);
-        if let sigil @ (b'$' | b'@' | b'%') = name.as_bytes()[0] {
-            glob.declare(sigil);
-            glob.set_role(GlobRole::Unfilled(sigil));
-            continue;
-        }
-        let name = format!("{module}::{bare}");
-        let construct = format!("`{name}`");
-        glob.replace_code(Some(Code::native(&name, move |_, _| {
-            Err(Unwind::unsupported(&construct))
-        })));
+        import_name(interpreter, &module, name);
     }
     Ok(Vec::new())
+}
+
+/// Imports a sub that fails when it is called, or a variable that warns when it is used.
+pub fn import_name(interpreter: &Interpreter, module: &str, name: &str) {
+    let bare = name.trim_start_matches(['$', '@', '%', '&']);
+    let glob = interpreter.symbols.glob(bare, &interpreter.package);
+    if let Some(sigil @ (b'$' | b'@' | b'%')) = name.bytes().next() {
+        glob.declare(sigil);
+        return glob.set_role(GlobRole::Unfilled(sigil));
+    }
+    let name = format!("{module}::{bare}");
+    let construct = format!("`{name}`");
+    glob.replace_code(Some(Code::native(&name, move |_, _| Err(Unwind::unsupported(&construct)))));
 }

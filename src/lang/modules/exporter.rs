@@ -7,20 +7,38 @@ pub(super) static MODULE: Module = Module::new(
     "Exporter",
     &[
         ("import", import),
+        ("export_to_level", export_to_level),
         ("export_tags", |interpreter, call| add_tags(interpreter, &call, "EXPORT")),
         ("export_ok_tags", |interpreter, call| add_tags(interpreter, &call, "EXPORT_OK")),
     ],
 )
-.lacking(&["export", "export_to_level", "require_version"])
+.lacking(&["export", "require_version"])
 .with_setup(|interpreter| {
     interpreter.array("Exporter::EXPORT_OK").push("import");
 });
 
 pub fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let module = call.value(0).to_string();
-    let list = |name| names(&interpreter.symbols.glob(name, &module).array().values());
+    let level = interpreter.scalar("Exporter::ExportLevel").get();
+    export(interpreter, &call.value(0).to_string(), &level, &call.values_from(1))
+}
+
+fn export_to_level(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    export(interpreter, &call.value(0).to_string(), &call.value(1), &call.values_from(3))
+}
+
+/// Exports to the package that is `level` calls further out than the running code.
+fn export(
+    interpreter: &Interpreter,
+    module: &str,
+    level: &Value,
+    requests: &[Value],
+) -> Result<Vec<Value>> {
+    let callers = interpreter.evaluation.callers.iter().rev().map(|caller| &caller.package);
+    let mut packages = std::iter::once(&interpreter.package).chain(callers);
+    let package = packages.nth(level.to_int().max(0) as usize).map_or("main", |package| package);
+    let list = |name| names(&interpreter.symbols.glob(name, module).array().values());
     let offered = [list("EXPORT"), list("EXPORT_OK")].concat();
-    let mut requests = names(&call.values_from(1));
+    let mut requests = names(requests);
     if requests.first().is_none_or(|first| first.starts_with('!')) {
         requests.insert(0, ":DEFAULT".to_owned());
     }
@@ -28,10 +46,10 @@ pub fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     for request in &requests {
         match request.strip_prefix('!') {
             Some(request) => {
-                let refused = resolve(interpreter, &module, request)?;
+                let refused = resolve(interpreter, module, request)?;
                 chosen.retain(|name| !refused.contains(name));
             }
-            None => chosen.extend(resolve(interpreter, &module, request)?),
+            None => chosen.extend(resolve(interpreter, module, request)?),
         }
     }
     for name in &chosen {
@@ -39,7 +57,7 @@ pub fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
             let message = format!("\"{name}\" is not exported by the {module} module");
             return Err(Unwind::error(message).suggesting(name, &offered));
         }
-        link(interpreter, &module, name);
+        link(interpreter, module, package, name);
     }
     Ok(Vec::new())
 }
@@ -79,11 +97,11 @@ fn resolve(interpreter: &Interpreter, module: &str, request: &str) -> Result<Vec
     Ok(names(&members.values()))
 }
 
-/// Makes `name`, with its sigil if it has one, mean in the current package what it does in `module`.
-fn link(interpreter: &Interpreter, module: &str, name: &str) {
+/// Makes `name`, with its sigil if it has one, mean in `package` what it does in `module`.
+fn link(interpreter: &Interpreter, module: &str, package: &str, name: &str) {
     let bare = name.trim_start_matches(['$', '@', '%', '*']);
     let from = interpreter.symbols.glob(bare, module);
-    let to = interpreter.symbols.glob(bare, &interpreter.package);
+    let to = interpreter.symbols.glob(bare, package);
     let sigils = match &name[..name.len() - bare.len()] {
         "" => "&",
         "*" => "$@%&*",

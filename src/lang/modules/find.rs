@@ -1,13 +1,18 @@
 //! `File::Find`.
 
+use std::cell::RefCell;
 use std::env;
-use std::path::PathBuf;
+use std::fs::Metadata;
+use std::path::{Path, PathBuf};
+
+use foldhash::HashSet;
 
 use super::Module;
 use super::basename::{split_name, without_final_slashes};
 use super::spec::attach;
 use crate::lang::builtins::entries;
 use crate::lang::{Call, Code, Context, Hash, Interpreter, Result, Scalar, Text, Unwind, Value};
+use crate::platform::MetadataExt;
 
 pub(super) static MODULE: Module = Module::new(
     "File::Find",
@@ -24,8 +29,22 @@ struct Search {
     wanted: Code,
     contents_first: bool,
     changes_directory: bool,
+    links: Links,
+    /// Whether a directory that is met again is passed over. Otherwise it is an error.
+    skips_repeats: bool,
+    /// The devices and inodes met so far, when links are followed.
+    seen: RefCell<HashSet<(u64, u64)>>,
     /// Where the script was, which the names are relative to.
     origin: PathBuf,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Links {
+    Ignored,
+    /// `follow`, which reports no file twice.
+    Followed,
+    /// `follow_fast`, which only keeps out of loops.
+    FollowedFast,
 }
 
 /// A file as `wanted` sees it.
@@ -40,9 +59,7 @@ fn find(interpreter: &mut Interpreter, call: &Call, contents_first: bool) -> Res
     let options = call.value(0).as_hash().cloned();
     let options = options.unwrap_or_else(|| Hash::from_iter([("wanted".into(), call.value(0))]));
     let is_unsupported = |option: &&str| options.get(option).is_true();
-    if let Some(option) =
-        ["follow", "follow_fast", "preprocess", "postprocess"].into_iter().find(is_unsupported)
-    {
+    if let Some(option) = ["preprocess", "postprocess"].into_iter().find(is_unsupported) {
         return Err(Unwind::unsupported(format!("File::Find's option `{option}`")));
     }
     let search = Search {
@@ -53,6 +70,13 @@ fn find(interpreter: &mut Interpreter, call: &Call, contents_first: bool) -> Res
             .ok_or_else(|| Unwind::error("no &wanted subroutine given"))?,
         contents_first: contents_first || options.get("bydepth").is_true(),
         changes_directory: !options.get("no_chdir").is_true(),
+        links: match ["follow", "follow_fast"].map(|option| options.get(option).is_true()) {
+            [true, _] => Links::Followed,
+            [_, true] => Links::FollowedFast,
+            _ => Links::Ignored,
+        },
+        skips_repeats: options.get("follow_skip").to_int() == 2,
+        seen: RefCell::default(),
         origin: env::current_dir()
             .map_err(|error| Unwind::error(format!("Can't find the current directory: {error}")))?,
     };
@@ -71,13 +95,36 @@ impl Search {
         self.origin.join(name.as_path())
     }
 
+    /// A link that leads nowhere counts as a file.
+    fn status(&self, path: &Path) -> Option<Metadata> {
+        let followed = (self.links != Links::Ignored).then(|| path.metadata().ok());
+        followed.flatten().or_else(|| path.symlink_metadata().ok())
+    }
+
+    /// Whether a link has led to this file before.
+    fn is_repeat(&self, name: &Text) -> Result<bool> {
+        let path = self.locate(name);
+        let is_tracked = match self.links {
+            Links::Ignored => false,
+            Links::Followed => true,
+            Links::FollowedFast => path.is_symlink(),
+        };
+        let Some(file) = is_tracked.then(|| self.status(&path)).flatten() else { return Ok(false) };
+        let is_repeat = !self.seen.borrow_mut().insert((file.dev(), file.ino()));
+        if is_repeat && file.is_dir() && !self.skips_repeats {
+            return Err(Unwind::error(format!("{name} encountered a second time"))
+                .with_hint("`follow_skip => 2` passes over such directories"));
+        }
+        Ok(is_repeat)
+    }
+
     fn start(&self, interpreter: &mut Interpreter, root: &[u8]) -> Result<()> {
         let name = Text::from(without_final_slashes(root));
         // With a final slash, a link to a directory is followed.
         let path = self.locate(&root.into());
         interpreter.scalar("File::Find::topdir").set(name.clone());
         crate::accesses::note_test(&path);
-        let Some(file) = path.symlink_metadata().ok().filter(|_| !name.is_empty()) else {
+        let Some(file) = self.status(&path).filter(|_| !name.is_empty()) else {
             return interpreter
                 .warn(format!("Can't stat {name}: No such file or directory\n").into());
         };
@@ -95,7 +142,9 @@ impl Search {
     /// Like Perl's, takes a directory's files before its subdirectories. Names are sorted, so that
     /// the order is the same everywhere. The limit on a path's length bounds the recursion.
     fn descend(&self, interpreter: &mut Interpreter, parent: &Entry) -> Result<()> {
-        if !self.contents_first && self.visit(interpreter, parent)? {
+        if self.is_repeat(&parent.name)?
+            || !self.contents_first && self.visit(interpreter, parent)?
+        {
             return Ok(());
         }
         let Some(mut names) =
@@ -112,9 +161,9 @@ impl Search {
                 name: attach(&parent.name, &base).into(),
                 base,
             };
-            if self.locate(&entry.name).symlink_metadata().is_ok_and(|file| file.is_dir()) {
+            if self.status(&self.locate(&entry.name)).is_some_and(|file| file.is_dir()) {
                 subdirectories.push(entry);
-            } else {
+            } else if !self.is_repeat(&entry.name)? {
                 self.visit(interpreter, &entry)?;
             }
         }
@@ -131,6 +180,12 @@ impl Search {
         name.set(entry.name.clone());
         directory.set(entry.directory.clone());
         prune.set(0);
+        if self.links != Links::Ignored {
+            let resolved = self.locate(&entry.name).canonicalize().ok();
+            interpreter
+                .scalar("File::Find::fullname")
+                .set(resolved.map(|it| Text::from(it.as_os_str())));
+        }
         if self.changes_directory
             && interpreter.check_os(env::set_current_dir(self.locate(&entry.directory))).is_none()
         {

@@ -10,10 +10,19 @@ macro_rules! modules {
 }
 
 static MODULES: &[(&str, &str)] = modules! {
+    "Data/Dumper"
+    "ExtUtils/Manifest"
     "Fcntl"
+    "File/Spec/Win32"
+    "FileHandle"
+    "FindBin"
+    "Getopt/Long"
+    "Getopt/Std"
     "IO/File"
     "IO/Handle"
     "Symbol"
+    "Text/ParseWords"
+    "warnings/register"
 };
 
 pub fn source(module: &str) -> Option<&'static str> {

@@ -6,7 +6,8 @@ use foldhash::HashSet;
 
 use super::Module;
 use crate::lang::builtins::one;
-use crate::lang::{Call, Context, Interpreter, Number, Result, Unwind, Value};
+use crate::lang::ir::{Closure, Mention};
+use crate::lang::{Call, Code, Context, Glob, Interpreter, Number, Result, Unwind, Value};
 
 pub(super) static MODULE: Module = Module::new(
     "List::Util",
@@ -19,10 +20,10 @@ pub(super) static MODULE: Module = Module::new(
         ("min(@)", |_, call| extreme(&call, Ordering::Less)),
         ("sum(@)", |_, call| one(call.values().iter().map(Value::to_number).reduce(Number::plus))),
         ("uniq(@)", uniq),
+        ("reduce(&@)", reduce),
     ],
 )
 .lacking(&[
-    "reduce(&@)",
     "reductions(&@)",
     "notall(&@)",
     "pairmap(&@)",
@@ -47,13 +48,34 @@ pub(super) static MODULE: Module = Module::new(
     "mesh",
 ]);
 
+fn block_of(call: &Call) -> Result<Code> {
+    call.value(0).as_code().cloned().ok_or_else(|| Unwind::error("Not a subroutine reference"))
+}
+
+fn reduce(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    let block = block_of(&call)?;
+    // The block's own `$a` and `$b`: its script may have ended, and its names been unlinked.
+    let operands = ["a", "b"].map(|name| {
+        let mut mentions = Closure::of(&block).into_iter().flat_map(|it| &it.sub.summary.mentions);
+        let own = mentions.find_map(|mention| match mention {
+            Mention::Variable(_, glob) if glob.name() == name => Some(glob.clone()),
+            _ => None,
+        });
+        own.unwrap_or_else(|| interpreter.symbols.glob(name, &interpreter.package))
+    });
+    let outer = operands.each_ref().map(Glob::scalar);
+    let outcome = call.arguments.iter().skip(2).try_fold(call.value(1), |so_far, next| {
+        operands[0].replace_scalar(so_far.into());
+        operands[1].replace_scalar(next.clone());
+        interpreter.call(&block, Vec::new(), Context::Scalar).map(|mut it| it.pop().into())
+    });
+    operands.iter().zip(outer).for_each(|(glob, scalar)| drop(glob.replace_scalar(scalar)));
+    one(outcome?)
+}
+
 /// The first element for which the block's truth is `wanted`.
 fn search(interpreter: &mut Interpreter, call: &Call, wanted: bool) -> Result<Option<Value>> {
-    let block = call
-        .value(0)
-        .as_code()
-        .cloned()
-        .ok_or_else(|| Unwind::error("Not a subroutine reference"))?;
+    let block = block_of(call)?;
     for element in call.arguments.iter().skip(1) {
         let answer = interpreter.with_topic(element.clone(), |interpreter| {
             interpreter.call(&block, Vec::new(), Context::Scalar)

@@ -1,4 +1,5 @@
-//! The standard modules, written in Rust and installed when a script first asks for them.
+//! The standard modules. Those in this folder are written in Rust, and installed when a script
+//! first asks for them; `library` has the others.
 
 pub(super) mod absent;
 mod basename;
@@ -13,8 +14,12 @@ mod exporter;
 mod find;
 pub(super) mod library;
 mod list_util;
+mod open3;
 mod path;
+mod posix;
+mod scalar_util;
 mod spec;
+mod temp;
 mod universal;
 
 use std::rc::Rc;
@@ -61,22 +66,18 @@ static MODULES: &[&Module] = &[
     &exporter::MODULE,
     &find::MODULE,
     &list_util::MODULE,
+    &open3::OPEN2,
+    &open3::OPEN3,
     &path::MODULE,
     &spec::FUNCTIONS,
     &spec::METHODS,
     &spec::UNIX,
     &universal::MODULE,
-    &DUMPER,
-    &EMBED,
+    &posix::HOSTNAME,
+    &posix::MODULE,
+    &scalar_util::MODULE,
+    &temp::MODULE,
 ];
-
-static DUMPER: Module =
-    Module::new("Data::Dumper", &[]).exporting(&["Dumper"]).lacking(&["Dumper", "Dump", "new"]);
-
-const EMBED_FUNCTIONS: &[&str] =
-    &["xsinit", "ldopts", "ccopts", "perl_inc", "ccflags", "ccdlflags"];
-static EMBED: Module =
-    Module::new("ExtUtils::Embed", &[]).exporting(EMBED_FUNCTIONS).lacking(EMBED_FUNCTIONS);
 
 impl Module {
     const fn new(name: &'static str, functions: &'static [(&'static str, Function)]) -> Self {
@@ -159,8 +160,10 @@ pub fn names() -> impl Iterator<Item = String> {
 
 /// The error for a call of `name`, if `module` is a standard one that may have it in Perl.
 pub fn refuse_call(interpreter: &Interpreter, module: &str, name: &str) -> Option<Unwind> {
-    let is_partial = absent::is_loaded(interpreter, module)
-        || library::source(module).is_some() && interpreter.symbols.has_package(module);
+    let is_required =
+        interpreter.special.include.hash().contains(module.replace("::", "/") + ".pm");
+    let is_partial =
+        absent::is_loaded(interpreter, module) || is_required && names().any(|name| name == module);
     is_partial.then(|| {
         Unwind::unsupported(format!("`{module}::{name}`"))
             .with_hint("cons-perl(7) lists the modules and their functions")

@@ -22,7 +22,8 @@ operations! {
     "catdir" => |_, call| one(catdir(&call.texts_from(0))),
     "catfile" => |_, call| one(catfile(&call.texts_from(0))),
     "join" => |_, call| one(catfile(&call.texts_from(0))),
-    "catpath" => |_, call| one(attach(&call.text(1), &call.text(2))),
+    // Perl drops the volume. GNU Cons's own File::Spec keeps it, and scripts pass a directory there.
+    "catpath" => |_, call| one([&call.text(0), &attach(&call.text(1), &call.text(2))[..]].concat()),
     "splitpath" => splitpath,
     "splitdir" => |_, call| fields(&call, &call.text(0), "/", ""),
     "file_name_is_absolute" => |_, call| one(call.text(0).starts_with(b"/")),
@@ -33,7 +34,7 @@ operations! {
     "rootdir" => |_, _| one("/"),
     "devnull" => |_, _| one("/dev/null"),
     "case_tolerant" => |_, _| one(0),
-    "tmpdir" => tmpdir,
+    "tmpdir" => |interpreter, _| one(temporary_directory(interpreter)),
     "no_upwards" => no_upwards,
     "path" => |interpreter, call| fields(&call, &variable(interpreter, "PATH"), ":", "."),
 }
@@ -137,9 +138,9 @@ fn no_upwards(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     if call.wants_list() { Ok(names) } else { one(names.len()) }
 }
 
-fn tmpdir(interpreter: &mut Interpreter, _: Call) -> Result<Vec<Value>> {
+pub fn temporary_directory(interpreter: &Interpreter) -> Text {
     let chosen = variable(interpreter, "TMPDIR");
-    if chosen.as_path().is_dir() { one(absolute(&chosen, b"")) } else { one("/tmp") }
+    if chosen.as_path().is_dir() { absolute(&chosen, b"").into() } else { "/tmp".into() }
 }
 
 #[cfg(test)]

@@ -245,6 +245,9 @@ impl<'a> Parser<'a> {
             }
         }
         let (node, length) = match self.rest {
+            // No byte is a combining mark. Perl's modules for text use these two to count columns.
+            [b'p', b'M', ..] => (Node::Byte(ByteSet::default()), 2),
+            [b'P', b'M', ..] => (Node::Byte(ByteSet::ALL), 2),
             [b'p' | b'P' | b'X', ..] | [b'N', b'{', b'A'..=b'Z', ..] => {
                 return Err(unsupported(r"A Unicode property or name (\p, \X, \N{})"));
             }

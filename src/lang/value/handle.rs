@@ -69,7 +69,7 @@ enum Channel {
     Stdout(io::Stdout),
     Stderr(io::Stderr),
     File(File),
-    Pipe(File, Child),
+    Pipe(File, Rc<RefCell<Child>>),
     Memory(Cursor<Text>),
     Variable(Scalar),
     Directory(std::vec::IntoIter<Text>),
@@ -103,7 +103,11 @@ impl Handle {
     }
 
     /// Our end of a pipe to or from `child`. Closing the handle waits for the child.
-    pub fn pipe(end: impl Into<OwnedDescriptor>, child: Child, access: Access) -> Self {
+    pub fn pipe(
+        end: impl Into<OwnedDescriptor>,
+        child: Rc<RefCell<Child>>,
+        access: Access,
+    ) -> Self {
         Self::new(Channel::Pipe(end.into().into(), child), access)
     }
 
@@ -322,9 +326,9 @@ impl Stream {
         self.consumed = self.input.len();
         match std::mem::replace(&mut self.channel, Channel::Closed) {
             Channel::Closed => Err(Errno::BADF.into()),
-            Channel::Pipe(end, mut child) => {
+            Channel::Pipe(end, child) => {
                 drop(end);
-                child.wait().map(Some)
+                child.borrow_mut().wait().map(Some)
             }
             _ => flushed.map(|()| None),
         }

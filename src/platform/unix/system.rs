@@ -15,6 +15,13 @@ pub fn release() -> String {
     rustix::system::uname().release().to_string_lossy().into_owned()
 }
 
+/// The system's name, the host's, the kernel's release and version, and the machine's kind.
+pub fn identity() -> [String; 5] {
+    let names = rustix::system::uname();
+    [names.sysname(), names.nodename(), names.release(), names.version(), names.machine()]
+        .map(|name| name.to_string_lossy().into_owned())
+}
+
 /// How many files this process may have open at once.
 pub fn open_file_limit() -> u64 {
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
