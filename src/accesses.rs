@@ -55,7 +55,7 @@ fn with_observer(note: impl FnOnce(&mut Observer)) {
 /// Starts a script's command, whose whole environment is set. `start` adds the streams and spawns.
 pub fn spawn(
     command: &mut Command,
-    start: impl FnOnce(&mut Command) -> io::Result<Child>,
+    start: impl Fn(&mut Command) -> io::Result<Child>,
 ) -> io::Result<Child> {
     OBSERVER.with_borrow_mut(|observer| {
         let Some(observer) = observer else { return start(command) };

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
 use cons_build::testing::AccessKind::{self, List, Missing, Probe, Read, Write};
-use cons_build::testing::{Observed, Observer};
+use cons_build::testing::{Interpreter, Observed, Observer, observe};
 use tempfile::TempDir;
 
 const CALLS: &str = include_str!("observer/calls.c");
@@ -100,7 +100,6 @@ fn sees_every_file_that_strace_sees() {
     let lines = [
         "gcc -O2 calls.c -o by-gcc",
         "clang-19 -c calls.c -o by-clang.o",
-        "clang -c calls.c -o by-clang.o",
         "ld -r calls.o -L/usr/lib -o partial.o",
         "python3 -B -c 'import helper, ssl, subprocess; subprocess.run([\"cat\", \"data\"])'",
         "perl -MPOSIX -MFile::Find -e 'find(sub {}, q(.)); print `cat data`'",
@@ -108,6 +107,7 @@ fn sees_every_file_that_strace_sees() {
         "make",
         "busybox sh -c 'cat data; /usr/bin/sort Makefile'",
         "id",
+        "echo 'int main() { return !fopen(\"data\", \"r\"); }' | musl-gcc -include stdio.h -xc - && ./a.out",
         "git init -q . && git add data && git status",
         "tar cf /dev/stdout data Makefile | sort",
         "env LC_ALL=C.UTF-8 TZ=Europe/Paris ls -l",
@@ -257,9 +257,12 @@ fn what_cannot_be_seen_runs_as_ever_and_is_reported() {
         ("strace -o /dev/null ./static fopen data", "can't be traced"),
         ("bwrap --dev-bind / / --unshare-pid --proc /proc env", "sandbox"),
         ("ulimit -v 20000; cat data", "can't be traced"),
-        ("setpriv --reuid 65534 env", "another user"),
-        ("setpriv --bounding-set -all env", "sandbox"),
-        ("cp /usr/bin/id . && chown 65534 id && chmod u+s id && ./id -u", "privileges"),
+        ("[ $(id -u) = 0 ] && setpriv --reuid 65534 env", "another user"),
+        ("[ $(id -u) = 0 ] && setpriv --bounding-set -all env", "sandbox"),
+        (
+            "[ $(id -u) = 0 ] && cp /bin/id . && chown 65534 id && chmod u+s id && ./id -u",
+            "privileges",
+        ),
     ] {
         if scene.has(line) {
             let blind_spot = scene.assert_unchanged(line).blind_spot;
@@ -308,4 +311,46 @@ fn repeats_do_not_fill_the_log() {
     let (_, observed) = scene.observe("perl -e 'stat(q(x) x 250) for 1..200000'; cat last");
     assert_eq!(observed.blind_spot, None);
     scene.assert_saw(&observed, Read, "last");
+}
+
+#[test]
+fn works_in_a_noexec_directory() {
+    let scene = Scene::new("mkdir tmp");
+    // Runs another test with its tree and its temporary directory on such a mount.
+    let mounts = "mount -t tmpfs -o noexec none tmp && TMPDIR=$PWD/tmp";
+    let test = std::env::current_exe().unwrap();
+    if scene.has(&format!("unshare -rm sh -c '{mounts} true'")) {
+        let inner =
+            format!("{mounts} {} --exact observer::repeats_do_not_fill_the_log", test.display());
+        let output = scene.plain(&format!("unshare -rm sh -c '{inner}'"));
+        assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
+    }
+}
+
+#[test]
+fn sees_what_script_code_does() {
+    let scene = Scene::new(
+        "mkdir folder; touch opened tested old by-system by-pipe copied; echo 1 > loaded",
+    );
+    let script = r#"
+        use File::Copy;
+        $ENV{PATH} = "$top/folder:/usr/bin:/bin";
+        open F, "$top/opened"; open F, "$top/absent"; open F, ">$top/written"; open F, ">$top/folder";
+        -e "$top/tested"; opendir D, "$top/folder"; rename "$top/old", "$top/new"; do "$top/loaded";
+        system 'cat', "$top/by-system"; `cat < $top/by-pipe`; copy("$top/copied", "$top/copy");
+    "#;
+    let script = format!("$top = '{}'; {script}", scene.top.display());
+    let (is_ok, observed) =
+        observe(|| Interpreter::new().run_file(b"-", script.as_bytes(), "main").is_ok());
+    assert!(is_ok && observed.blind_spot.is_none());
+    for (kind, names) in [
+        (Read, "opened loaded by-system by-pipe copied"),
+        (Missing, "absent folder/cat"),
+        (Probe, "tested"),
+        (List, "folder"),
+        (Write, "written old new copy"),
+    ] {
+        names.split(' ').for_each(|name| scene.assert_saw(&observed, kind, name));
+    }
+    assert!(!paths(&observed, &[Write]).contains(&scene.top.join("folder")));
 }

@@ -9,6 +9,7 @@ use bstr::ByteSlice;
 use super::Module;
 use super::basename::split_name;
 use super::spec::temporary_directory;
+use crate::accesses::note_write;
 use crate::lang::builtins::one;
 use crate::lang::value::Access;
 use crate::lang::{Call, Code, Glob, Handle, Hash, Interpreter, Result, Text, Unwind, Value};
@@ -35,7 +36,7 @@ fn options(call: &Call) -> Hash {
 fn create<T>(
     interpreter: &mut Interpreter,
     options: &Hash,
-    create: impl FnMut(&Path) -> io::Result<T>,
+    mut create: impl FnMut(&Path) -> io::Result<T>,
 ) -> Result<(T, PathBuf)> {
     let has_template = options.get("TEMPLATE").is_defined();
     let template =
@@ -57,7 +58,7 @@ fn create<T>(
         .rand_bytes(name.len() - prefix.len())
         .suffix(suffix.as_os_str())
         .disable_cleanup(true)
-        .make_in(Path::new(".").join(directory.as_path()), create)
+        .make_in(Path::new(".").join(directory.as_path()), |path| note_write(path, create(path)))
         .map_err(|error| Unwind::error(format!("Could not create \"{template}\": {error}")))?;
     let (made, path) = made.into_parts();
     // The crate's path is absolute. Perl's is as relative as the directory was.

@@ -64,7 +64,7 @@ impl Observer {
         &mut self,
         command: &mut Command,
         own_name: &OsStr,
-        start: impl FnOnce(&mut Command) -> io::Result<Child>,
+        start: impl Fn(&mut Command) -> io::Result<Child>,
     ) -> io::Result<Child> {
         let log = match self.log.take().map_or_else(Log::open, Ok) {
             Ok(log) => self.log.insert(log),
@@ -74,7 +74,8 @@ impl Observer {
             }
         };
         let directory = command.get_current_dir().unwrap_or(Path::new(""));
-        let method = log.plan(&directory.join(command.get_program()), &environment(command));
+        let program = directory.join(command.get_program());
+        let method = log.plan(&program, &environment(command));
         let outcome = match method {
             Method::Unobserved | Method::UnknownFormat => start(command),
             Method::Preload => start(with_library(command, log)),
@@ -82,6 +83,13 @@ impl Observer {
         };
         if outcome.is_err() && method != Method::Unobserved {
             log.cancel_program();
+        }
+        if outcome.is_err() && method == Method::Trace {
+            let child = start(command)?;
+            self.add(Record::BlindSpot(&format!(
+                "{program:?} could not be started with the tracer"
+            )));
+            return Ok(child);
         }
         outcome
     }
