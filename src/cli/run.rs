@@ -15,7 +15,7 @@ use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::platform::OsStrExt;
 use crate::report::{Style, Transcript, complain};
-use crate::script::{Invocation, Session, Stop};
+use crate::script::{Activity, Invocation, Session, Stop};
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
@@ -88,6 +88,11 @@ fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, E
             .iter()
             .map(|root| path::as_bytes(&tree.start.join(root)).into())
             .collect(),
+        activity: match flags.lists || flags.lists_commands || flags.lists_declarations {
+            true => Activity::List,
+            false if flags.removes => Activity::Remove,
+            false => Activity::Build,
+        },
         quietness: flags.quietness,
         wants_help: flags.wants_script_help,
         disables_cache: flags.disables_cache,

@@ -9,13 +9,14 @@ use super::objects::{self, ACTION, BUILDER, SCANNER};
 use super::state::ScriptState;
 use super::variables::{self, Change};
 use super::{
-    PACKAGE, checks, commands, config_file, glob, hierarchy, methods, pkg_config, scanner, targets,
+    PACKAGE, checks, commands, config_file, glob, hierarchy, internals, methods, pkg_config,
+    scanner, targets,
 };
 use crate::graph::Mark;
 use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
 
 /// A command or method that runs no script code, so it can borrow the state for the whole call.
-type Function = fn(&mut ScriptState, &mut Interpreter, &Call) -> Result<Vec<Value>>;
+pub type Function = fn(&mut ScriptState, &mut Interpreter, &Call) -> Result<Vec<Value>>;
 /// A method that declares targets, given the arguments after the environment.
 type BuilderMethod = fn(&mut BuilderCall, Vec<Value>) -> Result<Vec<Value>>;
 
@@ -50,10 +51,12 @@ const COMMANDS: &[(&str, Function)] = &[
 /// The commands that GNU Cons lacks. A script's own sub of the same name wins, so old trees work.
 const NEW_COMMANDS: &[(&str, Function)] = &[
     ("Action", objects::action),
+    ("AddCommand", commands::add_command),
     ("Alias", targets::alias),
     ("AlwaysBuild", |state, _, call| targets::mark(state, call, Mark::AlwaysBuild)),
     ("Builder", |_, _, call| BUILDER.new_object(call)),
     ("Clean", targets::clean),
+    ("DefaultConscript", hierarchy::default_script),
     ("Glob", glob::glob),
     ("Hooks", targets::hooks),
     ("Jobs", targets::jobs),
@@ -143,6 +146,15 @@ pub fn define(interpreter: &mut Interpreter, state: &Shared) {
             interpreter.define(&format!("{package}::{name}"), native(function));
         }
     }
+    for &(name, function) in internals::FUNCTIONS {
+        interpreter.define(name, native(function));
+    }
+    for class in internals::NODE_CLASSES {
+        for &(name, function) in internals::NODE_METHODS {
+            interpreter.define(&format!("{class}::{name}"), native(function));
+        }
+    }
+    interpreter.close_packages(internals::PACKAGES);
     for &(name, function) in NEW_COMMANDS {
         interpreter.define_weak(&format!("{PACKAGE}::{name}"), native(function));
     }
@@ -191,7 +203,7 @@ pub fn builder_method(
     built_in: Option<BuilderMethod>,
 ) -> impl Fn(&mut Interpreter, Call) -> Result<Vec<Value>> {
     move |interpreter, call| {
-        let declare = |environment: Environment| {
+        let declare = |interpreter: &mut Interpreter, environment: Environment| {
             let own = environment
                 .get("BUILDERS")
                 .as_hash()
@@ -208,6 +220,11 @@ pub fn builder_method(
                 }
             }
         };
-        Environment::of(&call).and_then(declare).map_err(|error| interpreter.locate(error))
+        let outcome = Environment::of(&call).and_then(|environment| {
+            internals::with_site_rules(interpreter, &environment, |interpreter| {
+                declare(interpreter, environment.clone())
+            })
+        });
+        outcome.map_err(|error| interpreter.locate(error))
     }
 }

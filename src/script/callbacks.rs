@@ -1,8 +1,12 @@
 //! Runs script code during the build: code actions, scanners and hooks.
 
 use std::mem;
+use std::rc::Rc;
+
+use bstr::ByteSlice;
 
 use super::hierarchy::ActiveScript;
+use super::state::ScriptState;
 use super::{PACKAGE, Session};
 use crate::graph::expand::references;
 use crate::graph::{
@@ -15,6 +19,19 @@ const READERS: &[&str] = &["Dictionary", "_subst", "copy"];
 
 fn texts(strings: Vec<Vec<u8>>) -> impl Iterator<Item = Value> {
     strings.into_iter().map(|bytes| Text::from(bytes).into())
+}
+
+/// Cons's own variables, which text sees in place of the script's. An action has an environment
+/// and is given its target; `AfterBuild` text has none, and is given the file's status.
+fn text_variables(
+    state: &mut ScriptState,
+    environment: Option<Value>,
+    mut arguments: Vec<Vec<u8>>,
+) -> Vec<(&'static str, Value)> {
+    let argument = arguments.pop().unwrap_or_default();
+    let Some(environment) = environment else { return vec![("status", argument.into())] };
+    let target = state.graph.nodes.lookup(state.graph.nodes.top(), &argument);
+    vec![("env", environment), ("tgt", state.node_object(target))]
 }
 
 impl Session {
@@ -83,13 +100,17 @@ impl Session {
         arguments: Vec<Vec<u8>>,
     ) -> Result<Value, CodeError> {
         let script = self.script_of(callback);
+        let environment =
+            environment.map(|id| self.state.borrow().environments[id].environment.value.clone());
         match callback {
-            Callback::Text(text, _) => self.enter(graph, script, |interpreter| {
-                interpreter.eval_text(b"[perl]", text, PACKAGE)
-            }),
+            Callback::Text(text, _) => {
+                let state = Rc::clone(&self.state);
+                self.enter(graph, script, |interpreter| {
+                    let variables = text_variables(&mut state.borrow_mut(), environment, arguments);
+                    interpreter.eval_text_with(b"[perl]", text, PACKAGE, variables)
+                })
+            }
             Callback::Code(code) => {
-                let environment = environment
-                    .map(|id| self.state.borrow().environments[id].environment.value.clone());
                 let (code, arguments) =
                     (self.code(*code), environment.into_iter().chain(texts(arguments)).collect());
                 let mut values = self.enter(graph, script, |interpreter| {
@@ -213,9 +234,15 @@ impl Scripts for Session {
         let environment = self.state.borrow().environments[environment].environment.clone();
         let process = environment.get("ENV").as_hash().cloned().unwrap_or_default();
         let mut bytes = fingerprint.digest.to_vec();
+        let has_environment = match callback {
+            Callback::Text(text, _) => {
+                ["$env", "${env}"].iter().any(|name| text.contains_str(name))
+            }
+            Callback::Code(_) => true,
+        };
         for word in fingerprint.words.iter().filter(|word| *word != b"ENV") {
             self.describe(&process.get(word), 0, &mut bytes);
-            for name in references(word).chain([&word[..]]).filter(|_| code.is_some()) {
+            for name in references(word).chain([&word[..]]).filter(|_| has_environment) {
                 let value = environment.variables.get(name);
                 self.describe(&value, 0, &mut bytes);
                 if !value.is_reference() {
@@ -224,8 +251,11 @@ impl Scripts for Session {
             }
         }
         let unspelled = &fingerprint.unspelled;
-        let reads_any = code.is_some()
-            && (unspelled.keys || READERS.iter().any(|&name| unspelled.methods.contains(name)));
+        // Text is not compiled yet, so there is no telling which keys it spells.
+        let reads_any = has_environment
+            && (code.is_none()
+                || unspelled.keys
+                || READERS.iter().any(|&name| unspelled.methods.contains(name)));
         if reads_any {
             let variables = environment.current_variables();
             variables.remove("ENV");

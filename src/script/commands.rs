@@ -175,7 +175,24 @@ pub fn rule_set(_: &mut ScriptState, interpreter: &mut Interpreter, call: &Call)
 }
 
 pub fn default_rules(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
-    state.default_variables = pairs(&call.values());
+    let variables = pairs(&call.values()).into_iter();
+    state
+        .default_variables
+        .array()
+        .assign(variables.flat_map(|(name, value)| [name.into(), value]));
+    Ok(Vec::new())
+}
+
+/// Makes subs into commands, which every script from now on can call.
+pub fn add_command(_: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
+    for (name, value) in pairs(&call.values()) {
+        let is_word = name.iter().all(|&byte| byte.is_ascii_alphanumeric() || byte == b'_');
+        let Some(code) = value.as_code().filter(|_| is_word && !name.is_empty()) else {
+            return Err(Unwind::error(format!("AddCommand can't make a command of \"{name}\""))
+                .with_hint("write `AddCommand Name => sub { ... };`"));
+        };
+        interpreter.symbols.define_as(&format!("{}::{name}", super::PACKAGE), code);
+    }
     Ok(Vec::new())
 }
 

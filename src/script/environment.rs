@@ -9,6 +9,7 @@ use bstr::ByteSlice;
 use foldhash::HashMap;
 
 use super::api::builder_method;
+use super::internals::path_of;
 use super::names::{self, name_text};
 use super::objects::{BUILDER, SCANNER, Type};
 use super::state::{Pairs, ScriptState};
@@ -232,11 +233,11 @@ impl ScriptState {
         Ok(environment.value)
     }
 
-    pub fn new_environment(&self, class: &str, changes: Pairs) -> Result<Environment> {
+    pub fn new_environment(&mut self, class: &str, changes: Pairs) -> Result<Environment> {
         Environment::create(
             class,
-            [self.default_variables.clone(), changes].concat(),
-            self.path_value(self.active.directory),
+            [pairs(&self.default_variables.array().values()), changes].concat(),
+            self.directory_object(self.active.directory),
         )
     }
 
@@ -265,7 +266,7 @@ impl ScriptState {
 
     /// The directory of the script that first made the environment.
     pub fn base_directory_of(&mut self, environment: &Environment) -> NodeId {
-        self.graph.nodes.lookup(self.graph.nodes.top(), &environment.get(DIRECTORY).to_bytes())
+        self.graph.nodes.lookup(self.graph.nodes.top(), &path_of(&environment.get(DIRECTORY)))
     }
 
     pub fn search_path(

@@ -68,6 +68,24 @@ impl ScriptState {
     pub fn top_script(&mut self, name: &[u8]) -> PendingScript {
         PendingScript { node: self.graph.nodes.lookup(self.graph.nodes.top(), name), origin: None }
     }
+
+    /// The default script, and where the directory of the missing one is on the disk.
+    fn stand_in_for(&mut self, script: &PendingScript) -> Option<(NodeId, NodeId)> {
+        let default = self.default_script.filter(|_| script.origin.is_some())?;
+        let directory = self.graph.nodes.directory_of(script.node);
+        let mut find_directory = |node| {
+            self.graph.original_of(node, |graph, place| {
+                let directory = graph.nodes.absolute_path(place);
+                crate::accesses::note_test(path::as_path(&directory));
+                path::as_path(&directory).is_dir()
+            })
+        };
+        // `Build 'lib'` names a directory where a script was meant, and stays a warning.
+        if find_directory(script.node).is_some() {
+            return None;
+        }
+        Some((default, find_directory(directory)?))
+    }
 }
 
 /// Reads a script and, depth first, those that it builds. After an error in one, the scripts
@@ -106,7 +124,9 @@ fn read_script(
     script: &PendingScript,
 ) -> Result<Option<ActiveScript>> {
     let mut state = cell.borrow_mut();
-    let Some(file) = state.original(script.node).or_else(|| state.unreachable(script.node)) else {
+    let own = state.original(script.node).or_else(|| state.unreachable(script.node));
+    let home = own.map(|file| state.graph.nodes.directory_of(file));
+    let Some((file, home)) = own.zip(home).or_else(|| state.stand_in_for(script)) else {
         super::warn(
             interpreter,
             &format!("Ignoring missing script \"{}\"", state.graph.nodes.path(script.node)),
@@ -123,7 +143,7 @@ fn read_script(
     let previous_directory =
         state.enters_directories.then(std::env::current_dir).transpose().map_err(unreadable)?;
     if previous_directory.is_some() {
-        std::env::set_current_dir(path::as_path(path::split(&absolute).0)).map_err(unreadable)?;
+        std::env::set_current_dir(path::as_path(&nodes.absolute_path(home))).map_err(unreadable)?;
     }
     let id = state.scripts.push(Script { directory, names: Namespace::default() });
     let lineage = script.origin.as_ref().map(|origin| (id, origin.script));
@@ -132,10 +152,14 @@ fn read_script(
         &mut state.active,
         ActiveScript { origin: script.origin.clone(), ..ActiveScript::new(id, directory) },
     );
+    let current_directory = interpreter.scalar("dir::cwd");
+    let outer_directory = current_directory.get();
+    current_directory.set(state.directory_object(directory));
     drop(state);
 
     let outer_names = interpreter.take_package(PACKAGE);
     let outcome = interpreter.run_file(&name, &text, PACKAGE);
+    current_directory.set(outer_directory);
     let mut state = cell.borrow_mut();
     state.scripts[id].names = interpreter.swap_package(PACKAGE, outer_names);
     let active = std::mem::replace(&mut state.active, outer);
@@ -193,6 +217,21 @@ pub fn build(
     let scripts =
         pending_scripts(state, interpreter, &names_in(call)?, &state.active.exports.clone())?;
     state.active.queue.extend(scripts);
+    Ok(Vec::new())
+}
+
+/// `DefaultConscript`: the script to read for a directory that lacks the one asked for.
+pub fn default_script(
+    state: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+) -> Result<Vec<Value>> {
+    let [name] = &names_in(call)?[..] else {
+        return Err(Unwind::error("DefaultConscript takes the name of one script"));
+    };
+    let node = state.file(interpreter, name)?;
+    let missing = || Unwind::error(format!("the default script \"{name}\" does not exist"));
+    state.default_script = Some(state.original(node).ok_or_else(missing)?);
     Ok(Vec::new())
 }
 

@@ -197,11 +197,16 @@ fn builder_with_suffix(environment: &Environment, suffix: &[u8]) -> Option<Build
 }
 
 fn install_file(builder_call: &mut BuilderCall, target: NodeId, source: NodeId) -> Result<NodeId> {
-    builder_call.add_rule(
-        &BuilderSpec::new(Role::Install, ActionSource::Install),
-        &[target],
-        vec![source],
-    )?;
+    let builder = match &*builder_call.environment.get("INSTALL_BY").to_bytes() {
+        b"" => BuilderSpec::new(Role::Install, ActionSource::Install),
+        b"symlink" => {
+            // The cache would bring the link back as a copy.
+            builder_call.state.graph.nodes.mark(target, Mark::NoCache);
+            BuilderSpec::new(Role::Command, ActionSource::Given("ln -s %1:a %>".into()))
+        }
+        _ => return Err(Unwind::error("INSTALL_BY must be 'symlink', or empty")),
+    };
+    builder_call.add_rule(&builder, &[target], vec![source])?;
     Ok(target)
 }
 
@@ -272,7 +277,23 @@ fn for_each_dependency(
     Ok(Vec::new())
 }
 
+/// Cons lets such a call pass, and old trees hold some.
+fn warn_of_no_target(interpreter: &Interpreter, method: &str) -> Values {
+    let (script, line) = interpreter.call_site();
+    let warning =
+        format!("cons: {method} has no target, and does nothing, at {script} line {line}");
+    super::warn(interpreter, &warning);
+    Ok(Vec::new())
+}
+
+fn is_blank(name: &Value) -> bool {
+    name.to_bytes().is_empty()
+}
+
 pub fn depends(builder_call: &mut BuilderCall, values: Vec<Value>) -> Values {
+    if values.first().is_none_or(is_blank) {
+        return warn_of_no_target(builder_call.interpreter, "Depends");
+    }
     for_each_dependency(builder_call, values, |attributes, goal| attributes.dependencies.push(goal))
 }
 
@@ -282,10 +303,10 @@ pub fn ignore(builder_call: &mut BuilderCall, values: Vec<Value>) -> Values {
 
 pub fn after_build(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     let (environment, mut arguments) = (Environment::of(call)?, call.values_from(1));
-    let code = arguments.pop().filter(|_| !arguments.is_empty());
-    let code = code.ok_or_else(|| {
-        Unwind::error("AfterBuild takes files, and then the code to run after each")
-    })?;
+    let code = arguments.pop().unwrap_or_default();
+    if arguments.iter().all(is_blank) {
+        return warn_of_no_target(interpreter, "AfterBuild");
+    }
     let callback = match code.as_code() {
         Some(code) => Callback::Code(state.code_id(code)),
         None => Callback::Text(code.to_bytes().into_owned().into(), state.active.script),

@@ -18,6 +18,7 @@ mod finalize;
 mod generated;
 mod glob;
 mod hierarchy;
+mod internals;
 mod languages;
 mod link_driver;
 mod methods;
@@ -31,7 +32,6 @@ mod scanner;
 mod state;
 mod targets;
 mod try_compile;
-mod unsupported;
 mod variables;
 
 use std::cell::RefCell;
@@ -42,6 +42,7 @@ use bstr::BString;
 
 use crate::graph::{Goal, Graph, NodeId, ScriptFile};
 use crate::lang::{Interpreter, Pattern, Text, Unwind};
+pub use internals::Activity;
 use state::ScriptState;
 
 /// The package that scripts run in.
@@ -59,6 +60,7 @@ pub struct Invocation {
     pub script_filters: Vec<Pattern>,
     /// Absolute paths.
     pub repositories: Vec<BString>,
+    pub activity: Activity,
     pub quietness: u8,
     pub wants_help: bool,
     pub disables_cache: bool,
@@ -85,7 +87,7 @@ impl Session {
     /// `top` is the absolute path of the current directory.
     pub fn new(top: &[u8], invocation: Invocation) -> Self {
         let mut interpreter = Interpreter::new();
-        unsupported::reject_internal_packages(&mut interpreter);
+        internals::fill_variables(&mut interpreter, &invocation, top);
         let text = |bytes: &BString| Text::from(&bytes[..]);
         let arguments = interpreter.pin("script::ARG");
         arguments.declare(b'%');
@@ -97,16 +99,13 @@ impl Session {
         interpreter
             .array("main::ARGV")
             .extend(invocation.leftovers.iter().map(|word| text(word).into()));
-        interpreter
-            .array("main::targets")
-            .extend(invocation.targets.iter().map(|word| text(word).into()));
-        interpreter.scalar("param::quiet").set(i64::from(invocation.quietness));
         let repositories = invocation.repositories.clone();
-        let mut state = ScriptState::new(
-            Graph::new(top),
-            invocation,
-            rule_sets::default_variables(&interpreter),
-        );
+        let defaults = interpreter.glob("param::defaults");
+        let variables = rule_sets::default_variables(&interpreter).into_iter();
+        defaults.array().assign(variables.flat_map(|(name, value)| [name.into(), value]));
+        let mut state = ScriptState::new(Graph::new(top), invocation, defaults);
+        let top = state.directory_object(state.graph.nodes.top());
+        ["dir::top", "dir::cwd"].iter().for_each(|name| interpreter.scalar(name).set(top.clone()));
         repositories
             .iter()
             .for_each(|root| commands::add_repository(&mut state, &interpreter, root));
@@ -124,6 +123,7 @@ impl Session {
 
     /// Reads the override file, if there is one, then the top script and all that it builds.
     pub fn read(&mut self, overrides: Option<&[u8]>, top_script: &[u8]) -> Result<Graph, Stop> {
+        self.interpreter.scalar("param::topfile").set(top_script);
         for name in overrides.into_iter().chain([top_script]) {
             let script = self.state.borrow_mut().top_script(name);
             let outcome = hierarchy::read_tree(&self.state, &mut self.interpreter, script);

@@ -11,12 +11,13 @@ use super::check_log::CheckLog;
 use super::config_file::ConfigFile;
 use super::environment::RegisteredEnvironment;
 use super::hierarchy::ActiveScript;
+use super::internals::NodeObjects;
 use super::link_driver::LinkDrivers;
 use super::precompiled::PrecompiledHeaders;
 use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
-use crate::lang::{Code, Hash, Namespace, Pattern, Place, Text, Value};
+use crate::lang::{Code, Glob, Hash, Namespace, Pattern, Place, Text, Value};
 
 pub type Pairs = Vec<(Text, Value)>;
 
@@ -31,8 +32,11 @@ pub struct ScriptState {
     pub environments: Table<EnvironmentId, RegisteredEnvironment>,
     /// The environments in use, keyed by the address of their hash.
     pub environment_ids: HashMap<usize, EnvironmentId>,
-    /// The default variables for `new cons`.
-    pub default_variables: Pairs,
+    /// `@param::defaults`, the variables that `new cons` starts from.
+    pub default_variables: Glob,
+    /// What `DefaultConscript` has named.
+    pub default_script: Option<NodeId>,
+    pub node_objects: NodeObjects,
     pub overrides: Vec<(Pattern, Pairs)>,
     /// False once targets are being built.
     pub is_reading: bool,
@@ -69,7 +73,7 @@ pub struct Callable {
 }
 
 impl ScriptState {
-    pub fn new(graph: Graph, invocation: Invocation, default_variables: Pairs) -> Self {
+    pub fn new(graph: Graph, invocation: Invocation, default_variables: Glob) -> Self {
         let top = graph.nodes.top();
         let mut scripts = Table::default();
         let outside_any_script =
@@ -85,6 +89,8 @@ impl ScriptState {
             environments: Table::default(),
             environment_ids: HashMap::default(),
             default_variables,
+            default_script: None,
+            node_objects: NodeObjects::default(),
             overrides: Vec::new(),
             is_reading: true,
             enters_directories: false,

@@ -191,7 +191,10 @@ fn job_step(
         Command::Line(_) => run::Work::Line(command.text()?),
         Command::Arguments(arguments) if arguments.is_empty() => return None,
         Command::Arguments(arguments) => run::Work::Arguments(arguments),
-        Command::Text(text, script) => code(Callback::Text(text.into(), script), Vec::new()),
+        Command::Text(text, script) => {
+            let target = workspace.path(workspace.graph.rules[rule].targets[0]).to_vec();
+            code(Callback::Text(text.into(), script), vec![target])
+        }
         Command::Code(id, paths) => code(Callback::Code(id), paths),
         Command::Install { from, to } => {
             let source = workspace.named(workspace.graph.rules[rule].sources[0]);

@@ -207,7 +207,8 @@ impl Tasks {
         let is_new = !matches!(self.status(node), Status::Current | Status::Built);
         if status != Status::Failed
             && is_new
-            && let Err(failure) = workspace.run_after_build(node)
+            && let Err(failure) = workspace
+                .run_after_build(node, if status == Status::Built { "built" } else { "handled" })
         {
             self.report(workspace, &failure);
             status = Status::Failed;

@@ -8,7 +8,8 @@ use crate::store::consign::Entry;
 use crate::store::prefetch::FileDigest;
 
 impl Workspace<'_> {
-    pub fn run_after_build(&mut self, node: NodeId) -> Result<(), Failure> {
+    /// `status` is Cons's word for how the file came to be current, which text sees in `$status`.
+    pub fn run_after_build(&mut self, node: NodeId, status: &str) -> Result<(), Failure> {
         if self.graph.attributes.is_empty() || self.is_read_only() {
             return Ok(());
         }
@@ -17,7 +18,8 @@ impl Workspace<'_> {
             self.detach_install(node)?;
         }
         for callback in &self.after_build_code(node) {
-            self.scripts.call(self.graph, callback, None, Vec::new())?;
+            let status = matches!(callback, Callback::Text(..)).then(|| status.into());
+            self.scripts.call(self.graph, callback, None, status.into_iter().collect())?;
             self.note_command();
         }
         code.map_or(Ok(()), |code| self.accept_after_build(node, code))
