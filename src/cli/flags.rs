@@ -66,6 +66,10 @@ pub struct Flags {
     #[arg(long = "rehash")]
     pub rereads: bool,
 
+    /// Save the NAME=VALUE options for later runs, and list them all; a bare NAME is unsaved
+    #[arg(long = "configure", conflicts_with_all = ["job", "removes", "watches"])]
+    pub configures: bool,
+
     /// Print the commands that would run, and write nothing
     #[arg(short = 'n', long = "dry-run", conflicts_with = "cache_limit")]
     pub is_dry_run: bool,
@@ -121,7 +125,7 @@ pub struct Flags {
     #[command(flatten)]
     pub remote: super::remote::RemoteFlags,
 
-    /// Print the script's Help text
+    /// Print the script's Help text and its options
     #[arg(short = 'h', help_heading = "Help")]
     pub wants_script_help: bool,
     /// Print this text

@@ -52,7 +52,9 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
     let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
     accesses::stamp_tested_files();
     let (status, graph) = match read {
-        Ok(graph) if flags.wants_script_help => (super::print_usage(), Some(graph)),
+        Ok(graph) if flags.wants_script_help || flags.configures => {
+            (print_options(&session), Some(graph))
+        }
         Ok(mut graph) => (
             act(flags, &tree, &words, &mut graph, &mut session, preload, query_output)?,
             Some(graph),
@@ -71,6 +73,15 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         Err(Stop::Exit(status)) => status,
         Err(Stop::Errors) => FAILURE,
     })
+}
+
+fn print_options(session: &Session) -> i32 {
+    let options = session.list_options();
+    if options.is_empty() {
+        return super::print_usage();
+    }
+    super::print(options.as_bytes());
+    0
 }
 
 fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, Error> {
@@ -95,6 +106,7 @@ fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, E
         },
         quietness: flags.quietness,
         wants_help: flags.wants_script_help,
+        configures: flags.configures,
         disables_cache: flags.disables_cache,
         rereads: flags.rereads,
         writes_nothing: flags.writes_nothing(),

@@ -56,7 +56,12 @@ impl Tree {
     /// The directory that the command line's targets are relative to.
     pub fn base(&self, graph: &mut Graph) -> NodeId {
         let top = graph.nodes.top();
-        if self.has_climbed { graph.nodes.lookup(top, path::as_bytes(&self.start)) } else { top }
+        let start = graph.nodes.lookup(top, path::as_bytes(&self.start));
+        if self.has_climbed && Some(start) != graph.build_directory() {
+            graph.among_sources(start)
+        } else {
+            top
+        }
     }
 
     /// The targets that were named, or else the scripts' defaults.

@@ -275,7 +275,9 @@ impl RenderContext for RuleContext<'_, '_> {
             SearchFlags::Module => return Vec::new(),
         };
         let mut pieces = Vec::new();
-        for &directory in &path.directories {
+        let quoted = path.quoted.iter().map(|&directory| (directory, &path.quoted_prefix));
+        let others = path.directories.iter().map(|&directory| (directory, &path.prefix));
+        for (directory, prefix) in quoted.chain(others) {
             let is_inspected =
                 matches!(self.purpose, Purpose::InspectRecipe | Purpose::InspectRule);
             for directory in if is_inspected {
@@ -283,7 +285,7 @@ impl RenderContext for RuleContext<'_, '_> {
             } else {
                 directories_to_search(self.workspace, directory)
             } {
-                pieces.push(Piece::Text([b" ", &path.prefix[..]].concat()));
+                pieces.push(Piece::Text([b" ", &prefix[..]].concat()));
                 pieces.push(Piece::Word(self.workspace.path(directory).to_vec()));
                 pieces.push(Piece::Text(path.suffix.to_vec()));
             }

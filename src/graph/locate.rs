@@ -9,10 +9,16 @@ use super::nodes::NodeId;
 
 impl Graph {
     /// The node in the source directory that `node` mirrors, or `node` where no link applies.
-    pub fn source_of(&mut self, mut node: NodeId) -> NodeId {
+    pub fn source_of(&mut self, node: NodeId) -> NodeId {
         if self.links.is_empty() {
             return node;
         }
+        self.link_chain(node).pop().unwrap_or(node)
+    }
+
+    /// `node`, and then the name that each link leads to, up to its source.
+    pub fn link_chain(&mut self, mut node: NodeId) -> SmallVec<[NodeId; 4]> {
+        let mut chain = SmallVec::from_slice(&[node]);
         // Each link applies once, which ends `Link 'a' => 'a/src'` and loops of links.
         let mut followed = SmallVec::<[NodeId; 4]>::new();
         loop {
@@ -20,12 +26,13 @@ impl Graph {
                 let source = self.links.get(&directory)?;
                 (!followed.contains(&directory)).then_some((directory, *source))
             });
-            let Some((build, source)) = link else { return node };
+            let Some((build, source)) = link else { return chain };
             followed.push(build);
             let lies_in_own_source =
                 self.nodes.is_under(source, build) && self.nodes.is_under(node, source);
             if !lies_in_own_source {
                 node = self.nodes.transplant(node, build, source);
+                chain.push(node);
             }
         }
     }
@@ -33,7 +40,8 @@ impl Graph {
     /// The nodes in linked directories that mirror `node`.
     pub fn mirrors_of(&mut self, node: NodeId) -> Vec<NodeId> {
         let builds: Vec<NodeId> = self.links.keys().copied().collect();
-        let mut mirrors = Vec::new();
+        // A project's link is resolved before the build, but still says where its products are.
+        let mut mirrors = Vec::from_iter(Some(self.in_variant(node)).filter(|&it| it != node));
         for build in builds {
             let source = self.source_of(build);
             if source != build && self.nodes.is_under(node, source) {

@@ -15,6 +15,7 @@ mod rule;
 mod scripts;
 mod signing;
 pub mod template;
+mod variant;
 
 use bstr::BString;
 use foldhash::HashMap;
@@ -42,6 +43,9 @@ pub const PRECOMPILED_SUFFIX: &[u8] = b".gch";
 /// Tells whether `Ignore` covers a path.
 pub type PathFilter = Box<dyn Fn(&[u8]) -> bool + Send + Sync>;
 
+/// Each build directory with the source directory that it mirrors.
+pub type Links = IndexMap<NodeId, NodeId, RandomState>;
+
 pub struct Graph {
     pub nodes: Nodes,
     pub rules: Table<RuleId, Rule>,
@@ -54,8 +58,9 @@ pub struct Graph {
     pub attributes: HashMap<NodeId, TargetAttributes>,
     /// Each `SideEffect` file, with the targets that write it.
     pub writers: HashMap<NodeId, Vec<NodeId>>,
-    /// Each build directory with the source directory that it mirrors.
-    pub links: IndexMap<NodeId, NodeId, RandomState>,
+    pub links: Links,
+    /// `build/VARIANT`, in a tree that calls `Project`.
+    pub variant_directory: Option<NodeId>,
     pub repositories: Vec<NodeId>,
     pub aliases: IndexMap<BString, Vec<Goal>, RandomState>,
     pub defaults: Vec<Goal>,
@@ -122,7 +127,8 @@ impl Graph {
             file_scanners: HashMap::default(),
             attributes: HashMap::default(),
             writers: HashMap::default(),
-            links: IndexMap::default(),
+            links: Links::default(),
+            variant_directory: None,
             repositories: Vec::new(),
             aliases: IndexMap::default(),
             defaults: Vec::new(),

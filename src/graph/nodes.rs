@@ -147,6 +147,15 @@ impl Nodes {
         }
     }
 
+    /// The path that leads from `directory` to `id`.
+    pub fn relative_path(&self, directory: NodeId, id: NodeId) -> Vec<u8> {
+        let up = self.ancestors(directory).take_while(|&above| !self.is_under(id, above));
+        let down = self.ancestors(id).take_while(|&above| !self.is_under(directory, above));
+        let mut parts: Vec<&[u8]> = down.map(|node| self.name(node).as_bytes()).collect();
+        parts.extend(up.map(|_| &b".."[..]));
+        if parts.is_empty() { b".".to_vec() } else { bstr::join("/", parts.into_iter().rev()) }
+    }
+
     pub fn name(&self, id: NodeId) -> &BStr {
         let node = &self.nodes[id];
         self.text[node.name_start as usize..node.end as usize].as_bstr()

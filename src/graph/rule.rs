@@ -52,7 +52,7 @@ impl std::fmt::Display for Declaration {
 }
 
 /// A builder applied to an environment. Thousands of rules share one.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Recipe {
     pub environment: EnvironmentId,
     pub role: Role,
@@ -121,6 +121,9 @@ pub struct SearchPath {
     pub directories: Vec<NodeId>,
     pub prefix: BString,
     pub suffix: BString,
+    /// More directories, for `#include "name"` alone, and the flag that names one.
+    pub quoted: Vec<NodeId>,
+    pub quoted_prefix: BString,
 }
 
 #[derive(Clone, Debug, Default)]

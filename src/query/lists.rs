@@ -101,14 +101,15 @@ fn declared_under(
 }
 
 /// The aliases, and the products under `base` with their directories, as they are typed there.
-/// Below the top, those in the directories that are linked to `base` count too.
+/// Below the top or in a project, those in the directories that are linked to `base` count too.
 pub fn target_names(graph: &mut Graph, base: NodeId) -> BTreeSet<BString> {
     let is_top = base == graph.nodes.top();
-    let mirrors = if is_top { Vec::new() } else { graph.mirrors_of(base) };
+    let has_mirrors = !is_top || graph.variant_directory.is_some();
+    let mirrors = if has_mirrors { graph.mirrors_of(base) } else { Vec::new() };
     let mut names: BTreeSet<BString> = graph.aliases.keys().cloned().collect();
     let nodes = &graph.nodes;
     for base in mirrors.into_iter().chain([base]) {
-        let prefix_length = if is_top { 0 } else { nodes.path(base).len() + 1 };
+        let prefix_length = if base == nodes.top() { 0 } else { nodes.path(base).len() + 1 };
         let with_directories = |target| nodes.ancestors(target).take_while(|&node| node != base);
         let under = nodes.targets_under(base).into_iter().flat_map(with_directories);
         names.extend(

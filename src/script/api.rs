@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::builder::{BuilderCall, BuilderSpec};
 use super::environment::{self, Environment};
 use super::objects::{self, ACTION, BUILDER, SCANNER};
+use super::project;
 use super::state::ScriptState;
 use super::variables::{self, Change};
 use super::{
@@ -63,7 +64,9 @@ const NEW_COMMANDS: &[(&str, Function)] = &[
     ("Literal", objects::literal),
     ("NoCache", |state, _, call| targets::mark(state, call, Mark::NoCache)),
     ("NoClean", |state, _, call| targets::mark(state, call, Mark::NoClean)),
+    ("Option", project::options::option),
     ("Pool", targets::pool),
+    ("Project", project::project),
     ("Return", hierarchy::return_values),
     ("Scanner", objects::scanner),
     ("SideEffect", targets::side_effect),
@@ -97,6 +100,7 @@ const METHODS: &[(&str, Function)] = &[
     ("CheckSize", checks::size),
     ("CheckSymbol", checks::symbol),
     ("Dictionary", variables::dictionary),
+    ("Native", project::toolchain::native),
     ("PkgConfig", pkg_config::pkg_config),
     ("Prepend", |state, interpreter, call| {
         variables::rebind(state, interpreter, call, Change::Prepend)

@@ -249,6 +249,9 @@ impl<'a> BuilderCall<'a> {
             Role::Link => self.state.link_recipe(environment, builder, targets[0])?,
             _ => self.state.recipe(environment, builder)?,
         };
+        if self.state.project.is_some() && self.is_declared(targets, &sources, recipe)? {
+            return Ok(());
+        }
         let declarations = smallvec![self.declaration.clone()];
         let rule = Rule {
             targets: SmallVec::from_slice(targets),
@@ -295,6 +298,12 @@ impl<'a> BuilderCall<'a> {
                 continue;
             }
             let object = self.file(&[stem(name), &suffix].concat())?;
+            if self.state.project.is_some() {
+                objects.push(
+                    self.project_object(object, |this, it| this.compile(kind, &[it], source))?,
+                );
+                continue;
+            }
             if object != source {
                 self.compile(kind, &[object], source)?;
             }

@@ -69,6 +69,7 @@ impl Session {
     ) -> Result<T, CodeError> {
         let mut state = self.state.borrow_mut();
         mem::swap(&mut state.graph, graph);
+        state.swap_links();
         state.active = ActiveScript::new(script, state.scripts[script].directory);
         drop(state);
         self.interpreter.take_loaded_files();
@@ -76,6 +77,7 @@ impl Session {
         self.interpreter.flush();
         let mut state = self.state.borrow_mut();
         state.return_to_top();
+        state.swap_links();
         mem::swap(&mut state.graph, graph);
         outcome.map_err(|unwind| match unwind {
             Unwind::Exit(status) => CodeError::Exited(status),

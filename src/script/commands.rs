@@ -58,6 +58,7 @@ pub fn link(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call)
 pub fn add_repository(state: &mut ScriptState, interpreter: &Interpreter, name: &[u8]) {
     let root = state.node(name);
     let graph = &mut state.graph;
+    let root = graph.among_sources(root);
     let identity = |node: NodeId| {
         let directory = path::as_path(&graph.nodes.absolute_path(node)).metadata().ok()?;
         directory.is_dir().then(|| (directory.dev(), directory.ino()))
@@ -108,6 +109,7 @@ pub fn use_cache(state: &mut ScriptState, interpreter: &mut Interpreter, call: &
         graph.nodes.ancestors(graph.nodes.top()).take(1 + CACHE_SEARCH_DEPTH).collect();
     let found = bases.into_iter().filter(|_| !name.is_empty()).find_map(|base| {
         let directory = names::resolve(graph, base, &name);
+        let directory = graph.among_sources(directory);
         path::as_path(&graph.nodes.absolute_path(directory)).is_dir().then_some(directory)
     });
     graph.settings.cache = found.or(graph.settings.cache);
@@ -154,7 +156,8 @@ pub fn help(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call)
     let text = [bstr::join(" ", call.texts_from(0)), b"\n".to_vec()].concat();
     interpreter
         .check_os(interpreter.special.stdout.handle().map_or(Ok(()), |stdout| stdout.write(&text)));
-    Err(Unwind::Exit(2))
+    // A project's options are listed after its own text.
+    if state.project.is_some() { Ok(Vec::new()) } else { Err(Unwind::Exit(2)) }
 }
 
 pub fn conscript_chdir(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Values {
@@ -205,6 +208,7 @@ fn map_names(call: &Call, mut convert: impl FnMut(&[u8]) -> Result<Value>) -> Va
 pub fn file_path(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call) -> Values {
     map_names(call, |name| {
         let node = state.mention_file(interpreter, name);
+        let node = state.likely_place(node);
         Ok(state.path_value(node))
     })
 }

@@ -9,6 +9,7 @@ use bstr::ByteSlice;
 use foldhash::HashMap;
 
 use super::api::builder_method;
+use super::flags::USED;
 use super::internals::path_of;
 use super::names::{self, name_text};
 use super::objects::{BUILDER, SCANNER, Type};
@@ -127,15 +128,22 @@ impl Environment {
                 _ if name == LINK_DRIVER.as_bytes() => Some(b"%CC".to_vec()),
                 (b"TARGETS", Value::Undef) => Some(escape::ALL_TARGETS.to_vec()),
                 (b"SOURCES", Value::Undef) => Some(escape::ALL_SOURCES.to_vec()),
-                (b"LIBS", value) => Some(from_the_top(&value)),
-                (_, Value::ArrayRef(list)) => {
-                    let separator = if name.ends_with(b"COM") { "\n" } else { " " };
-                    Some(bstr::join(separator, list.values().iter().map(Value::to_text)))
-                }
-                (_, value) => Some(value.to_bytes().into_owned()),
+                _ => self.flags_text(name).or_else(|| Some(self.text_of(name))),
             })
         };
         expand(text, &mut variable).map_err(|error| Unwind::error(error.to_string()))
+    }
+
+    /// A variable's value as text, with its own references not yet expanded.
+    pub(super) fn text_of(&self, name: &[u8]) -> Vec<u8> {
+        match (name, self.variables.get(name)) {
+            (b"LIBS", value) => from_the_top(&value),
+            (_, Value::ArrayRef(list)) => {
+                let separator = if name.ends_with(b"COM") { "\n" } else { " " };
+                bstr::join(separator, list.values().iter().map(Value::to_text))
+            }
+            (_, value) => value.to_bytes().into_owned(),
+        }
     }
 
     /// The value of the variable, if `text` is just `%NAME` or `%{NAME}`.
@@ -258,10 +266,16 @@ impl ScriptState {
                 .collect::<Result<_>>()?,
             None => names::split_path(&environment.expand(&list.to_bytes())?),
         };
-        Ok(entries
-            .iter()
-            .map(|entry| names::resolve(&mut self.graph, base, &entry.replace("%%", "%")))
-            .collect())
+        let mut directories = Vec::new();
+        for entry in entries {
+            let directory = names::resolve(&mut self.graph, base, &entry.replace("%%", "%"));
+            match self.project {
+                // Nothing is mirrored in a project, so the sources' own directory is searched too.
+                Some(_) => directories.extend(self.graph.link_chain(directory)),
+                None => directories.push(directory),
+            }
+        }
+        Ok(directories)
     }
 
     /// The directory of the script that first made the environment.
@@ -275,7 +289,11 @@ impl ScriptState {
         variable: &str,
     ) -> Result<Vec<NodeId>> {
         let home = self.base_directory_of(environment);
-        self.directories(environment, &environment.get(variable), home)
+        let mut directories = self.directories(environment, &environment.get(variable), home)?;
+        for directory in self.directories(environment, &environment.added(USED, variable), home)? {
+            directories.extend(Some(directory).filter(|it| !directories.contains(it)));
+        }
+        Ok(directories)
     }
 
     /// `_IFLAGS` or `_LDIRS`, as a script sees it.
@@ -369,7 +387,8 @@ pub fn new(
 ) -> Result<Vec<Value>> {
     let class =
         call.value(0).class().map_or_else(|| call.value(0).to_string(), |class| class.to_string());
-    let environment = state.new_environment(&class, pairs(&call.values_from(1)))?;
+    let changes = state.anchor_names(pairs(&call.values_from(1)));
+    let environment = state.new_environment(&class, changes)?;
     Ok(vec![state.validate_environment(interpreter, environment)?])
 }
 
@@ -378,17 +397,15 @@ pub fn clone(
     interpreter: &mut Interpreter,
     call: &Call,
 ) -> Result<Vec<Value>> {
-    Ok(vec![state.validate_environment(
-        interpreter,
-        Environment::of(call)?.derive(pairs(&call.values_from(1)))?,
-    )?])
+    let changes = state.anchor_names(pairs(&call.values_from(1)));
+    Ok(vec![state.validate_environment(interpreter, Environment::of(call)?.derive(changes)?)?])
 }
 
-pub fn copy(_: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
+pub fn copy(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result<Vec<Value>> {
     let variables: Hash = Environment::of(call)?
         .original_variables()
         .into_iter()
-        .chain(pairs(&call.values_from(1)))
+        .chain(state.anchor_names(pairs(&call.values_from(1))))
         .collect();
     variables.set(
         "ENV",

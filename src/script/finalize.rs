@@ -23,7 +23,9 @@ impl ScriptState {
         }
         self.finalize_generated_directories();
         self.finalize_link_drivers()?;
-        self.check_templates()
+        self.check_templates()?;
+        self.finalize_project()?;
+        if self.invocation.configures { self.save_options() } else { Ok(()) }
     }
 }
 

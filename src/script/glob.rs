@@ -6,8 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use bstr::ByteSlice;
 
 use super::commands::names_in;
+use super::names;
 use super::state::ScriptState;
-use crate::graph::{NodeId, matches_glob, path};
+use crate::graph::{Graph, NodeId, matches_glob, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 use crate::store::consign::{self, Consign};
 
@@ -87,7 +88,7 @@ fn matches(
         let Some((&component, later)) = components.split_first() else { continue };
         let mut descend = |state: &mut ScriptState, name: &[u8], rest| {
             pending.push((
-                state.graph.nodes.step(directory, name),
+                step(&mut state.graph, directory, name),
                 [&prefix, name, b"/"].concat(),
                 rest,
             ));
@@ -115,6 +116,14 @@ fn matches(
         }
     }
     found
+}
+
+fn step(graph: &mut Graph, directory: NodeId, name: &[u8]) -> NodeId {
+    if name == b".." {
+        names::resolve(graph, directory, name)
+    } else {
+        graph.nodes.step(directory, name)
+    }
 }
 
 /// A directory's entries: its sources, wherever they are stored, and the targets declared so far.
@@ -166,6 +175,9 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
             None => continue,
         };
         entries.insert(nodes.name(child).to_vec(), entry);
+    }
+    if let Some(build) = graph.build_directory().filter(|_| places[0] == nodes.top()) {
+        entries.remove(nodes.name(build).as_bytes());
     }
     entries
 }

@@ -57,6 +57,10 @@ impl ActiveScript {
             returned: None,
         }
     }
+
+    pub fn is_top_script(&self) -> bool {
+        self.origin.is_none()
+    }
 }
 
 fn callers(origin: &Option<Rc<Origin>>) -> impl Iterator<Item = &Origin> {
@@ -64,6 +68,12 @@ fn callers(origin: &Option<Rc<Origin>>) -> impl Iterator<Item = &Origin> {
 }
 
 impl ScriptState {
+    /// A script's name in messages.
+    fn script_name(&mut self, script: &PendingScript) -> String {
+        let node = self.graph.among_sources(script.node);
+        self.graph.nodes.path(node).to_string()
+    }
+
     /// A script that the command line names.
     pub fn top_script(&mut self, name: &[u8]) -> PendingScript {
         PendingScript { node: self.graph.nodes.lookup(self.graph.nodes.top(), name), origin: None }
@@ -101,7 +111,7 @@ pub fn read_tree(
         match read_script(state, interpreter, &script) {
             Ok(active) => pending.extend(active.into_iter().flat_map(|active| active.queue).rev()),
             Err(mut unwind) => {
-                let mut built = state.borrow().graph.nodes.path(script.node).to_string();
+                let mut built = state.borrow_mut().script_name(&script);
                 for place in callers(&script.origin).filter_map(|origin| origin.place.as_ref()) {
                     unwind = unwind.through(format!("`{built}` built"), place);
                     built = place.file().into();
@@ -129,7 +139,7 @@ fn read_script(
     let Some((file, home)) = own.zip(home).or_else(|| state.stand_in_for(script)) else {
         super::warn(
             interpreter,
-            &format!("Ignoring missing script \"{}\"", state.graph.nodes.path(script.node)),
+            &format!("Ignoring missing script \"{}\"", state.script_name(script)),
         );
         return Ok(None);
     };
@@ -199,9 +209,10 @@ fn pending_scripts(
         let is_literal = !name.contains(&b'%') || state.original(literal).is_some();
         let node =
             state.file(interpreter, &if is_literal { name.to_vec() } else { unescaped(name) })?;
+        let named = state.graph.among_sources(node);
         let filters = &state.invocation.script_filters;
         if filters.is_empty()
-            || filters.iter().any(|filter| filter.is_match(state.graph.nodes.path(node)))
+            || filters.iter().any(|filter| filter.is_match(state.graph.nodes.path(named)))
         {
             scripts.push(PendingScript { node, origin: Some(origin.clone()) });
         }
@@ -261,8 +272,9 @@ pub fn read_now(
     let (place, mut returned) = (interpreter.place.clone(), Vec::new());
     for script in scripts {
         let active = read_script(state, interpreter, &script).map_err(|unwind| match &place {
-            Some(place) => unwind
-                .through(format!("`{}` read", state.borrow().graph.nodes.path(script.node)), place),
+            Some(place) => {
+                unwind.through(format!("`{}` read", state.borrow_mut().script_name(&script)), place)
+            }
             None => unwind,
         })?;
         if let Some(active) = active {

@@ -60,8 +60,13 @@ fn program_builder() -> BuilderSpec {
     BuilderSpec::of_variable(Role::Link, "LINKCOM").with_affixes("", "%SUFEXE")
 }
 
-fn library_builder() -> BuilderSpec {
-    BuilderSpec::of_variable(Role::Archive, "ARCOM").with_affixes("%PREFLIB", "%SUFLIB")
+fn library_builder(state: &ScriptState) -> BuilderSpec {
+    // A project's static library can go into a shared one, and share its objects with one.
+    let objects = if state.project.is_some() { &SHARED_OBJECTS } else { &STATIC_OBJECTS };
+    BuilderSpec {
+        objects: Some(objects),
+        ..BuilderSpec::of_variable(Role::Archive, "ARCOM").with_affixes("%PREFLIB", "%SUFLIB")
+    }
 }
 
 fn shared_library_builder() -> BuilderSpec {
@@ -76,11 +81,15 @@ pub fn program(builder_call: &mut BuilderCall, values: Vec<Value>) -> Values {
 }
 
 pub fn library(builder_call: &mut BuilderCall, values: Vec<Value>) -> Values {
-    build_from_objects(builder_call, &library_builder().with_affixes("", "%SUFLIB"), values)
+    build_from_objects(
+        builder_call,
+        &library_builder(builder_call.state).with_affixes("", "%SUFLIB"),
+        values,
+    )
 }
 
 pub fn static_library(builder_call: &mut BuilderCall, values: Vec<Value>) -> Values {
-    build_from_objects(builder_call, &library_builder(), values)
+    build_from_objects(builder_call, &library_builder(builder_call.state), values)
 }
 
 pub fn shared_library(builder_call: &mut BuilderCall, values: Vec<Value>) -> Values {
@@ -170,7 +179,7 @@ pub fn make(builder_call: &mut BuilderCall, values: Vec<Value>) -> Values {
         Some(builder) => builder,
         None if suffix.is_empty() || is("SUFEXE") => program_builder(),
         None if is("SUFOBJ") => return build_object(builder_call, &arguments),
-        None if is("SUFLIB") => library_builder(),
+        None if is("SUFLIB") => library_builder(builder_call.state),
         None if is("SHLIBSUFFIX") => shared_library_builder(),
         None if let Some(builder) = builder_with_suffix(&builder_call.environment, suffix) => {
             builder

@@ -15,6 +15,7 @@ mod config_file;
 mod config_template;
 mod environment;
 mod finalize;
+mod flags;
 mod generated;
 mod glob;
 mod hierarchy;
@@ -26,6 +27,7 @@ mod names;
 mod objects;
 mod pkg_config;
 mod precompiled;
+mod project;
 mod recipe;
 mod rule_sets;
 mod scanner;
@@ -63,6 +65,8 @@ pub struct Invocation {
     pub activity: Activity,
     pub quietness: u8,
     pub wants_help: bool,
+    /// `--configure`.
+    pub configures: bool,
     pub disables_cache: bool,
     pub colors_errors: bool,
     /// Whether configure checks run again even if their results are cached.
@@ -144,6 +148,11 @@ impl Session {
         Ok(std::mem::replace(&mut state.graph, placeholder))
     }
 
+    /// What `-h` and `--configure` print: empty if the scripts declare no option.
+    pub fn list_options(&self) -> String {
+        self.state.borrow().options.listing()
+    }
+
     /// Whether the scripts ran a process or wrote a file.
     pub fn has_changed_files(&self) -> bool {
         self.interpreter.has_changed_files()
@@ -163,7 +172,16 @@ impl Session {
 
 /// What a target on the command line means, when typed in `directory`.
 pub fn goal(graph: &mut Graph, directory: NodeId, name: &[u8]) -> Goal {
-    Goal { name: name.into(), node: names::resolve(graph, directory, name) }
+    let mut node = names::resolve(graph, directory, name);
+    if Some(node) != graph.build_directory() && !name.starts_with(b"!") {
+        // In a project, a name means the variant's file if there is one.
+        let product = graph.in_variant(node);
+        let nodes = &graph.nodes;
+        if nodes.rule(product).is_some() || nodes.holds_target(product) || node == nodes.top() {
+            node = product;
+        }
+    }
+    Goal { name: name.into(), node }
 }
 
 /// Prints a script's failure, if that is what ended it.

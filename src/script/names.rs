@@ -22,7 +22,16 @@ fn resolve_unlinked(graph: &mut Graph, directory: NodeId, name: &[u8]) -> NodeId
     match name {
         [b'#', rest @ ..] => {
             let slashes = rest.iter().take_while(|&&byte| byte == b'/').count();
-            graph.nodes.lookup(graph.nodes.top(), &rest[slashes..])
+            let node = graph.nodes.lookup(graph.nodes.top(), &rest[slashes..]);
+            graph.in_variant(node)
+        }
+        // `..` leads out of a project's tree, and not merely out of the variant's directory.
+        [first, ..]
+            if graph.variant_directory.is_some() && *first != b'/' && name.contains_str("..") =>
+        {
+            let source = graph.among_sources(directory);
+            let node = graph.nodes.lookup(source, name);
+            if source == directory { node } else { graph.in_variant(node) }
         }
         _ => graph.nodes.lookup(directory, name),
     }

@@ -11,6 +11,7 @@ pub enum Type {
     Text,
     /// A string, or an array of them.
     Texts,
+    Hash,
     Code,
     Action,
     Object(&'static Class),
@@ -66,6 +67,7 @@ impl Type {
             Self::Texts => {
                 super::names::flatten([value.clone()]).iter().all(|text| !text.is_reference())
             }
+            Self::Hash => value.as_hash().is_some(),
             Self::Code => value.as_code().is_some(),
             Self::Action => {
                 !value.is_reference()
@@ -82,6 +84,7 @@ impl Type {
         match self {
             Self::Text => "a string".into(),
             Self::Texts => "a string or an array of strings".into(),
+            Self::Hash => "a hash".into(),
             Self::Code => "a sub".into(),
             Self::Action => "a command, a sub, an Action or an array of them".into(),
             Self::Object(class) => format!("a {}", class.name),

@@ -147,6 +147,8 @@ impl ScriptState {
             directories,
             prefix: (affix("PREFIX") as Result<_>)?,
             suffix: affix("SUFFIX")?,
+            quoted: Vec::new(),
+            quoted_prefix: affix("QUOTEPREFIX")?,
         })
     }
 

@@ -1,5 +1,7 @@
 //! The construction variables that an environment starts from.
 
+use bstr::ByteSlice;
+
 use super::state::Pairs;
 use crate::lang::{Hash, Interpreter, Text, Value};
 
@@ -68,11 +70,84 @@ const MSVC: Variables = &[
 const GCC: Variables = &[("CC", "gcc"), ("CXX", "g++"), ("LINK", "%_DRIVER")];
 const CLANG: Variables = &[("CC", "clang"), ("CXX", "clang++"), ("LINK", "%_DRIVER")];
 
+/// What `Project` changes in the rule set `gcc`, apart from the tools.
+const PROJECT: Variables = &[
+    ("ARCOM", "%AR %ARFLAGS %> %<"),
+    ("ARFLAGS", "rcs"),
+    ("INCDIRQUOTEPREFIX", "-iquote "),
+    ("SHOBJSUFFIX", ".o"),
+];
+
+/// The kinds of system that a program can be built for, by how they name and find libraries.
+#[derive(Clone, Copy)]
+pub enum System {
+    Elf,
+    Darwin,
+    Windows,
+}
+
+impl System {
+    /// `host` is a tool prefix such as `x86_64-w64-mingw32`, or empty for this machine.
+    pub fn of_host(host: &[u8]) -> Self {
+        let host = if host.is_empty() { std::env::consts::OS.as_bytes() } else { host };
+        let has = |words: &[&str]| words.iter().any(|word| host.contains_str(word));
+        if has(&["mingw", "windows", "cygwin", "msys"]) {
+            Self::Windows
+        } else if has(&["darwin", "macos"]) {
+            Self::Darwin
+        } else {
+            Self::Elf
+        }
+    }
+
+    /// In these, `%_VERSION`, `%_SONAME` and `%_PATH` stand for what one library needs.
+    pub fn variables(self) -> Pairs {
+        const NAMES: [&str; 7] = [
+            "SUFEXE",
+            "SHLIBSUFFIX",
+            "SUFLIBS",
+            "SHCFLAGS",
+            "SHLIBVERSIONSUFFIX",
+            "SONAMEFLAGS",
+            "RPATHFLAGS",
+        ];
+        let values = match self {
+            Self::Elf => [
+                "",
+                ".so",
+                ".so:.a",
+                "-fPIC",
+                "%SHLIBSUFFIX.%_VERSION",
+                "-Wl,-soname,%_SONAME",
+                "-Wl,-rpath,'$ORIGIN'/%_PATH",
+            ],
+            Self::Darwin => [
+                "",
+                ".dylib",
+                ".dylib:.a",
+                "-fPIC",
+                ".%_VERSION%SHLIBSUFFIX",
+                "-Wl,-install_name,@rpath/%_SONAME",
+                "-Wl,-rpath,@loader_path/%_PATH",
+            ],
+            Self::Windows => [".exe", ".dll", ".dll.a:.a:.dll", "", "", "", ""],
+        };
+        NAMES.into_iter().zip(values).map(|(name, value)| (name.into(), value.into())).collect()
+    }
+}
+
 const C_SUFFIXES: &[&str] = &[".c", ".s", ".S"];
 const CXX_SUFFIXES: &[&str] = &[".C", ".cc", ".cxx", ".cpp", ".c++", ".C++"];
 
 pub fn default_variables(interpreter: &Interpreter) -> Pairs {
     rule_set(interpreter, "unix").unwrap_or_default()
+}
+
+pub fn project(interpreter: &Interpreter) -> Pairs {
+    let mut variables = rule_set(interpreter, "gcc").unwrap_or_default();
+    variables.extend(PROJECT.iter().map(|&(name, value)| (name.into(), value.into())));
+    variables.push(("SIGNATURE".into(), Value::array(["*", "content"])));
+    variables
 }
 
 pub fn rule_set(interpreter: &Interpreter, name: &str) -> Option<Pairs> {

@@ -14,6 +14,8 @@ use super::hierarchy::ActiveScript;
 use super::internals::NodeObjects;
 use super::link_driver::LinkDrivers;
 use super::precompiled::PrecompiledHeaders;
+use super::project::Project;
+use super::project::options::Options;
 use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
@@ -37,6 +39,8 @@ pub struct ScriptState {
     /// What `DefaultConscript` has named.
     pub default_script: Option<NodeId>,
     pub node_objects: NodeObjects,
+    pub project: Option<Project>,
+    pub options: Options,
     pub overrides: Vec<(Pattern, Pairs)>,
     /// False once targets are being built.
     pub is_reading: bool,
@@ -91,6 +95,8 @@ impl ScriptState {
             default_variables,
             default_script: None,
             node_objects: NodeObjects::default(),
+            project: None,
+            options: Options::default(),
             overrides: Vec::new(),
             is_reading: true,
             enters_directories: false,

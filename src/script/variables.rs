@@ -3,8 +3,8 @@
 use super::environment::Environment;
 use super::names::{flatten, path_entries};
 use super::objects::named_pairs;
-use super::rule_sets;
 use super::state::ScriptState;
+use super::{flags, rule_sets};
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
 
 type Values = Result<Vec<Value>>;
@@ -39,13 +39,28 @@ pub fn rebind(
 ) -> Values {
     let environment = Environment::of(call)?;
     let variables = environment.current_variables();
-    for (name, value) in named_pairs(&format!("{change:?}"), &call.values_from(1))? {
-        variables.set(name.clone(), combine(&name, variables.get(&name), value, change));
+    let changes = named_pairs(&format!("{change:?}"), &call.values_from(1))?;
+    for (name, value) in state.anchor_names(changes) {
+        let mut old = variables.get(&name);
+        if state.project.is_some() && flags::holds_flags(&name) && !value.is_reference() {
+            old = with_blank(old, change);
+        }
+        variables.set(name.clone(), combine(&name, old, value, change));
     }
     let changed =
         state.validate_environment(interpreter, environment.with_variables(variables.pairs())?)?;
     call.arguments[0].set(changed.clone());
     Ok(vec![changed])
+}
+
+/// A string of flags, with a blank at the end where more will join it.
+fn with_blank(flags: Value, change: Change) -> Value {
+    let (text, blank) = (flags.to_bytes(), &b" "[..]);
+    if flags.is_reference() || text.is_empty() {
+        return flags;
+    }
+    Text::from(if change == Change::Prepend { [blank, &text] } else { [&text, blank] }.concat())
+        .into()
 }
 
 pub fn combine(name: &[u8], old: Value, new: Value, change: Change) -> Value {

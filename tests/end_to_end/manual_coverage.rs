@@ -7,7 +7,7 @@ use std::fs;
 use crate::support::project_path;
 use crate::support::tree::Tree;
 
-/// The tables of `src/script/api.rs` that `construct.5` covers.
+/// The tables of `src/script/api.rs` that the manual covers.
 const NAME_TABLES: &[&str] = &["COMMANDS", "NEW_COMMANDS", "METHODS", "BUILDER_METHODS"];
 
 fn read(path: &str) -> String {
@@ -27,11 +27,11 @@ fn entries(page: &str, markup: &str) -> BTreeSet<String> {
 
 /// `known` must be among `names`: a list that we failed to read would pass for complete.
 #[track_caller]
-fn check(names: &[&str], known: &[&str], page: &str, markup: &str) {
+fn check(names: &[&str], known: &[&str], pages: &[&str], markup: &str) {
     assert!(known.iter().all(|name| names.contains(name)), "misread the list: {names:?}");
-    let entries = entries(page, markup);
+    let entries: BTreeSet<_> = pages.iter().flat_map(|page| entries(page, markup)).collect();
     let missing: Vec<_> = names.iter().filter(|&&name| !entries.contains(name)).collect();
-    assert!(missing.is_empty(), "{page} has no `.It {markup}` entry for {missing:?}");
+    assert!(missing.is_empty(), "{pages:?} have no `.It {markup}` entry for {missing:?}");
 }
 
 #[test]
@@ -42,11 +42,11 @@ fn every_flag_is_in_cons_1() {
         .filter_map(|word| word.strip_prefix('-'))
         .filter(|flag| flag.ends_with(|letter: char| letter.is_ascii_alphanumeric()))
         .collect();
-    check(&flags, &["k", "pa", "-keep-going"], "man/cons.1", "Fl");
+    check(&flags, &["k", "pa", "-keep-going"], &["man/cons.1"], "Fl");
 }
 
 #[test]
-fn every_method_and_command_is_in_construct_5() {
+fn every_method_and_command_is_in_the_manual() {
     let source = read("src/script/api.rs");
     // This one is defined outside the tables.
     let mut names = vec!["Conscript"];
@@ -55,12 +55,17 @@ fn every_method_and_command_is_in_construct_5() {
         let (rows, _) = rest.split_once("];").expect(table);
         names.extend(rows.split('"').skip(1).step_by(2));
     }
-    check(&names, &["Build", "Glob", "clone", "Program"], "man/construct.5", "Ic");
+    check(
+        &names,
+        &["Build", "Glob", "clone", "Program"],
+        &["man/construct.5", "man/cons-project.7"],
+        "Ic",
+    );
 }
 
 #[test]
 fn every_default_variable_is_in_construct_5() {
     let script = r#"%all = (RuleSet('unix'), RuleSet('msvc')); print "$_\n" for keys %all;"#;
     let listing = Tree::with_files(&[("Construct", script)]).cons(&[]).success();
-    check(&listing.lines().collect::<Vec<_>>(), &["CC", "ENV"], "man/construct.5", "Va");
+    check(&listing.lines().collect::<Vec<_>>(), &["CC", "ENV"], &["man/construct.5"], "Va");
 }

@@ -123,7 +123,12 @@ impl Workspace<'_> {
                     self.observer.notice(Event::Signature(SignatureStep::Read { path, signature }));
                 }
                 // A product has no entry while an edit during its command is unresolved.
-                if place == node && (build.is_none() || self.consign_entry(node).is_some()) {
+                // A project keeps no state among its sources.
+                let has_entry = match build {
+                    Some(_) => self.consign_entry(node).is_some(),
+                    None => self.graph.variant_directory.is_none(),
+                };
+                if place == node && has_entry {
                     let entry = Entry { modified, build, content: Some(signature) };
                     self.set_consign_entry(node, Some(entry));
                 }
