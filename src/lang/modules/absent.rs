@@ -2,31 +2,35 @@
 //! take, so loading one succeeds, and only a call is an error.
 
 use crate::lang::value::GlobRole;
-use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
+use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value, builtins};
 
 /// Each name also stands for the modules below it. Pragmas and source filters are left out: they
 /// work without being called, so to load one in silence would misread the script.
-const MODULES: &str = "AnyDBM_File App::Cpan App::Prove Archive::Tar B Benchmark CPAN Class::Struct \
-    Compress::Raw Compress::Zlib Config::Extensions Config::Perl::V DB_File DBM_Filter Devel::PPPort \
-    Devel::Peek Digest DirHandle Dumpvalue DynaLoader Encode Errno ExtUtils::CBuilder \
-    ExtUtils::Command ExtUtils::Constant ExtUtils::Embed ExtUtils::Install ExtUtils::Installed \
-    ExtUtils::Liblist ExtUtils::MM ExtUtils::MM_Unix ExtUtils::MakeMaker ExtUtils::Miniperl \
+const MODULES: &str = "\
+    AnyDBM_File App::Cpan App::Prove Archive::Tar AutoSplit B Benchmark CPAN Carp::Heavy \
+    Class::Struct Compress::Raw Compress::Zlib Config::Extensions Config::Perl::V DBM_Filter \
+    DB_File Devel::PPPort Devel::Peek Digest DirHandle Dumpvalue DynaLoader Encode Errno \
+    Exporter::Heavy ExtUtils::CBuilder ExtUtils::Command ExtUtils::Constant ExtUtils::Embed \
+    ExtUtils::Install ExtUtils::Installed ExtUtils::Liblist ExtUtils::MM ExtUtils::MM_Any \
+    ExtUtils::MM_Unix ExtUtils::MM_Win32 ExtUtils::MY ExtUtils::MakeMaker ExtUtils::Miniperl \
     ExtUtils::Mkbootstrap ExtUtils::Mksymlists ExtUtils::Packlist ExtUtils::ParseXS \
     ExtUtils::Typemaps File::Compare File::DosGlob File::Fetch File::Glob File::GlobMapper \
     File::Spec::AmigaOS File::Spec::Cygwin File::Spec::Epoc File::Spec::Mac File::Spec::OS2 \
-    File::Spec::VMS FileCache GDBM_File HTTP::Tiny Hash::Util I18N::Collate I18N::LangTags \
-    I18N::Langinfo IO::Compress IO::Dir IO::Pipe IO::Poll IO::Seekable IO::Select IO::Socket \
-    IO::Uncompress IO::Zlib IPC::Cmd IPC::Msg IPC::Semaphore IPC::SharedMem IPC::SysV JSON::PP \
-    Locale::Maketext MIME::Base64 MIME::QuotedPrint Math::BigFloat Math::BigInt Math::BigRat \
-    Math::Complex Math::Trig Memoize Module::CoreList Module::Load Module::Loaded Module::Metadata \
-    NDBM_File NEXT Net::Cmd Net::Config Net::Domain Net::FTP Net::NNTP Net::Netrc Net::POP3 \
-    Net::Ping Net::SMTP Net::Time Opcode Params::Check Parse::CPAN::Meta Perl::OSType PerlIO \
-    Pod::Checker Pod::Escapes Pod::Functions Pod::Html Pod::Man Pod::Perldoc Pod::Simple Pod::Text \
-    Pod::Usage SDBM_File Safe Search::Dict SelectSaver Socket Storable Sub::Util Sys::Syslog TAP \
-    Term::ANSIColor Term::Cap Term::ReadLine Test Test2 Text::Abbrev Text::Balanced Text::Tabs \
-    Text::Wrap Tie::Array Tie::File Tie::Handle Tie::Hash Tie::Memoize Tie::RefHash Tie::Scalar \
-    Tie::StdHandle Tie::SubstrHash Time::HiRes Time::Local Time::Piece Time::Seconds \
-    Unicode::Collate Unicode::Normalize Unicode::UCD XSLoader";
+    File::Spec::VMS File::stat FileCache GDBM_File HTTP::Tiny Hash::Util I18N::Collate \
+    I18N::LangTags I18N::Langinfo IO::Compress IO::Dir IO::Pipe IO::Poll IO::Seekable IO::Select \
+    IO::Socket IO::Uncompress IO::Zlib IPC::Cmd IPC::Msg IPC::Semaphore IPC::SharedMem IPC::SysV \
+    JSON::PP Locale::Maketext MIME::Base64 MIME::QuotedPrint Math::BigFloat Math::BigInt \
+    Math::BigRat Math::Complex Math::Trig Memoize Module::CoreList Module::Load Module::Loaded \
+    Module::Metadata NDBM_File NEXT Net::Cmd Net::Config Net::Domain Net::FTP Net::NNTP \
+    Net::Netrc Net::POP3 Net::Ping Net::SMTP Net::Time Net::hostent Net::netent Net::protoent \
+    Net::servent ODBM_File Opcode Params::Check Parse::CPAN::Meta Perl::OSType PerlIO \
+    Pod::Checker Pod::Escapes Pod::Functions Pod::Html Pod::Man Pod::ParseLink Pod::Perldoc \
+    Pod::Simple Pod::Text Pod::Usage SDBM_File Safe Search::Dict SelectSaver Socket Storable \
+    Sub::Util Sys::Syslog TAP Term::ANSIColor Term::Cap Term::Complete Term::ReadLine Test Test2 \
+    Text::Abbrev Text::Balanced Text::Tabs Text::Wrap Tie::Array Tie::File Tie::Handle Tie::Hash \
+    Tie::Memoize Tie::RefHash Tie::Scalar Tie::StdHandle Tie::SubstrHash Time::HiRes Time::Local \
+    Time::Piece Time::Seconds Time::gmtime Time::localtime Time::tm Unicode::Collate \
+    Unicode::Normalize Unicode::UCD User::grent User::pwent XSLoader";
 
 /// What a bare `use` imports, for the modules that scripts commonly load that way.
 const EXPORTS: &[(&str, &str)] = &[
@@ -37,6 +41,7 @@ const EXPORTS: &[(&str, &str)] = &[
     ("ExtUtils::Install", "install uninstall"),
     ("ExtUtils::MakeMaker", "WriteMakefile prompt"),
     ("File::Compare", "compare"),
+    ("File::stat", "stat lstat"),
     ("JSON::PP", "encode_json decode_json to_json from_json"),
     ("MIME::Base64", "encode_base64 decode_base64"),
     ("Memoize", "memoize"),
@@ -48,6 +53,8 @@ const EXPORTS: &[(&str, &str)] = &[
     ("Text::Tabs", "expand unexpand $tabstop"),
     ("Text::Wrap", "wrap fill"),
     ("Time::Local", "timegm timelocal"),
+    ("Time::gmtime", "gmtime gmctime"),
+    ("Time::localtime", "localtime ctime"),
 ];
 
 fn is_listed(module: &str) -> bool {
@@ -83,6 +90,13 @@ fn import(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         names = exports.flat_map(|(_, names)| names.split(' ')).map(String::from).collect();
     }
     for name in names.iter().filter(|name| !name.is_empty() && !name.starts_with([':', '!'])) {
+        if builtins::find(name).is_some() {
+            let (file, line) = interpreter.call_site();
+            let message = format!(
+                "cons lacks `{module}::{name}`, so `{name}` stays the builtin, at {file} line {line}.\n"
+            );
+            interpreter.warn(message.into())?;
+        }
         import_name(interpreter, &module, name);
     }
     Ok(Vec::new())

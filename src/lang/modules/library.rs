@@ -18,6 +18,7 @@ static MODULES: &[(&str, &str)] = modules! {
     "FindBin"
     "Getopt/Long"
     "Getopt/Std"
+    "IO"
     "IO/File"
     "IO/Handle"
     "Symbol"

@@ -1,0 +1,6 @@
+# Loads the classes of handles.
+package IO;
+
+use IO::File ();
+
+1;
