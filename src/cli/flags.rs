@@ -76,6 +76,15 @@ pub struct Flags {
     /// Say why each command must run
     #[arg(long = "explain")]
     pub explains: bool,
+    /// Build, then list the products that commands read, and the files they write, undeclared
+    #[arg(long = "audit", conflicts_with_all = ["job", "is_dry_run", "removes", "skips_observing"])]
+    pub audits: bool,
+    /// Don't watch which files the commands use
+    #[arg(long = "no-observe")]
+    pub skips_observing: bool,
+    /// Remove the unchanged products whose rules are gone
+    #[arg(long = "prune", conflicts_with_all = ["job", "audits", "removes"])]
+    pub prunes: bool,
 
     #[command(flatten)]
     pub query: super::query::QueryFlags,
@@ -117,6 +126,9 @@ pub struct Flags {
     /// (-cs) Also store the targets that are up to date
     #[arg(long = "cache-sync", help_heading = "The cache")]
     pub syncs_cache: bool,
+    /// Share entries between machines whose system headers and libraries differ
+    #[arg(long = "cache-ignore-system", help_heading = "The cache")]
+    pub cache_ignores_system: bool,
 
     /// Drop the least recently used entries until SIZE is left, such as 500M or 2G
     #[arg(long = "cache-trim", value_name = "SIZE", value_parser = parse_size, help_heading = "The cache")]

@@ -41,6 +41,8 @@ enum Error {
     TraceOverFile(PathBuf),
     #[error("there is no cache to trim: no `UseCache` found its directory")]
     NoCache,
+    #[error("--prune works on the whole tree, so it takes no target and no +regex")]
+    PartialPrune,
     #[error("--remote-executor is the cache too, so --remote-cache can't name another server")]
     TwoServers,
     #[cfg(feature = "remote")]

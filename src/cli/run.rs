@@ -129,7 +129,10 @@ fn act(
     if query_output.is_some() {
         goals = flags.query.scope(graph, goals, !words.targets.is_empty());
     }
-    if goals.is_empty() && !only_trims {
+    if flags.prunes && !(words.targets.is_empty() && words.script_filters.is_empty()) {
+        return Err(Error::PartialPrune);
+    }
+    if goals.is_empty() && !only_trims && !flags.prunes {
         hints::explain_idleness(flags, graph, &words.targets);
     }
     flags.live.check_trace_file(tree, graph)?;
@@ -141,9 +144,10 @@ fn act(
     ];
     let listing = listing.into_iter().find_map(|(is_wanted, listing)| is_wanted.then_some(listing));
     let mut options = options(flags, tree, graph);
+    options.skips_scripts = !words.script_filters.is_empty();
     let mut transcript = Transcript::new(style(flags, tree)?);
     let on_wait = || complain("another build has this tree; waiting for it to end");
-    let lock = (options.mode == Mode::Build && !goals.is_empty())
+    let lock = (options.mode == Mode::Build && (flags.prunes || !goals.is_empty()))
         .then(|| TreeLock::acquire(on_wait))
         .transpose()?;
     let database = preload
@@ -161,6 +165,7 @@ fn act(
     let result = match listing {
         Some(listing) => builder.list_products(&goals, listing),
         None if flags.removes => builder.remove_products(&goals),
+        None if flags.prunes => builder.remove_orphans(),
         None if goals.is_empty() => BuildResult::UpToDate,
         None if query_output.is_some() => {
             let result;
@@ -169,6 +174,7 @@ fn act(
         }
         None => builder.build(goals),
     };
+    let has_findings = flags.audits && builder.audit();
     accesses::with(|accesses| builder.add_accesses(accesses));
     std::mem::forget(builder);
     flags.live.finish(live, tree)?;
@@ -185,6 +191,7 @@ fn act(
     }
     Ok(match result {
         BuildResult::Built if flags.query.checks => FAILURE,
+        BuildResult::UpToDate | BuildResult::Built if has_findings => FAILURE,
         BuildResult::UpToDate | BuildResult::Built => 0,
         BuildResult::Failed => FAILURE,
         BuildResult::Exited(status) => status,
@@ -228,12 +235,15 @@ fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {
         explains: flags.explains,
         traces_walk: flags.traces_walk || flags.considered_file.is_some(),
         traces_signatures: flags.signatures == Some(Signatures::Md5Debug),
+        skips_observing: flags.skips_observing,
+        audits: flags.audits,
         follows_links: tree.has_climbed,
         cache: CacheOptions {
             is_disabled: flags.disables_cache,
             echoes_commands: flags.echoes_cached_commands,
             shuffles: flags.shuffles,
             syncs: flags.syncs_cache,
+            ignores_system: flags.cache_ignores_system,
         },
         ..Options::default()
     }

@@ -31,6 +31,11 @@ pub enum Event<'a> {
         path: &'a BStr,
         reasons: &'a [DirtyReason],
     },
+    /// Some of a target's command could not be observed.
+    Unobserved {
+        path: &'a BStr,
+        reason: &'a BStr,
+    },
     Signature(SignatureStep<'a>),
     Output(&'a Output),
     GoalEnded {
@@ -142,6 +147,17 @@ pub enum DirtyReason {
         is_tool: bool,
     },
     Reordered,
+    /// A file has come to, or gone from, a directory that the command listed.
+    Listing {
+        name: BString,
+        is_new: bool,
+    },
+    /// A variable of `ENV` has been set, changed or unset.
+    Variable(BString),
+    /// The command has just read this product before it was up to date.
+    ReadTooEarly(BString),
+    /// `--audit` needs to know what the command uses.
+    NeverObserved,
     /// The command, a variable or a script's code; `None` where it was or is absent.
     Setting {
         label: BString,
@@ -154,6 +170,19 @@ pub enum DirtyReason {
     InputTouched(BString),
     /// Only Cons's signature is there to tell.
     Signature,
+}
+
+impl DirtyReason {
+    /// The input that has changed, come or gone.
+    pub fn file(&self) -> Option<&BString> {
+        match self {
+            Self::InputChanged(input) | Self::InputAdded(input) if !input.is_tool => {
+                Some(&input.name)
+            }
+            Self::InputRemoved { name, is_tool: false } | Self::Listing { name, .. } => Some(name),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Debug, PartialEq, Eq)]

@@ -6,6 +6,7 @@
 //! |---|---|
 //! | [`builder`] | The goals and the main loop. It holds all the others |
 //! | [`jobs`] | The queue of commands, the workers and the caches |
+//! | [`observed`] | What commands were seen to use, and whether that has changed |
 //! | [`rebuild`] | The dirty check, and the digests behind its fast path |
 //! | [`deps`] | What each recipe's commands say, and the graph of includes |
 //! | [`tasks`] | Each file's status, and which target waits for which |
@@ -20,6 +21,7 @@ mod deps;
 mod event;
 mod failure;
 mod jobs;
+mod observed;
 mod rebuild;
 pub mod run;
 mod tasks;
@@ -67,6 +69,12 @@ pub struct Options {
     pub traces_signatures: bool,
     /// A directory with nothing to build stands for the directories linked to it.
     pub follows_links: bool,
+    /// `--no-observe`.
+    pub skips_observing: bool,
+    /// `--audit`: a target whose command was never observed is out of date.
+    pub audits: bool,
+    /// `+REGEX` may have left scripts unread, so a product with no rule here may still have one.
+    pub skips_scripts: bool,
     pub cache: CacheOptions,
 }
 
@@ -85,6 +93,8 @@ pub struct CacheOptions {
     pub shuffles: bool,
     /// Store up-to-date targets too.
     pub syncs: bool,
+    /// Leave the observed files outside the tree out of the keys.
+    pub ignores_system: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

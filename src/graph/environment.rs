@@ -17,6 +17,10 @@ define_id!(EnvironmentId);
 pub struct Environment {
     /// `ENV`, as it stood when the last script ended.
     pub process: Arc<ProcessEnvironment>,
+    /// `OBSERVE` is 0.
+    pub skips_observing: bool,
+    /// `ENVIGNORE`: patterns, between blanks, for the variables of `ENV` that are no inputs.
+    pub ignored_variables: BString,
     /// `SIGNATURE`: how the products sign as inputs of other targets.
     pub signing: Signing,
     /// The variables that hold code, for `%[ %]`.

@@ -31,6 +31,11 @@ impl FileStamp {
         self.changed.saturating_add(granularity) >= time
     }
 
+    /// Whether the file may have been changed after `time`. The clock that stamps files lags.
+    pub fn may_follow(&self, time: i64) -> bool {
+        self.is_racy_at(time - SECOND / 100)
+    }
+
     /// The same but for the inode's change time, which a new hard link moves too.
     pub fn has_same_data(&self, other: &Self) -> bool {
         Self { changed: other.changed, ..*self } == *other
@@ -110,6 +115,8 @@ pub trait Disk: Send + Sync {
     fn remove_directory(&self, path: &[u8]) -> io::Result<()>;
     /// The names in a directory, in no order and without `.` and `..`.
     fn read_directory(&self, path: &[u8]) -> io::Result<Vec<Vec<u8>>>;
+    /// The text of a symbolic link.
+    fn read_link(&self, path: &[u8]) -> io::Result<Vec<u8>>;
     /// The absolute path of a file, with every symbolic link resolved.
     fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>>;
 }

@@ -112,6 +112,10 @@ impl Disk for FakeDisk {
         Err(io::ErrorKind::Unsupported.into())
     }
 
+    fn read_link(&self, _: &[u8]) -> io::Result<Vec<u8>> {
+        Err(io::ErrorKind::InvalidInput.into())
+    }
+
     fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>> {
         Ok(path.to_vec())
     }

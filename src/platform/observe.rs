@@ -13,20 +13,30 @@ pub enum AccessKind {
     Read,
     /// Something was found there, by `stat` or its kin, or by opening a directory.
     Probe,
-    /// A lookup found nothing there.
+    /// A probe found nothing there.
     Missing,
+    /// An attempt to open or run it found nothing there.
+    NotOpened,
     /// A directory's entries were read.
     List,
     /// It was opened for writing, made, changed, renamed or removed.
     Write,
+    /// It was opened only to be added to, as a log is.
+    Append,
 }
 
 impl AccessKind {
-    /// This kind if a call worked, and `Missing` if it found nothing.
+    /// This kind if a call worked, and that of a failed lookup if it found nothing.
     pub(super) fn of_outcome<T>(self, outcome: &io::Result<T>) -> Option<Self> {
         match outcome.as_ref().map_err(io::Error::kind) {
             Ok(_) => Some(self),
-            Err(io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => Some(Self::Missing),
+            Err(io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+                Some(if matches!(self, Self::Read | Self::List) {
+                    Self::NotOpened
+                } else {
+                    Self::Missing
+                })
+            }
             Err(_) => None,
         }
     }

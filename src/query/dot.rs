@@ -48,7 +48,7 @@ pub fn write(graph: &Graph, entries: &[RuleInfo]) -> String {
                     let directory = nodes.directory_of(input.original);
                     boxes.entry(directory).or_default().insert(input.original);
                     (box_name(directory), FROM_BOX)
-                } else if input.relation == Relation::Included {
+                } else if matches!(input.relation, Relation::Included | Relation::Observed) {
                     (name(input.original), FROM_HEADER)
                 } else if nodes.rule(input.original).is_none() {
                     (name(input.original), FROM_SOURCE)

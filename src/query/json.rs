@@ -15,6 +15,7 @@ pub fn write(graph: &Graph, entries: &[RuleInfo]) -> String {
             Relation::Listed => "listed",
             Relation::Included => "included",
             Relation::Linked => "linked",
+            Relation::Observed => "observed",
             Relation::Tool => "tool",
         };
         let mut object = json!({ "path": name(input.node), "kind": kind });

@@ -44,7 +44,7 @@ pub fn affected(graph: &Graph, entries: &[RuleInfo], files: &[NodeId]) -> Vec<u8
     let mut dependents: HashMap<NodeId, Vec<NodeId>> = HashMap::default();
     for entry in entries {
         let names = entry.inputs.iter().flat_map(|input| [input.node, input.original]);
-        for name in names.chain(entry.lost_inputs.iter().copied()) {
+        for name in names.chain(entry.other_inputs.iter().copied()) {
             let targets = dependents.entry(name).or_default();
             if !targets.ends_with(&graph.rules[entry.rule].targets) {
                 targets.extend(&graph.rules[entry.rule].targets);

@@ -6,6 +6,7 @@ use super::api;
 use super::blob::Blob;
 use super::tree::Tree;
 use crate::exec::run::RemoteRequest;
+use crate::store::Digest;
 
 #[derive(Default)]
 pub struct Draft {
@@ -28,7 +29,7 @@ pub struct Action {
 
 impl Draft {
     #[expect(deprecated, reason = "servers before version 2.2 read the old fields")]
-    pub fn encode(mut self, request: &RemoteRequest) -> Action {
+    pub fn encode(mut self, request: &RemoteRequest, key: Digest) -> Action {
         let properties = request.platform.iter().cloned();
         let properties: Vec<_> =
             properties.map(|(name, value)| api::platform::Property { name, value }).collect();
@@ -52,7 +53,7 @@ impl Draft {
             timeout: None,
             do_not_cache: self.is_private || !request.is_cacheable,
             // The key also covers the system's tools, which are not among the files sent.
-            salt: request.key.0.to_vec(),
+            salt: key.0.to_vec(),
             platform,
         });
         let digest = action.digest.clone();

@@ -26,7 +26,10 @@ enum Content {
 
 impl Blob {
     pub fn of_message(message: &impl prost::Message) -> Self {
-        let bytes = message.encode_to_vec();
+        Self::of_bytes(message.encode_to_vec())
+    }
+
+    pub fn of_bytes(bytes: Vec<u8>) -> Self {
         Self { digest: digest_of(&bytes), content: Content::Bytes(bytes) }
     }
 

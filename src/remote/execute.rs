@@ -160,7 +160,7 @@ impl Connection {
     ) -> Result<Option<Report>, Fault> {
         let Some(request) = &job.remote else { return Ok(None) };
         draft.lists_output_files = self.abilities().await?.needs_output_files;
-        let action = draft.encode(request);
+        let action = draft.encode(request, request.key);
         match self.execute_once(job, &action, outputs, !request.is_cacheable).await {
             // An input or an output was evicted, or the cluster remembered a failure.
             Err(Fault::Absent(_)) => {
@@ -208,8 +208,8 @@ impl Connection {
                 job.name
             )));
         }
-        // A command with a depfile may have failed for want of a file that only it knows of.
-        if (status != 0 && job.depfile.is_some()) || !has_only_files(&result) {
+        // The command may have failed for want of a file that nobody knew to send.
+        if (status != 0 && (job.is_observed || job.depfile.is_some())) || !has_only_files(&result) {
             return Ok(None);
         }
         let stdout = self.read_log(result.stdout_raw, result.stdout_digest).await?;

@@ -37,6 +37,15 @@ fn reason(cause: &DirtyReason) -> String {
         }
         DirtyReason::InputRemoved { name, .. } => format!("the tool \"{name}\" is no longer used"),
         DirtyReason::Reordered => "the order of its inputs or targets changed".into(),
+        DirtyReason::Listing { name, is_new: true } => {
+            format!("\"{name}\" is new in a directory that it lists")
+        }
+        DirtyReason::Listing { name, .. } => {
+            format!("\"{name}\" has gone from a directory that it lists")
+        }
+        DirtyReason::Variable(name) => format!("the environment variable {name} changed"),
+        DirtyReason::ReadTooEarly(name) => format!("it read \"{name}\" before that was up to date"),
+        DirtyReason::NeverObserved => "its command has never been observed".into(),
         DirtyReason::Setting { label, before, now } => {
             setting(label, before.as_ref(), now.as_ref())
         }

@@ -81,6 +81,9 @@ impl Observer for Transcript {
             Event::Explained { path, reasons } => {
                 write(io::stdout(), explanation::describe(path, reasons).as_bytes())
             }
+            Event::Unobserved { path, reason } => {
+                say(&[b"cons: the command for \"", path, b"\" was not fully observed: ", reason])
+            }
             Event::Output(output) => self.show(output),
             Event::GoalEnded { name, status } => match status {
                 GoalStatus::Failed => {

@@ -104,3 +104,9 @@ fn may_be_unpacked(lines: &[ShellLine], file: &[u8]) -> bool {
     let commands = lines.iter().flat_map(|line| &line.commands);
     commands.skip_while(|command| !command.may_fill_directories()).skip(1).any(uses_it)
 }
+
+/// Whether a program is a compiler, or one of the tools that make libraries of its objects.
+pub fn is_toolchain(program: &[u8]) -> bool {
+    let is_tool = |part| is_among(part, &["ar", "as", "ccache", "gfortran", "ld", "ranlib"]);
+    is_compiler(program) || path::split(program).1.split_str("-").any(is_tool)
+}

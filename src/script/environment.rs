@@ -325,6 +325,8 @@ impl ScriptState {
         )?;
         let scanners = self.scanner_map(environment)?;
         self.graph.environments.push(crate::graph::Environment {
+            skips_observing: environment.expand_variable("OBSERVE")? == b"0",
+            ignored_variables: environment.expand_variable("ENVIGNORE")?.into(),
             signing,
             scanners,
             ..Default::default()

@@ -15,6 +15,8 @@ use crate::graph::path;
 use crate::platform::{MetadataExt, file};
 
 const MAGIC: &[u8; 13] = b"cons cache 1\n";
+/// The directory of the manifests, which lead to the entries.
+const MANIFESTS: &[u8] = b".manifests";
 
 pub struct DirectoryCache {
     disk: Arc<dyn Disk>,
@@ -105,8 +107,23 @@ impl DirectoryCache {
         path::join(&path::join(&self.root, &hex[..2]), &hex)
     }
 
-    pub fn contains(&self, key: Digest) -> bool {
-        self.disk.stat(&self.entry_path(key)).is_ok()
+    fn manifest_path(&self, key: Digest) -> Vec<u8> {
+        path::join(&path::join(&self.root, MANIFESTS), &key.hex())
+    }
+
+    /// Empty if there is none.
+    pub fn read_manifest(&self, key: Digest) -> Vec<u8> {
+        self.disk.read(&self.manifest_path(key)).unwrap_or_default()
+    }
+
+    /// Of two builds that do this at once, one loses its new list, which costs only a miss.
+    pub fn write_manifest(&self, key: Digest, bytes: &[u8]) -> io::Result<()> {
+        self.write(self.manifest_path(key), |mut file| file.write_all(bytes))
+    }
+
+    /// A manifest is trimmed once it is older than every entry; a read-only cache does without.
+    pub fn mark_used(&self, key: Digest) {
+        let _ = self.disk.open(&self.manifest_path(key)).map(|file| file::touch(&file));
     }
 
     /// Puts an entry's files at `targets`. No target is touched unless the entry is whole.
@@ -141,19 +158,22 @@ impl DirectoryCache {
         unpack(&entry, key, count, sum).ok().map(|()| sums)
     }
 
-    /// Stores the files at `targets`, unless one of them is not a plain file.
-    pub fn store(&self, key: Digest, targets: &[&[u8]]) -> io::Result<()> {
+    /// Stores the files at `targets` and returns true, unless one of them is not a plain file.
+    pub fn store(&self, key: Digest, targets: &[&[u8]]) -> io::Result<bool> {
         let is_plain =
             |target: &&[u8]| self.disk.stat_link(target).is_ok_and(|stat| stat.is_regular());
         if !targets.iter().all(is_plain) {
-            return Ok(());
+            return Ok(false);
         }
+        self.write(self.entry_path(key), |file| self.pack(file, key, targets)).map(|()| true)
+    }
+
+    fn write(&self, entry: Vec<u8>, write: impl Fn(&File) -> io::Result<()>) -> io::Result<()> {
         // Whoever may use the cache's directory may use what is in it, whatever our umask.
         let shared = u32::from(self.disk.stat(&self.root)?.permissions);
-        let entry = self.entry_path(key);
         let fill = |file: &mut File| {
             file.set_permissions(file::permissions(shared & 0o666))?;
-            self.pack(file, key, targets)
+            write(file)
         };
         let mut outcome = self.disk.replace(&entry, 0o600, fill);
         // Twice, since another build's new directory can take the place of ours while it is empty.
@@ -211,12 +231,15 @@ impl DirectoryCache {
         const ABANDONED_AFTER_SECONDS: i64 = 3600;
         let abandoned_before = file_clock() - ABANDONED_AFTER_SECONDS * 1_000_000_000;
         let mut entries: Vec<(i64, u64, Vec<u8>)> = Vec::new();
+        let mut manifests = Vec::new();
         let directories = self.list(&self.root).filter(|(_, stat)| stat.is_directory());
         let files = directories.flat_map(|(directory, _)| self.list(&directory));
         for (file, Stat { stamp, .. }) in files.filter(|(_, stat)| stat.is_regular()) {
             let (directory, name) = path::split(&file);
             if Digest::from_hex(name).is_some() && path::split(directory).1 == &name[..2] {
                 entries.push((stamp.modified, stamp.size, file));
+            } else if Digest::from_hex(name).is_some() && path::split(directory).1 == MANIFESTS {
+                manifests.push((stamp.modified, file));
             } else if name.starts_with(TEMPORARY_PREFIX.as_bytes())
                 && stamp.modified < abandoned_before
             {
@@ -226,14 +249,19 @@ impl DirectoryCache {
         entries.sort();
         let mut trimmed =
             Trimmed { bytes_left: entries.iter().map(|entry| entry.1).sum(), ..Trimmed::default() };
-        for (_, size, entry) in entries {
+        let mut oldest_kept = i64::MAX;
+        for (used, size, entry) in entries {
             if trimmed.bytes_left <= limit {
+                oldest_kept = used;
                 break;
             }
             self.disk.remove_if_present(&entry)?;
             trimmed.entries += 1;
             trimmed.bytes += size;
             trimmed.bytes_left -= size;
+        }
+        for (_, manifest) in manifests.iter().filter(|(used, _)| *used < oldest_kept) {
+            self.disk.remove_if_present(manifest)?;
         }
         Ok(trimmed)
     }

@@ -25,17 +25,16 @@ impl Digest {
         Self(Md5::digest(bytes).into())
     }
 
-    pub fn md5_of_stream(mut stream: impl Read) -> io::Result<Self> {
+    pub fn md5_of_stream(stream: impl Read) -> io::Result<Self> {
         let mut hasher = Md5::new();
-        let mut buffer = vec![0; 1 << 17];
-        loop {
-            match stream.read(&mut buffer) {
-                Ok(0) => return Ok(Self(hasher.finalize().into())),
-                Ok(length) => hasher.update(&buffer[..length]),
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-                Err(error) => return Err(error),
-            }
-        }
+        read_in_pieces(stream, |piece| hasher.update(piece))
+            .map(|()| Self(hasher.finalize().into()))
+    }
+
+    pub fn fast_of_stream(stream: impl Read) -> io::Result<Self> {
+        let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
+        read_in_pieces(stream, |piece| hasher.update(piece))?;
+        Ok(Self(hasher.digest128().to_le_bytes()))
     }
 
     /// A fast hash, for digests that only cons compares. MD5 would dominate a no-op build's time.
@@ -62,6 +61,18 @@ impl Digest {
             *byte = high << 4 | low;
         }
         (all_bits != NOT_HEX).then_some(Self(bytes))
+    }
+}
+
+fn read_in_pieces(mut stream: impl Read, mut take: impl FnMut(&[u8])) -> io::Result<()> {
+    let mut buffer = vec![0; 1 << 17];
+    loop {
+        match stream.read(&mut buffer) {
+            Ok(0) => return Ok(()),
+            Ok(length) => take(&buffer[..length]),
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
     }
 }
 

@@ -8,8 +8,10 @@ pub mod consign;
 mod digest;
 pub mod disk;
 pub mod lock;
+pub mod manifest;
 pub mod mode;
 mod names;
+pub mod observation;
 pub mod prefetch;
 pub mod record;
 

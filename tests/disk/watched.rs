@@ -39,7 +39,8 @@ pub struct Call {
 
 impl Call {
     pub fn is_write(&self) -> bool {
-        !["stat", "stat_link", "open", "read_directory", "real_path"].contains(&&*self.verb)
+        !["stat", "stat_link", "open", "read_directory", "read_link", "real_path"]
+            .contains(&&*self.verb)
     }
 }
 
@@ -175,6 +176,10 @@ impl Disk for WatchedDisk {
 
     fn read_directory(&self, path: &[u8]) -> io::Result<Vec<Vec<u8>>> {
         self.note("read_directory", path).read_directory(path)
+    }
+
+    fn read_link(&self, path: &[u8]) -> io::Result<Vec<u8>> {
+        self.note("read_link", path).read_link(path)
     }
 
     fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>> {

@@ -25,6 +25,18 @@ impl Builder<'_> {
         self.tasks.result()
     }
 
+    /// Removes the products whose rules are gone, for `--prune`.
+    pub fn remove_orphans(&mut self) -> BuildResult {
+        self.workspace.options.keeps_going = true;
+        self.workspace.open();
+        for orphan in self.workspace.orphans() {
+            if let Err(failure) = remove_file(&mut self.workspace, orphan) {
+                self.report(&failure);
+            }
+        }
+        self.tasks.result()
+    }
+
     fn remove_product(&mut self, target: NodeId, rule: RuleId) -> Result<(), Failure> {
         let depfile = self.depfile_of(rule)?;
         let workspace = &mut self.workspace;
@@ -42,7 +54,7 @@ impl Builder<'_> {
         outcome.and(remove_extras(workspace, target))
     }
 
-    fn depfile_of(&mut self, rule: RuleId) -> Result<Option<NodeId>, Failure> {
+    pub(super) fn depfile_of(&mut self, rule: RuleId) -> Result<Option<NodeId>, Failure> {
         let workspace = &mut self.workspace;
         let Some(template) = &workspace.recipe_of(rule).depfile else { return Ok(None) };
         // A fixed name may be an old tree's own variable, and name a source.

@@ -2,8 +2,12 @@
 
 use super::Builder;
 use crate::exec::Event;
-use crate::exec::jobs::QueuedJob;
-use crate::exec::run::Job;
+use crate::exec::jobs::{QueuedJob, directory_cache};
+use crate::exec::observed::{Candidates, Observations};
+use crate::exec::run::{Cache, Job};
+use crate::exec::tasks::Tasks;
+use crate::exec::workspace::Workspace;
+use crate::store::Digest;
 
 impl Builder<'_> {
     /// Reports a job, and counts its targets as changed, unless the cache has them.
@@ -12,7 +16,7 @@ impl Builder<'_> {
         self.tasks.note_built();
         self.jobs.release(&queued);
         queued.explain(workspace);
-        let cached = self.jobs.peek_cache(workspace, job);
+        let cached = cached_digests(workspace, &self.tasks, &mut self.observations, &queued, job);
         for line in job.announcement(cached.is_some() && !workspace.options.cache.echoes_commands) {
             workspace.observer.notice(Event::Output(&line));
         }
@@ -25,4 +29,22 @@ impl Builder<'_> {
             self.workspace.simulate_install(resolved.target, resolved.rule);
         }
     }
+}
+
+/// The digests of a job's targets, if the cache has them. This changes nothing.
+fn cached_digests(
+    workspace: &mut Workspace,
+    tasks: &Tasks,
+    observations: &mut Observations,
+    queued: &QueuedJob,
+    job: &Job,
+) -> Option<Vec<Digest>> {
+    let cache = directory_cache(workspace)?;
+    let manifest = cache.manifest(job)?;
+    let Candidates::Entries(entries) =
+        observations.candidates(workspace, tasks, &queued.rules[0], &manifest)
+    else {
+        return None;
+    };
+    entries.iter().find_map(|entry| cache.peek(entry.key(job.cache_key?), entry.files(job).len()))
 }

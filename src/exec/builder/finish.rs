@@ -1,23 +1,27 @@
 //! Finishing a target: one that was current, or one whose job has ended.
 
-use std::collections::BTreeSet;
-
-use bstr::ByteSlice;
+use foldhash::HashSet;
 
 use super::Builder;
-use crate::exec::deps::{self, Input, Origin};
+use super::undeclared::EndedJob;
+use crate::exec::deps;
 use crate::exec::jobs::{QueuedJob, RunningJob};
+use crate::exec::observed::{self, Usage};
 use crate::exec::rebuild::record::{self, Run};
-use crate::exec::rebuild::{ResolvedRule, fingerprint};
-use crate::exec::run::{self, InputChange, JobResult, Outcome};
+use crate::exec::rebuild::{ResolvedRule, is_fit_for_cache};
+use crate::exec::run::{self, Activity, InputChange, JobResult, Outcome};
 use crate::exec::tasks::Status;
 use crate::exec::{Event, Failure, Mode, Output};
-use crate::graph::{Hook, Mark, NodeId, path};
+use crate::graph::{Hook, Mark, NodeId, Role, path};
 use crate::store::Digest;
+use crate::store::observation::Kind;
 
 impl Builder<'_> {
     pub(super) fn finish(&mut self, target: NodeId, status: Status) {
         self.tasks.finish(&mut self.workspace, target, status);
+        if self.workspace.options.explains && status != Status::Failed {
+            observed::explain_blind_spot(&mut self.workspace, target);
+        }
         self.estimate.note_finished(&mut self.workspace, target);
     }
 
@@ -41,7 +45,7 @@ impl Builder<'_> {
         resolved: &ResolvedRule,
         mut place: NodeId,
     ) -> Result<(), Failure> {
-        let (workspace, target) = (&mut self.workspace, resolved.target);
+        let (workspace, target, found) = (&mut self.workspace, resolved.target, place);
         if place != target && workspace.graph.nodes.is_marked(target, Mark::Local) {
             let (to, from) = (workspace.path(target), workspace.path(place));
             let line = [&b"Local copy of "[..], to, b" from ", from].concat();
@@ -54,7 +58,8 @@ impl Builder<'_> {
             }
         }
         if place == target {
-            record::product(workspace, resolved, target, Run::default())?;
+            let observed = observed::adopt(workspace, target, found);
+            record::product(workspace, resolved, target, Run { observed, ..Run::default() })?;
         }
         self.accept(resolved, place);
         Ok(())
@@ -64,33 +69,103 @@ impl Builder<'_> {
         let (workspace, target) = (&mut self.workspace, resolved.target);
         workspace.set_current(target, place, resolved.signed_for(workspace, target).signature);
         if workspace.options.cache.syncs && place == target {
-            self.jobs.store_in_caches(workspace, &mut self.commands, resolved);
+            self.store_in_caches(resolved, None);
         }
         self.finish(target, Status::Current);
     }
 
     pub(super) fn finish_job(&mut self, running: RunningJob, outcome: Outcome) {
-        let (RunningJob { mut queued, inputs, .. }, workspace) = (running, &mut self.workspace);
+        let workspace = &mut self.workspace;
         workspace.note_command();
-        match outcome {
-            Outcome::NotStarted => {}
+        let (result, activity) = match outcome {
+            Outcome::NotStarted => {
+                return running.queued.rules.iter().for_each(|it| self.tasks.wake(it.task));
+            }
             Outcome::Scanned(names) => {
-                let resolved = &queued.rules[0];
+                let resolved = &running.queued.rules[0];
                 let names = names.map(|names| deps::localise(workspace, names, &resolved.info));
                 self.deps.finish_scan(workspace, resolved.target, names);
-                self.tasks.wake(resolved.task);
+                return self.tasks.wake(resolved.task);
             }
-            Outcome::Failed(failure) => {
-                queued.targets(workspace).into_iter().for_each(|it| workspace.invalidate(it));
-                self.finish_failed(&queued, &failure);
+            Outcome::Failed(failure, activity) => (Err(failure), activity),
+            Outcome::Made(result, activity) => (Ok(result), activity),
+        };
+        let job = self.take_in(running, result, activity);
+        if let Some(job) = self.wait_for_undeclared(job) {
+            self.conclude(job);
+        }
+    }
+
+    /// Works out what each rule's command used, and forgets what its targets were before.
+    fn take_in(
+        &mut self,
+        running: RunningJob,
+        mut result: Result<JobResult, Failure>,
+        activity: Activity,
+    ) -> EndedJob {
+        let rules = &running.queued.rules;
+        let mut usages = Vec::with_capacity(rules.len());
+        let has_run = result.as_ref().is_ok_and(|result| result.hit.is_none());
+        for resolved in rules {
+            let mut usage = self.observations.usage(&mut self.workspace, rules, &activity.observed);
+            let environment = self.workspace.recipe_of(resolved.rule).environment;
+            if usage.blind_spot.is_some()
+                && !self.workspace.graph.environments[environment].skips_observing
+            {
+                usage.carried_over = observed::recorded(&mut self.workspace, resolved.target);
             }
-            Outcome::Made(result) => {
-                self.tasks.note_built();
-                match self.record_job(&mut queued, &inputs, result) {
-                    Ok(()) => self.finish_built(&queued),
-                    Err(failure) => self.finish_failed(&queued, &failure),
-                }
+            if has_run && let Err(failure) = self.add_depfile(resolved, &mut usage) {
+                result = Err(failure);
             }
+            usages.push(usage);
+        }
+        let workspace = &mut self.workspace;
+        let was_suspect = workspace.target_record(rules[0].target).is_some_and(|it| it.is_suspect);
+        running.queued.targets(workspace).into_iter().for_each(|it| workspace.invalidate(it));
+        EndedJob { running, result, usages, started_at: activity.started_at, was_suspect }
+    }
+
+    /// A depfile may be named from the top, or from its target's directory.
+    fn add_depfile(&mut self, resolved: &ResolvedRule, usage: &mut Usage) -> Result<(), Failure> {
+        let workspace = &mut self.workspace;
+        let Some(template) = &workspace.recipe_of(resolved.rule).depfile else { return Ok(()) };
+        let list = self.commands.render_text(workspace, &[resolved.rule], template)?;
+        let directory = workspace.graph.nodes.directory_of(resolved.target);
+        let beside = path::seen_from(workspace.path(directory), &list);
+        let read = |file: &Vec<u8>| run::read_depfile(workspace.disk(), file).transpose();
+        let names = [list, beside].iter().find_map(read).transpose()?.unwrap_or_default();
+        let mut known: HashSet<NodeId> = resolved.inputs.files.iter().map(|it| it.node).collect();
+        known.extend(workspace.ignored_inputs(resolved.rule));
+        known.extend(&workspace.graph.rules[resolved.rule].targets);
+        for name in deps::localise(workspace, names, &resolved.info) {
+            let file = workspace.lookup(&name);
+            if known.contains(&file) || workspace.graph.is_ignored(file) {
+                continue;
+            }
+            if workspace.graph.is_derivable(file) || workspace.find_original(file).is_some() {
+                usage.add_read(file);
+            } else if workspace.stat(file).is_err() {
+                usage.add_absent(workspace, Kind::Missing, file);
+            }
+        }
+        Ok(())
+    }
+
+    /// Finishes a job's targets, once every product that its command read is finished.
+    pub(super) fn conclude(&mut self, mut job: EndedJob) {
+        if self.run_again_if_early(&mut job) {
+            return;
+        }
+        let EndedJob { mut running, result, usages, started_at, was_suspect } = job;
+        self.jobs.show_held(&mut self.workspace, &mut running);
+        let recorded = result.and_then(|result| {
+            self.tasks.note_built();
+            self.take_products(&running, &result)?;
+            self.record_job(&running.queued, result, &usages, started_at, was_suspect)
+        });
+        match recorded {
+            Ok(()) => self.finish_built(&running.queued),
+            Err(failure) => self.finish_failed(&running.queued, &failure),
         }
     }
 
@@ -116,115 +191,77 @@ impl Builder<'_> {
         job.targets(&self.workspace).into_iter().for_each(|target| self.finish(target, status));
     }
 
-    /// Takes in a job's products and what it says of its inputs, and records them.
-    fn record_job(
-        &mut self,
-        job: &mut QueuedJob,
-        inputs: &[NodeId],
-        result: JobResult,
-    ) -> Result<(), Failure> {
-        let (workspace, first) = (&mut self.workspace, job.rules[0].target);
-        if let Some(error) = &result.cache_error {
-            self.jobs.warn_of_cache(workspace, error);
-        }
+    fn take_products(&mut self, running: &RunningJob, result: &JobResult) -> Result<(), Failure> {
+        let workspace = &mut self.workspace;
         for &(index, stat) in &result.relinked {
-            let digest = workspace.content(inputs[index])?.digest;
-            workspace.note_written(workspace.actual(inputs[index]), stat, digest);
+            let digest = workspace.content(running.inputs[index])?.digest;
+            workspace.note_written(workspace.actual(running.inputs[index]), stat, digest);
         }
-        let was_suspect = workspace.target_record(first).is_some_and(|known| known.is_suspect);
-        for (target, &product) in job.targets(workspace).into_iter().zip(&result.products) {
-            workspace.invalidate(target);
+        for (target, &product) in
+            running.queued.targets(workspace).into_iter().zip(&result.products)
+        {
             workspace.set_content(target, product.map_or(Digest::default(), |(_, digest)| digest));
             if let Some((stat, digest)) = product {
                 workspace.note_written(target, stat, digest);
             }
         }
-        let mut change = result.input_change.clone();
-        for (index, resolved) in job.rules.iter_mut().enumerate().filter(|_| result.has_run) {
-            let listed = result.read_files.clone().filter(|_| index == 0);
-            change = change.max(self.discover_inputs(resolved, listed, &result)?);
-        }
-        let workspace = &mut self.workspace;
-        if let InputChange::Changed(input) = &change {
+        Ok(())
+    }
+
+    /// Enters a job's products in the record, and stores them in the caches that lacked them.
+    fn record_job(
+        &mut self,
+        job: &QueuedJob,
+        result: JobResult,
+        usages: &[Usage],
+        started_at: i64,
+        was_suspect: bool,
+    ) -> Result<(), Failure> {
+        let (workspace, observations) = (&mut self.workspace, &mut self.observations);
+        if let InputChange::Changed(input) = &result.input_change {
             workspace.warn(format!(
                 "\"{input}\" changed while \"{}\" was being made, so the next run will make it again",
-                workspace.path(first)
+                workspace.path(job.rules[0].target)
             ));
             return Ok(());
         }
-        // A command that touches its input on every run is believed the second time.
-        let is_suspect = change == InputChange::Touched && !was_suspect;
-        let run = Run { milliseconds: result.milliseconds, is_suspect };
-        for resolved in &job.rules {
+        let mut is_touched = result.input_change == InputChange::Touched;
+        for (resolved, usage) in job.rules.iter().zip(usages) {
+            let observed = match &result.hit {
+                _ if workspace.recipe_of(resolved.rule).role == Role::Install => None,
+                Some((_, entry)) => observations.record_hit(workspace, resolved, entry),
+                None => {
+                    let (run, is_disturbed) =
+                        observations.record(workspace, resolved, usage, started_at);
+                    is_touched |= is_disturbed;
+                    Some(run)
+                }
+            };
+            // A command that touches its input on every run is believed the second time.
+            let is_suspect = is_touched && !was_suspect;
+            let run = Run { milliseconds: result.milliseconds, is_suspect, observed };
             for target in workspace.graph.rules[resolved.rule].targets.clone() {
                 record::product(workspace, resolved, target, run)?;
             }
         }
-        if let (InputChange::None, [resolved]) = (change, &job.rules[..])
-            && (result.read_files.is_some() || !result.loaded_files.is_empty())
+        if let ([resolved], [usage]) = (&job.rules[..], usages)
+            && !is_touched
+            && !usage.updates_a_file
         {
-            self.jobs.store_in_caches(workspace, &mut self.commands, resolved);
+            self.store_in_caches(resolved, result.hit.map(|(cache, _)| cache));
         }
-        workspace.flush_record()
+        self.workspace.flush_record()
     }
 
-    /// Replaces the inputs that the last run of a command named by those that this one did.
-    fn discover_inputs(
-        &mut self,
-        resolved: &mut ResolvedRule,
-        listed: Option<Vec<Vec<u8>>>,
-        result: &JobResult,
-    ) -> Result<InputChange, Failure> {
-        let mut names = if listed.is_some() { listed } else { self.read_depfile(resolved)? };
-        let workspace = &mut self.workspace;
-        let is_new = |stat: crate::store::disk::Stat| {
-            stat.stamp.modified.min(stat.stamp.changed) > result.started_at
-        };
-        let mut is_touched = false;
-        let recipe = workspace.recipe_of(resolved.rule);
-        if deps::is_discovered_by_running(&recipe, resolved.inputs.needs_scan) {
-            let loaded = deps::localise(workspace, result.loaded_files.clone(), &resolved.info);
-            let mut loaded = BTreeSet::from_iter(loaded);
-            // Without the files that are inputs anyway, a new checkout can find it in a cache.
-            for input in resolved.inputs.files.iter().filter(|it| it.origin != Origin::Discovered) {
-                loaded.remove(workspace.path(input.node).as_bytes());
-            }
-            // An action may load its own scratch file. If a person saved it instead, the next run
-            // will find it untouched.
-            is_touched =
-                loaded.extract_if(.., |it| workspace.disk().stat(it).is_ok_and(is_new)).count() > 0;
-            names.get_or_insert_default().extend(loaded);
+    /// Stores a current target in the caches that come before the one that had it, if any did.
+    fn store_in_caches(&mut self, resolved: &ResolvedRule, hit: Option<usize>) {
+        let Self { workspace, commands, observations, jobs, .. } = self;
+        if hit != Some(0)
+            && jobs.may_cache(workspace, resolved)
+            && is_fit_for_cache(workspace, resolved)
+            && let Some(entry) = observations.entry_to_store(workspace, resolved)
+        {
+            jobs.store_in_caches(workspace, commands, resolved, &entry, hit);
         }
-        let Some(names) = names else { return Ok(InputChange::None) };
-        let mut excluded = workspace.ignored_inputs(resolved.rule);
-        excluded.extend(&workspace.graph.rules[resolved.rule].targets);
-        excluded.extend(&self.tasks[resolved.task].dropped);
-        let inputs = &mut resolved.inputs;
-        let snapshotted: foldhash::HashSet<NodeId> =
-            inputs.files.iter().map(|it| it.node).collect();
-        inputs.discovered = deps::localise(workspace, names, &resolved.info);
-        inputs.files.retain(|input| input.origin != Origin::Discovered);
-        for node in deps::find_discovered(workspace, &inputs.discovered, &excluded)? {
-            inputs.files.push(Input::new(node, Origin::Discovered));
-            // A file that is new to the list had no snapshot, so its time must speak for it.
-            let path = workspace.path(workspace.actual(node));
-            is_touched |=
-                !snapshotted.contains(&node) && workspace.disk().stat(path).is_ok_and(is_new);
-        }
-        resolved.fingerprint =
-            fingerprint(workspace, resolved.info.settings_digest, &inputs.files)?;
-        Ok(if is_touched { InputChange::Touched } else { InputChange::None })
-    }
-
-    /// The depfile that a job didn't read: that of a later rule in a batch, or one that is named
-    /// from its target's directory.
-    fn read_depfile(&mut self, resolved: &ResolvedRule) -> Result<Option<Vec<Vec<u8>>>, Failure> {
-        let workspace = &mut self.workspace;
-        let Some(template) = &workspace.recipe_of(resolved.rule).depfile else { return Ok(None) };
-        let list = self.commands.render_text(workspace, &[resolved.rule], template)?;
-        let directory = workspace.graph.nodes.directory_of(resolved.target);
-        let beside = path::seen_from(workspace.path(directory), &list);
-        let read = |file: &Vec<u8>| run::read_depfile(workspace.disk(), file).transpose();
-        [list, beside].iter().find_map(read).transpose()
     }
 }

@@ -9,8 +9,11 @@ mod hooks;
 mod list;
 mod query;
 mod schedule;
+mod undeclared;
 
 use std::sync::Arc;
+
+use foldhash::HashMap;
 
 pub use list::Listing;
 pub use query::{Dependency, Relation, RuleInfo};
@@ -18,13 +21,14 @@ pub use query::{Dependency, Relation, RuleInfo};
 use super::commands::Commands;
 use super::deps::Deps;
 use super::jobs::Jobs;
+use super::observed::Observations;
 use super::rebuild::FastPath;
 use super::run::{self, Remote, Runner};
 use super::tasks::Tasks;
 use super::workspace::Workspace;
 use super::{BuildResult, Database, Failure, Mode, Observer, Options};
 use crate::accesses::Accesses;
-use crate::graph::{Goal, Graph, Scripts};
+use crate::graph::{Goal, Graph, NodeId, Scripts};
 
 pub struct Builder<'a> {
     workspace: Workspace<'a>,
@@ -32,7 +36,11 @@ pub struct Builder<'a> {
     tasks: Tasks,
     deps: Deps,
     fast_path: FastPath,
+    observations: Observations,
     jobs: Jobs,
+    postponed: HashMap<NodeId, undeclared::Postponed>,
+    /// The targets whose commands must run again, each with the file that it read too early.
+    read_too_early: HashMap<NodeId, NodeId>,
     goals: goals::Goals,
     estimate: estimate::Estimate,
     /// What a query has found so far.
@@ -59,6 +67,9 @@ impl<'a> Builder<'a> {
             deps: Deps::default(),
             fast_path: FastPath::default(),
             jobs: Jobs::new(Arc::new(run::Local), None),
+            observations: Observations::default(),
+            postponed: HashMap::default(),
+            read_too_early: HashMap::default(),
             goals: goals::Goals::default(),
             estimate: estimate::Estimate::default(),
             rule_infos: Vec::new(),

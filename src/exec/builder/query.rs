@@ -7,18 +7,20 @@ use bstr::BString;
 use super::Builder;
 use crate::exec::commands::{Command, Purpose, directory_for};
 use crate::exec::deps::{Input, Origin};
-use crate::exec::tasks::Status;
+use crate::exec::observed;
+use crate::exec::tasks::{Halt, Status, TaskId};
 use crate::exec::workspace::Workspace;
-use crate::exec::{BuildResult, Failure};
-use crate::graph::{Goal, NodeId, Role, RuleId};
+use crate::exec::{BuildResult, DirtyReason};
+use crate::graph::{Goal, NodeId, Recipe, Role, RuleId};
 use crate::scan::{ShellLine, SimpleCommand};
 
 /// One rule, as a build would find it.
 pub struct RuleInfo {
     pub rule: RuleId,
     pub inputs: Vec<Dependency>,
-    /// The sources that its last build read, and that are gone.
-    pub lost_inputs: Vec<NodeId>,
+    /// The other files that bear on it: sources that are gone, the system's files that its command
+    /// was seen to read, and those that have come where it found none.
+    pub other_inputs: Vec<NodeId>,
     /// The text of each command, silent or not.
     pub commands: Vec<BString>,
     /// Their programs, each with its directory from the top.
@@ -44,6 +46,8 @@ pub enum Relation {
     Tool,
     /// A library, or another file that a flag names.
     Linked,
+    /// A file that nothing names, and that the command was seen to read.
+    Observed,
 }
 
 impl Builder<'_> {
@@ -58,10 +62,20 @@ impl Builder<'_> {
     /// Notes a rule for the query, and finishes its targets as if they were current.
     pub(super) fn describe_rule(
         &mut self,
-        rule: RuleId,
+        task: TaskId,
         mut inputs: Vec<Input>,
-    ) -> Result<(), Failure> {
-        let workspace = &mut self.workspace;
+    ) -> Result<(), Halt> {
+        let ((target, rule), workspace) = (self.tasks[task].target(), &mut self.workspace);
+        let changes = self.observations.check(workspace, &mut self.tasks, task, target)?;
+        let mut other_inputs: Vec<NodeId> =
+            changes.iter().filter_map(DirtyReason::file).map(|it| workspace.lookup(it)).collect();
+        for file in observed::files_read(workspace, target) {
+            if workspace.is_in_project(file) || workspace.graph.is_derivable(file) {
+                inputs.push(Input::new(file, Origin::Observed));
+            } else {
+                other_inputs.push(file);
+            }
+        }
         let (targets, recipe) =
             (workspace.graph.rules[rule].targets.clone(), workspace.recipe_of(rule));
         for index in 0..inputs.len() {
@@ -72,9 +86,9 @@ impl Builder<'_> {
         }
         let mut seen = foldhash::HashSet::default();
         inputs.retain(|input| seen.insert(input.node));
-        let inputs = inputs.iter().map(|input| dependency(workspace, input, recipe.role)).collect();
-        let (lost_inputs, commands, processes) = Default::default();
-        let mut info = RuleInfo { rule, inputs, lost_inputs, commands, processes };
+        let inputs = inputs.iter().map(|input| dependency(workspace, input, &recipe)).collect();
+        let (commands, processes) = Default::default();
+        let mut info = RuleInfo { rule, inputs, other_inputs, commands, processes };
         let rendered = self.commands.render(workspace, &[rule], Purpose::Run)?;
         for (step, command) in recipe.action.steps.iter().zip(rendered.commands) {
             let text = command.text();
@@ -98,12 +112,16 @@ impl Builder<'_> {
     }
 }
 
-fn dependency(workspace: &mut Workspace, input: &Input, role: Role) -> Dependency {
+fn dependency(workspace: &mut Workspace, input: &Input, recipe: &Recipe) -> Dependency {
     let relation = match input.origin {
         Origin::Declared | Origin::ScannedRoot => Relation::Listed,
         Origin::Tool | Origin::Program => Relation::Tool,
         Origin::Library => Relation::Linked,
-        Origin::RecordOnly if input.via.is_none() && role != Role::Compile => Relation::Linked,
+        Origin::Observed if recipe.depfile.is_some() => Relation::Included,
+        Origin::Observed => Relation::Observed,
+        Origin::RecordOnly if input.via.is_none() && recipe.role != Role::Compile => {
+            Relation::Linked
+        }
         Origin::Scanned | Origin::RecordOnly | Origin::Discovered => Relation::Included,
     };
     let (node, original) = (input.node, workspace.original(input.node));
@@ -121,6 +139,6 @@ fn add_lost_inputs(workspace: &mut Workspace, rules: &mut [RuleInfo]) {
     for info in rules.iter_mut().filter(|_| !by_recorded_name.is_empty()) {
         let target = record.find(workspace.path(workspace.graph.rules[info.rule].targets[0]));
         let inputs = target.into_iter().flat_map(|target| record.inputs(target));
-        info.lost_inputs.extend(inputs.filter_map(|(name, _)| by_recorded_name.get(name)));
+        info.other_inputs.extend(inputs.filter_map(|(name, _)| by_recorded_name.get(name)));
     }
 }

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::Builder;
 use crate::exec::deps::{CommandInfo, Inputs};
 use crate::exec::jobs::{JobUpdate, QueuedJob};
+use crate::exec::observed;
 use crate::exec::rebuild::{self, ResolvedRule, Verdict};
 use crate::exec::run::{Job, Message, interrupt};
 use crate::exec::tasks::{Halt, Status, Subject, TaskId};
@@ -43,20 +44,23 @@ impl Builder<'_> {
 
     /// Takes a target as far as it can go now: to the end if it is current, else into the queue.
     /// From there it goes through [`Self::start_jobs`] and [`Self::finish_job`].
-    fn update_target(&mut self, task: TaskId, rule: RuleId) -> Result<(), Halt> {
+    fn update_target(&mut self, task: TaskId, target: NodeId, rule: RuleId) -> Result<(), Halt> {
         self.tasks.require_declared(&mut self.workspace, task)?;
+        if !self.postponed.is_empty() && self.resume(task, target)? {
+            return Ok(());
+        }
         self.tasks.expect_side_effects(&mut self.workspace, task);
         let info = self.deps.command_info(&mut self.workspace, &mut self.commands, rule)?;
-        if let Some((resolved, place)) = self.fast_check(task, &info) {
+        if let Some((resolved, place)) = self.fast_check(task, &info)? {
             self.run_hook(Hook::OnAnalysis, &resolved)?;
             return Ok(self.finish_current(&resolved, place)?);
         }
         let inputs = self.deps.inputs(&mut self.workspace, &mut self.tasks, task, &info)?;
         if self.workspace.options.mode == Mode::Query {
-            return Ok(self.describe_rule(rule, inputs.files)?);
+            return self.describe_rule(task, inputs.files);
         }
         let resolved = self.sign(task, info, inputs)?;
-        let verdict = rebuild::check(&mut self.workspace, &resolved);
+        let verdict = self.check(&resolved)?;
         if self.needs_scan(&resolved, &verdict) {
             self.jobs.enqueue_scan(resolved);
             return Ok(());
@@ -65,7 +69,7 @@ impl Builder<'_> {
         match verdict {
             Verdict::Current(place) => self.finish_current(&resolved, place)?,
             Verdict::Adopted(place) => self.finish_adopted(&resolved, place)?,
-            Verdict::Stale(reasons) => self.enqueue(resolved, reasons),
+            Verdict::Stale(reasons) => self.enqueue(resolved, reasons)?,
         }
         Ok(())
     }
@@ -74,7 +78,7 @@ impl Builder<'_> {
     fn step(&mut self, task: TaskId) {
         let subject = self.tasks[task].subject;
         let halt = match subject {
-            Subject::Target(_, rule) => self.update_target(task, rule),
+            Subject::Target(target, rule) => self.update_target(task, target, rule),
             Subject::Goal(_) => self.tasks.require_declared(&mut self.workspace, task),
         };
         match (halt, subject) {
@@ -105,13 +109,40 @@ impl Builder<'_> {
         &mut self,
         task: TaskId,
         info: &Rc<CommandInfo>,
-    ) -> Option<(ResolvedRule, NodeId)> {
+    ) -> Result<Option<(ResolvedRule, NodeId)>, Halt> {
         let Self { workspace, tasks, deps, fast_path, .. } = self;
-        let resolved = fast_path.resolve(workspace, tasks, deps.includes(), task, info)?;
-        match rebuild::check(workspace, &resolved) {
+        let Some(resolved) = fast_path.resolve(workspace, tasks, deps.includes(), task, info)
+        else {
+            return Ok(None);
+        };
+        Ok(match self.check(&resolved)? {
             Verdict::Current(place) => Some((resolved, place)),
             _ => None,
+        })
+    }
+
+    /// The dirty check, and then that of the observed inputs, whose products are required first.
+    fn check(&mut self, resolved: &ResolvedRule) -> Result<Verdict, Halt> {
+        let (workspace, target) = (&mut self.workspace, resolved.target);
+        if let Some(&file) = self.read_too_early.get(&target) {
+            return Ok(Verdict::Stale(vec![DirtyReason::ReadTooEarly(
+                workspace.path(file).into(),
+            )]));
         }
+        let verdict = rebuild::check(workspace, resolved);
+        let place = match verdict {
+            Verdict::Current(place) | Verdict::Adopted(place) => place,
+            Verdict::Stale(_) => target,
+        };
+        let mut changes =
+            self.observations.check(workspace, &mut self.tasks, resolved.task, place)?;
+        if workspace.options.audits
+            && workspace.observes(resolved.rule)
+            && observed::is_unobserved(workspace, target)
+        {
+            changes.push(DirtyReason::NeverObserved);
+        }
+        Ok(if verdict.is_stale() || changes.is_empty() { verdict } else { Verdict::Stale(changes) })
     }
 
     fn sign(
@@ -122,7 +153,7 @@ impl Builder<'_> {
     ) -> Result<ResolvedRule, Failure> {
         let Self { workspace, tasks, deps, fast_path, .. } = self;
         // Working out the key reads signatures in another order than a trace must show.
-        let fast_key = (!workspace.options.traces_signatures)
+        let fast_key = (!workspace.options.traces_signatures && inputs.discovered.is_empty())
             .then(|| fast_path.key(workspace, tasks, deps.includes(), task, &info))
             .flatten();
         ResolvedRule::sign(workspace, tasks, task, info, inputs, fast_key)
@@ -137,7 +168,12 @@ impl Builder<'_> {
             && self.workspace.options.mode == Mode::Build
     }
 
-    fn enqueue(&mut self, resolved: ResolvedRule, reasons: Vec<DirtyReason>) {
+    fn enqueue(
+        &mut self,
+        mut resolved: ResolvedRule,
+        reasons: Vec<DirtyReason>,
+    ) -> Result<(), Failure> {
+        resolved.forget_discovered(&mut self.workspace)?;
         let (workspace, task) = (&mut self.workspace, &self.tasks[resolved.task]);
         if workspace.options.traces_walk {
             let path = workspace.graph.nodes.path(resolved.target);
@@ -145,6 +181,7 @@ impl Builder<'_> {
         }
         self.estimate.note_queued(workspace, &self.tasks, &resolved);
         self.jobs.enqueue(workspace, resolved, reasons, task.critical_path);
+        Ok(())
     }
 
     fn start_jobs(&mut self) {
@@ -160,7 +197,7 @@ impl Builder<'_> {
                 Ok((job, _)) if self.workspace.options.mode == Mode::DryRun => {
                     self.simulate(queued, &job)
                 }
-                Ok((job, inputs)) => self.jobs.start(&self.workspace, queued, job, inputs),
+                Ok((job, inputs)) => self.jobs.start(&mut self.workspace, queued, job, inputs),
                 Err(failure) => {
                     self.jobs.release(&queued);
                     self.finish_failed(&queued, &failure);
@@ -212,6 +249,9 @@ impl Builder<'_> {
                 if let Some(queued) = self.jobs.running(job).filter(|queued| !queued.is_scan) {
                     self.estimate.note_started(&mut self.workspace, queued, job, at);
                 }
+            }
+            Some(JobUpdate::Lookup(job, manifest, reply)) => {
+                self.answer_lookup(job, &manifest, &reply)
             }
             Some(JobUpdate::Finished(running, outcome)) => self.finish_job(*running, outcome),
             None => {}

@@ -1,9 +1,9 @@
-//! Inputs that only a command can tell: those in a `DEPFILE`, the files that its code loads, and
-//! includes that a macro names or that hidden flags lead to.
+//! Includes that a macro names, or that hidden flags lead to.
 //!
-//! For the last kind the compiler is asked beforehand, by a *scan job*: the compile line, with
-//! flags that make it list its headers and write no object. The names are kept in the record, and
-//! stay true until one of the inputs changes.
+//! The compiler is asked for them beforehand, by a *scan job*: the compile line, with flags that
+//! make it list its headers and write no object. That orders a first build, and serves where
+//! commands can't be observed. The names are kept in the record, and stay true until one of the
+//! inputs changes. A record of version 1 keeps the names from a `DEPFILE` in the same place.
 
 use bstr::ByteSlice;
 use foldhash::HashSet;
@@ -115,7 +115,7 @@ fn recorded_names(workspace: &Workspace, target: NodeId) -> Vec<Vec<u8>> {
 }
 
 /// The files that discovered names stand for.
-pub fn find_discovered(
+fn find_discovered(
     workspace: &mut Workspace,
     names: &[Vec<u8>],
     excluded: &[NodeId],

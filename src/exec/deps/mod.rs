@@ -17,9 +17,10 @@ use foldhash::HashMap;
 use smallvec::SmallVec;
 
 pub use command_info::CommandInfo;
-pub use discovered::{find_discovered, is_discovered_by_running, localise};
+pub use discovered::{is_discovered_by_running, localise};
 pub use includes::{Edges, IncludeGraph, SearchId};
 pub use settings::Settings;
+pub use tools::find_program;
 
 use super::tasks::{Halt, Need, TaskId, Tasks};
 use super::workspace::Workspace;
@@ -57,15 +58,17 @@ pub enum Origin {
     Scanned,
     Library,
     Program,
-    /// Only the record covers these three; Cons's signature doesn't.
+    /// Only the record covers the rest; Cons's signature doesn't.
     RecordOnly,
     Tool,
     Discovered,
+    /// Only a query lists these among the inputs.
+    Observed,
 }
 
 impl Origin {
     pub fn is_signed(self) -> bool {
-        !matches!(self, Self::RecordOnly | Self::Tool | Self::Discovered)
+        !matches!(self, Self::RecordOnly | Self::Tool | Self::Discovered | Self::Observed)
     }
 
     pub fn is_tool(self) -> bool {
@@ -87,7 +90,7 @@ impl Input {
 #[derive(Default)]
 pub struct Inputs {
     pub files: Vec<Input>,
-    /// The names that a depfile, a scan job or an action's code gave.
+    /// The names that a scan job gave, or that a record of version 1 has from a depfile.
     pub discovered: Vec<Vec<u8>>,
     /// Only the compiler can tell some of the includes: a macro names one, or flags are hidden.
     pub needs_scan: bool,

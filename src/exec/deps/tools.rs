@@ -3,7 +3,7 @@
 use super::{CommandInfo, Input, Origin, directories};
 use crate::exec::Failure;
 use crate::exec::workspace::Workspace;
-use crate::graph::{NodeId, Recipe, Role};
+use crate::graph::{EnvironmentId, NodeId, Recipe, Role};
 
 impl CommandInfo {
     /// The libraries and programs, which are the same for every rule that shares this.
@@ -25,9 +25,7 @@ impl CommandInfo {
         recipe: &Recipe,
     ) -> Result<Vec<Input>, Failure> {
         let top = workspace.graph.nodes.top();
-        let process = workspace.graph.environments[recipe.environment].process.clone();
-        let program_path: Vec<_> = process.directories(b"PATH").map(<[u8]>::to_vec).collect();
-        let program_path = directories(workspace, &program_path);
+        let program_path = program_path(workspace, recipe.environment);
         let mut inputs: Vec<Input> = Vec::new();
         let mut add = |node: Option<NodeId>, origin: Origin| {
             let is_new = |&node: &NodeId| inputs.iter().all(|known| known.node != node);
@@ -67,7 +65,7 @@ impl CommandInfo {
         }
         for tool in &self.tools {
             let found = if tool.is_on_path {
-                find_executable(workspace, &program_path, &tool.word)?
+                find_program(workspace, recipe.environment, &tool.word)?
             } else {
                 workspace.find_and_link(top, &tool.word)?
             };
@@ -87,12 +85,19 @@ fn find_first(
     candidates.find_map(|(it, name)| workspace.find_and_link(it, name).transpose()).transpose()
 }
 
-fn find_executable(
+fn program_path(workspace: &mut Workspace, environment: EnvironmentId) -> Vec<NodeId> {
+    let process = &workspace.graph.environments[environment].process;
+    let names: Vec<_> = process.directories(b"PATH").map(<[u8]>::to_vec).collect();
+    directories(workspace, &names)
+}
+
+/// The program that `name` means on an environment's `PATH`.
+pub fn find_program(
     workspace: &mut Workspace,
-    path: &[NodeId],
+    environment: EnvironmentId,
     name: &[u8],
 ) -> Result<Option<NodeId>, Failure> {
-    for &directory in path {
+    for directory in program_path(workspace, environment) {
         let Some(file) = workspace.find_and_link(directory, name)? else { continue };
         let source =
             workspace.location(file).filter(|_| workspace.graph.nodes.rule(file).is_none());

@@ -1,7 +1,7 @@
 //! Creating a job: all that a worker needs, with no reference to the graph.
 
 use super::repository_paths::{name_files_in_repositories, process_environment};
-use super::{Jobs, QueuedJob, cache};
+use super::{Jobs, QueuedJob, cache, remote};
 use crate::exec::commands::{Command, Commands, Purpose, directory_for};
 use crate::exec::rebuild::ResolvedRule;
 use crate::exec::run::{self, InputSnapshot, Job, JobId, JobStep, OutputFile, Request};
@@ -24,6 +24,7 @@ impl Jobs {
             cache_key: None,
             remote: None,
             is_remote: false,
+            is_observed: false,
             depfile: None,
             captures_output: true,
             wants_terminal_name: resolved.info.runs_toolchain,
@@ -61,20 +62,22 @@ impl Jobs {
         job.targets = output_files(workspace, &rules);
         let side_effects = rules.iter().flat_map(|&rule| workspace.side_effects(rule));
         job.side_effects = side_effects.map(|file| workspace.path(file).to_owned()).collect();
-        let inputs;
-        (inputs, job.inputs) = snapshot_inputs(workspace, queued);
-        job.cache_key = cache::key(workspace, first).filter(|_| recipe.action.batch_key.is_none());
+        job.cache_key = cache::key(workspace, first);
         if let Some(template) = &recipe.depfile {
             job.depfile = Some(commands.render_text(workspace, &rules[..1], template)?);
         }
         let is_console = recipe.pool.as_ref().is_some_and(|pool| pool == CONSOLE_POOL);
         job.captures_output = !workspace.options.is_serial() && !is_console;
-        job.remote = self.remote_request(workspace, first, &job)?;
+        job.remote = self.remote_request(workspace, first, &job);
+        let last_seen = remote::files_for_worker(workspace, queued, &mut job);
+        let inputs;
+        (inputs, job.inputs) = snapshot_inputs(workspace, queued, last_seen);
+        job.is_observed = workspace.observes(first.rule);
         job.is_remote = job.remote.is_some();
         Ok((job, inputs))
     }
 
-    /// As much of a rule's job as a remote cache needs to store its products.
+    /// As much of a rule's job as a cache needs to store its products.
     pub(super) fn create_for_upload(
         &mut self,
         workspace: &mut Workspace,
@@ -88,7 +91,8 @@ impl Jobs {
             job.steps.extend(job_step(workspace, rule, step, command, None));
         }
         job.targets = output_files(workspace, &[rule]);
-        job.remote = self.remote_request(workspace, resolved, &job)?;
+        job.cache_key = cache::key(workspace, resolved);
+        job.remote = self.remote_request(workspace, resolved, &job);
         Ok(job)
     }
 
@@ -150,9 +154,10 @@ fn silent_step_text(workspace: &Workspace, command: &Command, target: NodeId) ->
 fn snapshot_inputs(
     workspace: &mut Workspace,
     job: &QueuedJob,
+    mut nodes: Vec<NodeId>,
 ) -> (Vec<NodeId>, Vec<InputSnapshot>) {
     let inputs = job.rules.iter().flat_map(|resolved| &resolved.inputs.files);
-    let mut nodes: Vec<NodeId> = inputs.map(|input| input.node).collect();
+    nodes.extend(inputs.map(|input| input.node));
     nodes.sort_unstable();
     nodes.dedup();
     let snapshot = |node| {

@@ -9,18 +9,21 @@ mod requests;
 mod serial_order;
 
 use std::sync::Arc;
+use std::sync::mpsc::Sender;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 
+pub use cache::directory_cache;
 pub use queue::QueuedJob;
 
 use super::commands::directory_for;
 use super::rebuild::ResolvedRule;
-use super::run::{self, Job, JobId, Message, Outcome, Remote, Runner, Workers};
+use super::run::{self, CacheEntry, Job, JobId, Message, Outcome, Remote, Runner, Workers};
 use super::workspace::Workspace;
 use super::{DirtyReason, Event, Options, Output};
 use crate::graph::{CONSOLE_POOL, NodeId};
+use crate::store::manifest::Manifest;
 use queue::{Queue, Resource};
 
 /// How long the first commands wait for the scheduler to find those on longer paths.
@@ -45,12 +48,18 @@ pub struct RunningJob {
     pub queued: QueuedJob,
     /// The files behind the job's input snapshots, in their order.
     pub inputs: Vec<NodeId>,
+    /// The workspace's clock when it was started.
+    pub created_at: u32,
     owns_terminal: bool,
+    /// A failed job's output. It isn't shown if the job turns out to need running again.
+    held_output: Vec<Output>,
 }
 
 /// What a worker's message means for the scheduler.
 pub enum JobUpdate {
     Started(JobId, Instant),
+    /// A worker asks which of a manifest's entries would do.
+    Lookup(JobId, Manifest, Sender<Vec<CacheEntry>>),
     Finished(Box<RunningJob>, Outcome),
 }
 
@@ -154,13 +163,15 @@ impl Jobs {
 
     pub fn start(
         &mut self,
-        workspace: &Workspace,
+        workspace: &mut Workspace,
         queued: QueuedJob,
         job: Job,
         inputs: Vec<NodeId>,
     ) {
         let owns_terminal = !job.captures_output && !self.keeps_serial_order(&workspace.options);
-        self.running.insert(job.id, RunningJob { queued, inputs, owns_terminal });
+        let (created_at, held_output) = (workspace.tick(), Vec::new());
+        self.running
+            .insert(job.id, RunningJob { queued, inputs, created_at, owns_terminal, held_output });
         self.submit(workspace, job);
     }
 
@@ -170,23 +181,25 @@ impl Jobs {
         self.release_all_held(workspace);
     }
 
+    /// Lets jobs begin again after a failure that turned out not to count.
+    pub fn resume(&self) {
+        self.workers.iter().for_each(Workers::resume);
+    }
+
     fn workers(&mut self, workspace: &Workspace) -> &mut Workers {
         let options = &workspace.options;
         if options.is_serial() {
             workspace.stop_prefetching();
         }
+        let caches = if self.workers.is_none() { self.caches(workspace) } else { Vec::new() };
         self.workers.get_or_insert_with(|| {
             let (disk, journal) = workspace.shared_storage();
-            let directory = cache::directory_cache(workspace).map(|cache| Arc::new(cache) as _);
             let own_jobserver = || (options.jobs > 1).then(|| run::Jobserver::new(options.jobs))?;
             let shared = run::Shared {
                 disk,
                 journal,
                 top: workspace.graph.nodes.absolute_path(workspace.graph.nodes.top()),
-                caches: directory
-                    .into_iter()
-                    .chain(self.remote.clone().map(|it| it as _))
-                    .collect(),
+                caches,
                 local: self.local.clone(),
                 remote: self.remote.clone().map(|remote| remote as _),
                 echoes_cached_commands: options.cache.echoes_commands,
@@ -216,14 +229,23 @@ impl Jobs {
             Message::Ended { job, at, has_failed } => {
                 workspace.observer.notice(Event::JobEnded { job, at, has_failed })
             }
+            Message::Lookup { job, manifest, reply } => {
+                return Some(JobUpdate::Lookup(job, manifest, reply));
+            }
             Message::Returned(job) => self.submit(workspace, Job { is_remote: false, ..*job }),
             Message::Pause { job, output, request, reply } => {
-                self.show(workspace, job, output);
+                self.show(workspace, Some(job), output);
+                let rule = self.running(job).map(|queued| queued.rules[0].rule);
                 // If the worker is gone, so is its need for an answer.
-                let _ = reply.send(requests::serve(workspace, request));
+                let _ = reply.send(requests::serve(workspace, request, rule));
             }
             Message::Done { job, output, outcome } => {
-                self.show(workspace, job, output);
+                let running = self.running.get_mut(&job)?;
+                match outcome {
+                    Outcome::NotStarted => {}
+                    Outcome::Failed(..) if !running.owns_terminal => running.held_output = output,
+                    _ => self.show(workspace, Some(job), output),
+                }
                 let running = self.running.remove(&job)?;
                 if running.owns_terminal {
                     let held = self.held_output.drain(..);
@@ -236,11 +258,18 @@ impl Jobs {
         None
     }
 
-    fn show(&mut self, workspace: &mut Workspace, job: JobId, output: Vec<Output>) {
-        if let Some(running) = self.running.get_mut(&job) {
+    /// Shows the output of a job whose failure stands.
+    pub fn show_held(&mut self, workspace: &mut Workspace, job: &mut RunningJob) {
+        job.queued.explain(workspace);
+        self.show(workspace, None, std::mem::take(&mut job.held_output));
+    }
+
+    fn show(&mut self, workspace: &mut Workspace, job: Option<JobId>, output: Vec<Output>) {
+        if let Some(running) = job.and_then(|job| self.running.get_mut(&job)) {
             running.queued.explain(workspace);
         }
-        if self.running.iter().any(|(&other, running)| running.owns_terminal && other != job) {
+        if self.running.iter().any(|(&other, running)| running.owns_terminal && Some(other) != job)
+        {
             self.held_output.extend(output);
         } else {
             output.iter().for_each(|output| workspace.observer.notice(Event::Output(output)));

@@ -2,12 +2,12 @@
 
 use bstr::ByteSlice;
 
-use super::{Jobs, cache};
-use crate::exec::Failure;
-use crate::exec::deps::{Input, Origin};
-use crate::exec::rebuild::{ResolvedRule, fingerprint};
+use super::{Jobs, QueuedJob, cache};
+use crate::exec::deps::Input;
+use crate::exec::rebuild::ResolvedRule;
 use crate::exec::run::{Job, JobStep, RemoteRequest, Request, Work};
 use crate::exec::workspace::Workspace;
+use crate::exec::{DirtyReason, observed};
 use crate::graph::{CONSOLE_POOL, Callback, NodeId};
 use crate::scan::is_known;
 use crate::store::Digest;
@@ -22,8 +22,8 @@ impl Jobs {
         workspace: &mut Workspace,
         resolved: &ResolvedRule,
         job: &Job,
-    ) -> Result<Option<RemoteRequest>, Failure> {
-        let Some(remote) = &self.remote else { return Ok(None) };
+    ) -> Option<RemoteRequest> {
+        let remote = self.remote.as_ref()?;
         let recipe = workspace.recipe_of(resolved.rule);
         let top = workspace.graph.nodes.absolute_path(workspace.graph.nodes.top());
         let names_top = job.steps.iter().flat_map(texts).any(|text| text.contains_str(&top));
@@ -31,16 +31,9 @@ impl Jobs {
             cache::is_cacheable(workspace, resolved) && !workspace.options.cache.is_disabled;
         let may_run = remote.executes() && !names_top && may_run_remotely(workspace, resolved, job);
         if recipe.action.batch_key.is_some() || !(is_cacheable || may_run) {
-            return Ok(None);
+            return None;
         }
-        // A new checkout has no depfile yet, so what one only repeats stays out of the key.
-        let all = &resolved.inputs.files;
-        let is_scanned =
-            |node: NodeId| all.iter().any(|it| it.node == node && it.origin != Origin::Discovered);
-        let mut inputs = all.clone();
-        inputs.retain(|input| input.origin != Origin::Discovered || !is_scanned(input.node));
-        let mut text = fingerprint(workspace, resolved.info.settings_digest, &inputs)?.0.to_vec();
-        text.extend(cache::searched_for_code(workspace, resolved));
+        let mut text = resolved.fingerprint.0.to_vec();
         for target in &job.targets {
             text.extend([target.path.as_bytes(), b"\0"].concat());
         }
@@ -52,7 +45,7 @@ impl Jobs {
         let (key, platform) = (Digest::md5(&text), recipe.platform.clone());
         let directories =
             if may_run { searched_directories(workspace, resolved) } else { Vec::new() };
-        Ok(Some(RemoteRequest { key, is_cacheable, may_run, directories, platform }))
+        Some(RemoteRequest { key, is_cacheable, may_run, directories, platform })
     }
 
     pub(super) fn warn_of_remote(&self, workspace: &mut Workspace) {
@@ -66,6 +59,26 @@ impl Jobs {
         self.remote.iter().for_each(|remote| remote.finish());
         self.warn_of_remote(workspace);
     }
+}
+
+/// A remote worker isn't observed, so it is sent the tree's files that were last seen to be read.
+/// If a file elsewhere has changed, the worker's copy may not have: then the job runs here.
+pub fn files_for_worker(
+    workspace: &mut Workspace,
+    queued: &QueuedJob,
+    job: &mut Job,
+) -> Vec<NodeId> {
+    let Some(request) = job.remote.as_mut().filter(|it| it.may_run) else { return Vec::new() };
+    let changed: Vec<_> = queued.reasons.iter().flatten().filter_map(DirtyReason::file).collect();
+    let files = observed::files_read(workspace, queued.rules[0].target).into_iter();
+    let (mut inside, outside): (Vec<_>, Vec<_>) =
+        files.partition(|&it| workspace.graph.nodes.in_tree(it));
+    request.may_run = outside.into_iter().map(|file| workspace.path(file)).all(|path| {
+        SYSTEM_DIRECTORIES.iter().any(|it| path.starts_with_str(it))
+            && changed.iter().all(|&it| it != path)
+    });
+    inside.retain(|&file| workspace.is_file(file) && workspace.content(file).is_ok());
+    inside
 }
 
 fn searched_directories(workspace: &mut Workspace, resolved: &ResolvedRule) -> Vec<Vec<u8>> {

@@ -2,16 +2,26 @@
 
 use bstr::ByteSlice;
 
+use crate::accesses;
 use crate::exec::Failure;
 use crate::exec::run::{Answer, Request, interrupt};
 use crate::exec::workspace::Workspace;
-use crate::graph::{Callback, path};
+use crate::graph::{Callback, RuleId, path};
+use crate::platform::observe::{Access, AccessKind, Observed};
 
-pub fn serve(workspace: &mut Workspace, request: Option<Request>) -> Answer {
+/// `rule` is the one that the worker's job is for.
+pub fn serve(workspace: &mut Workspace, request: Option<Request>, rule: Option<RuleId>) -> Answer {
     let is_action = matches!(request, Some(Request::Action { .. }));
-    let status = request.map_or(Ok(0), |request| exit_status(workspace, request));
-    let loaded_files = if is_action { workspace.scripts.loaded_files() } else { Vec::new() };
-    Answer { status, loaded_files }
+    let observes = is_action && rule.is_some_and(|rule| workspace.observes(rule));
+    let serve = || request.map_or(Ok(0), |request| exit_status(workspace, request));
+    let (status, mut observed) =
+        if observes { accesses::observe(serve) } else { (serve(), Observed::default()) };
+    // The code that an action loads counts even with observing off, and even if it is loaded already.
+    for path in if is_action { workspace.scripts.loaded_files() } else { Vec::new() } {
+        let kind = workspace.disk().stat(&path).map_or(AccessKind::NotOpened, |_| AccessKind::Read);
+        observed.accesses.push(Access { kind, path });
+    }
+    Answer { status, observed }
 }
 
 fn exit_status(workspace: &mut Workspace, request: Request) -> Result<i32, Failure> {

@@ -170,7 +170,6 @@ fn lone_source(graph: &Graph, rule: RuleId, info: &CommandInfo) -> Option<NodeId
     let recipe = &graph.recipes[rule.recipe];
     let ([target], [source]) = (&rule.targets[..], &rule.sources[..]) else { return None };
     let is_plain = recipe.role == Role::Compile
-        && recipe.depfile.is_none()
         && !graph.has_precompiled_header
         && !info.flags.are_incomplete
         && info.flags.forced_includes.is_empty()

@@ -14,7 +14,6 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 pub use fast_path::FastPath;
-pub use signature::fingerprint;
 
 use super::deps::{CommandInfo, Inputs};
 use super::tasks::TaskId;

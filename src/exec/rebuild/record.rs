@@ -6,7 +6,7 @@ use crate::exec::Failure;
 use crate::exec::workspace::Workspace;
 use crate::graph::NodeId;
 use crate::store::consign::Entry;
-use crate::store::record::TargetRecord;
+use crate::store::record::{ObservedRun, TargetRecord};
 
 /// What is known of the run of a command, beyond its products.
 #[derive(Clone, Copy, Default)]
@@ -14,6 +14,7 @@ pub struct Run {
     pub milliseconds: u32,
     /// An input was written to while the command ran, though it ended as it began.
     pub is_suspect: bool,
+    pub observed: Option<ObservedRun>,
 }
 
 /// Records one of a rule's targets, if it exists.
@@ -55,6 +56,7 @@ pub fn product(
         product,
         milliseconds: run.milliseconds,
         is_suspect: run.is_suspect,
+        observed: run.observed,
         settings: record.intern(resolved.info.settings.as_bytes()),
     };
     record.put_target(name, known, &inputs, &discovered);

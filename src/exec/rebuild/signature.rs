@@ -6,7 +6,7 @@ use bstr::ByteSlice;
 use smallvec::SmallVec;
 
 use super::ResolvedRule;
-use crate::exec::deps::{CommandInfo, Input, Inputs, Origin};
+use crate::exec::deps::{CommandInfo, Input, Inputs, Origin, is_discovered_by_running};
 use crate::exec::tasks::{TaskId, Tasks};
 use crate::exec::workspace::{Workspace, named_digest};
 use crate::exec::{Event, Failure, SignatureStep};
@@ -76,6 +76,18 @@ impl ResolvedRule {
             _ => cons_signature(workspace, inputs, &recipe)?,
         };
         Ok(Signed { signature, key })
+    }
+
+    /// A record of version 1 counts a depfile's names among the inputs. When the command runs
+    /// again they become observations, so they leave the fingerprint.
+    pub fn forget_discovered(&mut self, workspace: &mut Workspace) -> Result<(), Failure> {
+        if is_discovered_by_running(&workspace.recipe_of(self.rule), self.inputs.needs_scan) {
+            self.inputs.discovered.clear();
+            self.inputs.files.retain(|input| input.origin != Origin::Discovered);
+            self.fingerprint =
+                fingerprint(workspace, self.info.settings_digest, &self.inputs.files)?;
+        }
+        Ok(())
     }
 
     fn position_of(&self, workspace: &Workspace, target: NodeId) -> usize {

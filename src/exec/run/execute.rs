@@ -2,13 +2,16 @@
 
 use std::borrow::Cow;
 use std::io;
-use std::sync::mpsc::{self, Sender};
+use std::sync::mpsc::{self, RecvError, Sender};
 use std::time::{Instant, SystemTime};
 
 use bstr::ByteSlice;
 
+use super::cache::CacheEntry;
 use super::interrupt;
-use super::job::{InputChange, Job, JobResult, JobStep, Outcome, Request, Work};
+use super::job::{
+    Activity, InputChange, Job, JobResult, JobStep, Outcome, Request, TURNED_OFF, Work,
+};
 use super::process::Launch;
 use super::runner::Runner;
 use super::workers::{Message, Shared};
@@ -25,12 +28,20 @@ pub struct Execution<'a> {
     pub job: &'a Job,
     messages: &'a Sender<Message>,
     pub output: Vec<Output>,
-    loaded_files: Vec<Vec<u8>>,
+    activity: Activity,
+}
+
+enum Ending {
+    Made(JobResult),
+    /// The executor must finish other products before the caches can be asked.
+    Postponed,
+    /// The remote server can't run the job.
+    Returned,
 }
 
 impl<'a> Execution<'a> {
     pub fn new(shared: &'a Shared, job: &'a Job, messages: &'a Sender<Message>) -> Self {
-        Self { shared, job, messages, output: Vec::new(), loaded_files: Vec::new() }
+        Self { shared, job, messages, output: Vec::new(), activity: Activity::default() }
     }
 
     #[cfg(feature = "remote")]
@@ -45,53 +56,67 @@ impl<'a> Execution<'a> {
             let _ = self.run_steps();
             return Some((Vec::new(), Outcome::Scanned(self.read_depfile().ok().flatten())));
         }
-        let outcome = self.make().transpose()?.map_or_else(Outcome::Failed, Outcome::Made);
+        let outcome = match self.make() {
+            Ok(Ending::Made(result)) => Outcome::Made(result, self.activity),
+            Ok(Ending::Postponed) => Outcome::NotStarted,
+            Ok(Ending::Returned) => return None,
+            Err(failure) => Outcome::Failed(failure, self.activity),
+        };
         Some((self.output, outcome))
     }
 
-    fn make(&mut self) -> Result<Option<JobResult>, Failure> {
+    fn make(&mut self) -> Result<Ending, Failure> {
         let (job, shared) = (self.job, self.shared);
         shared.journal.mark_started(job.targets.iter().map(|target| target.path.as_bytes()))?;
         // A remote job may be handed back and never run, so its old targets stay for now.
         self.clear_targets(job.is_remote)?;
         let started = Instant::now();
-        let started_at = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
-        let has_tried_caches = job.remote.is_some() && !job.is_remote;
-        let hit = shared.caches.iter().position(|cache| !has_tried_caches && cache.fetch(job));
+        self.activity.started_at =
+            SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
+        let Ok(hit) = self.retrieve() else { return Ok(Ending::Postponed) };
         if hit.is_some() {
             self.report_retrieval();
         } else {
-            let Some(runner) = self.runner() else { return Ok(None) };
+            let Some(runner) = self.runner() else { return Ok(Ending::Returned) };
             if job.is_remote {
                 self.clear_targets(false)?;
             }
-            let Some(outcome) = runner.run(self) else { return Ok(None) };
+            let unseen = if job.is_remote {
+                Some("it ran on a remote worker")
+            } else {
+                (!job.is_observed).then_some(TURNED_OFF)
+            };
+            self.activity.observed.blind_spot = unseen.map(String::from);
+            let Some(outcome) = runner.run(self) else { return Ok(Ending::Returned) };
             outcome?;
         }
         let milliseconds = started.elapsed().as_millis() as u32;
         let products = job.targets.iter().map(|target| self.read_product(&target.path)).collect();
         let (input_change, relinked) =
             if hit.is_some() { (InputChange::None, Vec::new()) } else { self.check_inputs() };
-        let read_files = if hit.is_some() { None } else { self.read_depfile()? };
-        let missed = &shared.caches[..hit.unwrap_or(shared.caches.len())];
-        // Inputs that the job names change the key, so then the executor stores the products.
-        let names_inputs = job.depfile.is_some() || !self.loaded_files.is_empty();
-        let may_store = input_change == InputChange::None && !names_inputs;
-        let mut cache_error = None;
-        for cache in missed.iter().filter(|_| may_store) {
-            cache_error = cache.store(job).err().or(cache_error);
+        Ok(Ending::Made(JobResult { products, input_change, relinked, hit, milliseconds }))
+    }
+
+    /// Takes the products from the first cache that has them. Fails if the lookup has to wait.
+    fn retrieve(&self) -> Result<Option<(usize, CacheEntry)>, RecvError> {
+        let job = self.job;
+        let has_tried = job.remote.is_some() && !job.is_remote;
+        for (position, cache) in self.shared.caches.iter().enumerate().filter(|_| !has_tried) {
+            let Some(manifest) = cache.manifest(job) else { continue };
+            let (reply, answer) = mpsc::channel();
+            // If the executor is gone, so is the reply's sender.
+            let _ = self.messages.send(Message::Lookup { job: job.id, manifest, reply });
+            let fetch = |entry: &CacheEntry| {
+                // A side file may lie in a directory that its command made.
+                let mut directories = entry.side_files().map(|file| path::split(file).0);
+                directories.all(|it| self.shared.disk.create_directories(it).is_ok())
+                    && cache.fetch(job, entry)
+            };
+            if let Some(entry) = answer.recv()?.into_iter().find(fetch) {
+                return Ok(Some((position, entry)));
+            }
         }
-        Ok(Some(JobResult {
-            products,
-            input_change,
-            relinked,
-            has_run: hit.is_none(),
-            read_files,
-            loaded_files: std::mem::take(&mut self.loaded_files),
-            started_at,
-            milliseconds,
-            cache_error,
-        }))
+        Ok(None)
     }
 
     fn runner(&self) -> Option<&'a dyn Runner> {
@@ -217,7 +242,12 @@ impl<'a> Execution<'a> {
         let captured = self.job.captures_output.then_some(&mut self.output);
         let (target, program) = (self.job.name.clone(), launch.program().into());
         let environment = local_environment(self.job, self.shared);
-        match launch.run(&environment, &step.directory, captured, None) {
+        match launch.run(
+            &environment,
+            &step.directory,
+            captured,
+            self.job.is_observed.then_some(&mut self.activity.observed),
+        ) {
             Ok(status) => match process::fatal_signal(status) {
                 Some(signal) => Err(Failure::Signal { target, program, signal }),
                 None => Ok(status.code().unwrap_or(1)),
@@ -240,7 +270,7 @@ impl<'a> Execution<'a> {
         // Either error means that the executor is gone, and with it any use for the job.
         let _ = self.messages.send(Message::Pause { job: self.job.id, output, request, reply });
         let Ok(answer) = answer.recv() else { return Ok(1) };
-        self.loaded_files.extend(answer.loaded_files);
+        self.activity.observed.extend(answer.observed);
         answer.status
     }
 

@@ -1,14 +1,14 @@
 //! What a worker is given, and what it gives back.
 
-use std::io;
 use std::sync::Arc;
 
 use bstr::{BString, ByteSlice};
 
+use super::cache::CacheEntry;
 use crate::exec::{Failure, Output};
 use crate::graph::{Callback, CodeId, EnvironmentId, ProcessEnvironment};
+use crate::platform::observe::Observed;
 use crate::store::Digest;
-use crate::store::cache::DirectoryCache;
 use crate::store::disk::Stat;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,6 +28,8 @@ pub struct Job {
     /// The job is with the remote server and uses no local slot. On a miss it is queued to run
     /// locally.
     pub is_remote: bool,
+    /// Whether the files that its commands use are noted.
+    pub is_observed: bool,
     /// Where the steps list the files that they read.
     pub depfile: Option<Vec<u8>>,
     /// Whether the commands' output is collected. If not, they write straight to our own streams.
@@ -86,16 +88,27 @@ pub enum Request {
 /// The interpreter's reply to a [`Request`].
 pub struct Answer {
     pub status: Result<i32, Failure>,
-    pub loaded_files: Vec<Vec<u8>>,
+    pub observed: Observed,
 }
 
 pub enum Outcome {
-    /// The build was stopping before the job began, so nothing was touched.
+    /// No step ran: the build was stopping, or a cache lookup must wait for other products.
     NotStarted,
-    Failed(Failure),
-    Made(JobResult),
+    Failed(Failure, Activity),
+    Made(JobResult, Activity),
     /// The headers that a scan job listed, if it worked.
     Scanned(Option<Vec<Vec<u8>>>),
+}
+
+/// The reason for a blind spot, where a script or a flag has asked for no observing.
+pub const TURNED_OFF: &str = "observing is turned off";
+
+/// What a job's steps did with files.
+#[derive(Default)]
+pub struct Activity {
+    pub observed: Observed,
+    /// The time, as files are stamped, when the first step began.
+    pub started_at: i64,
 }
 
 pub struct JobResult {
@@ -104,16 +117,9 @@ pub struct JobResult {
     pub input_change: InputChange,
     /// The inputs, by position, that gained or lost a hard link but are otherwise the same.
     pub relinked: Vec<(usize, Stat)>,
-    /// Whether the steps ran. If not, the products came from a cache.
-    pub has_run: bool,
-    /// What the depfile lists.
-    pub read_files: Option<Vec<Vec<u8>>>,
-    /// Where the job's script code looked for more code to load.
-    pub loaded_files: Vec<Vec<u8>>,
-    /// The time, as files are stamped, when the first step began.
-    pub started_at: i64,
+    /// The position of the cache that had the products, and its entry. Otherwise the steps ran.
+    pub hit: Option<(usize, CacheEntry)>,
     pub milliseconds: u32,
-    pub cache_error: Option<io::Error>,
 }
 
 /// What happened to a job's inputs while it ran, from harmless to worst.
@@ -123,13 +129,6 @@ pub enum InputChange {
     /// An input was written to and holds the same bytes again; it may have held others meanwhile.
     Touched,
     Changed(BString),
-}
-
-/// Somewhere that the products of earlier jobs are kept.
-pub trait Cache: Send + Sync {
-    /// Puts all the job's targets in place, or none.
-    fn fetch(&self, job: &Job) -> bool;
-    fn store(&self, job: &Job) -> io::Result<()>;
 }
 
 impl Job {
@@ -147,15 +146,5 @@ impl Job {
 
     pub fn target_paths(&self) -> Vec<&[u8]> {
         self.targets.iter().map(|target| target.path.as_bytes()).collect()
-    }
-}
-
-impl Cache for DirectoryCache {
-    fn fetch(&self, job: &Job) -> bool {
-        job.cache_key.is_some_and(|key| DirectoryCache::fetch(self, key, &job.target_paths()))
-    }
-
-    fn store(&self, job: &Job) -> io::Result<()> {
-        job.cache_key.map_or(Ok(()), |key| DirectoryCache::store(self, key, &job.target_paths()))
     }
 }

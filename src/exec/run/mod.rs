@@ -3,6 +3,7 @@
 //! A job is plain data. Workers print nothing and run no script code: they send both to the
 //! executor's thread, which is also the interpreter's.
 
+mod cache;
 mod execute;
 pub mod interrupt;
 mod job;
@@ -11,12 +12,15 @@ mod process;
 mod runner;
 mod workers;
 
+#[cfg(feature = "remote")]
+pub use cache::manifest_key;
+pub use cache::{Cache, CacheEntry};
 #[cfg_attr(not(feature = "remote"), allow(unused_imports))]
 pub use execute::Execution;
 pub use execute::read_depfile;
 pub use job::{
-    Answer, Cache, InputChange, InputSnapshot, Job, JobId, JobResult, JobStep, Outcome, OutputFile,
-    Request, Work,
+    Activity, Answer, InputChange, InputSnapshot, Job, JobId, JobResult, JobStep, Outcome,
+    OutputFile, Request, TURNED_OFF, Work,
 };
 pub use jobserver::Jobserver;
 pub use runner::{Local, Remote, RemoteRequest, Runner};

@@ -1,7 +1,7 @@
 //! Where a job's steps can run: on this machine, or on a remote server.
 
+use super::cache::Cache;
 use super::execute::Execution;
-use super::job::Cache;
 use crate::exec::Failure;
 use crate::store::Digest;
 
@@ -33,7 +33,7 @@ pub trait Remote: Cache + Runner {
 /// What the remote server is asked to do for a job.
 #[cfg_attr(not(feature = "remote"), expect(dead_code))]
 pub struct RemoteRequest {
-    /// All that decides the products. It is the same in every checkout.
+    /// All that is known beforehand to decide the products. It is the same in every checkout.
     pub key: Digest,
     pub is_cacheable: bool,
     pub may_run: bool,

@@ -7,14 +7,16 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use super::cache::{Cache, CacheEntry};
 use super::execute::Execution;
 use super::interrupt;
-use super::job::{Answer, Cache, Job, JobId, Outcome, Request};
+use super::job::{Activity, Answer, Job, JobId, Outcome, Request};
 use super::jobserver::Jobserver;
 use super::runner::Runner;
 use crate::exec::{Failure, Output};
 use crate::platform::system;
 use crate::store::disk::Disk;
+use crate::store::manifest::Manifest;
 use crate::store::record::Journal;
 
 /// What all jobs share.
@@ -53,6 +55,12 @@ pub enum Message {
         output: Vec<Output>,
         request: Option<Request>,
         reply: Sender<Answer>,
+    },
+    /// The worker waits to hear which entries would do. With no reply it gives the job back.
+    Lookup {
+        job: JobId,
+        manifest: Manifest,
+        reply: Sender<Vec<CacheEntry>>,
     },
     Done {
         job: JobId,
@@ -121,8 +129,10 @@ impl Workers {
                 // The threads that exist take the job in their turn.
                 Err(_) if group.threads > 0 => group.limit = group.threads,
                 Err(cause) => {
-                    let outcome =
-                        Outcome::Failed(Failure::file("start a thread for", &job.name)(cause));
+                    let outcome = Outcome::Failed(
+                        Failure::file("start a thread for", &job.name)(cause),
+                        Activity::default(),
+                    );
                     return self.pool.send(Message::Done {
                         job: job.id,
                         output: Vec::new(),
@@ -139,6 +149,10 @@ impl Workers {
     /// Makes every job that has not begun end with `Outcome::NotStarted`.
     pub fn stop(&self) {
         self.pool.is_stopping.store(true, SeqCst);
+    }
+
+    pub fn resume(&self) {
+        self.pool.is_stopping.store(false, SeqCst);
     }
 
     pub fn receive(&self) -> Option<Message> {
@@ -174,7 +188,7 @@ impl Pool {
             self.send_timing(|_| Message::Started { job: id, at });
         }
         let result = Execution::new(&self.shared, &job, &self.messages).run();
-        let has_failed = matches!(result, Some((_, Outcome::Failed(_))));
+        let has_failed = matches!(result, Some((_, Outcome::Failed(..))));
         let Some((output, outcome)) = result else { return Message::Returned(Box::new(job)) };
         if is_lookup {
             self.send_timing(|_| Message::Started { job: id, at });

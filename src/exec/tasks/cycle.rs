@@ -5,8 +5,34 @@ use indexmap::IndexMap;
 use super::{Need, Status, TaskId, Tasks, Wait};
 use crate::exec::workspace::Workspace;
 use crate::exec::{BuildResult, Failure};
+use crate::graph::NodeId;
 
 impl Tasks {
+    /// Whether `product` can't be made before the task's own target, as far as the scripts and
+    /// the record tell. Asking first saves building its other inputs for nothing.
+    pub fn would_close_cycle(
+        &self,
+        workspace: &mut Workspace,
+        task: TaskId,
+        product: NodeId,
+    ) -> bool {
+        let (mut pending, mut met) = (vec![product], foldhash::HashSet::default());
+        while let Some(node) = pending.pop() {
+            let source = workspace.graph.source_of(node);
+            let rule = workspace.graph.nodes.rule(node).or(workspace.graph.nodes.rule(source));
+            let Some(rule) = rule.filter(|&rule| !self.is_finished(node) && met.insert(rule))
+            else {
+                continue;
+            };
+            if rule == self[task].target().1 {
+                return true;
+            }
+            pending.extend(workspace.declared_inputs(rule));
+            pending.extend(workspace.recorded_inputs(node));
+        }
+        self[task].dropped.contains(&product)
+    }
+
     /// Follows waits from a stuck task into a loop. Drops an optional dependency there if it has
     /// one, and otherwise reports it.
     pub fn break_cycle(&mut self, workspace: &mut Workspace, mut task: TaskId) {

@@ -138,6 +138,7 @@ impl Tasks {
             }
             workspace.set_location(node, node);
         }
+        workspace.warn_if_orphan(node);
         self.finish(workspace, node, Status::Current);
         Ok(self.status(node) == Status::Current)
     }

@@ -7,6 +7,7 @@ use crate::exec::{Event, Failure, SignatureStep};
 use crate::graph::{NodeId, SignatureKind};
 use crate::store::Digest;
 use crate::store::consign::Entry;
+use crate::store::disk::Stat;
 
 #[derive(Clone, Copy)]
 pub struct Content {
@@ -34,6 +35,11 @@ pub fn named_digest(name: &[u8], content: Digest) -> Digest {
     Digest::fast(&bytes)
 }
 
+/// A program may be runnable without being readable.
+fn digest_of_unreadable(stat: &Stat) -> Digest {
+    Digest::fast(format!("{} {}", stat.stamp.size, stat.stamp.modified).as_bytes())
+}
+
 impl Workspace<'_> {
     /// What a ready file holds.
     #[inline]
@@ -57,14 +63,24 @@ impl Workspace<'_> {
             None => match (self.digest(place), self.stat(place)) {
                 (Ok(digest), _) => digest,
                 (Err(_), _) if is_product => Digest::default(),
-                // A program may be runnable without being readable.
-                (Err(_), Ok(stat)) if !self.is_in_project(place) => {
-                    Digest::fast(format!("{} {}", stat.stamp.size, stat.stamp.modified).as_bytes())
-                }
+                (Err(_), Ok(stat)) if !self.is_in_project(place) => digest_of_unreadable(&stat),
                 (Err(failure), _) => return Err(failure),
             },
         };
         Ok(self.set_content(node, digest))
+    }
+
+    /// What an observed file holds, if it is a plain file.
+    pub fn observed_digest(&mut self, file: NodeId) -> Option<Digest> {
+        /// A compiler's own binaries can be 100 MB, and MD5 of those would slow a first build.
+        const LARGE_BYTES: u64 = 4 << 20;
+        let stat = self.stat(file).ok().filter(|stat| stat.is_regular())?;
+        let digest = if stat.stamp.size > LARGE_BYTES && !self.is_in_project(file) {
+            self.fast_digest(file, &stat).ok()
+        } else {
+            self.digest(file).ok()
+        };
+        Some(digest.unwrap_or_else(|| digest_of_unreadable(&stat)))
     }
 
     pub fn set_content(&mut self, node: NodeId, digest: Digest) -> Content {
@@ -73,7 +89,7 @@ impl Workspace<'_> {
     }
 
     /// Whether a file lies under the top or in a repository.
-    fn is_in_project(&self, place: NodeId) -> bool {
+    pub fn is_in_project(&self, place: NodeId) -> bool {
         self.graph.nodes.in_tree(place) || self.graph.repository_of(place).is_some()
     }
 

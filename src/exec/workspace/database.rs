@@ -154,6 +154,13 @@ impl Workspace<'_> {
         self.record().file(name)
     }
 
+    /// The inputs of a target's last build.
+    pub fn recorded_inputs(&mut self, target: NodeId) -> Vec<NodeId> {
+        let Some(name) = self.known_name(target) else { return Vec::new() };
+        let (record, nodes) = (&self.database.loaded.record, &mut self.graph.nodes);
+        record.inputs(name).map(|(path, _)| nodes.lookup(nodes.top(), path)).collect()
+    }
+
     /// Forgets all that was known of a target, since its command has run or it is gone.
     pub fn invalidate(&mut self, target: NodeId) {
         self.stats.forget(target);
@@ -269,11 +276,14 @@ impl Workspace<'_> {
         if let Some(error) = first_error {
             return Err(error.into());
         }
+        self.renew_directories(has_built);
+        // A directory with no record is only looked at more closely next time.
+        let _ = self.flush_record();
         journal.commit().or_else(|error| if has_built { Err(error) } else { Ok(()) })?;
         if had_changes && self.database.loaded.record.wants_compacting() {
             self.compact_record();
         }
-        self.wait_for_clock_tick();
+        self.wait_for_clock_tick(self.stats.newest_product());
         Ok(())
     }
 
@@ -288,12 +298,12 @@ impl Workspace<'_> {
         let _ = self.database.journal.rewrite(&record.compacted(exists));
     }
 
-    /// Waits for the file clock's next tick, if need be. After it, no edit of a product can keep
+    /// Waits for the file clock to pass a time. From then on, no edit of a file that old can keep
     /// the stamp that was recorded.
-    fn wait_for_clock_tick(&self) {
+    pub(super) fn wait_for_clock_tick(&self, after: i64) {
         const LONGEST_TICK_MILLISECONDS: usize = 12;
         for _ in 0..LONGEST_TICK_MILLISECONDS {
-            if disk::file_clock() > self.stats.newest_product() {
+            if disk::file_clock() > after {
                 break;
             }
             std::thread::sleep(Duration::from_millis(1));

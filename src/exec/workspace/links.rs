@@ -170,6 +170,7 @@ impl Workspace<'_> {
         }
         self.stats.forget_absences();
         self.stats.forget(node);
+        self.files.slot(node).written_at = self.clock;
         let known = self.read(original, super::Want::Digest)?;
         let stat =
             self.stat(node).map_err(|it| Failure::file("read", self.path(node))(it.into()))?;

@@ -42,7 +42,7 @@ impl Workspace<'_> {
     }
 
     /// Whether a directory exists here, behind a link or in a repository.
-    pub(super) fn is_directory_somewhere(&mut self, node: NodeId) -> bool {
+    pub fn is_directory_somewhere(&mut self, node: NodeId) -> bool {
         self.graph.places_of(node).into_iter().any(|place| self.is_directory(place))
     }
 

@@ -2,6 +2,7 @@
 //!
 //! On the main thread, only this module changes the disk. It changes nothing in a dry run.
 
+mod absences;
 mod after_build;
 mod content;
 mod database;
@@ -11,6 +12,7 @@ mod dry_run;
 mod links;
 mod locate;
 mod obstacles;
+mod orphans;
 mod stat;
 
 use std::sync::Arc;
@@ -22,7 +24,7 @@ pub use database::{Database, Preload};
 pub use stat::Want;
 
 use super::{Event, Observer, Options};
-use crate::graph::{Graph, NodeId, Recipe, RuleId, Scripts, Table};
+use crate::graph::{Graph, NodeId, Recipe, Role, RuleId, Scripts, Table};
 use crate::store::Digest;
 use stat::StatCache;
 
@@ -33,7 +35,11 @@ pub struct Workspace<'a> {
     pub options: Options,
     files: Table<NodeId, FileState>,
     stats: StatCache,
+    absences: absences::Absences,
     database: Database,
+    /// Counts the jobs that have been started.
+    clock: u32,
+    warned_orphans: foldhash::HashSet<NodeId>,
 }
 
 /// What this run has worked out about one name.
@@ -44,6 +50,8 @@ struct FileState {
     content: Option<Content>,
     /// Its command has run in this build, or would have in a dry run.
     is_built: bool,
+    /// The workspace's clock when this run last built or linked it.
+    written_at: u32,
 }
 
 /// Where a file was found.
@@ -69,8 +77,19 @@ impl<'a> Workspace<'a> {
         database: Database,
         options: Options,
     ) -> Self {
-        let (files, stats) = Default::default();
-        Self { graph, scripts, observer, options, files, stats, database }
+        let (files, stats, absences, clock, warned_orphans) = Default::default();
+        Self {
+            graph,
+            scripts,
+            observer,
+            options,
+            files,
+            stats,
+            absences,
+            database,
+            clock,
+            warned_orphans,
+        }
     }
 
     pub fn path(&self, node: NodeId) -> &BStr {
@@ -112,7 +131,26 @@ impl<'a> Workspace<'a> {
 
     pub fn set_built(&mut self, target: NodeId, signature: Digest) {
         self.set_current(target, target, signature);
-        self.files[target].is_built = true;
+        (self.files[target].is_built, self.files[target].written_at) = (true, self.clock);
+    }
+
+    /// Marks the start of a job, for [`Self::is_written_since`].
+    pub fn tick(&mut self) -> u32 {
+        self.clock += 1;
+        self.clock
+    }
+
+    /// Whether this run has built or linked a file since `tick` gave `time`.
+    pub fn is_written_since(&self, node: NodeId, time: u32) -> bool {
+        self.files.get(node).is_some_and(|file| file.written_at >= time)
+    }
+
+    /// Whether a rule's commands are observed when they run.
+    pub fn observes(&self, rule: RuleId) -> bool {
+        let recipe = &self.graph.recipes[self.graph.rules[rule].recipe];
+        !self.graph.environments[recipe.environment].skips_observing
+            && recipe.role != Role::Install
+            && !self.options.skips_observing
     }
 
     pub fn is_built(&self, node: NodeId) -> bool {

@@ -4,7 +4,7 @@ use super::Workspace;
 use crate::accesses::{Accesses, DIRECTORY};
 use crate::exec::Failure;
 use crate::graph::{NodeId, Table};
-use crate::store::disk::{FileStamp, Stat, StatError, StatResult};
+use crate::store::disk::{FileStamp, Stat, StatError, StatResult, file_clock};
 use crate::store::prefetch::FileDigest;
 use crate::store::record::{FileRecord, Scan};
 use crate::store::{Digest, NameId};
@@ -119,6 +119,31 @@ impl Workspace<'_> {
         stat
     }
 
+    /// Asks the disk again, for a file that may have changed since it was first looked at.
+    pub fn refresh(&mut self, file: NodeId) -> StatResult {
+        let now = self.disk().stat(self.path(file));
+        if self.stats.known_stat(file) != now.ok() {
+            self.stats.forget(file);
+            (self.stats.entries[file].stat, self.stats.entries[file].epoch) =
+                (Some(now), self.stats.epoch);
+        }
+        now
+    }
+
+    /// A digest that is much quicker to take than MD5, of a file outside the tree. The record keeps
+    /// it under another spelling of the path, since the file may have an MD5 sum too.
+    pub(super) fn fast_digest(&mut self, file: NodeId, stat: &Stat) -> std::io::Result<Digest> {
+        let spelling = [&b"/."[..], self.path(file)].concat();
+        let name = self.record_mut().intern(&spelling);
+        let known = self.record().file(name).filter(|known| known.stamp == stat.stamp);
+        if let Some(known) = known.filter(|_| !self.database.rereads) {
+            return Ok(known.digest);
+        }
+        let stamp = stamp_to_record(stat.stamp, stat.stamp.is_racy_at(file_clock()));
+        let digest = Digest::fast_of_stream(self.disk().open(&spelling)?)?;
+        Ok(self.record_mut().put_digest(name, stamp, digest, None).digest)
+    }
+
     fn prefetched_stat(&mut self, name: NameId) -> Option<StatResult> {
         /// After this many files with no command between them, the rest are likely current too.
         const WORTH_A_NEW_PREFETCH: usize = 200;
@@ -228,6 +253,7 @@ impl Workspace<'_> {
         }
         let paths = products.into_iter().map(|node| self.graph.nodes.absolute_path(node));
         accesses.products.extend(paths);
+        self.add_observed_accesses(accesses);
     }
 }
 

@@ -199,6 +199,10 @@ impl Disk for RealDisk {
         Ok(names)
     }
 
+    fn read_link(&self, path: &[u8]) -> io::Result<Vec<u8>> {
+        Ok(fs::readlinkat(&self.top, path, Vec::new())?.into_bytes())
+    }
+
     fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>> {
         let real = self.top_path.join(OsStr::from_bytes(path)).canonicalize()?;
         Ok(real.into_os_string().into_vec())

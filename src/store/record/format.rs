@@ -1,9 +1,13 @@
 //! The entries of the record's log, as bytes. Numbers are little-endian.
 
-use super::{FileRecord, Include, Record, Scan, Span, StoredTarget, TargetRecord, VersionId};
+use super::{
+    DirectoryRecord, FileRecord, Include, ObservedRun, Record, Scan, Span, StoredObservation,
+    StoredTarget, TargetRecord, VersionId,
+};
 use crate::graph::Id;
 use crate::scan::Style;
 use crate::store::disk::FileStamp;
+use crate::store::observation::Kind;
 use crate::store::{Digest, NameId};
 
 const NAME: u8 = 1;
@@ -11,6 +15,11 @@ const FILE: u8 = 2;
 const VERSION: u8 = 3;
 const TARGET: u8 = 4;
 const STARTED: u8 = 5;
+/// The rest are new in version 2.
+const BLOB: u8 = 6;
+const OBSERVATION: u8 = 7;
+const OBSERVED_TARGET: u8 = 8;
+const DIRECTORY: u8 = 9;
 
 /// Frames are cut near this size, so that loading needs only a small buffer.
 const FRAME_BYTES: usize = 1 << 16;
@@ -40,6 +49,11 @@ impl Writer<'_> {
         self.number(text.len()).bytes(text)
     }
 
+    fn stamp(&mut self, FileStamp { size, inode, modified, changed }: FileStamp) -> &mut Self {
+        self.bytes(&size.to_le_bytes()).bytes(&inode.to_le_bytes());
+        self.bytes(&modified.to_le_bytes()).bytes(&changed.to_le_bytes())
+    }
+
     fn numbers(&mut self, numbers: impl ExactSizeIterator<Item = usize>) -> &mut Self {
         self.number(numbers.len());
         numbers.fold(self, Self::number)
@@ -65,6 +79,11 @@ impl<'a> Reader<'a> {
 
     fn time(&mut self) -> Option<i64> {
         self.array().map(i64::from_le_bytes)
+    }
+
+    fn stamp(&mut self) -> Option<FileStamp> {
+        let (size, inode) = (u64::from_le_bytes(self.array()?), u64::from_le_bytes(self.array()?));
+        Some(FileStamp { size, inode, modified: self.time()?, changed: self.time()? })
     }
 
     fn digest(&mut self) -> Option<Digest> {
@@ -99,22 +118,36 @@ impl Record {
         Self::writer(&mut self.pending).byte(NAME).text(name);
     }
 
+    pub(super) fn log_blob(&mut self, bytes: &[u8]) {
+        Self::writer(&mut self.pending).byte(BLOB).text(bytes);
+    }
+
+    pub(super) fn log_observation(
+        &mut self,
+        StoredObservation { kind, path, value }: StoredObservation,
+    ) {
+        let mut writer = Self::writer(&mut self.pending);
+        writer.byte(OBSERVATION).byte(kind as u8).number(path.index()).number(value.index());
+    }
+
+    pub(super) fn log_directory(&mut self, name: NameId, directory: &DirectoryRecord) {
+        let exceptions = directory.exceptions.iter().map(|name| name.index());
+        let mut writer = Self::writer(&mut self.pending);
+        writer.byte(DIRECTORY).number(name.index()).stamp(directory.stamp).numbers(exceptions);
+    }
+
     pub(super) fn log_version(&mut self, name: NameId, digest: Digest) {
         Self::writer(&mut self.pending).byte(VERSION).number(name.index()).bytes(&digest.0);
     }
 
     pub(super) fn log_file(&mut self, file: NameId, file_record: &FileRecord) {
-        let FileStamp { size, inode, modified, changed } = file_record.stamp;
         let pack = |include: &Include| {
             include.name.index() << Style::BITS | usize::from(include.style.bits())
         };
         Self::writer(&mut self.pending)
             .byte(FILE)
             .number(file.index())
-            .bytes(&size.to_le_bytes())
-            .bytes(&inode.to_le_bytes())
-            .bytes(&modified.to_le_bytes())
-            .bytes(&changed.to_le_bytes())
+            .stamp(file_record.stamp)
             .bytes(&file_record.digest.0)
             .byte(file_record.scan as u8)
             .numbers(self.includes[file_record.includes.range()].iter().map(pack));
@@ -127,19 +160,24 @@ impl Record {
         inputs: &[VersionId],
         discovered: &[NameId],
     ) {
-        Self::writer(&mut self.pending)
-            .byte(TARGET)
-            .number(name.index())
-            .bytes(&target.signature.0)
-            .bytes(&target.modified.to_le_bytes())
-            .bytes(&target.signature_key.0)
-            .bytes(&target.fingerprint.0)
-            .bytes(&target.product.0)
-            .number(target.milliseconds as usize)
-            .byte(u8::from(target.is_suspect))
-            .number(target.settings.index())
-            .numbers(inputs.iter().map(|input| input.index()))
-            .numbers(discovered.iter().map(|file| file.index()));
+        let mut writer = Self::writer(&mut self.pending);
+        match target.observed {
+            Some(run) => {
+                writer.byte(OBSERVED_TARGET).number(run.set.index()).number(run.environment.index())
+            }
+            None => writer.byte(TARGET),
+        }
+        .number(name.index())
+        .bytes(&target.signature.0)
+        .bytes(&target.modified.to_le_bytes())
+        .bytes(&target.signature_key.0)
+        .bytes(&target.fingerprint.0)
+        .bytes(&target.product.0)
+        .number(target.milliseconds as usize)
+        .byte(u8::from(target.is_suspect))
+        .number(target.settings.index())
+        .numbers(inputs.iter().map(|input| input.index()))
+        .numbers(discovered.iter().map(|file| file.index()));
     }
 
     /// Applies a frame's entries, and tells `touched` the path of each target among them.
@@ -153,8 +191,26 @@ impl Record {
                     _ = self.add_version(self.checked_name(reader.number()?)?, reader.digest()?)
                 }
                 FILE => self.replay_file(&mut reader)?,
-                TARGET => {
-                    let name = self.replay_target(&mut reader)?;
+                BLOB => _ = self.observations.add_blob(reader.text()?),
+                OBSERVATION => {
+                    let kind = Kind::from_number(reader.byte()?)?;
+                    let path = self.checked_name(reader.number()?)?;
+                    let value = self.observations.checked_blob(reader.number()?)?;
+                    self.observations.add(StoredObservation { kind, path, value });
+                }
+                DIRECTORY => {
+                    let (name, stamp) = (self.checked_name(reader.number()?)?, reader.stamp()?);
+                    let exceptions = reader.numbers(0, self.names.len())?;
+                    let exceptions = exceptions.map(|id| NameId::from_index(id as usize)).collect();
+                    self.set_directory(name, DirectoryRecord { stamp, exceptions });
+                }
+                TARGET | OBSERVED_TARGET => {
+                    let mut blob = || self.observations.checked_blob(reader.number()?);
+                    let observed = match tag {
+                        TARGET => None,
+                        _ => Some(ObservedRun { set: blob()?, environment: blob()? }),
+                    };
+                    let name = self.replay_target(&mut reader, observed)?;
                     touched(self.name(name));
                 }
                 STARTED => {
@@ -172,12 +228,7 @@ impl Record {
 
     fn replay_file(&mut self, reader: &mut Reader) -> Option<()> {
         let file = self.checked_name(reader.number()?)?;
-        let stamp = FileStamp {
-            size: u64::from_le_bytes(reader.array()?),
-            inode: u64::from_le_bytes(reader.array()?),
-            modified: reader.time()?,
-            changed: reader.time()?,
-        };
+        let stamp = reader.stamp()?;
         let digest = reader.digest()?;
         let scan = *[Scan::NotScanned, Scan::Complete, Scan::Incomplete]
             .get(usize::from(reader.byte()?))?;
@@ -191,7 +242,11 @@ impl Record {
         Some(())
     }
 
-    fn replay_target(&mut self, reader: &mut Reader) -> Option<NameId> {
+    fn replay_target(
+        &mut self,
+        reader: &mut Reader,
+        observed: Option<ObservedRun>,
+    ) -> Option<NameId> {
         let name = self.checked_name(reader.number()?)?;
         let target = TargetRecord {
             signature: reader.digest()?,
@@ -202,6 +257,7 @@ impl Record {
             milliseconds: reader.number()?,
             is_suspect: reader.byte()? != 0,
             settings: self.checked_name(reader.number()?)?,
+            observed,
         };
         let inputs =
             reader.numbers(0, self.versions.len())?.map(|id| VersionId::from_index(id as usize));

@@ -16,12 +16,14 @@ use crate::store::WriteError;
 use crate::store::disk::{self, Disk, FileStamp};
 
 const MAGIC: &[u8; 12] = b"cons record\n";
-const FORMAT_VERSION: u32 = 1;
+/// Version 1 lacks only some kinds of entry, so its header is all that needs upgrading.
+const FORMAT_VERSION: u32 = 2;
 const HEADER_BYTES: usize = 40;
 const FRAME_HEADER_BYTES: usize = 12;
 
 #[derive(Clone, Copy, Debug, Default)]
 struct Header {
+    version: u32,
     committed_length: u64,
     /// When a record was lost. For older products, `.consign` alone is not trusted.
     lost_at: i64,
@@ -30,7 +32,7 @@ struct Header {
 impl Header {
     fn to_bytes(self) -> Vec<u8> {
         let (length, lost_at) = (self.committed_length.to_le_bytes(), self.lost_at.to_le_bytes());
-        let fields = [&MAGIC[..], &FORMAT_VERSION.to_le_bytes(), &length, &lost_at].concat();
+        let fields = [&MAGIC[..], &self.version.to_le_bytes(), &length, &lost_at].concat();
         [&fields[..], &xxh3_64(&fields).to_le_bytes()].concat()
     }
 
@@ -38,10 +40,11 @@ impl Header {
         let field = |offset: usize| std::array::from_fn(|index| bytes[offset + index]);
         let version = u32::from_le_bytes([bytes[12], bytes[13], bytes[14], bytes[15]]);
         let header = Self {
+            version,
             committed_length: u64::from_le_bytes(field(16)),
             lost_at: i64::from_le_bytes(field(24)),
         };
-        if bytes.starts_with(MAGIC) && version != FORMAT_VERSION {
+        if bytes.starts_with(MAGIC) && !(1..=FORMAT_VERSION).contains(&version) {
             Err(format!("has version {version}, which this cons doesn't know"))
         } else if header.to_bytes() == bytes {
             Ok(header)
@@ -119,7 +122,7 @@ impl Loaded {
     }
 
     fn lost(complaint: String) -> Self {
-        let header = Header { committed_length: 0, lost_at: disk::file_clock() };
+        let header = Header { lost_at: disk::file_clock(), ..Header::default() };
         Self { complaint: Some(complaint), header, ..Self::default() }
     }
 
@@ -235,6 +238,10 @@ impl Journal {
         if state.tail.is_none() {
             self.create(state, &[])?;
         }
+        if std::mem::replace(&mut state.header.version, FORMAT_VERSION) != FORMAT_VERSION {
+            let header = state.header.to_bytes();
+            self.disk.write_at(self.file(state)?, &header, 0)?;
+        }
         let mut tail = state.tail.unwrap_or(Tail::EMPTY);
         let (offset, mut bytes) = (tail.length, Vec::new());
         tail.append(frames, &mut bytes);
@@ -258,7 +265,8 @@ impl Journal {
         }
         let (mut tail, mut bytes) = (Tail::EMPTY, vec![0; HEADER_BYTES]);
         tail.append(frames, &mut bytes);
-        let header = Header { committed_length: tail.length, ..state.header };
+        let header =
+            Header { version: FORMAT_VERSION, committed_length: tail.length, ..state.header };
         bytes[..HEADER_BYTES].copy_from_slice(&header.to_bytes());
         let file = disk.replace(&self.path, 0o666, |file| {
             disk.write_at(file, &bytes, 0)?;
@@ -280,8 +288,12 @@ mod tests {
         record.intern(b"name");
         let (mut tail, mut frames) = (Tail::EMPTY, Vec::new());
         tail.append(&record.pending, &mut frames);
-        let whole =
-            [Header { committed_length: tail.length, lost_at: 0 }.to_bytes(), frames].concat();
+        let whole = [
+            Header { version: FORMAT_VERSION, committed_length: tail.length, lost_at: 0 }
+                .to_bytes(),
+            frames,
+        ]
+        .concat();
         assert_eq!(Loaded::parse(&whole[..]).complaint, None);
         for bit in 0..whole.len() * 8 {
             let mut damaged = whole.clone();

@@ -6,11 +6,13 @@
 mod format;
 mod journal;
 mod location;
+mod observed;
 
 use std::ops::Range;
 
 pub use journal::{Journal, Loaded};
 pub use location::{PATH, path_for};
+pub use observed::{BlobId, DirectoryRecord, ObservationId, ObservedRun, StoredObservation};
 
 use super::disk::FileStamp;
 use super::names::Names;
@@ -80,6 +82,8 @@ pub struct TargetRecord {
     /// An input was written to while the command ran, though it ended as it began.
     pub is_suspect: bool,
     pub settings: NameId,
+    /// Absent for a target that was adopted, or built before commands were observed.
+    pub observed: Option<ObservedRun>,
 }
 
 #[derive(Clone, Copy)]
@@ -110,6 +114,7 @@ pub struct Record {
     includes: Vec<Include>,
     inputs: Vec<VersionId>,
     discovered: Vec<NameId>,
+    observations: observed::Observations,
     /// How many entries of the log a later one has replaced.
     superseded: usize,
     /// Changes that the journal hasn't taken yet, a frame each.
@@ -207,6 +212,10 @@ impl Record {
         self.stored(target).map(|stored| &stored.target)
     }
 
+    pub fn targets(&self) -> impl Iterator<Item = (NameId, &TargetRecord)> {
+        self.slots.ids().filter_map(|name| Some((name, self.target(name)?)))
+    }
+
     pub fn inputs(&self, target: NameId) -> impl Iterator<Item = (&[u8], Digest)> {
         let inputs = self.stored(target).map_or(0..0, |stored| stored.inputs.range());
         self.inputs[inputs].iter().map(|&id| (self.name(self.versions[id].0), self.versions[id].1))
@@ -299,8 +308,20 @@ impl Record {
                 let discovered: Vec<NameId> =
                     self.discovered(old).map(|file| fresh.intern(file)).collect();
                 let settings = fresh.intern(self.name(target.settings));
-                fresh.put_target(name, TargetRecord { settings, ..*target }, &inputs, &discovered);
+                let observed = target.observed.map(|run| {
+                    fresh.put_observed(&self.observations(run), self.blob(run.environment))
+                });
+                let target = TargetRecord { settings, observed, ..*target };
+                fresh.put_target(name, target, &inputs, &discovered);
             }
+        }
+        for (old, directory) in self.directories() {
+            let exceptions =
+                directory.exceptions.iter().filter_map(|&it| fresh.find(self.name(it)));
+            let directory =
+                DirectoryRecord { stamp: directory.stamp, exceptions: exceptions.collect() };
+            let name = fresh.intern(self.name(old));
+            fresh.put_directory(name, directory);
         }
         fresh
     }

@@ -12,6 +12,8 @@ pub const HEADER_DIRECTORIES: [&str; 3] = ["near", "middle", "far"];
 const HEADERS: usize = 3;
 /// A source that no script names as an input.
 const UNDECLARED: &str = "src/undeclared.text";
+const PROBED: &str = "src/middle/h1.h";
+const LISTED: &str = "src/near";
 pub const GENERATED_HEADER: &str = "generated.h";
 
 /// Contents by path.
@@ -39,15 +41,23 @@ pub enum Kind {
     Aliased,
     /// A closure in place of a command.
     Code,
+    /// Reads `UNDECLARED`, probes for one header and lists a directory, with nothing declared.
+    Curious,
+    /// Reads its inputs, products among them, without their being declared.
+    Secretive,
 }
 
 const KINDS: &[Kind] = {
     use Kind::*;
-    &[Object, Object, Join, Twins, Silent, Install, Page, Globbed, Learned, Batched, Aliased, Code]
+    &[
+        Object, Object, Join, Twins, Silent, Install, Page, Globbed, Learned, Batched, Aliased,
+        Code, Curious, Curious, Secretive, Secretive,
+    ]
 };
 
 /// What the declarations of `Page` and `Code` rules share.
-const PRELUDE: &str = r#"$scanner = Scanner(function => sub { $_[0] =~ /^#include <(.*)>/mg }, path => '%CPPPATH');
+const PRELUDE: &str = r#"Ignore '/(fail|kill)-';
+$scanner = Scanner(function => sub { $_[0] =~ /^#include <(.*)>/mg }, path => '%CPPPATH');
 sub joiner {
     my ($flag) = @_;
     sub {
@@ -181,6 +191,14 @@ impl Project {
         }
     }
 
+    /// Nothing links a source that no script names, so it is read where it is.
+    fn secret_path_of(&self, input: &Input) -> String {
+        match input {
+            Input::Source(name) => format!("src/{name}"),
+            Input::Product(_) => self.path_of(input),
+        }
+    }
+
     pub fn targets(&self, index: usize) -> Vec<String> {
         let (rule, directory) = (&self.rules[index], self.directory());
         let first_input = self.path_of(&rule.inputs[0]);
@@ -228,6 +246,19 @@ impl Project {
                  Depends $env '{target}', 'outer{index}';\n\
                  Command $env '{target}', [['{TOOL}', 'copy', {flag}, '%>', {inputs}]];"
             ),
+            Kind::Curious => {
+                command("", &format!("--read={UNDECLARED} --probe={PROBED} --list={LISTED}"))
+            }
+            Kind::Secretive => {
+                let paths = rule
+                    .inputs
+                    .iter()
+                    .map(|input| format!(" --read={}", self.secret_path_of(input)));
+                format!(
+                    "Command $env '{target}', '{TOOL} copy {flag} %>{}';",
+                    paths.collect::<String>()
+                )
+            }
             Kind::Code => format!("Command $env '{target}', {inputs}, joiner({flag});"),
         }
     }
@@ -290,6 +321,23 @@ impl Simulation<'_> {
                 vec![self.tool(&Rule { inputs, ..*rule }, &flag, false)]
             }
             Kind::Learned => vec![self.tool(rule, &flag, false) + &self.read(UNDECLARED).unwrap()],
+            Kind::Curious => {
+                let mut text = self.tool(&Rule { inputs: Vec::new(), ..*rule }, &flag, false);
+                text += &self.read(UNDECLARED).unwrap();
+                text += if self.read(PROBED).is_some() { "present\n" } else { "absent\n" };
+                let listed = self.sources.keys().filter(|path| path.starts_with(LISTED));
+                text.extend(listed.map(|path| format!("{}\n", base_name(path))));
+                self.note_places(&text);
+                vec![text + self.tool(rule, &flag, false).split_once('\n').unwrap().1]
+            }
+            Kind::Secretive => {
+                let mut text = self.tool(&Rule { inputs: Vec::new(), ..*rule }, &flag, false);
+                text.extend(
+                    rule.inputs.iter().map(|it| self.read(&self.project.path_of(it)).unwrap()),
+                );
+                self.note_places("");
+                vec![text]
+            }
             Kind::Code => {
                 let paths = rule.inputs.iter().map(|input| self.project.path_of(input));
                 let texts: String = paths.map(|path| self.read(&path).unwrap()).collect();
@@ -310,6 +358,13 @@ impl Simulation<'_> {
             }
             Kind::Install => vec![self.read(&self.project.path_of(&rule.inputs[0])).unwrap()],
         }
+    }
+
+    /// A command that looks for files by itself sees whether they are here or in the repository.
+    fn note_places(&mut self, seen: &str) {
+        let Project { local, repository, .. } = self.project;
+        let theirs = repository.as_ref().map(|files| files.keys());
+        self.ancestry += &format!("{seen} {:?} {theirs:?}", theirs.as_ref().map(|_| local.keys()));
     }
 
     fn read(&mut self, path: &str) -> Option<String> {

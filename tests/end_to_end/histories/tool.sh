@@ -1,5 +1,6 @@
 #!/bin/sh
 # The one tool of a random tree: tool copy|expand FLAG TARGET [--twin=FILE] [-IDIRECTORY...] INPUT... [--learn=FILE]
+# with --read=FILE, --probe=FILE and --list=DIRECTORY for what no script declares;
 # or, for a batch: tool each FLAG TARGET... INPUT...
 # It starts no other program, which keeps a history cheap. `model.rs` predicts what it writes.
 version=000000
@@ -30,6 +31,13 @@ show_anywhere() {
     if [ -f "$1" ]; then show "$1"; else show "../repository/$1"; fi
 }
 
+# Prints the name of each header that is in a directory, here or in the repository.
+list() {
+    for name in h0.h h1.h h2.h; do
+        case $(echo "$1"/* "../repository/$1"/*) in *"$name"*) echo "$name" ;; esac
+    done
+}
+
 produce() {
     target=$1
     shift
@@ -42,6 +50,9 @@ produce() {
         case $word in
         --twin=*) twin=${word#*=} ;;
         --learn=*) show_anywhere "${word#*=}" && echo "$target: ${word#*=}" >"$target.d" ;;
+        --read=*) { show "${word#*=}" || show "../repository/${word#*=}"; } 2>/dev/null || exit 1 ;;
+        --probe=*) if [ -f "${word#*=}" ] || [ -f "../repository/${word#*=}" ]; then echo present; else echo absent; fi ;;
+        --list=*) list "${word#*=}" ;;
         -I*) directories="$directories ${word#-I}" ;;
         *) echo "from ${word##*/}" && show_anywhere "$word" ;;
         esac

@@ -14,7 +14,10 @@ fn a_second_checkout_retrieves_until_an_input_differs() {
     proxy.take_requests();
     assert_eq!(build(&second, &flags), RETRIEVED);
     assert_eq!(second.read("out"), "SOME WORDS\n");
-    assert!(proxy.take_requests() <= 3, "the capabilities, the entry and the blob");
+    assert!(
+        proxy.take_requests() <= 5,
+        "the capabilities; a manifest and an entry, and their blobs"
+    );
     assert_eq!(build(&second, &flags), "cons: \".\" is up-to-date.\n");
     assert_eq!(proxy.take_requests(), 0);
     second.write("in", "other\n");
@@ -72,15 +75,19 @@ fn the_key_covers_the_tool() {
 }
 
 #[test]
-fn a_depfile_shares_a_result_only_if_it_names_nothing_new() {
+fn a_result_is_shared_only_where_the_files_that_were_read_are_the_same() {
     let Some(server) = server() else { return };
-    for (listed, is_shared) in [("in", true), ("in Construct", false)] {
-        let rules = format!(
-            "Command {{$env->clone(DEPFILE => 'out.d')}} 'out', 'in', 'cp %< %>; echo out: {listed} > out.d';"
-        );
-        build(&checkout(&rules), &["--remote-cache", &server.url()]);
-        let second = build(&checkout(&rules), &["--remote-cache", &server.url()]);
-        assert_eq!(second == RETRIEVED, is_shared, "{second}");
+    for rules in [
+        "Command $env 'out', 'in', 'cat %< extra > %>';",
+        "Command {$env->clone(OBSERVE => 0, DEPFILE => 'out.d')} 'out', 'in', 'cat %< extra > %>; echo out: extra > out.d';",
+    ] {
+        for (extra, is_shared) in [("one", false), ("one", true), ("two", false), ("one", true)] {
+            let tree = checkout(rules);
+            tree.write("extra", extra);
+            let output = build(&tree, &["--remote-cache", &server.url()]);
+            assert_eq!(output == RETRIEVED, is_shared, "{output}");
+            assert!(tree.read("out").ends_with(extra));
+        }
     }
 }
 

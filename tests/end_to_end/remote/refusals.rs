@@ -55,7 +55,7 @@ fn only_a_run_of_failures_ends_the_use_of_a_server() {
         check_one_warning(&outcome, words);
         assert!(outcome.stderr.contains("bad shard"), "{outcome}");
         assert_eq!(hits(&outcome.stdout), expected);
-        assert!(gateway.times_of(LOOKUP).len() < 25);
+        assert!(gateway.times_of(LOOKUP).len() < 45, "a hit takes two lookups");
     }
 }
 

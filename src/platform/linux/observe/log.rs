@@ -18,7 +18,7 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use rustix::process::{Resource, getrlimit};
 
 use super::{Method, Record};
-use crate::platform::observe::AccessKind::{self, List, Missing, Probe, Read};
+use crate::platform::observe::AccessKind::{self, List, Missing, NotOpened, Probe, Read};
 
 const LIBRARY: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/library"));
 const TRACER: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/tracer"));
@@ -27,8 +27,9 @@ const TRACER: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/tracer"));
 const LOG_OFFSET: usize = 1 << 20;
 const LOG_SIZE: usize = 32 << 20;
 /// Numbered from 1.
-const KINDS: [AccessKind; 5] = [Read, Probe, Missing, List, AccessKind::Write];
-const BLIND_SPOT: u8 = 6;
+const KINDS: [AccessKind; 7] =
+    [Read, Probe, Missing, List, AccessKind::Write, NotOpened, AccessKind::Append];
+const BLIND_SPOT: u8 = 8;
 const METHODS: [Method; 4] =
     [Method::Unobserved, Method::Preload, Method::Trace, Method::UnknownFormat];
 

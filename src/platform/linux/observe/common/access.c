@@ -70,7 +70,7 @@ void note_result(const struct caller *caller, enum kind kind, int directory, con
     if (result >= 0)
         note(caller, kind, directory, path);
     else if (result == -ENOENT || result == -ENOTDIR)
-        note(caller, MISSING, directory, path);
+        note(caller, kind == READ ? NOT_OPENED : MISSING, directory, path);
     // From readlink, EINVAL means a file that is no link.
     else if (kind == PROBE && (result == -EINVAL || result == -EACCES))
         note(caller, PROBE, directory, path);
@@ -92,13 +92,16 @@ void note_open(const struct caller *caller, int directory, const char *path, int
                long result) {
     if (!log_is_open(&caller->log)) return;
     // O_TMPFILE includes O_DIRECTORY.
-    if (result < 0 || flags & (O_DIRECTORY | O_PATH)) {
-        note_result(caller, PROBE, directory, path, result);
+    bool is_probe = flags & (O_DIRECTORY | O_PATH);
+    if (result < 0 || is_probe) {
+        bool is_unread = result == -ENOENT && !is_probe && !(flags & (O_WRONLY | O_CREAT));
+        note_result(caller, is_unread ? READ : PROBE, directory, path, result);
         return;
     }
     if ((flags & O_ACCMODE) != O_WRONLY && !(flags & (O_TRUNC | O_EXCL)))
         note(caller, is_regular(caller, (int)result) ? READ : PROBE, directory, path);
-    if (flags & (O_ACCMODE | O_CREAT | O_TRUNC)) note(caller, WRITE, directory, path);
+    if (flags & (O_ACCMODE | O_CREAT | O_TRUNC))
+        note(caller, (flags & (O_APPEND | O_TRUNC)) == O_APPEND ? APPEND : WRITE, directory, path);
 }
 
 void note_new_name(const struct caller *caller, enum kind old_kind, int old_directory,

@@ -1,0 +1,137 @@
+//! Telling the build's own files from a person's, so that builds settle.
+//!
+//! An *artifact* is there only because of the build: a product, a mirror in a linked directory, a
+//! file of cons's own, or a *side file*, which a command wrote though it is no target. A command
+//! that lists or probes artifacts doesn't depend on them, or a second run would never be idle.
+
+use std::collections::BTreeSet;
+
+use foldhash::{HashMap, HashSet};
+
+use super::Observations;
+use crate::exec::workspace::Workspace;
+use crate::graph::{NodeId, path};
+use crate::store::observation::Kind;
+
+/// Names under which programs keep what only saves them time, and cons keeps its state.
+const CACHE_NAMES: &[&str] =
+    &[".ccache", ".cons", ".consign", "__pycache__", "ld.so.cache", "ld.so.preload"];
+/// The same, inside a directory called `.cache`.
+const USER_CACHE_NAMES: &[&str] =
+    &["ccache", "clang", "cons", "fontconfig", "go-build", "sccache", "zig"];
+
+/// Whether a path is or leads through one of those names.
+pub fn is_cache_or_state(path: &[u8]) -> bool {
+    let is_among = |name: &[u8], names: &[&str]| names.iter().any(|it| it.as_bytes() == name);
+    let mut previous: &[u8] = b"";
+    path.split(|&byte| byte == b'/').any(|name| {
+        let is_user_cache = std::mem::replace(&mut previous, name) == b".cache";
+        is_among(name, CACHE_NAMES)
+            || name.starts_with(crate::store::disk::TEMPORARY_PREFIX.as_bytes())
+            || (is_user_cache && is_among(name, USER_CACHE_NAMES))
+    })
+}
+
+/// The files that commands were seen to write. Both tables are read from the record when needed.
+#[derive(Default)]
+pub struct SideFiles {
+    all: Option<HashSet<NodeId>>,
+    /// The target that writes each, leaving out logs, which are only added to.
+    writers: Option<HashMap<NodeId, NodeId>>,
+}
+
+impl SideFiles {
+    pub fn all(&mut self, workspace: &mut Workspace) -> &mut HashSet<NodeId> {
+        self.all.get_or_insert_with(|| {
+            let record = workspace.record();
+            let stored = record.stored_observations().iter().map(|(_, stored)| stored);
+            let written = stored.filter(|it| matches!(it.kind, Kind::Written | Kind::Appended));
+            let paths: Vec<_> = written.map(|it| record.name(it.path).to_vec()).collect();
+            paths.iter().map(|path| workspace.lookup(path)).collect()
+        })
+    }
+
+    pub fn writer_of(&mut self, workspace: &mut Workspace, file: NodeId) -> Option<NodeId> {
+        if !self.all(workspace).contains(&file) {
+            return None;
+        }
+        let writers = self.writers.get_or_insert_with(|| {
+            let (record, mut pairs) = (workspace.record(), Vec::new());
+            for (target, run) in
+                record.targets().filter_map(|(name, it)| Some((name, it.observed?)))
+            {
+                let stored = record.observation_ids(run).map(|id| record.stored_observations()[id]);
+                let written = stored.filter(|it| it.kind == Kind::Written);
+                pairs
+                    .extend(written.map(|it| [it.path, target].map(|it| record.name(it).to_vec())));
+            }
+            pairs
+                .iter()
+                .map(|[file, target]| (workspace.lookup(file), workspace.lookup(target)))
+                .collect()
+        });
+        writers.get(&file).copied()
+    }
+}
+
+impl Observations {
+    pub(super) fn is_artifact(&mut self, workspace: &mut Workspace, node: NodeId) -> bool {
+        let graph = &mut *workspace.graph;
+        let (is_linked, is_cache) =
+            (graph.source_of(node) != node, graph.settings.cache == Some(node));
+        if graph.is_derivable(node)
+            || graph.is_side_effect(node)
+            || is_cache
+            || graph.is_ignored(node)
+        {
+            return true;
+        }
+        if is_cache_or_state(workspace.graph.nodes.name(node))
+            || workspace.path(node) == crate::query::compile_database::FILE_NAME
+            || workspace.target_record(node).is_some()
+            || self.side_files.all(workspace).contains(&node)
+        {
+            return true;
+        }
+        if is_linked && workspace.find_original(node).is_some() {
+            return true;
+        }
+        // A directory that holds products may hold sources too.
+        let may_be_made = is_linked || workspace.graph.nodes.holds_target(node);
+        may_be_made && !workspace.is_file(node) && self.list(workspace, node).is_empty()
+    }
+
+    /// The names in a directory, less the artifacts. A missing directory is an empty one.
+    pub(super) fn list(
+        &mut self,
+        workspace: &mut Workspace,
+        directory: NodeId,
+    ) -> BTreeSet<Vec<u8>> {
+        crate::accesses::note_listing(
+            path::as_path(&workspace.graph.nodes.absolute_path(directory)),
+            b"*",
+        );
+        let names = workspace.disk().read_directory(workspace.path(directory)).unwrap_or_default();
+        let mut is_kept = |name: &Vec<u8>| {
+            let node = workspace.graph.nodes.step(directory, name);
+            !self.is_artifact(workspace, node)
+        };
+        names.into_iter().filter(|name| is_kept(name)).collect()
+    }
+
+    /// Whether a path that a command found absent is as good as absent still.
+    pub(super) fn counts_as_absent(
+        &mut self,
+        workspace: &mut Workspace,
+        kind: Kind,
+        file: NodeId,
+    ) -> bool {
+        let is_managed = workspace.graph.is_derivable(file)
+            || (workspace.graph.source_of(file) != file && workspace.find_original(file).is_some());
+        match workspace.stat(file) {
+            _ if is_managed => kind == Kind::Missing,
+            Ok(stat) => stat.is_directory() && self.is_artifact(workspace, file),
+            Err(_) => true,
+        }
+    }
+}

@@ -1,0 +1,28 @@
+//! The value that an observation of a file would have now.
+
+use crate::exec::workspace::Workspace;
+use crate::graph::NodeId;
+use crate::store::observation::Kind;
+
+/// `None` if the file is gone, or is no longer of that kind. A product must be finished.
+pub fn of_file(workspace: &mut Workspace, kind: Kind, file: NodeId) -> Option<Vec<u8>> {
+    match kind {
+        Kind::Link => workspace.disk().read_link(workspace.path(file)).ok().or_else(|| {
+            let mut elsewhere = workspace.graph.counterparts(file).into_iter();
+            elsewhere.find_map(|there| workspace.disk().read_link(workspace.path(there)).ok())
+        }),
+        Kind::Directory => workspace.is_directory_somewhere(file).then(Vec::new),
+        _ if workspace.graph.is_derivable(file) => {
+            Some(workspace.content(file).ok()?.digest.0.into())
+        }
+        _ => {
+            // A file in a linked directory that mirrors nothing was written there, and must stay.
+            let place = match workspace.find_original(file) {
+                Some(original) if original != file => workspace.locate_and_link(file).ok()??.actual,
+                _ => file,
+            };
+            workspace.warn_if_orphan(place);
+            Some(workspace.observed_digest(place)?.0.into())
+        }
+    }
+}
