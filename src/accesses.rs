@@ -80,7 +80,7 @@ pub fn with(change: impl FnOnce(&mut Accesses)) {
 pub fn note_file(file: &Path) {
     with(|accesses| accesses.files.push((absolute(file), stamp(file))));
     with_observer(|observer| {
-        let kind = if file.is_file() { AccessKind::Read } else { AccessKind::Probe };
+        let kind = if file.is_dir() { AccessKind::Probe } else { AccessKind::Read };
         observer.note_lookup(kind, file, &file.metadata());
     });
 }
@@ -112,6 +112,11 @@ pub fn note_write<T>(file: &Path, outcome: io::Result<T>) -> io::Result<T> {
         with_observer(|observer| observer.note(AccessKind::Write, file));
     }
     outcome
+}
+
+/// Passes on the outcome of opening a file only to add to it.
+pub fn note_append<T>(file: &Path, outcome: io::Result<T>) -> io::Result<T> {
+    outcome.inspect(|_| with_observer(|observer| observer.note(AccessKind::Append, file)))
 }
 
 pub fn note_product(file: &Path) {

@@ -7,7 +7,7 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Output, Stdio};
 
-use cons_build::testing::AccessKind::{self, List, Missing, Probe, Read, Write};
+use cons_build::testing::AccessKind::{self, Append, List, Missing, NotOpened, Probe, Read, Write};
 use cons_build::testing::{Interpreter, Observed, Observer, observe};
 use tempfile::TempDir;
 
@@ -129,7 +129,7 @@ fn sees_every_file_that_strace_sees() {
             observed.blind_spot
         );
 
-        let seen = paths(&observed, &[Read, Write]);
+        let seen = paths(&observed, &[Read, Write, Append]);
         let seen: BTreeSet<PathBuf> = seen.iter().flat_map(|path| path.canonicalize()).collect();
         let mut opened = opened_files(&String::from_utf8_lossy(&log));
         assert!(opened.len() > 1, "{line}: strace saw nothing");
@@ -148,8 +148,10 @@ fn sees_each_way_to_use_a_file() {
     );
     let checks = [
         ("fopen data", Read, "data"),
-        ("fopen absent", Missing, "absent"),
-        ("fopen data/below", Missing, "data/below"),
+        ("fopen absent", NotOpened, "absent"),
+        ("fopen data/below", NotOpened, "data/below"),
+        ("stat absent", Missing, "absent"),
+        ("system 'echo >> log'", Append, "log"),
         ("fopen tree", Probe, "tree"),
         ("chdir tree fopen ../data", Read, "tree/../data"),
         ("chdir tree", Probe, "tree"),
@@ -194,7 +196,8 @@ fn sees_what_is_loaded_and_where_it_was_sought() {
     );
     let observed = scene.assert_unchanged("./calls dlopen plugin.so; env PATH=first:second script");
     for name in ["libneeded.so", "plugin.so", "script"] {
-        scene.assert_saw(&observed, Missing, &format!("first/{name}"));
+        let kind = if name == "script" { Missing } else { NotOpened };
+        scene.assert_saw(&observed, kind, &format!("first/{name}"));
         scene.assert_saw(&observed, Read, &format!("second/{name}"));
     }
     scene.assert_saw(&observed, Read, "shell");
@@ -345,7 +348,8 @@ fn sees_what_script_code_does() {
     assert!(is_ok && observed.blind_spot.is_none());
     for (kind, names) in [
         (Read, "opened loaded by-system by-pipe copied"),
-        (Missing, "absent folder/cat"),
+        (NotOpened, "absent"),
+        (Missing, "folder/cat"),
         (Probe, "tested"),
         (List, "folder"),
         (Write, "written old new copy"),

@@ -9,6 +9,9 @@ use crate::store::prefetch::FileDigest;
 use crate::store::record::{FileRecord, Scan};
 use crate::store::{Digest, NameId};
 
+/// An epoch that never comes, so that the entry is never believed.
+const FORGOTTEN: u32 = u32::MAX;
+
 #[derive(Default)]
 pub struct StatCache {
     entries: Table<NodeId, Entry>,
@@ -58,7 +61,7 @@ impl StatCache {
     pub fn forget(&mut self, file: NodeId) {
         let entry = self.entries.slot(file);
         let stat = Some(Err(StatError::NotFound));
-        *entry = Entry { stat, epoch: u32::MAX, name: entry.name, ..Entry::default() };
+        *entry = Entry { stat, epoch: FORGOTTEN, name: entry.name, ..Entry::default() };
     }
 
     pub fn known_stat(&self, file: NodeId) -> Option<Stat> {
@@ -239,7 +242,12 @@ impl Workspace<'_> {
         let targets = self.graph.rules.iter().flat_map(|(_, rule)| &rule.targets);
         let mut products: foldhash::HashSet<NodeId> =
             targets.chain(side_effects).flat_map(|&product| nodes.ancestors(product)).collect();
-        let looked_for = self.stats.entries.iter().filter_map(|(node, it)| Some((node, it.stat?)));
+        let looked_for = self
+            .stats
+            .entries
+            .iter()
+            .filter(|(_, it)| it.epoch != FORGOTTEN)
+            .filter_map(|(node, it)| Some((node, it.stat?)));
         for (node, stat) in looked_for {
             // A file in a linked directory only mirrors its source.
             if self.graph.source_of(node) != node {

@@ -141,14 +141,17 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
     if access != Access::Read {
         interpreter.note_changed_files();
         crate::accesses::note_product(path.as_path());
-    } else {
+    }
+    if access != Access::Write && !create {
         crate::accesses::note_file(path.as_path());
     }
     let mut options = OpenOptions::new();
     options.read(access != Access::Write).write(access != Access::Read);
     options.create(create).append(append).truncate(create && !append);
     let mut opened = options.open(path.as_path());
-    if access != Access::Read {
+    if append {
+        opened = crate::accesses::note_append(path.as_path(), opened);
+    } else if access != Access::Read {
         opened = crate::accesses::note_write(path.as_path(), opened);
     }
     let handle = Handle::file(opened?, access);

@@ -6,7 +6,7 @@ use crate::support::buildbox::Server;
 use crate::support::tree::Tree;
 
 /// Says where it runs: a worker is sent only a command's inputs.
-const WHERE: &str = "if [ -e Construct ]; then echo here; else echo there; fi > %>";
+const WHERE: &str = "if [ -e .cons ]; then echo here; else echo there; fi > %>";
 
 #[test]
 fn only_commands_that_are_marked_and_can_be_sent_run_there() {

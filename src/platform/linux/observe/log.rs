@@ -26,9 +26,9 @@ const TRACER: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/tracer"));
 // The C headers have the same numbers.
 const LOG_OFFSET: usize = 1 << 20;
 const LOG_SIZE: usize = 32 << 20;
-/// Numbered from 1.
+/// In the order of their declaration, and numbered from 1.
 const KINDS: [AccessKind; 7] =
-    [Read, Probe, Missing, List, AccessKind::Write, NotOpened, AccessKind::Append];
+    [Read, Probe, Missing, NotOpened, List, AccessKind::Write, AccessKind::Append];
 const BLIND_SPOT: u8 = 8;
 const METHODS: [Method; 4] =
     [Method::Unobserved, Method::Preload, Method::Trace, Method::UnknownFormat];

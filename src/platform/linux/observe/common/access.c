@@ -94,7 +94,8 @@ void note_open(const struct caller *caller, int directory, const char *path, int
     // O_TMPFILE includes O_DIRECTORY.
     bool is_probe = flags & (O_DIRECTORY | O_PATH);
     if (result < 0 || is_probe) {
-        bool is_unread = result == -ENOENT && !is_probe && !(flags & (O_WRONLY | O_CREAT));
+        bool is_absent = result == -ENOENT || result == -ENOTDIR;
+        bool is_unread = is_absent && !is_probe && !(flags & (O_WRONLY | O_CREAT));
         note_result(caller, is_unread ? READ : PROBE, directory, path, result);
         return;
     }

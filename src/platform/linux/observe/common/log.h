@@ -11,7 +11,7 @@
 
 // log.rs has the same numbers.
 enum { LOG_OFFSET = 1 << 20, LOG_SIZE = 32 << 20 };
-enum kind { READ = 1, PROBE, MISSING, LIST, WRITE, NOT_OPENED, APPEND, BLIND_SPOT };
+enum kind { READ = 1, PROBE, MISSING, NOT_OPENED, LIST, WRITE, APPEND, BLIND_SPOT };
 
 enum { NAME_SIZE = 64, RECENT_COUNT = 1 << 17 };
 

@@ -33,7 +33,7 @@ BOTH(FORTIFIED_OPEN, __open, (const char *path, int flags), (path, flags), AT_FD
 BOTH(FORTIFIED_OPEN, __openat, (int at, const char *path, int flags), (at, path, flags), at)
 
 static void note_stream(const char *path, const char *mode, FILE *stream) {
-    int flags = *mode == 'r' ? 0 : *mode == 'w' ? O_CREAT | O_TRUNC : O_CREAT;
+    int flags = *mode == 'r' ? 0 : *mode == 'w' ? O_CREAT | O_TRUNC : O_CREAT | O_APPEND;
     flags |= contains(mode, '+') ? O_RDWR : *mode == 'r' ? O_RDONLY : O_WRONLY;
     note_open(self(), AT_FDCWD, path, flags, stream ? stream->_fileno : -errno);
 }
