@@ -87,6 +87,9 @@ pub struct Flags {
     pub prunes: bool,
 
     #[command(flatten)]
+    pub tests: super::tests::TestFlags,
+
+    #[command(flatten)]
     pub query: super::query::QueryFlags,
 
     /// List the products

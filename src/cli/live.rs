@@ -54,6 +54,11 @@ impl LiveFlags {
         }
     }
 
+    /// Whether standard output gets colours too.
+    pub fn colors_output(&self) -> bool {
+        self.colors() && (self.color == Color::Always || is_capable(io::stdout()))
+    }
+
     /// Wraps `transcript` in the live observer, and turns on the events that the observer needs.
     pub fn follow<'a>(&self, transcript: &'a mut dyn Observer, options: &mut Options) -> Live<'a> {
         let style = LiveStyle {

@@ -10,6 +10,7 @@ mod pages;
 mod query;
 mod remote;
 mod run;
+mod tests;
 mod tree;
 mod watch;
 
@@ -39,6 +40,10 @@ enum Error {
     File { verb: &'static str, path: PathBuf, cause: io::Error },
     #[error("--trace would overwrite \"{}\", which is no trace", .0.display())]
     TraceOverFile(PathBuf),
+    #[error("--junit would overwrite \"{}\", which is no report", .0.display())]
+    ReportOverFile(PathBuf),
+    #[error("no test matches \"{pattern}\"; {hint}")]
+    NoSuchTest { pattern: bstr::BString, hint: String },
     #[error("there is no cache to trim: no `UseCache` found its directory")]
     NoCache,
     #[error("--prune works on the whole tree, so it takes no target and no +regex")]

@@ -14,7 +14,7 @@ use crate::exec::{BuildResult, Builder, CacheOptions, Listing, Mode, Options, Pr
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::platform::OsStrExt;
-use crate::report::{Style, Transcript, complain};
+use crate::report::{Style, TestReport, Transcript, complain};
 use crate::script::{Activity, Invocation, Session, Stop};
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
@@ -123,6 +123,7 @@ fn act(
     preload: Preload,
     query_output: Option<File>,
 ) -> Result<i32, Error> {
+    let has_test_goals = flags.tests.select(tree, graph, &words.targets)?;
     // Trimming is a job of its own, and takes in a build only where targets are named.
     let only_trims = flags.cache_limit.is_some() && words.targets.is_empty();
     let mut goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
@@ -145,6 +146,7 @@ fn act(
     let listing = listing.into_iter().find_map(|(is_wanted, listing)| is_wanted.then_some(listing));
     let mut options = options(flags, tree, graph);
     options.skips_scripts = !words.script_filters.is_empty();
+    options.keeps_going |= has_test_goals;
     let mut transcript = Transcript::new(style(flags, tree)?);
     let on_wait = || complain("another build has this tree; waiting for it to end");
     let lock = (options.mode == Mode::Build && (flags.prunes || !goals.is_empty()))
@@ -153,7 +155,9 @@ fn act(
     let database = preload
         .finish(session.has_changed_files() || lock.as_ref().is_some_and(|lock| lock.had_to_wait));
 
-    let mut live = flags.live.follow(&mut transcript, &mut options);
+    let mut test_report =
+        TestReport::new(&mut transcript, flags.live.colors_output(), has_test_goals);
+    let mut live = flags.live.follow(&mut test_report, &mut options);
     let remote = match options.mode {
         Mode::Build => flags.remote.client(&tree.start, disk.clone())?,
         Mode::DryRun | Mode::Query => None,
@@ -181,6 +185,7 @@ fn act(
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
+    flags.tests.finish(tree, &test_report.finish())?;
     if result == BuildResult::Failed
         || (io::stderr().is_terminal() && (listing.is_some() || flags.removes))
     {

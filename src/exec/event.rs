@@ -5,7 +5,7 @@ use std::time::Instant;
 use bstr::{BStr, BString};
 
 use super::Failure;
-use super::run::JobId;
+use super::run::{JobId, TestResult};
 use crate::store::Digest;
 
 pub trait Observer {
@@ -66,6 +66,8 @@ pub enum Event<'a> {
         has_failed: bool,
     },
     Warning(String),
+    /// The build is over, and it needed this test.
+    TestConcluded(&'a TestResult),
 }
 
 /// The commands that are expected to run and haven't begun.
@@ -115,6 +117,8 @@ pub enum Output {
     Line(Vec<u8>),
     Stdout(Vec<u8>),
     Stderr(Vec<u8>),
+    /// A test has run.
+    Test(Box<TestResult>),
 }
 
 /// One calculation behind Cons's signatures.

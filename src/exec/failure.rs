@@ -20,6 +20,8 @@ pub enum Failure {
         reason(.cause), .cause.raw_os_error().unwrap_or(1)
     )]
     Spawn { target: BString, program: BString, path: BString, cause: io::Error },
+    #[error("test \"{name}\" failed: {cause}")]
+    Test { name: BString, cause: String },
     #[error("*** Perl command returned 0 (this indicates an error).")]
     TextReturnedFalse,
     #[error("*** [{target}] the action's sub returned a false value")]

@@ -15,6 +15,7 @@ mod rule;
 mod scripts;
 mod signing;
 pub mod template;
+mod test;
 mod variant;
 
 use bstr::BString;
@@ -34,6 +35,7 @@ pub use rule::{
 pub use scripts::{Callback, CodeError, Hook, HookCall, Scripts};
 pub use signing::{SignatureKind, Signing, matches_glob};
 pub use template::Template;
+pub use test::{ALL_TESTS, Expectation, TEST_PREFIX, Test};
 
 /// The pool of depth 1 whose commands have the terminal.
 pub const CONSOLE_POOL: &str = "console";
@@ -64,6 +66,8 @@ pub struct Graph {
     pub repositories: Vec<NodeId>,
     pub aliases: IndexMap<BString, Vec<Goal>, RandomState>,
     pub defaults: Vec<Goal>,
+    /// The tests, by their products. A directory does not stand for these.
+    pub tests: IndexMap<NodeId, std::sync::Arc<Test>, RandomState>,
     pub settings: Settings,
     /// Whether any target's name ends in [`PRECOMPILED_SUFFIX`].
     pub has_precompiled_header: bool,
@@ -132,6 +136,7 @@ impl Graph {
             repositories: Vec::new(),
             aliases: IndexMap::default(),
             defaults: Vec::new(),
+            tests: IndexMap::default(),
             settings: Settings::default(),
             has_precompiled_header: false,
             script_files: Vec::new(),
@@ -140,6 +145,10 @@ impl Graph {
 
     pub fn rule_of(&self, node: NodeId) -> Option<&Rule> {
         self.nodes.rule(node).map(|rule| &self.rules[rule])
+    }
+
+    pub fn is_test(&self, target: NodeId) -> bool {
+        self.tests.contains_key(&target)
     }
 
     pub fn is_side_effect(&self, file: NodeId) -> bool {

@@ -49,6 +49,8 @@ impl Transcript {
             Output::Command(line) | Output::Notice(line) | Output::Line(line) => say(&[line]),
             Output::Stdout(bytes) => write(io::stdout(), bytes),
             Output::Stderr(bytes) => write(io::stderr(), bytes),
+            // `TestReport` shows these.
+            Output::Test(_) => {}
         }
     }
 }

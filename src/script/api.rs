@@ -11,7 +11,7 @@ use super::state::ScriptState;
 use super::variables::{self, Change};
 use super::{
     PACKAGE, checks, commands, config_file, glob, hierarchy, internals, methods, pkg_config,
-    scanner, targets,
+    scanner, targets, test,
 };
 use crate::graph::Mark;
 use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
@@ -133,6 +133,7 @@ const BUILDER_METHODS: &[(&str, BuilderMethod)] = &[
     ("Program", methods::program),
     ("SharedLibrary", methods::shared_library),
     ("StaticLibrary", methods::static_library),
+    ("Test", test::test),
 ];
 
 type Shared = Rc<RefCell<ScriptState>>;

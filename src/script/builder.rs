@@ -107,7 +107,7 @@ pub struct BuilderCall<'a> {
     pub state: &'a mut ScriptState,
     pub interpreter: &'a Interpreter,
     pub environment: Environment,
-    declaration: Declaration,
+    pub declaration: Declaration,
 }
 
 impl<'a> BuilderCall<'a> {

@@ -9,6 +9,7 @@ use crate::lang::Result;
 
 impl ScriptState {
     pub fn finalize(&mut self) -> Result<()> {
+        self.add_tests()?;
         pass_ignored_files_to_objects(&mut self.graph);
         for (goal, mark) in std::mem::take(&mut self.marked_goals) {
             // A product is already marked, and takes precedence over an alias of the same name.

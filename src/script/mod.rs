@@ -33,6 +33,7 @@ mod rule_sets;
 mod scanner;
 mod state;
 mod targets;
+mod test;
 mod try_compile;
 mod variables;
 

@@ -16,6 +16,7 @@ use super::link_driver::LinkDrivers;
 use super::precompiled::PrecompiledHeaders;
 use super::project::Project;
 use super::project::options::Options;
+use super::test::DeclaredTest;
 use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
@@ -50,6 +51,7 @@ pub struct ScriptState {
     pub file_path_calls: HashMap<NodeId, Option<Place>>,
     pub check_log: CheckLog,
     pub config_files: Vec<Rc<ConfigFile>>,
+    pub tests: indexmap::IndexMap<bstr::BString, DeclaredTest>,
     pub link_drivers: LinkDrivers,
     pub precompiled_headers: PrecompiledHeaders,
     /// The arguments of `AlwaysBuild` and similar commands, which may be aliases or directories.
@@ -102,6 +104,7 @@ impl ScriptState {
             enters_directories: false,
             check_log: CheckLog::default(),
             config_files: Vec::new(),
+            tests: Default::default(),
             link_drivers: LinkDrivers::default(),
             precompiled_headers: PrecompiledHeaders::default(),
             marked_goals: Vec::new(),

@@ -12,6 +12,8 @@ use crate::graph::{Goal, Graph, Mark, NodeId, RuleId};
 impl Builder<'_> {
     pub fn remove_products(&mut self, goals: &[Goal]) -> BuildResult {
         self.workspace.options.keeps_going = true;
+        // From here on, a directory stands for the passes of its tests too.
+        self.workspace.graph.tests.clear();
         protect_sources(self.workspace.graph);
         self.for_each_product(goals, Self::remove_product);
         // `Clean` may also name a directory or an alias, which is no product.

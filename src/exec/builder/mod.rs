@@ -9,6 +9,7 @@ mod hooks;
 mod list;
 mod query;
 mod schedule;
+mod test_results;
 mod undeclared;
 
 use std::sync::Arc;
@@ -90,6 +91,7 @@ impl<'a> Builder<'a> {
         self.deps.digest_code(&mut self.workspace);
         self.schedule();
         self.drain_jobs();
+        self.conclude_tests();
         if let Err(failure) = self.workspace.save(self.tasks.has_built()) {
             self.report(&failure);
         }

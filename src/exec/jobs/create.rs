@@ -29,6 +29,7 @@ impl Jobs {
             captures_output: true,
             wants_terminal_name: resolved.info.runs_toolchain,
             scratch: None,
+            test: workspace.graph.tests.get(&resolved.target).cloned(),
         }
     }
 
@@ -67,7 +68,7 @@ impl Jobs {
             job.depfile = Some(commands.render_text(workspace, &rules[..1], template)?);
         }
         let is_console = recipe.pool.as_ref().is_some_and(|pool| pool == CONSOLE_POOL);
-        job.captures_output = !workspace.options.is_serial() && !is_console;
+        job.captures_output = job.test.is_some() || (!workspace.options.is_serial() && !is_console);
         job.remote = self.remote_request(workspace, first, &job);
         let last_seen = remote::files_for_worker(workspace, queued, &mut job);
         let inputs;

@@ -14,6 +14,7 @@ use super::job::{
 };
 use super::process::Launch;
 use super::runner::Runner;
+use super::supervise::Supervisor;
 use super::workers::{Message, Shared};
 use crate::exec::{Failure, Output};
 use crate::graph::{ProcessEnvironment, path};
@@ -47,6 +48,15 @@ impl<'a> Execution<'a> {
     #[cfg(feature = "remote")]
     pub fn top(&self) -> &'a [u8] {
         &self.shared.top
+    }
+
+    pub(super) fn disk(&self) -> &'a dyn Disk {
+        &*self.shared.disk
+    }
+
+    /// Whether the steps so far may have read files that were not observed.
+    pub(super) fn has_blind_spot(&self) -> bool {
+        self.activity.observed.blind_spot.is_some()
     }
 
     /// Returns `None` for a remote job that must run locally after all.
@@ -232,6 +242,7 @@ impl<'a> Execution<'a> {
             }
         };
         launch.wants_terminal = self.shared.lends_terminal;
+        launch.supervisor = self.job.test.as_ref().map(|test| Supervisor::new(test.time_limit));
         if let Some(jobserver) = &self.shared.jobserver {
             launch.script = jobserver.serve(&step.work, &self.job.environment).or(launch.script);
         }

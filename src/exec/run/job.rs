@@ -6,7 +6,7 @@ use bstr::{BString, ByteSlice};
 
 use super::cache::CacheEntry;
 use crate::exec::{Failure, Output};
-use crate::graph::{Callback, CodeId, EnvironmentId, ProcessEnvironment};
+use crate::graph::{Callback, CodeId, EnvironmentId, ProcessEnvironment, Test};
 use crate::platform::observe::Observed;
 use crate::store::Digest;
 use crate::store::disk::Stat;
@@ -38,6 +38,7 @@ pub struct Job {
     pub wants_terminal_name: bool,
     /// The directory of a scan job, which makes no target and shows no output.
     pub scratch: Option<tempfile::TempDir>,
+    pub test: Option<Arc<Test>>,
 }
 
 pub struct OutputFile {

@@ -10,6 +10,8 @@ mod job;
 mod jobserver;
 mod process;
 mod runner;
+mod supervise;
+mod test;
 mod workers;
 
 #[cfg(feature = "remote")]
@@ -24,4 +26,5 @@ pub use job::{
 };
 pub use jobserver::Jobserver;
 pub use runner::{Local, Remote, RemoteRequest, Runner};
+pub use test::{TestResult, TestVerdict};
 pub use workers::{Message, Shared, Workers};

@@ -9,6 +9,7 @@ use std::process::{Child, Command, ExitStatus};
 use bstr::ByteSlice;
 use tempfile::NamedTempFile;
 
+use super::supervise::Supervisor;
 use crate::exec::Output;
 use crate::graph::{ProcessEnvironment, path, quote};
 use crate::platform::{
@@ -24,24 +25,22 @@ pub struct Launch {
     pub script: Option<Vec<u8>>,
     /// Whether captured output goes through a pseudo-terminal, so that it keeps its colours.
     pub wants_terminal: bool,
+    /// Reads the output and waits for the process, if it is a test.
+    pub supervisor: Option<Supervisor>,
 }
 
 impl Launch {
     pub fn of_line(line: &[u8]) -> Self {
         let arguments = line.split_str(" ").map(<[u8]>::to_vec);
         if quote::needs_shell(line) {
-            Self {
-                arguments: arguments.take(1).collect(),
-                script: Some(line.to_vec()),
-                wants_terminal: false,
-            }
+            Self { script: Some(line.to_vec()), ..Self::of_arguments(arguments.take(1).collect()) }
         } else {
             Self::of_arguments(arguments.collect())
         }
     }
 
     pub fn of_arguments(arguments: Vec<Vec<u8>>) -> Self {
-        Self { arguments, script: None, wants_terminal: false }
+        Self { arguments, script: None, wants_terminal: false, supervisor: None }
     }
 
     pub fn program(&self) -> &[u8] {
@@ -63,6 +62,7 @@ impl Launch {
             directory,
             captures: captured.is_some(),
             wants_terminal: self.wants_terminal,
+            supervisor: self.supervisor.as_ref(),
         };
         let status = self.run_with(&mut spawner, captured);
         if let (Some(observed), Some(observer)) = (observed, spawner.observer) {
@@ -74,7 +74,7 @@ impl Launch {
     fn run_with(
         &self,
         spawner: &mut Spawner,
-        captured: Option<&mut Vec<Output>>,
+        mut captured: Option<&mut Vec<Output>>,
     ) -> io::Result<ExitStatus> {
         // The file must outlive the process that reads it.
         let (mut child, _file) = match &self.script {
@@ -87,6 +87,9 @@ impl Launch {
                 outcome => (outcome?, None),
             },
         };
+        if let (Some(supervisor), Some(output)) = (&self.supervisor, captured.as_deref_mut()) {
+            return supervisor.wait(&mut child, output);
+        }
         let collected = captured.map_or(Ok(()), |output| {
             process::read_output(&mut child, output, [Output::Stdout, Output::Stderr])
         });
@@ -100,6 +103,7 @@ struct Spawner<'a> {
     environment: &'a ProcessEnvironment,
     directory: &'a [u8],
     captures: bool,
+    supervisor: Option<&'a Supervisor>,
     wants_terminal: bool,
 }
 
@@ -155,8 +159,11 @@ impl Spawner<'_> {
 
     fn start(&mut self, command: &mut Command, own_name: &OsStr) -> io::Result<Child> {
         process::set_own_name(command, own_name);
+        self.supervisor.iter().for_each(|supervisor| supervisor.mark(command));
         let start = |command: &mut Command| {
-            if self.captures {
+            if self.supervisor.is_some() {
+                process::spawn_joined(command)
+            } else if self.captures {
                 process::spawn_captured(command, self.wants_terminal)
             } else {
                 command.spawn()

@@ -16,7 +16,10 @@ pub struct Local;
 
 impl Runner for Local {
     fn run(&self, execution: &mut Execution) -> Option<Result<(), Failure>> {
-        Some(execution.run_steps())
+        Some(match &execution.job.test {
+            Some(test) => super::test::run(execution, test),
+            None => execution.run_steps(),
+        })
     }
 }
 

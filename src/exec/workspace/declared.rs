@@ -36,7 +36,9 @@ impl Workspace<'_> {
         }
         let mut members = self.contents_of(node);
         members.retain(|&member| {
-            self.graph.nodes.rule(member) != Some(rule) && !self.graph.is_ignored(member)
+            self.graph.nodes.rule(member) != Some(rule)
+                && !self.graph.is_ignored(member)
+                && !self.graph.is_test(member)
         });
         members.sort_by_key(|&member| self.graph.nodes.path(member));
         members.dedup();
@@ -62,7 +64,8 @@ impl Workspace<'_> {
         let mut members = Vec::new();
         for node in self.graph.resolve(goal) {
             if self.names_directory(node) {
-                members.extend(self.graph.nodes.targets_under(node));
+                let targets = self.graph.nodes.targets_under(node).into_iter();
+                members.extend(targets.filter(|&target| !self.graph.is_test(target)));
             } else {
                 members.push(node);
             }

@@ -44,19 +44,29 @@ pub fn adopt_orphans() {
 
 /// The live processes below this one.
 pub fn descendants() -> Vec<u32> {
+    descendants_where(|_| true)
+}
+
+/// The live processes below this one that `is_wanted`, and all below those.
+pub fn descendants_where(is_wanted: impl Fn(u32) -> bool) -> Vec<u32> {
     let processes = fs::read_dir("/proc").into_iter().flatten().flatten();
     let processes = processes.filter_map(|entry| entry.file_name().to_str()?.parse::<u32>().ok());
     let parents: Vec<(u32, u32)> =
         processes.filter_map(|process| Some((process, parent_of(process)?))).collect();
-    let mut found = vec![std::process::id()];
+    let mut found = vec![(std::process::id(), false)];
     let mut next = 0;
-    while let Some(&ancestor) = found.get(next).filter(|_| next <= parents.len()) {
-        found.extend(
-            parents.iter().filter(|&&(_, parent)| parent == ancestor).map(|&(process, _)| process),
-        );
+    while let Some(&(ancestor, is_taken)) = found.get(next).filter(|_| next <= parents.len()) {
+        let children = parents.iter().filter(|&&(_, parent)| parent == ancestor);
+        found.extend(children.map(|&(process, _)| (process, is_taken || is_wanted(process))));
         next += 1;
     }
-    found.split_off(1)
+    found.into_iter().filter_map(|(process, is_taken)| is_taken.then_some(process)).collect()
+}
+
+/// Whether a process was started with `NAME=VALUE` in its environment.
+pub fn has_variable(process: u32, setting: &str) -> bool {
+    let environment = fs::read(format!("/proc/{process}/environ")).unwrap_or_default();
+    environment.split(|&byte| byte == 0).any(|entry| entry == setting.as_bytes())
 }
 
 /// The process above this one that holds the lock. Commands get exactly their `ENV`, so no

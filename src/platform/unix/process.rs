@@ -7,8 +7,9 @@ use std::os::fd::{AsFd, OwnedFd};
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::LazyLock;
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Access, access, fstat};
@@ -109,6 +110,31 @@ pub fn spawn_captured(command: &mut Command, wants_terminal: bool) -> io::Result
     let mut child = command.stdout(writer.try_clone()?).stderr(writer).spawn()?;
     child.stdout = Some(reader.into());
     Ok(child)
+}
+
+/// Starts a command with no input, and with both of its streams in the one pipe `stdout`.
+pub fn spawn_joined(command: &mut Command) -> io::Result<Child> {
+    let (reader, writer) = io::pipe()?;
+    let spawned = command.stdin(Stdio::null()).stdout(writer.try_clone()?).stderr(writer).spawn();
+    // The pipe can end only when the command no longer holds its copies.
+    command.stdout(Stdio::null()).stderr(Stdio::null());
+    let mut child = spawned?;
+    child.stdout = Some(OwnedFd::from(reader).into());
+    Ok(child)
+}
+
+/// Reads from a pipe, or gives `None` if nothing comes in time.
+pub fn read_within(
+    pipe: &mut ChildStdout,
+    buffer: &mut [u8],
+    patience: Duration,
+) -> io::Result<Option<usize>> {
+    let patience = Timespec::try_from(patience).ok();
+    match poll(&mut [PollFd::new(pipe, PollFlags::IN)], patience.as_ref()) {
+        Ok(0) | Err(Errno::INTR) => Ok(None),
+        Ok(_) => pipe.read(buffer).map(Some),
+        Err(error) => Err(error.into()),
+    }
 }
 
 /// Reads both of a child's streams until they close, or until the child has ended and only a
