@@ -53,6 +53,9 @@ pub struct Flags {
     /// Run N commands at once; `auto` runs one for each core
     #[arg(short = 'j', long, value_name = "N", value_parser = parse_jobs)]
     pub jobs: Option<usize>,
+    /// Start no further command while the load average is LOAD or more
+    #[arg(short = 'l', long = "load-average", value_name = "LOAD", value_parser = parse_load)]
+    pub load_limit: Option<f64>,
     /// Keep going after errors
     #[arg(short = 'k', long = "keep-going")]
     pub keeps_going: bool,
@@ -166,6 +169,10 @@ pub enum Signatures {
 
 fn parse_jobs(text: &str) -> Result<usize, &'static str> {
     crate::graph::parse_jobs(text).ok_or("expected a number from 1 up, or `auto`")
+}
+
+fn parse_load(text: &str) -> Result<f64, &'static str> {
+    text.parse().ok().filter(|load| *load >= 0.0).ok_or("expected a number such as 4 or 2.5")
 }
 
 /// Bytes, or with `K`, `M`, `G` or `T`, powers of 1024 of them.

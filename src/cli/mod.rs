@@ -14,13 +14,13 @@ mod tests;
 mod tree;
 mod watch;
 
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::CommandFactory;
 
-use crate::report::complain;
+use crate::report::{self, complain};
 use crate::store::disk::{Disk, RealDisk, reason};
 use flags::Flags;
 
@@ -78,12 +78,16 @@ pub fn main() -> ! {
 }
 
 pub fn main_with_disk(wrap_disk: DiskWrapper) -> ! {
-    // Caught, a limit on file size is an error like a full disk, and not a sudden end.
-    crate::platform::signal::survive_file_size_limit();
+    crate::platform::signal::prepare();
     // The interpreter recurses as deep as its limits allow, which takes a larger stack. It stays
     // on the first thread, where signals arrive: so one that a command sent just before it failed
     // is known by the time that the failure is.
-    std::process::exit(stacker::grow(crate::lang::limits::STACK_BYTES, || status(wrap_disk)))
+    let mut status = stacker::grow(crate::lang::limits::STACK_BYTES, || status(wrap_disk));
+    if let Some(reason) = report::write_failure() {
+        complain(format_args!("can't write the output ({reason})"));
+        status = status.max(FAILURE);
+    }
+    crate::exec::run::interrupt::exit(status)
 }
 
 fn status(wrap_disk: DiskWrapper) -> i32 {
@@ -138,7 +142,6 @@ fn print_usage() -> i32 {
     0
 }
 
-/// Prints text. A closed pipe cuts the text short but is not an error.
 fn print(text: &[u8]) {
-    let _ = io::stdout().write_all(text).and_then(|()| io::stdout().flush());
+    report::write(io::stdout(), text);
 }

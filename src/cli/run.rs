@@ -224,13 +224,16 @@ fn trim_cache(flags: &Flags, graph: &Graph, disk: Arc<dyn Disk>, limit: u64) -> 
 }
 
 fn options(flags: &Flags, tree: &Tree, graph: &Graph) -> Options {
-    let jobserver = flags.jobs.is_none().then(Jobserver::inherited).flatten().map(Arc::new);
+    let inherited = (flags.jobs.is_none() && !flags.writes_nothing()).then(Jobserver::inherited);
+    let warn = |error| complain(format_args!("warning: {error}"));
+    let jobserver = inherited.flatten().and_then(|it| it.map_err(warn).ok()).map(Arc::new);
     let slots = jobserver.as_ref().map(|jobserver| jobserver.slots);
     let jobs = flags.jobs.or(slots).or(graph.settings.jobs);
     Options {
         // A dry run has nothing to wait for, so it keeps to Cons's order.
         jobs: jobs.filter(|_| !flags.writes_nothing()).unwrap_or(1),
         jobserver,
+        load_limit: flags.load_limit.filter(|&limit| limit > 0.0),
         keeps_going: flags.keeps_going,
         mode: match flags.writes_nothing() {
             true if flags.query.is_query() => Mode::Query,

@@ -47,6 +47,9 @@ pub enum Event<'a> {
     /// A file neither exists nor has a rule.
     Unknown {
         path: &'a BStr,
+        /// The target and the script line that need it, unless the command line named it.
+        user: Option<String>,
+        suggestion: Option<String>,
     },
     Failed(&'a Failure),
     /// The run stops because of this target.

@@ -56,6 +56,8 @@ pub struct Options {
     pub remote_jobs: usize,
     /// The source of job slots, if they are shared with a parent `make`.
     pub jobserver: Option<Arc<run::Jobserver>>,
+    /// No job starts beside another while the system's load is this high.
+    pub load_limit: Option<f64>,
     /// Report when each job starts and ends.
     pub times_jobs: bool,
     /// Report how much is still to run.

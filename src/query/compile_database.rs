@@ -86,7 +86,8 @@ fn arguments(
     source: &Dependency,
     process: &Process,
 ) -> Vec<Vec<u8>> {
-    let mut words = process.words.iter();
+    let implied = process.flags_for_variables(graph.nodes.name(source.node));
+    let mut words = process.words.iter().chain(&implied);
     let moved: Vec<_> = entry.inputs.iter().filter(|input| input.named != input.original).collect();
     let (mut arguments, mut searched) = (Vec::new(), Vec::new());
     while let Some(word) = words.next() {

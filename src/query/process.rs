@@ -5,16 +5,25 @@
 use std::ffi::OsStr;
 use std::process::{Command, Stdio};
 
+use bstr::ByteSlice;
 use foldhash::HashMap;
 
 use crate::exec::RuleInfo;
-use crate::graph::{EnvironmentId, Graph, NodeId, path};
+use crate::graph::{EnvironmentId, Graph, NodeId, ProcessEnvironment, path};
 use crate::platform::{OsStrExt, process::SHELL};
 use crate::scan::{SimpleCommand, is_known};
+
+/// The words that may come before a program without being one.
+const PREAMBLE: &[&str] = &[
+    "!", "{", "command", "do", "elif", "else", "env", "exec", "if", "then", "time", "until",
+    "while",
+];
 
 pub struct Process {
     pub directory: NodeId,
     pub words: Vec<Vec<u8>>,
+    /// Its `ENV`, after the assignments that start its line.
+    variables: ProcessEnvironment,
 }
 
 /// Expands words with the shell, and caches the results so that each is expanded once.
@@ -35,19 +44,43 @@ impl Shell {
     ) -> Process {
         let directory = graph.nodes.lookup(graph.nodes.top(), &command.directory);
         let environment = graph.recipes[graph.rules[entry.rule].recipe].environment;
-        let mut words = Vec::new();
-        let pairs = command.words.iter().zip(&command.spellings);
-        for (word, spelling) in pairs.skip_while(|(word, _)| word.contains(&b'=')) {
-            if !is_known(word) {
-                let entry = self.cache.entry((spelling.clone(), directory, environment));
-                words.extend_from_slice(
-                    entry.or_insert_with_key(|word| expand_in_shell(graph, word)),
-                );
+        let (mut words, mut variables) =
+            (Vec::new(), graph.environments[environment].process.0.clone());
+        for (word, spelling) in command.words.iter().zip(&command.spellings) {
+            let expanded = if is_known(word) {
+                std::slice::from_ref(word)
             } else {
-                words.push(word.clone());
+                let entry = self.cache.entry((spelling.clone(), directory, environment));
+                entry.or_insert_with_key(|word| expand_in_shell(graph, word))
+            };
+            if !words.is_empty() {
+                words.extend_from_slice(expanded);
+            } else if word.contains(&b'=') {
+                if let Some((name, value)) = bstr::join(" ", expanded).split_once_str("=") {
+                    variables.insert(0, (name.into(), value.into()));
+                }
+            } else if !(PREAMBLE.iter().any(|it| it.as_bytes() == word) || word.starts_with(b"-")) {
+                words.extend_from_slice(expanded);
             }
         }
-        Process { directory, words }
+        Process { directory, words, variables: ProcessEnvironment(variables) }
+    }
+}
+
+impl Process {
+    /// The flags that do what its variables do, for a tool that is given no environment.
+    pub fn flags_for_variables(&self, source: &[u8]) -> Vec<Vec<u8>> {
+        let is_cxx = self.words.first().is_some_and(|driver| driver.contains_str("++"));
+        let by_language = match path::split_suffix(source).1 {
+            b".c" if !is_cxx => "C_INCLUDE_PATH",
+            b".m" => "OBJC_INCLUDE_PATH",
+            b".mm" => "OBJCPLUS_INCLUDE_PATH",
+            _ => "CPLUS_INCLUDE_PATH",
+        };
+        let flags = |(flag, name): (&'static str, &'static str)| {
+            self.variables.directories(name.as_bytes()).map(|it| [flag.as_bytes(), it].concat())
+        };
+        [("-I", "CPATH"), ("-isystem", by_language)].into_iter().flat_map(flags).collect()
     }
 }
 

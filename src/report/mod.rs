@@ -3,6 +3,7 @@
 mod explanation;
 pub mod junit;
 mod live;
+mod output;
 mod screen;
 mod signatures;
 mod status;
@@ -11,6 +12,7 @@ mod trace;
 mod transcript;
 
 pub use live::{Live, LiveStyle};
+pub use output::{complain, write, write_failure};
 pub use tests::{TestCounts, TestReport, is_test_goal};
 pub use trace::Trace;
-pub use transcript::{Style, Transcript, complain};
+pub use transcript::{Style, Transcript};

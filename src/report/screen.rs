@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use super::status::Status;
-use crate::platform::{stream, terminal};
+use crate::platform::{signal, stream, terminal};
 
 const TICK: Duration = Duration::from_millis(50);
 /// How long the line's text stays the same at least, however fast jobs end.
@@ -70,6 +70,17 @@ impl Screen {
                     _ => return,
                 }
             }
+        })?;
+        let relay = screen.0.clone();
+        signal::on_suspension(move |suspend| {
+            // The lock keeps the line from being drawn again before we have stopped.
+            let mut relay = relay.lock();
+            if let Ok(relay) = &mut relay
+                && relay.shown.take().is_some()
+            {
+                let _ = relay.terminal.write_all(ERASE.as_bytes());
+            }
+            suspend();
         })?;
         screen.update(|_| {});
         Ok(screen)

@@ -1,9 +1,9 @@
 //! The lines that Cons prints, on the streams where it prints them. Wrapper scripts read these.
 
-use std::fmt::Display;
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
+use super::output::{complain, write};
 use super::{explanation, signatures};
 use crate::exec::{Event, GoalStatus, Observer, Output};
 
@@ -23,18 +23,8 @@ pub struct Transcript {
     style: Style,
 }
 
-/// Write errors are ignored: a closed pipe, as with `| head`, must not leave a build half done.
-fn write(mut stream: impl Write, bytes: &[u8]) {
-    let _ = stream.write_all(bytes).and_then(|()| stream.flush());
-}
-
 fn say(parts: &[&[u8]]) {
     write(io::stdout(), &[&parts.concat()[..], b"\n"].concat());
-}
-
-/// Writes `cons: MESSAGE` to standard error.
-pub fn complain(message: impl Display) {
-    write(io::stderr(), format!("cons: {message}\n").as_bytes());
 }
 
 impl Transcript {
@@ -48,9 +38,9 @@ impl Transcript {
             Output::Command(_) if self.style.quietness >= 2 => {}
             Output::Command(line) | Output::Notice(line) | Output::Line(line) => say(&[line]),
             Output::Stdout(bytes) => write(io::stdout(), bytes),
-            Output::Stderr(bytes) => write(io::stderr(), bytes),
             // `TestReport` shows these.
             Output::Test(_) => {}
+            Output::Stderr(bytes) => drop(io::stderr().write_all(bytes)),
         }
     }
 }
@@ -102,7 +92,15 @@ impl Observer for Transcript {
             Event::LinkedGoals(paths) if quietness < 1 => {
                 say(&[b"Linked targets: ", &bstr::join(" ", paths)])
             }
-            Event::Unknown { path } => say(&[b"cons: don't know how to construct \"", path, b"\""]),
+            Event::Unknown { path, user, suggestion } => {
+                say(&[b"cons: don't know how to construct \"", path, b"\""]);
+                // Cons writes nothing to standard error here, and wrapper scripts may rely on that.
+                let may_speak = suggestion.is_some() || io::stderr().is_terminal();
+                if let Some(user) = user.filter(|_| may_speak) {
+                    let suggestion = suggestion.map(|it| format!("; {it}")).unwrap_or_default();
+                    complain(format_args!("\"{path}\" is needed for {user}{suggestion}"));
+                }
+            }
             Event::Failed(failure) => complain(failure),
             Event::GivingUp { path } => complain(format_args!("errors constructing {path}")),
             Event::Warning(warning) => complain(format_args!("warning: {warning}")),

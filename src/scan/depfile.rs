@@ -20,7 +20,11 @@ pub fn prerequisites(text: &[u8]) -> Vec<Vec<u8>> {
                 word.clear();
                 continue;
             }
-            [b'\\', byte @ (b' ' | b'#' | b':'), after @ ..]
+            [b'\\', b'\\', ..] => {
+                rest = take_backslashes(rest, &mut word);
+                continue;
+            }
+            [b'\\', byte @ (b' ' | b'\t' | b'#' | b':'), after @ ..]
             | [b'$', byte @ b'$', after @ ..]
             | [byte, after @ ..] => {
                 word.push(*byte);
@@ -40,6 +44,18 @@ pub fn prerequisites(text: &[u8]) -> Vec<Vec<u8>> {
     }
 }
 
+/// Adds a run of backslashes to `word`, but for a last one that escapes what follows. They are
+/// doubled only before a blank, which an odd one escapes.
+fn take_backslashes<'t>(text: &'t [u8], word: &mut Vec<u8>) -> &'t [u8] {
+    let run = text.iter().take_while(|&&byte| byte == b'\\').count();
+    let (meant, taken) = match text.get(run) {
+        Some(b' ' | b'\t') => (run / 2, run - run % 2),
+        _ => (run - 1, run - 1),
+    };
+    word.extend_from_slice(&text[..meant]);
+    &text[taken..]
+}
+
 /// Whether the word goes on to another colon, so that the one before it was part of a name.
 fn starts_with_target(text: &[u8]) -> bool {
     text.iter().take_while(|byte| !byte.is_ascii_whitespace()).take(4096).any(|&byte| byte == b':')
@@ -56,6 +72,8 @@ mod tests {
         for (text, expected) in [
             ("a.o: a.c b\\ c.h \\\n d$$.h\nb\\ c.h:\n", "a.c|b c.h|d$.h"),
             ("a.o b.o :x \\\r\n y\r\nc:d.o: x e:f.h", "x|y|e:f.h"),
+            (r"a: b\\\ c d\\ e\\f g\\#h", r"b\ c|d\|e\\f|g\#h"),
+            ("a: b\\\tc", "b\tc"),
             ("no rule here", ""),
         ] {
             assert_eq!(bstr::join("|", prerequisites(text.as_bytes())).as_bstr(), expected);

@@ -63,6 +63,7 @@ const MSVC: Variables = &[
     ("ARFLAGS", "/nologo "),
     ("ARCOM", "%AR %ARFLAGS /out:%> %<"),
     ("RANLIB", ""),
+    ("PREFLIB", ""),
     ("LD", "link"),
     ("LDFLAGS", "/nologo "),
 ];

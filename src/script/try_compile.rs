@@ -5,7 +5,9 @@
 
 use std::collections::BTreeSet;
 use std::ffi::OsStr;
+use std::io::Write;
 use std::process::{Command, ExitStatus, Output, Stdio};
+use std::sync::Mutex;
 
 use bstr::ByteSlice;
 
@@ -45,6 +47,19 @@ pub fn command_in(state: &ScriptState, environment: &Environment, program: &OsSt
     command.env_clear().envs(environment.process().os_pairs()).stdin(Stdio::null());
     command.current_dir(path::as_path(&state.graph.nodes.absolute_path(state.graph.nodes.top())));
     command
+}
+
+/// What a shell exits with when it can't find or start a program.
+const NOT_STARTED: [i32; 2] = [126, 127];
+
+/// Warns once for each cause, since every check of a script would meet the same one.
+fn warn_of_compiler(line: &[u8], complaint: &[u8]) {
+    static WARNED: Mutex<BTreeSet<Vec<u8>>> = Mutex::new(BTreeSet::new());
+    let cause = complaint.trim().lines().next_back().or(line.fields().next()).unwrap_or_default();
+    if WARNED.lock().is_ok_and(|mut warned| warned.insert(cause.to_vec())) {
+        let warning = "cons: warning: a check can't start its compiler, and so answers no";
+        let _ = writeln!(std::io::stderr(), "{warning} ({})", cause.as_bstr());
+    }
 }
 
 impl TryCompile<'_> {
@@ -90,14 +105,19 @@ impl TryCompile<'_> {
                 let output = self.run(line).map_err(failed)?;
                 log.extend(transcript(line, &output));
                 status = output.status;
+                if status.code().is_some_and(|code| NOT_STARTED.contains(&code)) {
+                    warn_of_compiler(line, &output.stderr);
+                }
                 has_warned |= output.stderr.lines().any(|line| self.warns_of_tried_flag(line));
             }
         }
         self.state.check_log.add(&log);
-        // A killed compiler says nothing about the program, so that result is not cached.
-        let (passed, was_killed) =
-            (status.success() && !has_warned, status.code().is_none_or(|code| code > 128));
-        if !self.state.invocation.writes_nothing && !was_killed {
+        // A killed or missing compiler says nothing about the program, so that result is not cached.
+        let (passed, is_inconclusive) = (
+            status.success() && !has_warned,
+            status.code().is_none_or(|code| code >= NOT_STARTED[0]),
+        );
+        if !self.state.invocation.writes_nothing && !is_inconclusive {
             let mut watched = self.dependency_paths(&lines, &source, &process);
             watched.retain(|file| !file.starts_with(directory));
             cache.put(key, passed, &watched, &log);

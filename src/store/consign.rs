@@ -10,10 +10,13 @@ use super::{Digest, NameId, WriteError};
 use crate::graph::{Table, path};
 
 pub const FILE_NAME: &[u8] = b".consign";
+/// For a line with no time, which holds whatever time its file has. Trees have such lines for
+/// products that are checked in.
+pub const ANY_TIME: i64 = i64::MIN;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Entry {
-    /// The file's modification time, in seconds.
+    /// The file's modification time in seconds, or [`ANY_TIME`].
     pub modified: i64,
     /// `None` for a source.
     pub build: Option<Digest>,
@@ -111,7 +114,10 @@ impl Consign {
                 self.names.get(id).iter().map(|&byte| if byte == b'\n' { b'/' } else { byte }),
             );
             // Writing to a vector cannot fail.
-            let _ = write!(text, ":{modified} ");
+            let _ = match *modified {
+                ANY_TIME => write!(text, ": "),
+                modified => write!(text, ":{modified} "),
+            };
             match build {
                 Some(signature) => text.extend(signature.hex()),
                 None => text.push(b'-'),
@@ -138,8 +144,8 @@ fn parse_line(line: &[u8]) -> Option<(&[u8], Entry)> {
         b"" => None,
         hex => Some(Digest::from_hex(hex)?),
     };
-    // Cons leaves the time out for a target that its action didn't make.
-    let modified = if time.is_empty() { 0 } else { str::from_utf8(time).ok()?.parse().ok()? };
+    let modified =
+        if time.is_empty() { ANY_TIME } else { str::from_utf8(time).ok()?.parse().ok()? };
     Some((&line[..colon], Entry { modified, build, content }))
 }
 
@@ -156,7 +162,7 @@ mod tests {
 
     #[test]
     fn good_lines_survive_bad_ones() {
-        let whole = "a.c:1 - SUM\na b:c.o:2 SUM\ntwo/lines:-3 SUM SUM\n";
+        let whole = "a.c:1 - SUM\na b:c.o:2 SUM\ntwo/lines:-3 SUM SUM\ntimeless: SUM\n";
         check(whole, whole, false);
         check("\u{feff}a:1 SUM\r\n", "a:1 SUM\n", false);
         check("a:1 SUM\nb:2 0123", "a:1 SUM\n", true);

@@ -190,6 +190,6 @@ fn a_signal_ends_a_code_action_and_keeps_what_was_finished() {
         Command $env 'b', 'a', sub { kill_me(); 1 while 1 };
         sub kill_me { system 'kill -TERM $PPID' }";
     let tree = Tree::with_files(&[("Construct", script)]);
-    assert_eq!(tree.cons(&["b"]).code, Some(143));
+    assert_eq!(tree.shell("cons b; echo $?").stdout, "touch a\n143\n");
     assert_eq!(tree.cons(&["a"]).success(), "cons: \"a\" is up-to-date.\n");
 }

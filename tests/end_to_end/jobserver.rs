@@ -60,7 +60,8 @@ fn make_is_served_and_nothing_else_notices() {
     let tree = Tree::with_files(&[("Construct", script), ("Makefile", rules), ("job", JOB)]);
     let outcome = tree.cons(&["-j3", "listed"]);
     assert_eq!(outcome.stderr, "");
-    let descriptors = tree.shell("ls /proc/self/fd").success();
+    // Commands inherit the tree's lock, and nothing else of ours.
+    let descriptors = tree.shell("ls /proc/self/fd 20<.").success();
     let expected = format!(
         "make -s && touch made\nenv\nPATH=/bin:/usr/bin\nls /proc/self/fd\n{descriptors}touch listed\n"
     );

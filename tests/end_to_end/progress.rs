@@ -134,3 +134,27 @@ fn a_compiler_keeps_its_colours_under_the_default_environment() {
     assert!(run(&["-j1"]) && run(&["-j2"]) && !run(&["--color=never"]));
     assert!(!tree.read("seen").contains("TERM"));
 }
+
+#[test]
+fn ctrl_z_takes_the_line_away() {
+    let tree = tree("Command $env 'slow', 'GATE; touch %>';");
+    let mut cons = start(&tree, &["-qq", "slow"]);
+    cons.expect("slow");
+    cons.suspend();
+    assert_eq!(screen(cons.text()), "");
+    cons.resume();
+    cons.expect("slow");
+    tree.write("go", "");
+    assert_eq!(screen(&cons.finish(0)), "");
+}
+
+#[test]
+fn a_run_with_no_target_says_what_to_type() {
+    assert!(start(&tree(""), &[]).finish(0).contains("`cons .` builds everything"));
+}
+
+#[test]
+fn a_missing_source_names_its_line() {
+    let text = start(&tree("Command $env 'out', 'absent', 'cp %< %>';"), &["out"]).finish(1);
+    assert!(text.contains(r#"needed for "out" (cons::Command in "Construct", line 2)"#), "{text}");
+}

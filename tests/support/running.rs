@@ -2,13 +2,13 @@
 
 use std::fs::File;
 use std::io::Read;
-use std::os::unix::process::CommandExt;
+use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::process::{Child, Command, Stdio};
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
 use rustix::fs::{Mode, OFlags};
-use rustix::process::{Pid, Signal, kill_process_group};
+use rustix::process::{Pid, Signal, WaitOptions, kill_process_group, waitpid};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
 const PATIENCE: Duration = Duration::from_secs(120);
@@ -59,18 +59,42 @@ impl Running {
         }
     }
 
+    /// Does what Ctrl-Z does, and returns once the command has stopped.
+    pub fn suspend(&self) {
+        let process = Pid::from_child(&self.child);
+        kill_process_group(process, Signal::TSTP).unwrap();
+        let (_, status) = waitpid(Some(process), WaitOptions::UNTRACED).unwrap().unwrap();
+        assert_eq!(status.stopping_signal(), Some(Signal::TSTP.as_raw()));
+    }
+
+    /// All that the command has written, once it has paused.
+    pub fn text(&mut self) -> &str {
+        while self.read_more(Instant::now() + Duration::from_millis(300)) {}
+        &self.text
+    }
+
+    pub fn resume(&self) {
+        kill_process_group(Pid::from_child(&self.child), Signal::CONT).unwrap();
+    }
+
     /// Does what Ctrl-C does.
     pub fn interrupt(&self) {
         kill_process_group(Pid::from_child(&self.child), Signal::INT).unwrap();
     }
 
-    /// Waits for the command to end with `status`, and gives all that it wrote.
+    /// Waits for the command to end with `status` as a shell gives it, and gives all that it wrote.
     #[track_caller]
     pub fn finish(mut self, status: i32) -> String {
         let deadline = Instant::now() + PATIENCE;
         while self.read_more(deadline) {}
         assert!(Instant::now() < deadline, "no end to {:?}", self.text);
-        assert_eq!(self.child.wait().unwrap().code(), Some(status), "{:?}", self.text);
+        let ending = self.child.wait().unwrap();
+        assert_eq!(
+            ending.code().or(ending.signal().map(|signal| 128 + signal)),
+            Some(status),
+            "{:?}",
+            self.text
+        );
         std::mem::take(&mut self.text)
     }
 }

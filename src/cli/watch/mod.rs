@@ -45,7 +45,7 @@ pub fn report_to<T>(file: &Path, build: impl FnOnce() -> Result<T, Error>) -> Re
 /// Builds with these arguments until a signal comes, and gives the exit status.
 pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
     let program = std::env::current_exe().map_err(Error::file("find", "cons"))?;
-    let stop = Stop::install();
+    signal::catch_endings();
     let mut list = WatchList::default();
     let (mut last_disturbance, mut echoes) = (Vec::new(), 0);
     loop {
@@ -53,8 +53,8 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
             .map_err(Error::file("create", "a temporary file"))?;
         let mut command = Command::new(&program);
         command.arg("--watch-list").arg(file.path()).args(arguments);
-        let status = stop.run(&mut command).map_err(Error::file("run", &program))?;
-        if let Some(signal) = stop.signal() {
+        let status = run_build(&mut command).map_err(Error::file("run", &program))?;
+        if let Some(signal) = signal::received() {
             return Ok(128 + signal);
         }
         // A build that stopped early has not seen all that matters.
@@ -71,10 +71,10 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
         last_disturbance = disturbance;
         if changed.is_empty() || is_looping {
             complain("watching for changes; Ctrl-C ends it");
-            changed = wait_for_changes(&mut list, &stop);
+            changed = wait_for_changes(&mut list);
             (last_disturbance, echoes) = (Vec::new(), 0);
         }
-        if let Some(signal) = stop.signal() {
+        if let Some(signal) = signal::received() {
             return Ok(128 + signal);
         }
         sleep(SETTLING);
@@ -99,16 +99,16 @@ fn announce(changed: &[BString]) {
 }
 
 /// Gives no change only after a signal.
-fn wait_for_changes(list: &mut WatchList, stop: &Stop) -> Vec<BString> {
+fn wait_for_changes(list: &mut WatchList) -> Vec<BString> {
     let watch = list.subscribe();
-    while stop.signal().is_none() {
+    while signal::received().is_none() {
         let started = Instant::now();
         let changed = list.take_changes();
         if !changed.is_empty() {
             return changed;
         }
         let round = ROUND.max(started.elapsed() * THRIFT);
-        while stop.signal().is_none() && started.elapsed() < round {
+        while signal::received().is_none() && started.elapsed() < round {
             sleep(PAUSE);
             if watch.take_events() {
                 break;
@@ -118,34 +118,19 @@ fn wait_for_changes(list: &mut WatchList, stop: &Stop) -> Vec<BString> {
     Vec::new()
 }
 
-/// The signal that ends the watch, once it has come.
-struct Stop(signal::Flag);
-
-impl Stop {
-    fn install() -> Self {
-        let flag = signal::Flag::default();
-        flag.catch(&[signal::INTERRUPT, signal::TERMINATE]);
-        Self(flag)
-    }
-
-    fn signal(&self) -> Option<i32> {
-        self.0.received()
-    }
-
-    /// Runs a build to its end. A signal is passed on, and the build gets the time to save.
-    fn run(&self, command: &mut Command) -> std::io::Result<i32> {
-        let mut child = command.spawn()?;
-        while child.try_wait()?.is_none() {
-            if let Some(signal) = self.signal() {
-                signal::send(child.id(), signal)?;
-                break;
-            }
-            sleep(PAUSE);
+/// Runs a build to its end. A signal is passed on, and the build gets the time to save.
+fn run_build(command: &mut Command) -> std::io::Result<i32> {
+    let mut child = command.spawn()?;
+    while child.try_wait()?.is_none() {
+        if let Some(signal) = signal::received() {
+            signal::send(child.id(), signal)?;
+            break;
         }
-        let status = child.wait()?;
-        Ok(status
-            .code()
-            .or(process::fatal_signal(status).map(|signal| 128 + signal))
-            .unwrap_or(FAILURE))
+        sleep(PAUSE);
     }
+    let status = child.wait()?;
+    Ok(status
+        .code()
+        .or(process::fatal_signal(status).map(|signal| 128 + signal))
+        .unwrap_or(FAILURE))
 }

@@ -204,6 +204,7 @@ impl Jobs {
                 remote: self.remote.clone().map(|remote| remote as _),
                 echoes_cached_commands: options.cache.echoes_commands,
                 keeps_going: options.keeps_going,
+                load_limit: options.load_limit,
                 times_jobs: options.times_jobs,
                 lends_terminal: options.lends_terminal,
                 jobserver: options.jobserver.clone().or_else(|| own_jobserver().map(Arc::new)),

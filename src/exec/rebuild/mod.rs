@@ -21,6 +21,7 @@ use super::workspace::Workspace;
 use super::{DirtyReason, Event, SignatureStep};
 use crate::graph::{Mark, NodeId, Role, RuleId};
 use crate::store::Digest;
+use crate::store::consign::ANY_TIME;
 use crate::store::disk::Stat;
 use crate::store::record::TargetRecord;
 use signature::Signed;
@@ -189,6 +190,9 @@ impl Product<'_> {
     }
 
     fn obstacle_to_adopting(&self, workspace: &Workspace) -> Option<DirtyReason> {
+        if self.modified == ANY_TIME {
+            return None;
+        }
         if workspace.record_for(self.place).may_have_lost(&self.stat.stamp, self.modified) {
             return Some(DirtyReason::RecordLost);
         }
@@ -211,7 +215,7 @@ impl Product<'_> {
     }
 
     fn has_consigned_time(&self, workspace: &Workspace) -> bool {
-        self.stat.stamp.modified_seconds() == self.modified
+        [self.stat.stamp.modified_seconds(), ANY_TIME].contains(&self.modified)
             || self.stat.is_directory()
             || (self.place != self.target && workspace.graph.settings.ignores_repository_times)
     }

@@ -25,8 +25,8 @@ pub fn product(
     run: Run,
 ) -> Result<(), Failure> {
     let Ok(stat) = workspace.stat(target) else { return Ok(()) };
-    let (signed, modified) =
-        (resolved.signed_for(workspace, target), stat.stamp.modified_seconds());
+    let signed = resolved.signed_for(workspace, target);
+    let modified = workspace.time_to_consign(target, &stat);
     let entry = Entry { modified, build: Some(signed.signature), content: None };
     if workspace.consign_entry(target).is_none_or(|known| Entry { content: None, ..known } != entry)
     {

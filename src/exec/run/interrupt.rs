@@ -1,16 +1,17 @@
-//! SIGINT, SIGTERM and SIGHUP: stop every process below this one, then let the build save.
+//! A signal that ends the build: stop every process below this one, then let the build save.
 //!
 //! Commands stay in our process group, so that they keep the terminal and follow Ctrl-Z. So they
 //! must be found one by one, and we adopt their orphans to keep those among our descendants.
 
+use std::sync::Once;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{LazyLock, Once};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use foldhash::HashSet;
 
-use crate::platform::{proc, signal};
+use super::jobserver;
+use crate::platform::{orphans, proc, signal};
 
 /// How long a command has to clean up before it is killed.
 const GRACE: Duration = Duration::from_secs(2);
@@ -20,8 +21,6 @@ const LAST_WAIT: Duration = Duration::from_secs(5);
 /// How long a script's code has to end by itself.
 const SCRIPT_WAIT: Duration = Duration::from_millis(300);
 const PAUSE: Duration = Duration::from_millis(10);
-
-static RECEIVED: LazyLock<signal::Flag> = LazyLock::new(signal::Flag::default);
 
 static IS_IN_SCRIPT: AtomicBool = AtomicBool::new(false);
 
@@ -35,27 +34,30 @@ pub fn while_in_script<T>(action: impl FnOnce() -> T) -> T {
 
 /// The signal that has told the build to stop.
 pub fn received() -> Option<i32> {
-    RECEIVED.received()
+    signal::received()
 }
 
 /// Until the first command starts there is nothing to save, and a signal just ends the process.
 pub fn install() {
     static INSTALL: Once = Once::new();
     INSTALL.call_once(|| {
-        proc::adopt_orphans();
-        let mut caught = vec![signal::INTERRUPT, signal::TERMINATE];
-        if !proc::ignores_signal(signal::HANG_UP) {
-            caught.push(signal::HANG_UP);
-        }
+        orphans::adopt();
         // Without handlers a signal ends us at once, which the record survives.
-        let Ok(mut wait_for_signal) = signal::waiter(&caught) else { return };
-        RECEIVED.catch(&caught);
-        let _ = std::thread::Builder::new().spawn(move || {
-            let Some(signal) = wait_for_signal() else { return };
+        let _ = signal::on_ending(|| {
             stop_descendants();
-            std::process::exit(128 + signal);
+            exit(1)
         });
     });
+}
+
+/// Ends the process with `status`, or by the signal that was caught. A shell ends its script after
+/// Ctrl-C only if the program has died of the signal.
+pub fn exit(status: i32) -> ! {
+    jobserver::leave();
+    let Some(signal) = received() else { std::process::exit(status) };
+    signal::take_default_action(signal);
+    // The first process of a container is immune to its own signals.
+    std::process::exit(128 + signal)
 }
 
 /// Signals the descendants again and again, since a command may start another just as it is told to stop.

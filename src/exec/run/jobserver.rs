@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bstr::ByteSlice;
 
@@ -18,22 +19,47 @@ const UNSTATED_SLOTS: usize = 64;
 
 #[derive(Debug)]
 pub struct Jobserver {
-    shared: File,
+    shared: Arc<File>,
     /// Holds the one slot that every process has without asking.
-    own: File,
+    own: Arc<File>,
     pub slots: usize,
 }
 
-/// The right to run one job, which goes back when it is dropped.
-pub struct Slot<'a> {
-    pipe: &'a File,
-    token: [u8; 1],
+/// Make has named a jobserver that we can't reach.
+#[derive(Debug, thiserror::Error)]
+#[error("make's jobserver is closed to us; start the recipe's line with `+` to share its slots")]
+pub struct Unavailable;
+
+/// The tokens that we hold, each with its pipe. Not in `Jobserver`, since any thread may end the
+/// process. `None` once we have left.
+static HELD: Mutex<Option<Vec<Token>>> = Mutex::new(Some(Vec::new()));
+
+type Token = (Arc<File>, u8);
+
+fn held() -> MutexGuard<'static, Option<Vec<Token>>> {
+    HELD.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+fn give_back((pipe, byte): Token) {
+    // We read from this pipe ourselves, and it has just held the byte.
+    let _ = (&*pipe).write_all(&[byte]);
+}
+
+/// Gives every token back and takes no more. Call this before the process ends.
+pub fn leave() {
+    held().take().into_iter().flatten().for_each(give_back);
+}
+
+/// The right to run one job, which goes back to its pipe when it is dropped.
+pub struct Slot<'a>(&'a Arc<File>);
 
 impl Drop for Slot<'_> {
     fn drop(&mut self) {
-        // We read from this pipe ourselves, and it has just held the byte.
-        let _ = self.pipe.write_all(&self.token);
+        if let Some(tokens) = &mut *held()
+            && let Some(index) = tokens.iter().position(|(pipe, _)| Arc::ptr_eq(pipe, self.0))
+        {
+            give_back(tokens.swap_remove(index));
+        }
     }
 }
 
@@ -41,14 +67,14 @@ impl Jobserver {
     pub fn new(slots: usize) -> Option<Self> {
         let slots = slots.min(MOST_SLOTS);
         Some(Self {
-            shared: token_pipe::filled(slots.checked_sub(1)?)?,
-            own: token_pipe::filled(1)?,
+            shared: token_pipe::filled(slots.checked_sub(1)?)?.into(),
+            own: token_pipe::filled(1)?.into(),
             slots,
         })
     }
 
-    /// The jobserver of the make that started us, if that has left it open for us.
-    pub fn inherited() -> Option<Self> {
+    /// The jobserver of the make that started us, if there is one.
+    pub fn inherited() -> Option<Result<Self, Unavailable>> {
         let flags = std::env::var_os("MAKEFLAGS")?;
         let (flags, _) = split_make_flags(flags.as_bytes());
         let last = |prefix: &str| {
@@ -57,28 +83,40 @@ impl Jobserver {
         let Some(address) = last("--jobserver-auth=").or(last("--jobserver-fds=")) else {
             // A make with no limit has no jobserver.
             let is_unlimited = last("-j")?.is_empty() && std::env::var_os("MAKELEVEL").is_some();
-            return Self::new(crate::graph::parse_jobs("auto").filter(|_| is_unlimited)?);
+            return Self::new(crate::graph::parse_jobs("auto").filter(|_| is_unlimited)?).map(Ok);
         };
+        let slots = last("-j").and_then(|count| count.to_str().ok()?.parse().ok());
+        Some(Self::join(address, slots.unwrap_or(UNSTATED_SLOTS)).ok_or(Unavailable))
+    }
+
+    fn join(address: &[u8], slots: usize) -> Option<Self> {
         let shared = match address.strip_prefix(b"fifo:") {
             Some(name) => token_pipe::open(path::as_path(name))?,
             None => token_pipe::open_descriptors(address.to_str().ok()?)?,
         };
-        let slots = last("-j").and_then(|count| count.to_str().ok()?.parse().ok());
-        Some(Self { shared, own: token_pipe::filled(1)?, slots: slots.unwrap_or(UNSTATED_SLOTS) })
+        // A panic aborts, so no slot would be dropped.
+        let report = std::panic::take_hook();
+        std::panic::set_hook(Box::new(move |panic| {
+            report(panic);
+            leave();
+        }));
+        Some(Self { shared: shared.into(), own: token_pipe::filled(1)?.into(), slots })
     }
 
     /// Waits for a slot. Our own always comes back, so a client that loses some can't stall us.
     pub fn acquire(&self) -> Slot<'_> {
-        let pipes = [&self.own, &self.shared];
         loop {
-            for mut pipe in pipes {
-                let mut token = [0];
-                if pipe.read(&mut token).is_ok_and(|length| length == 1) {
-                    return Slot { pipe, token };
+            for pipe in [&self.own, &self.shared] {
+                let mut byte = [0];
+                if let Some(tokens) = &mut *held()
+                    && (&**pipe).read(&mut byte).is_ok_and(|length| length == 1)
+                {
+                    tokens.push((pipe.clone(), byte[0]));
+                    return Slot(pipe);
                 }
             }
             // After a signal, as after a byte, the thing to do is to look again.
-            stream::wait_until_readable(pipes, None);
+            stream::wait_until_readable([&self.own, &self.shared], None);
         }
     }
 

@@ -3,6 +3,7 @@
 //! A job is plain data. Workers print nothing and run no script code: they send both to the
 //! executor's thread, which is also the interpreter's.
 
+mod admission;
 mod cache;
 mod execute;
 pub mod interrupt;

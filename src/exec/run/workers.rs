@@ -3,10 +3,11 @@
 //! Remote jobs have their own threads, so that waiting for the server takes no local slot.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
-use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use super::admission::{self, Admission};
 use super::cache::{Cache, CacheEntry};
 use super::execute::Execution;
 use super::interrupt;
@@ -14,7 +15,7 @@ use super::job::{Activity, Answer, Job, JobId, Outcome, Request};
 use super::jobserver::Jobserver;
 use super::runner::Runner;
 use crate::exec::{Failure, Output};
-use crate::platform::system;
+use crate::platform::{orphans, system};
 use crate::store::disk::Disk;
 use crate::store::manifest::Manifest;
 use crate::store::record::Journal;
@@ -35,6 +36,7 @@ pub struct Shared {
     pub times_jobs: bool,
     pub lends_terminal: bool,
     pub jobserver: Option<Arc<Jobserver>>,
+    pub load_limit: Option<f64>,
 }
 
 /// From a worker to the executor. `output` is the job's since its last message.
@@ -75,6 +77,7 @@ struct Pool {
     shared: Shared,
     messages: Sender<Message>,
     is_stopping: AtomicBool,
+    admission: Admission,
 }
 
 /// Threads, and the jobs that wait for one of them.
@@ -116,7 +119,8 @@ impl Workers {
         let [local, remote] =
             [jobs, remote_jobs].map(|jobs| ThreadGroup::new(affordable.min(jobs as u64)));
         let (sender, messages) = mpsc::channel();
-        let pool = Pool { shared, messages: sender, is_stopping: false.into() };
+        let admission = Admission::new(shared.load_limit);
+        let pool = Pool { shared, admission, messages: sender, is_stopping: false.into() };
         Self { pool: Arc::new(pool), local, remote, messages }
     }
 
@@ -155,8 +159,16 @@ impl Workers {
         self.pool.is_stopping.store(false, SeqCst);
     }
 
+    /// Waits for a message. Meanwhile it reaps orphans, since a command may wait for one to go.
     pub fn receive(&self) -> Option<Message> {
-        self.messages.recv().ok()
+        const REAPING_INTERVAL: Duration = Duration::from_millis(50);
+        loop {
+            orphans::reap();
+            match self.messages.recv_timeout(REAPING_INTERVAL) {
+                Err(RecvTimeoutError::Timeout) => {}
+                message => return message.ok(),
+            }
+        }
     }
 
     pub fn try_receive(&self) -> Option<Message> {
@@ -177,7 +189,8 @@ impl Pool {
     fn run(&self, job: Job) -> Message {
         let jobserver = self.shared.jobserver.as_deref().filter(|_| !job.is_remote);
         let _slot = jobserver.map(Jobserver::acquire);
-        if self.is_stopping.load(SeqCst) || interrupt::received().is_some() {
+        let ticket = (!job.is_remote).then(|| self.admission.enter());
+        if self.is_stopping() {
             return Message::Done { job: job.id, output: Vec::new(), outcome: Outcome::NotStarted };
         }
         // A lookup counts as the job's start only if it turns out to be a hit.
@@ -187,7 +200,12 @@ impl Pool {
         if !is_lookup {
             self.send_timing(|_| Message::Started { job: id, at });
         }
-        let result = Execution::new(&self.shared, &job, &self.messages).run();
+        let mut result = Execution::new(&self.shared, &job, &self.messages).run();
+        if result.as_ref().is_some_and(|(output, outcome)| admission::was_killed(output, outcome))
+            && ticket.is_some_and(|ticket| ticket.has_had_company())
+        {
+            result = self.run_alone(&job).or(result);
+        }
         let has_failed = matches!(result, Some((_, Outcome::Failed(..))));
         let Some((output, outcome)) = result else { return Message::Returned(Box::new(job)) };
         if is_lookup {
@@ -198,6 +216,22 @@ impl Pool {
             self.is_stopping.store(true, SeqCst);
         }
         Message::Done { job: job.id, output, outcome }
+    }
+
+    /// Gives a job that was killed a second try, with the machine's memory to itself.
+    fn run_alone(&self, job: &Job) -> Option<(Vec<Output>, Outcome)> {
+        let _ticket = self.admission.enter_alone();
+        if self.is_stopping() {
+            return None;
+        }
+        let mut execution = Execution::new(&self.shared, job, &self.messages);
+        let note = "was killed, perhaps for lack of memory; running it again alone";
+        execution.output.push(Output::Stderr(format!("cons: [{}] {note}\n", job.name).into()));
+        execution.run()
+    }
+
+    fn is_stopping(&self) -> bool {
+        self.is_stopping.load(SeqCst) || interrupt::received().is_some()
     }
 
     fn send_timing(&self, message: impl FnOnce(Instant) -> Message) {

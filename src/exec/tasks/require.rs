@@ -147,8 +147,13 @@ impl Tasks {
         match workspace.access_failure(source) {
             Some(failure) => self.report(workspace, &failure),
             None => {
+                let (mut user, mut suggestion) = (None, None);
+                if let Subject::Target(target, rule) = self[id].subject {
+                    user = Some(workspace.describe_user(target, rule));
+                    suggestion = workspace.suggest_source(source, target);
+                }
                 let path = workspace.graph.nodes.path(source);
-                workspace.observer.notice(Event::Unknown { path });
+                workspace.observer.notice(Event::Unknown { path, user, suggestion });
             }
         }
         self.note_failure(workspace);

@@ -6,7 +6,7 @@ use super::Workspace;
 use crate::exec::{Event, Failure, SignatureStep};
 use crate::graph::{NodeId, SignatureKind};
 use crate::store::Digest;
-use crate::store::consign::Entry;
+use crate::store::consign::{ANY_TIME, Entry};
 use crate::store::disk::Stat;
 
 #[derive(Clone, Copy)]
@@ -145,6 +145,8 @@ impl Workspace<'_> {
                     None => self.graph.variant_directory.is_none(),
                 };
                 if place == node && has_entry {
+                    let is_timeless = build.is_some() && self.is_timeless(node);
+                    let modified = if is_timeless { ANY_TIME } else { modified };
                     let entry = Entry { modified, build, content: Some(signature) };
                     self.set_consign_entry(node, Some(entry));
                 }
@@ -153,6 +155,15 @@ impl Workspace<'_> {
         };
         self.files[node].signature = signature;
         Ok(signature)
+    }
+
+    /// A line with no time stays so until its product is built here, since it may be checked in.
+    pub fn time_to_consign(&mut self, product: NodeId, stat: &Stat) -> i64 {
+        if self.is_timeless(product) { ANY_TIME } else { stat.stamp.modified_seconds() }
+    }
+
+    fn is_timeless(&mut self, product: NodeId) -> bool {
+        self.consign_entry(product).is_some_and(|entry| entry.modified == ANY_TIME)
     }
 
     /// A file's signature as Cons spells it.

@@ -5,6 +5,7 @@ use bstr::BString;
 use super::{Location, Workspace};
 use crate::exec::Failure;
 use crate::graph::{NodeId, path};
+use crate::store::Digest;
 use crate::store::disk::Stat;
 use crate::store::prefetch::FileDigest;
 
@@ -54,7 +55,9 @@ impl Workspace<'_> {
     ) -> Result<Option<Location>, Failure> {
         let present = self.stat(node).ok().filter(|stat| !stat.is_directory());
         let Some(original) = original else {
-            if present.is_some() && self.graph.is_side_effect(node) {
+            if present
+                .is_some_and(|it| self.graph.is_side_effect(node) || self.is_by_product(node, &it))
+            {
                 return Ok(Some(Location::at(node)));
             }
             if present.is_some() && !self.is_read_only() {
@@ -65,6 +68,7 @@ impl Workspace<'_> {
             // We may not remove what is left in a repository, and a compiler will find it there.
             return Ok(self.find_in_repositories(node).map(Location::at));
         };
+        let last_seen = self.file_record(original).map(|known| (known.stamp.inode, known.digest));
         let digest = self.digest(original)?;
         if let Some(stat) = present {
             if self.is_same_file(original, &stat) || self.is_copy(node, stat, original)? {
@@ -81,11 +85,42 @@ impl Workspace<'_> {
         if self.is_read_only() {
             return Ok(Some(Location { named: node, actual: original }));
         }
-        if present.is_some() {
-            self.clear_mirror(node)?;
+        match present {
+            Some(stat) if self.is_former_source(&stat, original, last_seen)? => {
+                self.remove(node, &stat)?;
+                self.stats.forget(node);
+            }
+            Some(_) => self.clear_mirror(node)?,
+            None => {}
         }
         self.link_into_place(original, node)?;
         Ok(Some(Location::at(node)))
+    }
+
+    /// Whether a mirror is the very file that its source was until something, such as
+    /// `git checkout`, replaced that. Any edit in it was then the source's, and was given up.
+    /// `last_seen` is the source's inode and digest in the last build.
+    fn is_former_source(
+        &mut self,
+        mirror: &Stat,
+        original: NodeId,
+        last_seen: Option<(u64, Digest)>,
+    ) -> Result<bool, Failure> {
+        let (mirror, Ok(source)) = (mirror.stamp, self.stat(original)) else { return Ok(false) };
+        // The record forgets the inode at the first mirror, and a source may have several.
+        if self.former_sources.contains(&mirror.inode) {
+            return Ok(true);
+        }
+        let Some((_, digest)) = last_seen.filter(|seen| seen.0 == mirror.inode) else {
+            return Ok(false);
+        };
+        // Losing its other name moved the mirror's change time, unless that came within one tick of
+        // the edit. An edit that followed the replacement was made here, and must be kept.
+        let was_unlinked = mirror.changed > mirror.modified
+            || (mirror.changed == source.stamp.changed && self.digest(original)? == digest);
+        let is_former = was_unlinked && mirror.modified <= source.stamp.changed;
+        self.former_sources.extend(is_former.then_some(mirror.inode));
+        Ok(is_former)
     }
 
     /// Gives a mirror that only a repository's build directory holds a local copy too.

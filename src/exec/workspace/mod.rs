@@ -4,6 +4,7 @@
 
 mod absences;
 mod after_build;
+mod by_products;
 mod content;
 mod database;
 mod declared;
@@ -14,6 +15,7 @@ mod locate;
 mod obstacles;
 mod orphans;
 mod stat;
+mod suggest;
 
 use std::sync::Arc;
 
@@ -40,6 +42,10 @@ pub struct Workspace<'a> {
     /// Counts the jobs that have been started.
     clock: u32,
     warned_orphans: foldhash::HashSet<NodeId>,
+    /// When the scripts had been read, by the clock that stamps files.
+    began: i64,
+    /// The inodes that linked sources had, before something replaced those sources.
+    former_sources: foldhash::HashSet<u64>,
 }
 
 /// What this run has worked out about one name.
@@ -89,6 +95,8 @@ impl<'a> Workspace<'a> {
             database,
             clock,
             warned_orphans,
+            began: crate::store::disk::file_clock(),
+            former_sources: Default::default(),
         }
     }
 

@@ -15,7 +15,7 @@ use super::{Builtin, one};
 use crate::lang::value::Access;
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
 use crate::platform::{
-    Errno,
+    Errno, orphans,
     process::{self, SHELL},
 };
 
@@ -58,7 +58,7 @@ fn wait(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     }
     others.retain(|other| !Rc::ptr_eq(other, &child));
     piped.retain(|other| other.as_ptr() != Rc::as_ptr(&child));
-    record_status(interpreter, child.borrow_mut().wait());
+    record_status(interpreter, orphans::wait_for(&mut child.borrow_mut()));
     one(child.borrow().id())
 }
 
@@ -75,8 +75,8 @@ pub fn spawn_with(
 }
 
 fn system(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let status =
-        spawn(interpreter, &call.values(), Streams::Inherited).and_then(|mut child| child.wait());
+    let status = spawn(interpreter, &call.values(), Streams::Inherited)
+        .and_then(|mut child| orphans::wait_for(&mut child));
     one(record_status(interpreter, status))
 }
 

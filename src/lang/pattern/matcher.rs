@@ -8,9 +8,16 @@ use super::class::{ByteSet, is_word};
 use super::program::{Address, Instruction, Program, Register};
 use super::tree::{Anchor, Count, Enclosure};
 
-/// The work that one search may do: this much, and [`STEPS_PER_BYTE`] for each byte searched.
+/// The work that a search may do without moving on: this much, and [`STEPS_PER_BYTE`] for each byte
+/// of the subject up to [`MOST_EXTRA_STEPS`]. Each byte that it leaves behind earns it some back.
 pub const MAX_STEPS: usize = 20_000_000;
 const STEPS_PER_BYTE: usize = 50;
+const MOST_EXTRA_STEPS: usize = 40_000_000;
+/// Passing over bytes in a tight loop is this much cheaper than running instructions.
+const BYTES_PER_STEP: usize = 8;
+/// Past this many, the remembered failures no longer fit the processor's cache, and each new one
+/// costs as much as [`STEPS_PER_BYTE`] steps.
+const CHEAP_FAILURES: usize = 500_000;
 /// How many choices may be open at once, which bounds the memory of a search.
 const MAX_TRAIL: usize = 8_000_000;
 /// Only a search that has taken this long is worth the cost of remembering its failures.
@@ -66,16 +73,23 @@ impl<'a> Matcher<'a> {
             trail: Vec::new(),
             failed: HashSet::default(),
             steps: 0,
-            budget: MAX_STEPS + STEPS_PER_BYTE * subject.len(),
+            budget: MAX_STEPS + (STEPS_PER_BYTE * subject.len()).min(MOST_EXTRA_STEPS),
         }
     }
 
     /// The groups of the first match that ends at or after `earliest_end`.
     pub fn search(mut self, earliest_end: usize) -> Result<Option<Groups>, Exhausted> {
         let last = if self.program.is_anchored { self.search_start } else { self.subject.len() };
-        let mut start = self.search_start;
+        let (mut start, mut previous, allowance) =
+            (self.search_start, self.search_start, self.budget);
         while start <= last {
             if self.program.first_bytes.is_none_or(|first| self.has(start, &first)) {
+                let earned = STEPS_PER_BYTE * (start - std::mem::replace(&mut previous, start));
+                self.budget = (self.budget + earned).min(self.steps + allowance);
+                if self.failed.len() > CHEAP_FAILURES {
+                    self.failed.retain(|&(_, position)| position >= start);
+                    self.steps += self.failed.len();
+                }
                 self.registers[0] = start;
                 if let Some(end) = self.run((0, start), &(earliest_end..UNSET))? {
                     self.registers[1] = end;
@@ -176,9 +190,14 @@ impl<'a> Matcher<'a> {
             match self.trail.pop()? {
                 Entry::Restore(register, value) => self.registers[register] = value,
                 Entry::Resume(thread) => return Some(thread),
-                Entry::Failed(thread) => _ = self.failed.insert(thread),
+                Entry::Failed(thread) => {
+                    self.failed.insert(thread);
+                    if self.failed.len() > CHEAP_FAILURES {
+                        self.steps += STEPS_PER_BYTE;
+                    }
+                }
                 Entry::Shorten { thread: (address, end), floor } if end > floor => {
-                    let thread = (address, end - 1);
+                    let thread = (address, self.shortened(address, floor..end));
                     self.trail.push(Entry::Shorten { thread, floor });
                     return Some(thread);
                 }
@@ -187,7 +206,7 @@ impl<'a> Matcher<'a> {
                         && end < ceiling
                         && self.has(end, set) =>
                 {
-                    let thread = (address, end + 1);
+                    let thread = (address, self.lengthened(address, *set, end..ceiling));
                     self.trail.push(Entry::Lengthen { thread, ceiling });
                     return Some(thread);
                 }
@@ -197,9 +216,29 @@ impl<'a> Matcher<'a> {
         None
     }
 
+    /// The last of `ends` at which the instruction after a greedy run can match, or else the first.
+    fn shortened(&mut self, next: Address, ends: Range<usize>) -> usize {
+        let Instruction::Byte(set) = &self.program.instructions[next] else { return ends.end - 1 };
+        let found = self.subject[ends.clone()].iter().rposition(|&byte| set.contains(byte));
+        let end = ends.start + found.unwrap_or(0);
+        self.steps += (ends.end - end) / BYTES_PER_STEP;
+        end
+    }
+
+    /// The next end worth trying for a lazy run, which may take the bytes at `room`.
+    fn lengthened(&mut self, next: Address, run: ByteSet, room: Range<usize>) -> usize {
+        let Instruction::Byte(set) = &self.program.instructions[next] else {
+            return room.start + 1;
+        };
+        let bytes = &self.subject[room.start + 1..room.end.min(self.subject.len())];
+        let skipped = bytes.iter().take_while(|&&it| run.contains(it) && !set.contains(it)).count();
+        self.steps += skipped / BYTES_PER_STEP;
+        room.start + 1 + skipped
+    }
+
     fn start_run(&mut self, (next, start): Thread, set: &ByteSet, count: Count) -> Option<Thread> {
         let length = self.run_length(start, set, if count.lazy { count.least } else { count.most });
-        self.steps += length / 2;
+        self.steps += length / BYTES_PER_STEP;
         if length < count.least {
             return None;
         }

@@ -246,6 +246,17 @@ mod tests {
     }
 
     #[test]
+    fn a_long_subject_may_be_crossed_but_not_crossed_again_and_again() {
+        let subject = [&b"key"[..], &vec![b'a'; 3_000_000], b"end"].concat();
+        check(&[
+            (r"(a*)*b", &subject, "Too much backtracking"),
+            (r"(?=.*key)k", &subject, "k"),
+            (r"(?=.*?end)k", &subject, "k"),
+            (r"a(?:b|e)n", &subject, "aen"),
+        ]);
+    }
+
+    #[test]
     fn subjects_are_bytes() {
         check(&[
             (r"\xe9.", b"caf\xe9\xff", r"\xe9\xff"),

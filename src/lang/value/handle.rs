@@ -328,7 +328,7 @@ impl Stream {
             Channel::Closed => Err(Errno::BADF.into()),
             Channel::Pipe(end, child) => {
                 drop(end);
-                child.borrow_mut().wait().map(Some)
+                crate::platform::orphans::wait_for(&mut child.borrow_mut()).map(Some)
             }
             _ => flushed.map(|()| None),
         }

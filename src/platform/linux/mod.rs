@@ -2,6 +2,7 @@
 
 mod affinity;
 mod observe;
+pub mod orphans;
 pub mod proc;
 mod watch;
 

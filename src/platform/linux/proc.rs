@@ -1,8 +1,12 @@
 //! What `/proc` tells about this process and its relatives. Without `/proc`, nothing is found.
 
 use std::fs::{self, File};
+use std::io;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::MetadataExt;
+
+use rustix::fs::{Mode, OFlags};
+use rustix::io::FdFlags;
 
 /// The first word of one of the lines that describe this process.
 fn status_field(name: &str) -> Option<String> {
@@ -20,10 +24,9 @@ pub fn umask() -> u32 {
     status_field("Umask:").and_then(|mask| u32::from_str_radix(&mask, 8).ok()).unwrap_or(0o022)
 }
 
-/// Whether we were started with a signal ignored, as `nohup` does.
-pub fn ignores_signal(signal: i32) -> bool {
-    let mask = status_field("SigIgn:").and_then(|mask| u64::from_str_radix(&mask, 16).ok());
-    mask.is_some_and(|mask| mask >> (signal - 1) & 1 != 0)
+/// How many processes have wanted to run, on average, over the last minute.
+pub fn load_average() -> Option<f64> {
+    fs::read_to_string("/proc/loadavg").ok()?.split_whitespace().next()?.parse().ok()
 }
 
 /// A name by which another process can open one of our open files afresh.
@@ -36,31 +39,23 @@ pub fn path_for_self(file: &impl AsRawFd) -> String {
     format!("/proc/self/fd/{}", file.as_raw_fd())
 }
 
-/// Makes this process the parent of any descendant whose own parent ends.
-pub fn adopt_orphans() {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
+fn processes() -> impl Iterator<Item = u32> {
+    let entries = fs::read_dir("/proc").into_iter().flatten().flatten();
+    entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok())
 }
 
 /// The live processes below this one.
 pub fn descendants() -> Vec<u32> {
-    descendants_where(|_| true)
+    let mut found = with_descendants(&[std::process::id()]);
+    found.retain(|&process| process != std::process::id());
+    found
 }
 
 /// The live processes below this one that `is_wanted`, and all below those.
 pub fn descendants_where(is_wanted: impl Fn(u32) -> bool) -> Vec<u32> {
-    let processes = fs::read_dir("/proc").into_iter().flatten().flatten();
-    let processes = processes.filter_map(|entry| entry.file_name().to_str()?.parse::<u32>().ok());
-    let parents: Vec<(u32, u32)> =
-        processes.filter_map(|process| Some((process, parent_of(process)?))).collect();
-    let mut found = vec![(std::process::id(), false)];
-    let mut next = 0;
-    while let Some(&(ancestor, is_taken)) = found.get(next).filter(|_| next <= parents.len()) {
-        let children = parents.iter().filter(|&&(_, parent)| parent == ancestor);
-        found.extend(children.map(|&(process, _)| (process, is_taken || is_wanted(process))));
-        next += 1;
-    }
-    found.into_iter().filter_map(|(process, is_taken)| is_taken.then_some(process)).collect()
+    let mut roots = descendants();
+    roots.retain(|&process| is_wanted(process));
+    with_descendants(&roots)
 }
 
 /// Whether a process was started with `NAME=VALUE` in its environment.
@@ -69,18 +64,82 @@ pub fn has_variable(process: u32, setting: &str) -> bool {
     environment.split(|&byte| byte == 0).any(|entry| entry == setting.as_bytes())
 }
 
+/// The live processes that are among `roots` or below them.
+pub fn with_descendants(roots: &[u32]) -> Vec<u32> {
+    let mut others: Vec<(u32, u32)> =
+        processes().filter_map(|process| Some((process, parent_of(process)?))).collect();
+    let mut found = Vec::new();
+    loop {
+        let belongs = |(process, parent): &mut (u32, u32)| {
+            roots.contains(process) || roots.contains(parent) || found.contains(parent)
+        };
+        let next: Vec<u32> = others.extract_if(.., belongs).map(|(process, _)| process).collect();
+        if next.is_empty() {
+            return found;
+        }
+        found.extend(next);
+    }
+}
+
+/// Marks a directory as opened by [`open_for_heirs`]. It means nothing else for a directory.
+const HEIR_MARK: OFlags = OFlags::APPEND;
+
+/// Opens a directory so that every process that we start inherits it, and any lock on it.
+pub fn open_for_heirs(directory: &str) -> io::Result<File> {
+    /// Above the descriptors that shell scripts and the jobserver use.
+    const LOWEST: i32 = 20;
+    let opened = rustix::fs::open(directory, HEIR_MARK | OFlags::DIRECTORY, Mode::empty())?;
+    let moved = rustix::io::fcntl_dupfd_cloexec(&opened, LOWEST).unwrap_or(opened);
+    rustix::io::fcntl_setfd(&moved, FdFlags::empty())?;
+    Ok(moved.into())
+}
+
+/// The processes that hold the lock on a directory from [`open_for_heirs`], if its owner is dead.
+pub fn heirs_of_lock(directory: &File) -> Vec<u32> {
+    let Ok(wanted) = directory.metadata() else { return Vec::new() };
+    let owner_by = |process: u32| {
+        let mut descriptors = fs::read_dir(format!("/proc/{process}/fd")).ok()?.flatten();
+        descriptors.find_map(|entry| {
+            let number = entry.file_name();
+            let info = format!("/proc/{process}/fdinfo/{}", number.display());
+            let info = fs::read_to_string(info).ok()?;
+            let field = |name| info.lines().find_map(|line| line.strip_prefix(name));
+            let owner = flock_owner(field("lock:")?, wanted.ino())?;
+            let flags = u32::from_str_radix(field("flags:")?.trim(), 8).ok()?;
+            let is_ours = flags & HEIR_MARK.bits() != 0;
+            (is_ours && fs::metadata(entry.path()).ok()?.dev() == wanted.dev()).then_some(owner)
+        })
+    };
+    if lock_owners(directory).into_iter().any(|owner| owner_by(owner).is_some()) {
+        return Vec::new();
+    }
+    let holders: Vec<_> = processes().filter_map(|it| Some((it, owner_by(it)?))).collect();
+    if holders.iter().any(|(holder, owner)| holder == owner) {
+        return Vec::new();
+    }
+    holders.into_iter().map(|(holder, _)| holder).collect()
+}
+
+/// Who took the lock that a line of the kernel's describes, if it is on this inode.
+fn flock_owner(line: &str, inode: u64) -> Option<u32> {
+    match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [_, "FLOCK", _, _, process, file, ..] if file.ends_with(&format!(":{inode}")) => {
+            process.parse().ok()
+        }
+        _ => None,
+    }
+}
+
+fn lock_owners(directory: &File) -> Vec<u32> {
+    let Ok(directory) = directory.metadata() else { return Vec::new() };
+    let locks = fs::read_to_string("/proc/locks").unwrap_or_default();
+    locks.lines().filter_map(|line| flock_owner(line, directory.ino())).collect()
+}
+
 /// The process above this one that holds the lock. Commands get exactly their `ENV`, so no
 /// variable can tell a nested build about its parent; the kernel's list of locks does.
 pub fn ancestor_holding_lock(directory: &File) -> Option<u32> {
-    let inode = format!(":{}", directory.metadata().ok()?.ino());
-    let locks = fs::read_to_string("/proc/locks").ok()?;
-    let holder = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
-        [_, "FLOCK", _, _, process, file, ..] if file.ends_with(&inode) => {
-            process.parse::<u32>().ok()
-        }
-        _ => None,
-    };
-    let holders: Vec<u32> = locks.lines().filter_map(holder).collect();
+    let holders = lock_owners(directory);
     std::iter::successors(Some(std::os::unix::process::parent_id()), |&process| parent_of(process))
         .find(|process| holders.contains(process))
 }
