@@ -19,9 +19,9 @@ pub enum AccessKind {
     NotOpened,
     /// A directory's entries were read.
     List,
-    /// It was opened for writing, made, changed, renamed or removed.
+    /// It was made, written afresh, renamed or removed.
     Write,
-    /// It was opened only to be added to, as a log is.
+    /// It was opened for writing and kept what it held, as a log does.
     Append,
 }
 

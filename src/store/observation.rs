@@ -21,13 +21,14 @@ pub enum Kind {
     NotOpened,
     /// A name was looked for on `PATH`. The value is the digest of the program found, or empty.
     Program,
-    /// A file in the tree that is no target was created or replaced.
+    /// A file in the tree that is no target was created or replaced. The value is its digest.
     Written,
-    /// A file in the tree that is no target was added to, as a log is.
+    /// A file in the tree that is no target was added to or changed in place, as a log is.
     Appended,
     /// Some of the command's work could not be seen. The path is the reason, in words.
     Unseen,
-    /// A product holds the absolute path of the tree. The value is that path.
+    /// The result is tied to where the tree is: a product holds the absolute path of `.`, or the
+    /// command reached a file through `..`. The value is the absolute form of that path.
     Top,
 }
 

@@ -12,6 +12,7 @@ use super::Observations;
 use crate::exec::workspace::Workspace;
 use crate::graph::{NodeId, path};
 use crate::store::observation::Kind;
+use crate::store::record::StoredObservation;
 
 /// Names under which programs keep what only saves them time, and cons keeps its state.
 const CACHE_NAMES: &[&str] =
@@ -32,12 +33,14 @@ pub fn is_cache_or_state(path: &[u8]) -> bool {
     })
 }
 
-/// The files that commands were seen to write. Both tables are read from the record when needed.
+/// The files that commands were seen to write. The tables are read from the record when needed.
 #[derive(Default)]
 pub struct SideFiles {
     all: Option<HashSet<NodeId>>,
     /// The target that writes each, leaving out logs, which are only added to.
     writers: Option<HashMap<NodeId, NodeId>>,
+    /// Each file with a digest that a command has left in it.
+    digests: HashSet<(NodeId, Vec<u8>)>,
 }
 
 impl SideFiles {
@@ -46,8 +49,14 @@ impl SideFiles {
             let record = workspace.record();
             let stored = record.stored_observations().iter().map(|(_, stored)| stored);
             let written = stored.filter(|it| matches!(it.kind, Kind::Written | Kind::Appended));
-            let paths: Vec<_> = written.map(|it| record.name(it.path).to_vec()).collect();
-            paths.iter().map(|path| workspace.lookup(path)).collect()
+            let own = |it: &StoredObservation| {
+                (record.name(it.path).to_vec(), record.blob(it.value).to_vec())
+            };
+            let written: Vec<_> = written.map(own).collect();
+            self.digests.extend(
+                written.into_iter().map(|(path, digest)| (workspace.lookup(&path), digest)),
+            );
+            self.digests.iter().map(|&(file, _)| file).collect()
         })
     }
 
@@ -75,6 +84,22 @@ impl SideFiles {
 }
 
 impl Observations {
+    /// The digest of a file that a command has just written; empty if it is no plain file.
+    pub(super) fn digest_side_file(&mut self, workspace: &mut Workspace, file: NodeId) -> Vec<u8> {
+        let digest = workspace.observed_digest(file).map(|digest| digest.0.to_vec());
+        self.side_files.digests.extend(digest.clone().map(|digest| (file, digest)));
+        digest.unwrap_or_default()
+    }
+
+    /// Whether a cache may put a side file here: there is nothing, or just what a command left.
+    pub(super) fn may_replace(&mut self, workspace: &mut Workspace, file: NodeId) -> bool {
+        self.side_files.all(workspace);
+        workspace.refresh(file).is_err()
+            || workspace
+                .observed_digest(file)
+                .is_some_and(|it| self.side_files.digests.contains(&(file, it.0.to_vec())))
+    }
+
     pub(super) fn is_artifact(&mut self, workspace: &mut Workspace, node: NodeId) -> bool {
         let graph = &mut *workspace.graph;
         let (is_linked, is_cache) =

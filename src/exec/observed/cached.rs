@@ -47,8 +47,12 @@ impl Observations {
                 split_list(&seen.value).all(is_absent).then(|| seen.value.clone())?
             }
             Kind::Program => self.environments.program(workspace, rule, &seen.path),
-            Kind::Top => workspace.graph.nodes.absolute_path(workspace.graph.nodes.top()),
-            Kind::Written | Kind::Appended | Kind::Unseen => Vec::new(),
+            Kind::Top => values::absolute(workspace, &seen.path),
+            Kind::Written => {
+                let file = workspace.lookup(&seen.path);
+                self.may_replace(workspace, file).then(Vec::new)?
+            }
+            Kind::Appended | Kind::Unseen => Vec::new(),
         };
         Some(Observation { value, ..seen.clone() })
     }
@@ -121,9 +125,12 @@ impl Observations {
         }
         let mut files = workspace.graph.rules[resolved.rule].targets.to_vec();
         let mut list = Vec::with_capacity(all.len());
-        for seen in all.into_iter().filter(|seen| !matches!(seen.kind, Kind::Appended | Kind::Top))
-        {
+        for mut seen in all.into_iter().filter(|seen| {
+            seen.kind != Kind::Appended && (seen.kind, &seen.path[..]) != (Kind::Top, b".")
+        }) {
             if seen.kind == Kind::Written {
+                // A side file is a result, and so no part of the key.
+                seen.value.clear();
                 let stat = workspace.disk().stat_link(&seen.path).ok()?;
                 if stat.is_directory() {
                     continue;
@@ -154,11 +161,13 @@ impl Observations {
         resolved: &ResolvedRule,
         entry: &CacheEntry,
     ) -> Option<ObservedRun> {
-        for path in entry.side_files() {
-            let file = workspace.lookup(path);
+        let mut all = entry.observations.clone();
+        for seen in all.iter_mut().filter(|seen| seen.kind == Kind::Written) {
+            let file = workspace.lookup(&seen.path);
             self.note_side_file(workspace, file);
+            seen.value = self.digest_side_file(workspace, file);
         }
-        entry.variant.map(|_| self.put(workspace, resolved, &entry.observations))
+        entry.variant.map(|_| self.put(workspace, resolved, &all))
     }
 
     fn entry(

@@ -61,8 +61,8 @@ impl Observations {
         let accesses: Vec<&Access> =
             observed.accesses.iter().filter(|it| counts(&it.path, &top)).collect();
         reader.add_writes(&accesses);
-        accesses.iter().for_each(|access| reader.add(access));
-        observed.accesses.iter().for_each(|access| reader.add_python_source(access));
+        accesses.iter().for_each(|access| reader.add(access, &top));
+        observed.accesses.iter().for_each(|access| reader.add_python_source(access, &top));
         reader.usage
     }
 
@@ -136,13 +136,13 @@ impl Reader<'_, '_> {
                 self.observations.note_side_file(self.workspace, file);
                 let is_kept = self.observations.side_files.all(self.workspace).contains(&file);
                 self.usage.updates_a_file |=
-                    is_kept && kind == Kind::Written && read.contains(path);
+                    is_kept && (read.contains(path) || self.known.contains(&file));
             }
             self.usage.written.entry(file).or_insert(kind);
         }
     }
 
-    fn add(&mut self, Access { kind, path }: &Access) {
+    fn add(&mut self, Access { kind, path }: &Access, top: &[u8]) {
         let (directory, name) = path::split(path);
         let is_on_path = self.program_directories.iter().any(|known| known == directory);
         let paths = &mut self.observations.paths;
@@ -172,6 +172,7 @@ impl Reader<'_, '_> {
                 self.usage.links.insert(link);
             }
         }
+        let known = self.usage.files.len() + self.usage.listed.len();
         match kind {
             _ if real.rest.is_empty() && !kind.is_absence() => self.add_present(real.node, kind),
             Kind::Missing | Kind::NotOpened => self.add_absent(&real, kind),
@@ -180,6 +181,9 @@ impl Reader<'_, '_> {
             Kind::Read => self.add_vanished(&real),
             _ => self.add_absent(&real, Kind::Missing),
         }
+        self.usage.leaves_tree |= self.usage.files.len() + self.usage.listed.len() > known
+            && !self.workspace.is_in_project(real.node)
+            && path.strip_prefix(top).is_some_and(|rest| rest.contains_str("/../"));
     }
 
     /// A known tool counts by its name and content alone, so that it may move.
@@ -295,14 +299,14 @@ impl Reader<'_, '_> {
     }
 
     /// Python only probes a module whose compiled form it has, and reads that instead.
-    fn add_python_source(&mut self, Access { kind, path }: &Access) {
+    fn add_python_source(&mut self, Access { kind, path }: &Access, top: &[u8]) {
         let (cache, name) = path::split(path);
         let (directory, cache_name) = path::split(cache);
         if *kind == AccessKind::Read && cache_name == b"__pycache__" {
             let module = name.split_str(".").next().unwrap_or(name);
             let path = path::join(directory, &[module, b".py"].concat());
             if self.observations.paths.resolve(self.workspace, &path).rest.is_empty() {
-                self.add(&Access { kind: AccessKind::Read, path });
+                self.add(&Access { kind: AccessKind::Read, path }, top);
             }
         }
     }

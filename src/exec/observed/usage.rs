@@ -29,6 +29,8 @@ pub struct Usage {
     pub updates_a_file: bool,
     /// A file that the command read was removed by someone else meanwhile.
     pub(super) has_lost_input: bool,
+    /// The command reached a file outside the tree by a relative path.
+    pub(super) leaves_tree: bool,
     /// What the record had, for a run that could not be seen in full.
     pub carried_over: Vec<Observation>,
     pub blind_spot: Option<String>,
@@ -132,14 +134,22 @@ impl Observations {
         }
         for (&file, &kind) in &usage.written {
             if self.side_files.all(workspace).contains(&file) {
-                all.push(Observation::new(kind, workspace.path(file), ""));
+                let value = if kind == Kind::Written {
+                    self.digest_side_file(workspace, file)
+                } else {
+                    Vec::new()
+                };
+                all.push(Observation::new(kind, workspace.path(file), value));
             }
+        }
+        if usage.leaves_tree {
+            all.push(Observation::new(Kind::Top, "..", values::absolute(workspace, b"..")));
         }
         all.extend(
             usage.blind_spot.as_ref().map(|reason| Observation::new(Kind::Unseen, reason, "")),
         );
         let inputs =
-            usage.carried_over.iter().filter(|it| !matches!(it.kind, Kind::Unseen | Kind::Top));
+            usage.carried_over.iter().filter(|it| !matches!(it.kind, Kind::Unseen | Kind::Written));
         all.extend(inputs.filter_map(|seen| self.renew(workspace, resolved.rule, seen)));
         (self.put(workspace, resolved, &all), is_disturbed)
     }

@@ -21,8 +21,12 @@ pub fn of_file(workspace: &mut Workspace, kind: Kind, file: NodeId) -> Option<Ve
                 Some(original) if original != file => workspace.locate_and_link(file).ok()??.actual,
                 _ => file,
             };
-            workspace.warn_if_orphan(place);
             Some(workspace.observed_digest(place)?.0.into())
         }
     }
+}
+
+pub fn absolute(workspace: &mut Workspace, path: &[u8]) -> Vec<u8> {
+    let node = workspace.lookup(path);
+    workspace.graph.nodes.absolute_path(node)
 }

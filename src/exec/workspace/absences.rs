@@ -143,11 +143,8 @@ impl Workspace<'_> {
     pub(super) fn add_observed_accesses(&self, accesses: &mut Accesses) {
         let (record, top) = (self.record(), self.graph.nodes.absolute_path(self.graph.nodes.top()));
         let (mut runs, mut met, mut absent) = <(HashSet<_>, HashSet<_>, HashSet<_>)>::default();
-        let run_of = |target| record.target(record.find(self.path(target))?)?.observed;
-        let targets = self.graph.rules.iter().map(|(_, rule)| rule.targets[0]);
-        let checked = targets.filter(|&it| self.location(it).is_some()).filter_map(run_of);
-        let ids =
-            checked.filter(|run| runs.insert(run.set)).flat_map(|it| record.observation_ids(it));
+        let runs = self.finished_runs().filter(|run| runs.insert(run.set));
+        let ids = runs.flat_map(|run| record.observation_ids(run));
         for seen in ids.filter(|&id| met.insert(id)).map(|id| record.observation(id)) {
             if matches!(seen.kind, Kind::Written | Kind::Appended) {
                 accesses.products.push(path::seen_from(&top, &seen.path));

@@ -254,6 +254,7 @@ impl Workspace<'_> {
     /// the writes to `.consign`.
     pub fn save(&mut self, has_built: bool) -> Result<(), Failure> {
         self.database.prefetch.abandon();
+        self.warn_of_observed_orphans();
         if self.is_read_only() {
             return Ok(());
         }

@@ -2,6 +2,8 @@
 
 use super::Workspace;
 use crate::graph::NodeId;
+use crate::store::observation::Kind;
+use crate::store::record::ObservedRun;
 
 impl Workspace<'_> {
     /// Whether cons made this file, nobody has changed it, and no rule makes it any more.
@@ -26,6 +28,33 @@ impl Workspace<'_> {
                  `cons --prune` removes it, or edit it to keep it as a source"
             ));
         }
+    }
+
+    /// Warns of the orphans that the commands of current targets were seen to read.
+    pub(super) fn warn_of_observed_orphans(&mut self) {
+        let record = self.record();
+        let read = record.stored_observations().iter().filter(|(_, it)| it.kind == Kind::Read);
+        let products = read.filter(|(_, it)| record.target(it.path).is_some());
+        for (id, path) in
+            products.map(|(id, it)| (id, record.name(it.path).to_vec())).collect::<Vec<_>>()
+        {
+            let file = self.lookup(&path);
+            if self.is_orphan(file)
+                && self
+                    .finished_runs()
+                    .any(|run| self.record().observation_ids(run).any(|it| it == id))
+            {
+                self.warn_if_orphan(file);
+            }
+        }
+    }
+
+    /// What was observed of the targets that this run has found current or built.
+    pub(super) fn finished_runs(&self) -> impl Iterator<Item = ObservedRun> {
+        let (record, targets) =
+            (self.record(), self.graph.rules.iter().flat_map(|(_, rule)| &rule.targets));
+        let finished = targets.filter(|&&target| self.location(target).is_some());
+        finished.filter_map(|&target| record.target(record.find(self.path(target))?)?.observed)
     }
 
     pub fn orphans(&mut self) -> Vec<NodeId> {

@@ -69,12 +69,12 @@ fn change_each(
     change: impl Fn(&Path) -> io::Result<()>,
 ) -> Result<Vec<Value>> {
     interpreter.note_changed_files();
-    let outcomes = files.iter().map(Text::as_path).map(|file| note_write(file, change(file)));
+    let outcomes = files.iter().map(Text::as_path).map(change);
     one(outcomes.filter_map(|outcome| interpreter.check_os(outcome)).count())
 }
 
 fn unlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    change_each(interpreter, &call.texts_from(0), |file| fs::remove_file(file))
+    change_each(interpreter, &call.texts_from(0), |file| note_write(file, fs::remove_file(file)))
 }
 
 fn chmod(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {

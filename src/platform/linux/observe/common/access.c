@@ -76,7 +76,7 @@ void note_result(const struct caller *caller, enum kind kind, int directory, con
         note(caller, PROBE, directory, path);
 }
 
-static bool is_regular(const struct caller *caller, int descriptor) {
+static struct stat status_of(const struct caller *caller, int descriptor) {
     struct stat status = {0};
     if (caller->thread) {
         char link[NAME_SIZE];
@@ -85,7 +85,7 @@ static bool is_regular(const struct caller *caller, int descriptor) {
     } else {
         KERNEL(fstat, descriptor, &status);
     }
-    return S_ISREG(status.st_mode);
+    return status;
 }
 
 void note_open(const struct caller *caller, int directory, const char *path, int flags,
@@ -99,10 +99,16 @@ void note_open(const struct caller *caller, int directory, const char *path, int
         note_result(caller, is_unread ? READ : PROBE, directory, path, result);
         return;
     }
-    if ((flags & O_ACCMODE) != O_WRONLY && !(flags & (O_TRUNC | O_EXCL)))
-        note(caller, is_regular(caller, (int)result) ? READ : PROBE, directory, path);
-    if (flags & (O_ACCMODE | O_CREAT | O_TRUNC))
-        note(caller, (flags & (O_APPEND | O_TRUNC)) == O_APPEND ? APPEND : WRITE, directory, path);
+    if (flags & (O_TRUNC | O_EXCL)) {
+        note(caller, WRITE, directory, path);
+        return;
+    }
+    struct stat status = status_of(caller, (int)result);
+    bool writes = flags & (O_ACCMODE | O_CREAT);
+    bool is_fresh = writes && !status.st_size && !(flags & O_APPEND);
+    if ((flags & O_ACCMODE) != O_WRONLY && !is_fresh)
+        note(caller, S_ISREG(status.st_mode) ? READ : PROBE, directory, path);
+    if (writes) note(caller, is_fresh ? WRITE : APPEND, directory, path);
 }
 
 void note_new_name(const struct caller *caller, enum kind old_kind, int old_directory,

@@ -28,12 +28,12 @@ void note_system_call(const struct caller *caller, long number, const long argum
     case SYS_statfs: note_result(caller, PROBE, AT_FDCWD, PATH(0), result); break;
     case SYS_mkdirat:
     case SYS_mknodat:
-    case SYS_unlinkat:
+    case SYS_unlinkat: note_result(caller, WRITE, INT(0), PATH(1), result); break;
     case SYS_fchmodat:
     case FCHMODAT2:
     case SYS_fchownat:
-    case SYS_utimensat: note_result(caller, WRITE, INT(0), PATH(1), result); break;
-    case SYS_truncate: note_result(caller, WRITE, AT_FDCWD, PATH(0), result); break;
+    case SYS_utimensat: note_result(caller, PROBE, INT(0), PATH(1), result); break;
+    case SYS_truncate: note_result(caller, APPEND, AT_FDCWD, PATH(0), result); break;
     case SYS_symlinkat: note_result(caller, WRITE, INT(1), PATH(2), result); break;
     case SYS_renameat:
     case SYS_renameat2:
@@ -52,12 +52,12 @@ void note_system_call(const struct caller *caller, long number, const long argum
     case SYS_mkdir:
     case SYS_mknod:
     case SYS_rmdir:
-    case SYS_unlink:
+    case SYS_unlink: note_result(caller, WRITE, AT_FDCWD, PATH(0), result); break;
     case SYS_chmod:
     case SYS_chown:
     case SYS_lchown:
     case SYS_utime:
-    case SYS_utimes: note_result(caller, WRITE, AT_FDCWD, PATH(0), result); break;
+    case SYS_utimes: note_result(caller, PROBE, AT_FDCWD, PATH(0), result); break;
     case SYS_symlink: note_result(caller, WRITE, AT_FDCWD, PATH(1), result); break;
     case SYS_rename:
         note_new_name(caller, WRITE, AT_FDCWD, PATH(0), AT_FDCWD, NEW_PATH(1), result);

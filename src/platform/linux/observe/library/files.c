@@ -74,7 +74,7 @@ OF_PATH_AT(faccessat, PROBE, (int at, const char *path, int mode, int flags),
            (at, path, mode, flags))
 
 BOTH(OF_PATH, creat, WRITE, (const char *path, mode_t mode), (path, mode))
-BOTH(OF_PATH, truncate, WRITE, (const char *path, off_t length), (path, length))
+BOTH(OF_PATH, truncate, APPEND, (const char *path, off_t length), (path, length))
 BOTH(OF_PATH, mkstemp, WRITE, (char *path), (path))
 BOTH(OF_PATH, mkostemp, WRITE, (char *path, int flags), (path, flags))
 BOTH(OF_PATH, mkstemps, WRITE, (char *path, int suffix), (path, suffix))
@@ -86,25 +86,26 @@ OF_PATH(mkdir, WRITE, (const char *path, mode_t mode), (path, mode))
 OF_PATH(mkfifo, WRITE, (const char *path, mode_t mode), (path, mode))
 OF_PATH(mknod, WRITE, (const char *path, mode_t mode, dev_t device), (path, mode, device))
 OF_PATH(symlink, WRITE, (const char *target, const char *path), (target, path))
-OF_PATH(chmod, WRITE, (const char *path, mode_t mode), (path, mode))
-OF_PATH(lchmod, WRITE, (const char *path, mode_t mode), (path, mode))
-OF_PATH(chown, WRITE, (const char *path, uid_t user, gid_t group), (path, user, group))
-OF_PATH(lchown, WRITE, (const char *path, uid_t user, gid_t group), (path, user, group))
-OF_PATH(utime, WRITE, (const char *path, const void *times), (path, times))
-OF_PATH(utimes, WRITE, (const char *path, const void *times), (path, times))
-OF_PATH(lutimes, WRITE, (const char *path, const void *times), (path, times))
+// These leave the content as it was, so the file can still be an input.
+OF_PATH(chmod, PROBE, (const char *path, mode_t mode), (path, mode))
+OF_PATH(lchmod, PROBE, (const char *path, mode_t mode), (path, mode))
+OF_PATH(chown, PROBE, (const char *path, uid_t user, gid_t group), (path, user, group))
+OF_PATH(lchown, PROBE, (const char *path, uid_t user, gid_t group), (path, user, group))
+OF_PATH(utime, PROBE, (const char *path, const void *times), (path, times))
+OF_PATH(utimes, PROBE, (const char *path, const void *times), (path, times))
+OF_PATH(lutimes, PROBE, (const char *path, const void *times), (path, times))
 OF_PATH_AT(unlinkat, WRITE, (int at, const char *path, int flags), (at, path, flags))
 OF_PATH_AT(mkdirat, WRITE, (int at, const char *path, mode_t mode), (at, path, mode))
 OF_PATH_AT(mkfifoat, WRITE, (int at, const char *path, mode_t mode), (at, path, mode))
 OF_PATH_AT(mknodat, WRITE, (int at, const char *path, mode_t mode, dev_t device),
            (at, path, mode, device))
 OF_PATH_AT(symlinkat, WRITE, (const char *target, int at, const char *path), (target, at, path))
-OF_PATH_AT(fchmodat, WRITE, (int at, const char *path, mode_t mode, int flags),
+OF_PATH_AT(fchmodat, PROBE, (int at, const char *path, mode_t mode, int flags),
            (at, path, mode, flags))
-OF_PATH_AT(fchownat, WRITE, (int at, const char *path, uid_t user, gid_t group, int flags),
+OF_PATH_AT(fchownat, PROBE, (int at, const char *path, uid_t user, gid_t group, int flags),
            (at, path, user, group, flags))
-OF_PATH_AT(futimesat, WRITE, (int at, const char *path, const void *times), (at, path, times))
-OF_PATH_AT(utimensat, WRITE, (int at, const char *path, const void *times, int flags),
+OF_PATH_AT(futimesat, PROBE, (int at, const char *path, const void *times), (at, path, times))
+OF_PATH_AT(utimensat, PROBE, (int at, const char *path, const void *times, int flags),
            (at, path, times, flags))
 
 #define READLINK(name, parameters, arguments, directory)                                           \
