@@ -69,3 +69,14 @@ fn the_cache_gives_hits() {
         assert_eq!(tree.read("out/joined"), joined);
     }
 }
+
+#[test]
+fn observed_inputs_still_count() {
+    let trees = restored().into_iter().filter(|tree| tree.path("undeclared").exists());
+    let rebuilt = trees.map(|tree| {
+        tree.write("undeclared", "new\n");
+        expect(&tree, &["out/joined"], "./join out/unit.o unit.c\n");
+        assert!(tree.read("out/joined").starts_with("new\nnew\n"));
+    });
+    assert!(rebuilt.count() > 0);
+}

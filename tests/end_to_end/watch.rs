@@ -105,3 +105,19 @@ fn a_command_that_leaves_a_new_file_each_time_makes_no_loop() {
         assert_eq!(watch(&tree).expect(IDLE).matches("Error 1").count(), builds);
     }
 }
+
+#[test]
+fn observed_inputs_are_watched() {
+    let script =
+        "Command {new cons()} 'a', 'cat read maybe pages/* > %> 2> /dev/null; date >> log';";
+    let tree = Tree::with_files(&[("Construct", script), ("read", "1"), ("pages/one", "p")]);
+    let cons = &mut watch(&tree);
+    cons.expect(IDLE);
+    for (file, text, product) in
+        [("read", "2", "2p"), ("maybe", "m", "2mp"), ("pages/two", "q", "2mpq")]
+    {
+        save(&tree, cons, file, text);
+        assert_eq!(tree.read("a"), product);
+    }
+    assert_eq!(tree.read("log").lines().count(), 4);
+}

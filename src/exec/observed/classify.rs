@@ -159,7 +159,9 @@ impl Reader<'_, '_> {
             AccessKind::Probe => (paths.resolve(self.workspace, path), Kind::Probed),
             AccessKind::List => (paths.resolve(self.workspace, path), Kind::Listing),
         };
-        if real.rest.is_empty() && kind != Kind::Listing && self.is_known_tool(&real, is_on_path) {
+        let is_known_tool =
+            real.rest.is_empty() && kind != Kind::Listing && self.is_known_tool(&real, is_on_path);
+        if is_known_tool || self.is_ignored(&real) {
             return;
         }
         if is_on_path && !self.is_known_program(name) {
@@ -193,6 +195,16 @@ impl Reader<'_, '_> {
             && !self.workspace.graph.nodes.in_tree(real.node)
     }
 
+    /// Whether a pattern of `Ignore` matches. An absent path is matched without giving it a node.
+    fn is_ignored(&self, real: &RealPath) -> bool {
+        let (ignore, directory) =
+            (&self.workspace.graph.settings.ignore, self.workspace.path(real.node));
+        ignore.as_ref().is_some_and(|ignore| match &real.rest[..] {
+            b"" => ignore(directory),
+            rest => ignore(&path::join(directory, rest)),
+        })
+    }
+
     fn is_known_program(&self, name: &[u8]) -> bool {
         let nodes = &self.workspace.graph.nodes;
         self.known.iter().any(|&known| nodes.name(known) == name)
@@ -214,11 +226,7 @@ impl Reader<'_, '_> {
     fn add_present(&mut self, file: NodeId, kind: Kind) {
         let graph = &*self.workspace.graph;
         let is_cached = graph.settings.cache.is_some_and(|cache| graph.nodes.is_under(file, cache));
-        if self.is_own(file)
-            || graph.is_ignored(file)
-            || is_cached
-            || self.is_in_own_directory(file)
-        {
+        if self.is_own(file) || is_cached || self.is_in_own_directory(file) {
             return;
         }
         let is_product = self.workspace.graph.is_derivable(file);
@@ -266,10 +274,7 @@ impl Reader<'_, '_> {
             || (is_linked && self.workspace.graph.source_of(real.node) != real.node)
         {
             let file = real.whole(self.workspace);
-            if self.is_own(file)
-                || self.is_in_own_directory(file)
-                || self.workspace.graph.is_ignored(file)
-            {
+            if self.is_own(file) || self.is_in_own_directory(file) {
                 return;
             }
             let source = self.workspace.graph.source_of(file);

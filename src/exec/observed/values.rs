@@ -7,10 +7,10 @@ use crate::store::observation::Kind;
 /// `None` if the file is gone, or is no longer of that kind. A product must be finished.
 pub fn of_file(workspace: &mut Workspace, kind: Kind, file: NodeId) -> Option<Vec<u8>> {
     match kind {
-        Kind::Link => workspace.disk().read_link(workspace.path(file)).ok().or_else(|| {
-            let mut elsewhere = workspace.graph.counterparts(file).into_iter();
-            elsewhere.find_map(|there| workspace.disk().read_link(workspace.path(there)).ok())
-        }),
+        Kind::Link => {
+            let mut places = std::iter::once(file).chain(workspace.graph.counterparts(file));
+            places.find_map(|place| workspace.read_link(place))
+        }
         Kind::Directory => workspace.is_directory_somewhere(file).then(Vec::new),
         _ if workspace.graph.is_derivable(file) => {
             Some(workspace.content(file).ok()?.digest.0.into())

@@ -15,6 +15,7 @@ const FORGOTTEN: u32 = u32::MAX;
 #[derive(Default)]
 pub struct StatCache {
     entries: Table<NodeId, Entry>,
+    link_texts: foldhash::HashMap<NodeId, Vec<u8>>,
     /// Counts the moments when files may have appeared. "Absent" holds only until the next.
     epoch: u32,
     /// Whether the file now being looked at must be seen as earlier commands have left it.
@@ -59,6 +60,7 @@ impl StatCache {
 
     /// Makes the next question about a file go to the disk.
     pub fn forget(&mut self, file: NodeId) {
+        self.link_texts.remove(&file);
         let entry = self.entries.slot(file);
         let stat = Some(Err(StatError::NotFound));
         *entry = Entry { stat, epoch: FORGOTTEN, name: entry.name, ..Entry::default() };
@@ -159,6 +161,13 @@ impl Workspace<'_> {
             self.stats.is_prefetch_old = false;
         }
         self.database.prefetch.prefetched(name).map(|(stat, _)| stat)
+    }
+
+    pub fn read_link(&mut self, link: NodeId) -> Option<Vec<u8>> {
+        if !self.stats.link_texts.contains_key(&link) {
+            self.stats.link_texts.insert(link, self.disk().read_link(self.path(link)).ok()?);
+        }
+        self.stats.link_texts.get(&link).cloned()
     }
 
     pub fn is_file(&mut self, node: NodeId) -> bool {
