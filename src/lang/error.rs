@@ -23,8 +23,8 @@ pub enum Unwind {
     Die(Box<Failure>),
     /// `exit`, with its status.
     Exit(i32),
-    /// `return`, with values already fitted to the caller's context.
-    Return(Vec<Value>),
+    /// `return`. Its values wait in the evaluator.
+    Return,
     /// `next`, `last` or `redo`, with its label.
     Loop(LoopControl, Option<Rc<str>>),
     /// `goto LABEL`.
@@ -52,17 +52,11 @@ impl Unwind {
         Self::error(format!("{construct} is not supported in cons's subset of Perl"))
     }
 
-    /// Places an error that has no place yet. As in Perl, a message with no final newline gains
-    /// ` at FILE line N.`
+    /// Places an error that has no place yet.
     #[must_use]
     pub fn at(mut self, place: &Place) -> Self {
-        if let Self::Die(failure) = &mut self
-            && failure.place.is_none()
-        {
-            if !failure.value.is_reference() && !failure.value.to_bytes().ends_with(b"\n") {
-                failure.value.append(format!(" at {place}.\n").as_bytes());
-            }
-            failure.place = Some(place.clone());
+        if let Self::Die(failure) = &mut self {
+            failure.locate(place);
         }
         self
     }
@@ -113,6 +107,19 @@ pub struct Caller {
 }
 
 impl Failure {
+    /// Sets the place, unless there is one. As in Perl, a message with no final newline gains
+    /// ` at FILE line N.`
+    #[cold]
+    pub(super) fn locate(&mut self, place: &Place) {
+        if self.place.is_some() {
+            return;
+        }
+        if !self.value.is_reference() && !self.value.to_bytes().ends_with(b"\n") {
+            self.value.append(format!(" at {place}.\n").as_bytes());
+        }
+        self.place = Some(place.clone());
+    }
+
     /// The message, without its final newline.
     pub fn message(&self) -> String {
         self.value.to_bytes().trim_end_with(|last| last == '\n').to_str_lossy().into_owned()

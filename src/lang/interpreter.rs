@@ -4,11 +4,12 @@ use std::io;
 use std::rc::Rc;
 
 use super::error::{Result, Unwind};
+use super::limits::StackLimit;
 use super::source::Place;
 use super::symbols::{Namespace, Symbols};
 use super::value::{Array, Call, Code, Glob, GlobRole, Handle, Hash, Scalar, Text, Value};
 use super::{builtins, eval, modules, pattern, syntax};
-use crate::platform::{Errno, system};
+use crate::platform::{Errno, allocator, system};
 
 /// Given a class and a method's name, supplies a method that lookup did not find.
 pub type MethodHook = Rc<dyn Fn(&mut Interpreter, &str, &str) -> Option<Code>>;
@@ -25,6 +26,8 @@ pub struct Interpreter {
     pub(super) builtins: builtins::State,
     pub(super) evaluation: eval::State,
     pub(super) environment_links: Vec<modules::EnvironmentLink>,
+    /// An interpreter cannot leave the thread that made it.
+    pub(super) stack: StackLimit,
     changed_files: bool,
     method_hook: Option<MethodHook>,
     /// Packages that scripts may not use, each with what to do instead.
@@ -126,6 +129,7 @@ impl Default for Interpreter {
 
 impl Interpreter {
     pub fn new() -> Self {
+        allocator::recycle_on_this_thread();
         let symbols = Symbols::default();
         let special = SpecialVariables::new(&symbols);
         let mut interpreter = Self {
@@ -138,6 +142,7 @@ impl Interpreter {
             trees: syntax::Cache::default(),
             evaluation: eval::State::default(),
             environment_links: Vec::new(),
+            stack: StackLimit::of_this_thread(),
             changed_files: false,
             method_hook: None,
             closed_packages: &[],

@@ -43,11 +43,32 @@ const STACK_RESERVE: usize = 1 << 20;
 
 /// Stops recursion before the stack ends, which the limits on nesting and on calls cannot promise
 /// when a script goes near both at once.
-pub fn check_stack() -> Result<()> {
-    if stacker::remaining_stack().is_some_and(|remaining| remaining < STACK_RESERVE) {
-        return Err(Unwind::error("Deep recursion: calls and expressions are nested too deeply"));
+#[derive(Clone, Copy)]
+pub(super) struct StackLimit {
+    lowest_address: usize,
+}
+
+impl StackLimit {
+    pub fn of_this_thread() -> Self {
+        let lowest = |remaining| stack_address().saturating_sub(remaining) + STACK_RESERVE;
+        Self { lowest_address: stacker::remaining_stack().map_or(0, lowest) }
     }
-    Ok(())
+
+    #[inline(always)]
+    pub fn check(self) -> Result<()> {
+        if stack_address() < self.lowest_address { Err(stack_exhausted()) } else { Ok(()) }
+    }
+}
+
+#[inline(always)]
+fn stack_address() -> usize {
+    let marker = 0u8;
+    (&raw const marker).addr()
+}
+
+#[cold]
+fn stack_exhausted() -> Unwind {
+    Unwind::error("Deep recursion: calls and expressions are nested too deeply")
 }
 
 /// Watches one descent into deep recursion.
@@ -60,6 +81,7 @@ pub(super) struct Recursion {
 
 impl Recursion {
     /// Refuses a call that would lie under `depth` others, if that is past a limit.
+    #[inline]
     pub fn check(&mut self, depth: usize) -> Result<()> {
         if depth >= MAX_CALL_DEPTH {
             return Err(Unwind::error(format!(

@@ -4,6 +4,7 @@
 //! POSIX offers, and `linux/` what needs `/proc` or a call of Linux's own. A port adds a folder
 //! that supplies the same names.
 
+pub mod allocator;
 pub mod disk;
 #[cfg(test)]
 pub mod fake_disk;

@@ -85,7 +85,7 @@ impl Session {
                 message: failure.message(),
                 diagnostic: failure.render(state.invocation.colors_errors),
             },
-            Unwind::Return(_) | Unwind::Loop(..) | Unwind::Goto(_) | Unwind::TailCall(_) => {
+            Unwind::Return | Unwind::Loop(..) | Unwind::Goto(_) | Unwind::TailCall(_) => {
                 CodeError::Died {
                     message: "`next`, `last` or `redo` was used outside a loop".into(),
                     diagnostic: String::new(),

@@ -193,7 +193,7 @@ fn report(state: &ScriptState, interpreter: &Interpreter, unwind: Unwind) -> Sto
         Unwind::Die(failure) => {
             warn(interpreter, failure.render(state.invocation.colors_errors).trim_end())
         }
-        Unwind::Return(_) | Unwind::Loop(..) | Unwind::Goto(_) | Unwind::TailCall(_) => {
+        Unwind::Return | Unwind::Loop(..) | Unwind::Goto(_) | Unwind::TailCall(_) => {
             warn(interpreter, "cons: `next`, `last` or `redo` was used outside a loop")
         }
     }

@@ -6,7 +6,6 @@ use super::text::Span;
 use super::{Evaluator, Values, one};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{Binary, Container, Expression, Kind, Operation, Site, Variable};
-use crate::lang::limits::check_stack;
 use crate::lang::value::{
     Array, Context, Glob, Hash, MatchPosition, Scalar, Value, check_list_length, check_text_length,
 };
@@ -92,11 +91,22 @@ pub(super) struct Aliases {
     pub absent: Option<Vec<(Collection, Value, Scalar)>>,
 }
 
+/// The items on the left of a list assignment.
+fn items_of(targets: &Expression) -> &[Expression] {
+    if let Kind::List(items) = &targets.kind { items } else { std::slice::from_ref(targets) }
+}
+
+/// Whether `targets` are all `my` scalars and arrays, so that finding one runs no code.
+pub(super) fn are_lexicals(targets: &Expression) -> bool {
+    items_of(targets).iter().all(|item| {
+        matches!(item.kind, Kind::Scalar(Variable::Lexical(_)) | Kind::Array(Variable::Lexical(_)))
+    })
+}
+
 impl Evaluator<'_> {
     /// Anything that is not a variable gives a cell of its own, with its value.
     pub(super) fn target(&mut self, expression: &Expression) -> Result<Target> {
-        let outcome = check_stack().and_then(|()| self.find_target(expression));
-        outcome.map_err(|unwind| unwind.at(&expression.site.place))
+        self.descend(expression, |this| this.find_target(expression))
     }
 
     fn find_target(&mut self, expression: &Expression) -> Result<Target> {
@@ -169,7 +179,7 @@ impl Evaluator<'_> {
         })
     }
 
-    fn modify(
+    pub(super) fn modify(
         &mut self,
         operator: Binary,
         target: &Expression,
@@ -272,6 +282,23 @@ impl Evaluator<'_> {
         Ok((destinations, count))
     }
 
+    /// A list assignment to targets that [`are_lexicals`], such as `my ($name, @rest) = @_`.
+    pub(super) fn assign_lexicals(
+        &mut self,
+        targets: &Expression,
+        values: &Expression,
+    ) -> Result<()> {
+        let mut values = self.list(values)?.into_iter();
+        for target in items_of(targets) {
+            if let Kind::Array(variable) = &target.kind {
+                self.array(variable, Access::Create)?.assign(values.by_ref());
+            } else if let Some(cell) = self.lexical_cell(target) {
+                cell.set(values.next().unwrap_or_default());
+            }
+        }
+        Ok(())
+    }
+
     pub(super) fn assign_list(
         &mut self,
         targets: &Expression,
@@ -299,7 +326,7 @@ impl Evaluator<'_> {
             match &expression.kind {
                 Kind::List(items) => aliases.cells.extend(self.existing_aliases(items)?),
                 Kind::Slice(_) | Kind::Conditional { .. } => {
-                    aliases.cells.extend(self.copies(expression)?)
+                    self.append_copies(expression, &mut aliases.cells)?
                 }
                 _ => self.gather(std::slice::from_ref(expression), &mut aliases)?,
             }
@@ -313,17 +340,21 @@ impl Evaluator<'_> {
         aliases: &mut Aliases,
     ) -> Result<()> {
         expressions.iter().try_for_each(|expression| {
-            let outcome = check_stack()
-                .and_then(|()| self.gather_one(expression, aliases))
-                .and_then(|()| check_list_length(aliases.cells.len()));
-            outcome.map_err(|unwind| unwind.at(&expression.site.place))
+            self.descend(expression, |this| {
+                this.gather_one(expression, aliases)?;
+                check_list_length(aliases.cells.len())
+            })
         })
     }
 
     fn gather_one(&mut self, expression: &Expression, aliases: &mut Aliases) -> Result<()> {
         let cells = match &expression.kind {
-            Kind::Constant(value) => {
-                aliases.cells.push(Scalar::new(value.clone()));
+            Kind::Constant(_) | Kind::Binary(..) | Kind::Interpolation(_) => {
+                aliases.cells.push(Scalar::new(self.scalar(expression)?));
+                return Ok(());
+            }
+            Kind::Scalar(variable) => {
+                aliases.cells.push(self.scalar_variable(variable, Access::Create)?);
                 return Ok(());
             }
             Kind::List(items) => return self.gather(items, aliases),
@@ -340,8 +371,7 @@ impl Evaluator<'_> {
                 })]
             }
             Kind::Array(variable) => self.array(variable, Access::Create)?.cells(),
-            Kind::Scalar(_)
-            | Kind::Hash(_)
+            Kind::Hash(_)
             | Kind::Element(_)
             | Kind::Slice(_)
             | Kind::Assign { .. }
@@ -361,13 +391,21 @@ impl Evaluator<'_> {
             Kind::Builtin(builtin, list) if builtin.name == "reverse" => {
                 self.existing_aliases(list)?.into_iter().rev().collect()
             }
-            _ => self.copies(expression)?,
+            _ => return self.append_copies(expression, &mut aliases.cells),
         };
         aliases.cells.extend(cells);
         Ok(())
     }
 
-    pub(super) fn copies(&mut self, expression: &Expression) -> Result<Vec<Scalar>> {
-        Ok(self.list(expression)?.into_iter().map(Scalar::new).collect())
+    pub(super) fn append_copies(
+        &mut self,
+        list: &Expression,
+        cells: &mut Vec<Scalar>,
+    ) -> Result<()> {
+        match self.evaluate(list, Context::List)? {
+            Values::One(value) => cells.push(Scalar::new(value)),
+            Values::Many(values) => cells.extend(values.into_iter().map(Scalar::new)),
+        }
+        Ok(())
     }
 }

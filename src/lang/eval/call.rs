@@ -8,8 +8,6 @@ use crate::lang::builtins::{Builtin, Parameter};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::interpreter::Interpreter;
 use crate::lang::ir::{Closure, Container, Expression, Kind, Site, Sub, Variable};
-
-use crate::lang::limits::check_stack;
 use crate::lang::value::{
     Array, Body, Call, Code, Context, Glob, Scalar, Value, check_list_length,
 };
@@ -21,16 +19,27 @@ const HANDLE_CLASS: &str = "IO::File";
 impl Interpreter {
     /// Calls `code` with aliases of its arguments.
     pub(in crate::lang) fn call_with(&mut self, code: &Code, call: Call) -> Result<Vec<Value>> {
+        match code.body() {
+            Body::Native(native) => native(self, call),
+            Body::Script(_) => self.invoke(code, call).map(Values::into_vec),
+        }
+    }
+
+    /// Outside list context, the result is one value.
+    #[inline]
+    fn invoke(&mut self, code: &Code, call: Call) -> Result<Values> {
+        let context = call.context;
         if let Body::Native(native) = code.body() {
-            return native(self, call);
+            return Ok(fitted(native(self, call)?, context));
         }
         let outer = self.special.topic.replace_array(Array::from_cells(call.arguments));
-        let outcome = self.call_sharing_arguments(code, call.context);
+        let outcome = self.call_sharing_arguments(code, context);
         self.special.topic.replace_array(outer);
         outcome
     }
 
-    fn call_sharing_arguments(&mut self, code: &Code, context: Context) -> Result<Vec<Value>> {
+    #[inline]
+    fn call_sharing_arguments(&mut self, code: &Code, context: Context) -> Result<Values> {
         let mut outcome = self.run_body(code, context);
         while let Err(Unwind::TailCall(next)) = outcome {
             outcome = self.run_body(&next, context);
@@ -38,36 +47,43 @@ impl Interpreter {
         outcome
     }
 
-    fn run_body(&mut self, code: &Code, context: Context) -> Result<Vec<Value>> {
-        match Closure::of(code) {
-            Some(closure) => self.run(closure, Some(code), context),
-            None if matches!(code.body(), Body::Script(_)) => {
-                Err(Unwind::error("Not a CODE reference"))
+    fn run_body(&mut self, code: &Code, context: Context) -> Result<Values> {
+        match (Closure::of(code), code.body()) {
+            (Some(closure), _) => self.run(closure, Some(code), context),
+            (None, Body::Script(_)) => Err(Unwind::error("Not a CODE reference")),
+            (None, Body::Native(native)) => {
+                let arguments = self.special.topic.array().cells();
+                Ok(fitted(native(self, Call { arguments, context })?, context))
             }
-            None => self
-                .call_with(code, Call { arguments: self.special.topic.array().cells(), context }),
         }
     }
 
     /// Runs compiled code in a frame of its own.
-    pub(in crate::lang) fn run(
+    #[inline]
+    pub(super) fn run(
         &mut self,
         closure: &Closure,
         callee: Option<&Code>,
         context: Context,
-    ) -> Result<Vec<Value>> {
+    ) -> Result<Values> {
         self.evaluation.recursion.check(self.evaluation.callers.len())?;
         let sub = &closure.sub;
         let mut frame = sub.first_frame.take();
-        frame.resize(sub.frame_size, None);
+        if frame.is_empty() {
+            frame = std::iter::repeat_with(|| None).take(sub.frame_size).collect();
+        }
         for (capture, container) in sub.captures.iter().zip(&closure.captured) {
             frame[capture.inner] = Some(container.clone());
         }
         self.push_caller(callee);
-        let outcome = Evaluator { interpreter: self, frame, wanted: context }
-            .until_return(&sub.body, context);
+        let outcome =
+            Evaluator { interpreter: self, frame, wanted: context, returned: Values::NONE }
+                .until_return(&sub.body, context);
         self.pop_caller();
-        Ok(if context == Context::List { outcome?.into_vec() } else { vec![outcome?.last()] })
+        match outcome {
+            Ok(many @ Values::Many(_)) if context != Context::List => one(many.last()),
+            outcome => outcome,
+        }
     }
 
     pub(super) fn push_caller(&mut self, callee: Option<&Code>) {
@@ -184,7 +200,7 @@ impl Evaluator<'_> {
             let code = self.callee(callee)?;
             return self.enter_sharing_arguments(&code, site, context);
         };
-        let arguments = self.call_arguments(Vec::new(), arguments)?;
+        let arguments = self.call_arguments(Vec::with_capacity(arguments.len()), arguments)?;
         let code = self.callee(callee)?;
         self.enter(&code, arguments, site, context)
     }
@@ -207,7 +223,7 @@ impl Evaluator<'_> {
     ) -> Result<Values> {
         self.interpreter.move_to(site);
         let outcome = self.interpreter.call_sharing_arguments(code, context);
-        outcome.map(|values| fitted(values, context)).map_err(|unwind| trace(unwind, code, site))
+        outcome.map_err(|unwind| trace(unwind, code, site))
     }
 
     pub(super) fn enter(
@@ -218,15 +234,14 @@ impl Evaluator<'_> {
         context: Context,
     ) -> Result<Values> {
         self.interpreter.move_to(site);
-        let outcome =
-            self.interpreter.call_with(code, Call { arguments: arguments.cells, context });
+        let outcome = self.interpreter.invoke(code, Call { arguments: arguments.cells, context });
         // An element that did not exist comes into being only if the sub has assigned to it.
         for (collection, key, stand_in) in arguments.absent.into_iter().flatten() {
             if stand_in.with(Value::is_defined) {
                 collection.install(&key, stand_in)?;
             }
         }
-        outcome.map(|values| fitted(values, context)).map_err(|unwind| trace(unwind, code, site))
+        outcome.map_err(|unwind| trace(unwind, code, site))
     }
 
     pub(super) fn call_method(
@@ -252,8 +267,7 @@ impl Evaluator<'_> {
             }
             Kind::Method { invocant, method, arguments } => {
                 let site = &expression.site;
-                let variable = check_stack().and_then(|()| self.invocant(invocant));
-                let variable = variable.map_err(|unwind| unwind.at(&site.place))?;
+                let variable = self.descend(expression, |this| this.invocant(invocant))?;
                 let before = variable.get();
                 let result =
                     self.call_on(variable.clone(), method, arguments, site, Context::Scalar);
@@ -359,7 +373,7 @@ impl Evaluator<'_> {
         for (operand, parameter) in operands.iter().zip(parameters) {
             match parameter {
                 Parameter::List => {
-                    arguments.extend(self.copies(operand)?);
+                    self.append_copies(operand, &mut arguments)?;
                     check_list_length(arguments.len())?;
                 }
                 Parameter::NewHandle | Parameter::Target => arguments.push(self.cell(operand)?),

@@ -26,7 +26,7 @@ impl Collection {
     pub fn existing(&self, key: &Value) -> Option<Scalar> {
         match self {
             Self::Array(array) => array.existing_cell(key.to_int()),
-            Self::Hash(hash) => hash.existing_cell(key.to_bytes()),
+            Self::Hash(hash) => key.with_bytes(|key| hash.existing_cell(key)),
         }
     }
 
@@ -71,10 +71,31 @@ fn kind_name(sigil: Sigil) -> &'static str {
 }
 
 impl Evaluator<'_> {
+    #[inline]
     pub(super) fn lexical(&mut self, slot: Slot, sigil: Sigil) -> Container {
         self.frame[slot].get_or_insert_with(|| Container::new(sigil)).clone()
     }
 
+    /// The cell of `expression`, if that is a `my` scalar.
+    #[inline]
+    pub(super) fn lexical_cell(&mut self, expression: &Expression) -> Option<&Scalar> {
+        let Kind::Scalar(Variable::Lexical(slot)) = expression.kind else { return None };
+        match self.frame[slot].get_or_insert_with(|| Container::new(Sigil::Scalar)) {
+            Container::Scalar(cell) => Some(cell),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(super) fn read_lexical(&self, slot: Slot) -> Value {
+        if let Some(Container::Scalar(cell)) = &self.frame[slot] {
+            cell.get()
+        } else {
+            Value::Undef
+        }
+    }
+
+    #[inline(always)]
     pub(super) fn container(
         &mut self,
         sigil: Sigil,
@@ -202,8 +223,12 @@ impl Evaluator<'_> {
         }
     }
 
-    pub(super) fn read_scalar(&mut self, variable: &Variable) -> Result<Values> {
-        one(self.scalar_variable(variable, Access::Read)?.get())
+    pub(super) fn read_scalar(&mut self, variable: &Variable) -> Result<Value> {
+        Ok(match variable {
+            Variable::Lexical(slot) => self.read_lexical(*slot),
+            Variable::Match(variable) => self.match_scalar(*variable),
+            _ => self.scalar_variable(variable, Access::Read)?.get(),
+        })
     }
 
     pub(super) fn read_array(&mut self, variable: &Variable, context: Context) -> Result<Values> {
@@ -216,9 +241,9 @@ impl Evaluator<'_> {
         if context == Context::List { Ok(Values::Many(hash.flatten())) } else { one(hash.len()) }
     }
 
-    pub(super) fn read_element(&mut self, subscript: &Subscript) -> Result<Values> {
+    pub(super) fn read_element(&mut self, subscript: &Subscript) -> Result<Value> {
         let (collection, key) = self.element(subscript)?;
-        one(collection.get(&key))
+        Ok(collection.get(&key))
     }
 
     pub(super) fn read_slice(&mut self, subscript: &Subscript) -> Result<Values> {

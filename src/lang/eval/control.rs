@@ -40,12 +40,15 @@ impl Evaluator<'_> {
     ) -> Result<Values> {
         let mut tested = Value::Undef;
         for branch in branches {
-            tested = self.scalar(&branch.test)?;
+            tested = match self.integer_test(&branch.test) {
+                Some(truth) => truth.into(),
+                None => self.scalar(&branch.test)?,
+            };
             if tested.is_true() == branch.wanted {
                 return self.evaluate(&branch.body, context);
             }
         }
-        otherwise.map_or(one(tested), |body| self.evaluate(body, context))
+        otherwise.map_or_else(|| one(tested), |body| self.evaluate(body, context))
     }
 
     pub(super) fn run_loop(&mut self, repetition: &Loop, context: Context) -> Result<Values> {
@@ -130,6 +133,7 @@ impl Evaluator<'_> {
     }
 
     /// Makes a loop's variable an alias of `item`, and returns what it was.
+    #[inline(always)]
     fn rebind(&mut self, variable: &Binding, item: Option<Container>) -> Option<Container> {
         match (variable, item) {
             (Binding::Lexical(slot), item) => std::mem::replace(&mut self.frame[*slot], item),
@@ -145,6 +149,7 @@ impl Evaluator<'_> {
     }
 
     /// `outer_match` is the last match before the loop, to which a jump goes back.
+    #[inline(always)]
     fn pass(
         &mut self,
         repetition: &Loop,
@@ -161,6 +166,7 @@ impl Evaluator<'_> {
     }
 
     /// Perl gives a simple loop's body no scope for matches, so one pass sees the last one's `$1`.
+    #[inline(always)]
     fn loop_body(
         &mut self,
         repetition: &Loop,
@@ -173,14 +179,15 @@ impl Evaluator<'_> {
             (Kind::Block(block), LoopKind::While { slots, .. }) if slots.is_empty() => Some(block),
             _ => None,
         };
-        let Some(block) = block else { return self.evaluate(body, context) };
-        let (outcome, last_match) =
-            self.scoped(|this| (this.sequence(&block.statements, context), this.last_match()));
-        self.interpreter.evaluation.last_match = last_match;
+        let Some(block) = block else {
+            return self.sequence(std::slice::from_ref(body), context);
+        };
+        let outcome = self.undoing_locals(|this| this.sequence(&block.statements, context));
         self.release(&block.slots);
         outcome
     }
 
+    #[inline(always)]
     fn obeying_jumps(
         &mut self,
         repetition: &Loop,
@@ -218,7 +225,8 @@ impl Evaluator<'_> {
     }
 
     pub(super) fn leave_with(&mut self, values: &Expression) -> Result<Values> {
-        Err(Unwind::Return(self.evaluate(values, self.wanted)?.into_vec()))
+        self.returned = self.evaluate(values, self.wanted)?;
+        Err(Unwind::Return)
     }
 
     /// Evaluates something that `return` leaves.
@@ -227,7 +235,7 @@ impl Evaluator<'_> {
         let outcome = self.evaluate(body, context);
         self.wanted = outer;
         match outcome {
-            Err(Unwind::Return(values)) => Ok(Values::Many(values)),
+            Err(Unwind::Return) => Ok(std::mem::replace(&mut self.returned, Values::NONE)),
             other => other,
         }
     }

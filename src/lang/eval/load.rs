@@ -46,7 +46,8 @@ impl Interpreter {
         let caller = (self.place.clone(), Rc::clone(&self.package));
         self.evaluation.load_depth += 1;
         let compiled = lower::compile(self, source, surroundings, Purpose::Run);
-        let outcome = compiled.and_then(|closure| self.run(&closure, None, context));
+        let outcome =
+            compiled.and_then(|closure| self.run(&closure, None, context)).map(Values::into_vec);
         self.evaluation.load_depth -= 1;
         (self.place, self.package) = caller;
         outcome

@@ -40,14 +40,27 @@ pub(super) fn replace(glob: &Glob, container: Container) -> Container {
 
 impl Evaluator<'_> {
     /// Runs `body`, and then undoes its `local`s and forgets its matches, however it ends.
+    #[inline(always)]
     pub(super) fn scoped<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> T {
-        let state = &self.interpreter.evaluation;
-        let (mark, last_match) = (state.saved.len(), state.last_match.clone());
-        let outcome = body(self);
-        let state = &mut self.interpreter.evaluation;
-        state.last_match = last_match;
-        state.saved.drain(mark..).rev().for_each(Saved::restore);
+        let last_match = self.interpreter.evaluation.last_match.clone();
+        let outcome = self.undoing_locals(body);
+        self.interpreter.evaluation.last_match = last_match;
         outcome
+    }
+
+    #[inline(always)]
+    pub(super) fn undoing_locals<T>(&mut self, body: impl FnOnce(&mut Self) -> T) -> T {
+        let mark = self.interpreter.evaluation.saved.len();
+        let outcome = body(self);
+        if self.interpreter.evaluation.saved.len() > mark {
+            self.restore_down_to(mark);
+        }
+        outcome
+    }
+
+    #[cold]
+    fn restore_down_to(&mut self, mark: usize) {
+        self.interpreter.evaluation.saved.drain(mark..).rev().for_each(Saved::restore);
     }
 
     /// `local` with no assignment.

@@ -9,6 +9,7 @@ mod container;
 mod control;
 mod glob;
 mod goto;
+mod integer;
 mod list;
 mod load;
 mod local;
@@ -23,8 +24,8 @@ use foldhash::HashMap;
 
 use super::error::{Result, Unwind};
 use super::interpreter::Interpreter;
-use super::ir::{Expression, Frame, Kind, Labels, Operation, Site};
-use super::limits::{Recursion, check_stack};
+use super::ir::{Expression, Frame, Kind, Labels, Operation, Site, Variable};
+use super::limits::Recursion;
 use super::source::Place;
 use super::value::{Code, Context, Scalar, Text, Value, check_list_length};
 
@@ -68,6 +69,8 @@ struct Evaluator<'i> {
     frame: Frame,
     /// What `return` gives its values to.
     wanted: Context,
+    /// The values of a `return` that is on its way out.
+    returned: Values,
 }
 
 /// The result of an expression. One value needs no allocation.
@@ -80,6 +83,7 @@ impl Values {
     const NONE: Self = Self::Many(Vec::new());
 
     /// The result in scalar context.
+    #[inline]
     fn last(self) -> Value {
         match self {
             Self::One(value) => value,
@@ -113,12 +117,72 @@ impl Interpreter {
 }
 
 impl Evaluator<'_> {
+    /// Runs one step of the walk. An error is placed at the innermost expression that it comes from.
+    #[inline(always)]
+    fn descend<T>(
+        &mut self,
+        expression: &Expression,
+        step: impl FnOnce(&mut Self) -> Result<T>,
+    ) -> Result<T> {
+        let mut outcome = self.interpreter.stack.check().and_then(|()| step(self));
+        if let Err(Unwind::Die(failure)) = &mut outcome {
+            failure.locate(&expression.site.place);
+        }
+        outcome
+    }
+
+    /// Evaluates in scalar context. The commonest kinds skip [`Evaluator::dispatch`].
+    #[inline]
     fn scalar(&mut self, expression: &Expression) -> Result<Value> {
-        self.evaluate(expression, Context::Scalar).map(Values::last)
+        match &expression.kind {
+            Kind::Constant(value) => Ok(value.clone()),
+            Kind::Scalar(Variable::Lexical(slot)) => Ok(self.read_lexical(*slot)),
+            _ => self.compound_scalar(expression),
+        }
+    }
+
+    fn compound_scalar(&mut self, expression: &Expression) -> Result<Value> {
+        self.descend(expression, |this| match &expression.kind {
+            Kind::Scalar(variable) => this.read_scalar(variable),
+            Kind::Element(subscript) => this.read_element(subscript),
+            Kind::Interpolation(parts) => this.interpolate(parts),
+            Kind::Binary(operator, left, right) => this.binary(expression, *operator, left, right),
+            Kind::Call { callee, arguments } => this
+                .call(callee, arguments.as_deref(), &expression.site, Context::Scalar)
+                .map(Values::last),
+            _ => this.dispatch(expression, Context::Scalar).map(Values::last),
+        })
     }
 
     fn is_true(&mut self, expression: &Expression) -> Result<bool> {
-        Ok(self.scalar(expression)?.is_true())
+        match self.integer_test(expression) {
+            Some(truth) => Ok(truth),
+            None => Ok(self.scalar(expression)?.is_true()),
+        }
+    }
+
+    /// Evaluates for the effects alone, so that an assignment need not read its result back.
+    fn execute(&mut self, expression: &Expression) -> Result<()> {
+        self.descend(expression, |this| match &expression.kind {
+            Kind::Assign { target, value } => {
+                let value = this.scalar(value)?;
+                match this.lexical_cell(target) {
+                    Some(cell) => cell.set(value),
+                    None => this.writable(target)?.set(value)?,
+                }
+                Ok(())
+            }
+            Kind::Modify { operator, target, value } => {
+                if this.modify_integer(*operator, target, value).is_none() {
+                    this.modify(*operator, target, value, &expression.site)?;
+                }
+                Ok(())
+            }
+            Kind::AssignList { targets, values } if assign::are_lexicals(targets) => {
+                this.assign_lexicals(targets, values)
+            }
+            _ => this.dispatch(expression, Context::Void).map(drop),
+        })
     }
 
     fn list(&mut self, expression: &Expression) -> Result<Vec<Value>> {
@@ -138,27 +202,29 @@ impl Evaluator<'_> {
             Values::One(value) => values.push(value),
             Values::Many(more) => {
                 check_list_length(values.len() + more.len())?;
-                values.extend(more);
+                if values.capacity() == 0 { *values = more } else { values.extend(more) }
             }
         }
         Ok(())
     }
 
     /// Evaluates all but the last for their effects, and the last in `context`.
+    #[inline]
     fn sequence(&mut self, expressions: &[Expression], context: Context) -> Result<Values> {
         let Some((last, others)) = expressions.split_last() else {
             return Ok(Values::NONE);
         };
         for expression in others {
-            self.evaluate(expression, Context::Void)?;
+            self.execute(expression)?;
         }
-        self.evaluate(last, context)
+        match context {
+            Context::Void => self.execute(last).map(|()| Values::NONE),
+            _ => self.evaluate(last, context),
+        }
     }
 
-    /// An error is placed at the innermost expression that it comes from.
     fn evaluate(&mut self, expression: &Expression, context: Context) -> Result<Values> {
-        let outcome = check_stack().and_then(|()| self.dispatch(expression, context));
-        outcome.map_err(|unwind| unwind.at(&expression.site.place))
+        self.descend(expression, |this| this.dispatch(expression, context))
     }
 
     fn dispatch(&mut self, expression: &Expression, context: Context) -> Result<Values> {
@@ -166,7 +232,7 @@ impl Evaluator<'_> {
         match &expression.kind {
             Kind::Constant(value) => Ok(Values::One(value.clone())),
             Kind::Bareword(word) => self.bareword(word, site, context),
-            Kind::Interpolation(parts) => self.interpolate(parts),
+            Kind::Interpolation(parts) => self.interpolate(parts).map(Values::One),
             Kind::Joined(list) => self.joined(list),
             Kind::List(items) if context == Context::List => self.lists(items).map(Values::Many),
             Kind::List(items) => self.sequence(items, context),
@@ -176,7 +242,7 @@ impl Evaluator<'_> {
             Kind::AnonymousHash(items) => self.anonymous_hash(items),
             Kind::AnonymousSub(sub) => self.close_over(sub, site),
 
-            Kind::Scalar(variable) => self.read_scalar(variable),
+            Kind::Scalar(variable) => self.read_scalar(variable).map(Values::One),
             Kind::Array(variable) => self.read_array(variable, context),
             Kind::Hash(variable) => self.read_hash(variable, context),
             Kind::Glob(variable) => {
@@ -185,14 +251,16 @@ impl Evaluator<'_> {
             Kind::Unfilled(glob) => self.unfilled(glob, site),
             Kind::Code(variable) => self.code_reference(variable).and_then(one),
             Kind::LastIndex(_) => self.read_target(expression),
-            Kind::Element(subscript) => self.read_element(subscript),
+            Kind::Element(subscript) => self.read_element(subscript).map(Values::One),
             Kind::Slice(subscript) => self.read_slice(subscript),
             Kind::ListSlice { list, indices } => self.list_slice(list, indices),
             Kind::Local(operand) => self.localize(operand),
             Kind::Reference(operand) => self.references(operand).map(Values::Many),
 
             Kind::Unary(operator, operand) => self.unary(*operator, operand, site),
-            Kind::Binary(operator, left, right) => self.binary(*operator, left, right, site),
+            Kind::Binary(operator, left, right) => {
+                self.binary(expression, *operator, left, right).map(Values::One)
+            }
             Kind::Chain(first, links) => self.chain(first, links, site),
             Kind::Logical(operator, left, right) => self.logical(*operator, left, right, context),
             Kind::Conditional { test, then, otherwise } => {

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 
+use super::integer::calculate;
 use super::{Evaluator, Values, one};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{
@@ -25,6 +26,11 @@ pub(super) fn apply(
     right: &Value,
     site: &Site,
 ) -> Result<Value> {
+    if let (Value::Int(first), Value::Int(second)) = (&left, right)
+        && let Some(result) = calculate(operator, *first, *second)
+    {
+        return Ok(Value::Int(result));
+    }
     if site.pragmas.integer
         && let Some(result) = apply_to_integers(operator, &left, right)
     {
@@ -197,11 +203,14 @@ impl Evaluator<'_> {
 
     pub(super) fn binary(
         &mut self,
+        whole: &Expression,
         operator: Binary,
         left: &Expression,
         right: &Expression,
-        site: &Site,
-    ) -> Result<Values> {
+    ) -> Result<Value> {
+        if let Some(number) = self.integer(whole) {
+            return Ok(Value::Int(number));
+        }
         // As in Perl, a variable is read last, and shows what the other operand has done to it.
         let (first, second) = if is_plain_variable(left) {
             let second = self.scalar(right)?;
@@ -224,7 +233,7 @@ impl Evaluator<'_> {
             }
             _ => {}
         }
-        apply(operator, first, &second, site).map(Values::One)
+        apply(operator, first, &second, &whole.site)
     }
 
     /// Arithmetic with an integer leaves a variable that held `1e15` an integer, as in Perl.

@@ -84,6 +84,11 @@ impl Evaluator<'_> {
         }
     }
 
+    pub(super) fn match_scalar(&self, variable: MatchVariable) -> Value {
+        let last = self.interpreter.evaluation.last_match.as_ref();
+        last.map_or(Value::Undef, |last| last.scalar(variable))
+    }
+
     pub(super) fn pattern(&mut self, regex: &Regex) -> Result<Rc<Pattern>> {
         if let Some(compiled) = regex.compiled.get() {
             return Ok(Rc::clone(compiled));
@@ -247,8 +252,8 @@ impl Evaluator<'_> {
         replacement: &Expression,
         global: bool,
     ) -> Result<(Vec<u8>, usize)> {
-        let (mut changed, mut count) =
-            (subject.get(..position.offset).unwrap_or_default().to_vec(), 0);
+        let (mut changed, mut count) = (Vec::with_capacity(subject.len()), 0);
+        changed.extend_from_slice(subject.get(..position.offset).unwrap_or_default());
         while (global || count == 0)
             && let Some(found) = self.find(pattern, subject, position)?
         {

@@ -7,7 +7,7 @@ use crate::lang::builtins::joined;
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{Expression, Kind, Sigil, Subscript, Substring, Variable};
 use crate::lang::modules;
-use crate::lang::value::{Scalar, Separator, Value, check_text_length};
+use crate::lang::value::{Scalar, Separator, Text, Value, check_text_length};
 
 /// The part of a variable that `substr` names. It has no range when it lies outside the string.
 pub(super) struct Span {
@@ -52,16 +52,20 @@ fn substring_range(size: i64, offset: i64, length: Option<i64>) -> Option<Range<
 }
 
 impl Evaluator<'_> {
-    pub(super) fn interpolate(&mut self, parts: &[Expression]) -> Result<Values> {
-        let mut text = Vec::new();
+    pub(super) fn interpolate(&mut self, parts: &[Expression]) -> Result<Value> {
+        let mut text = Text::default();
+        let buffer = text.to_mut();
         for part in parts {
-            match self.scalar(part)? {
-                Value::Undef => self.check_missing_text(part)?,
-                value => text.extend_from_slice(&value.to_bytes()),
+            match &part.kind {
+                Kind::Constant(Value::Text(literal)) => buffer.extend_from_slice(literal),
+                _ => match self.scalar(part)? {
+                    Value::Undef => self.check_missing_text(part)?,
+                    value => value.with_bytes(|bytes| buffer.extend_from_slice(bytes)),
+                },
             }
-            check_text_length(text.len())?;
+            check_text_length(buffer.len())?;
         }
-        one(text)
+        Ok(text.into())
     }
 
     /// Warns if `part`, which has put nothing into a string, is a key that our `%Config` lacks and

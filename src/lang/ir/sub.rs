@@ -16,6 +16,7 @@ pub enum Container {
 }
 
 impl Container {
+    #[inline]
     pub fn new(sigil: Sigil) -> Self {
         match sigil {
             Sigil::Scalar => Self::Scalar(Scalar::default()),
@@ -24,6 +25,7 @@ impl Container {
         }
     }
 
+    #[inline]
     pub fn of(glob: &Glob, sigil: Sigil) -> Self {
         match sigil {
             Sigil::Scalar => Self::Scalar(glob.scalar()),

@@ -26,7 +26,7 @@ use foldhash::{HashMap, HashSet};
 use super::error::Result;
 use super::interpreter::Interpreter;
 use super::ir::{Closure, Container, Name, Pragmas, Site};
-use super::limits::{MAX_CHAIN, MAX_NESTING, check_stack};
+use super::limits::{MAX_CHAIN, MAX_NESTING, StackLimit};
 use super::source::{Place, Source};
 use super::syntax::{self, Node, Rule};
 use super::value::Glob;
@@ -121,7 +121,7 @@ impl Lowerer<'_> {
 
     /// Lowers something one level further in. All recursion passes through here.
     fn nested<T>(&mut self, node: &Node, lower: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        if self.depth == MAX_NESTING || check_stack().is_err() {
+        if self.depth == MAX_NESTING || self.interpreter.stack.check().is_err() {
             return Err(syntax::nested_too_deeply().at(&node.place()));
         }
         self.depth += 1;

@@ -6,14 +6,14 @@ use super::escape;
 use crate::lang::value::is_space;
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct ByteSet([u128; 2]);
+pub struct ByteSet([u64; 4]);
 
 pub fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_'
 }
 
 impl ByteSet {
-    pub const ALL: Self = Self([u128::MAX; 2]);
+    pub const ALL: Self = Self([u64::MAX; 4]);
 
     pub fn of(is_member: impl Fn(u8) -> bool) -> Self {
         (0..=u8::MAX)
@@ -23,16 +23,18 @@ impl ByteSet {
     }
 
     pub fn single(member: u8) -> Self {
-        let bit = 1 << (member % 128);
-        Self(if member < 128 { [bit, 0] } else { [0, bit] })
+        let mut set = Self::default();
+        set.0[usize::from(member / 64)] = 1 << (member % 64);
+        set
     }
 
+    #[inline]
     pub fn contains(&self, byte: u8) -> bool {
-        self.0[usize::from(byte / 128)] >> (byte % 128) & 1 == 1
+        self.0[usize::from(byte / 64)] >> (byte % 64) & 1 == 1
     }
 
     pub fn union(self, other: Self) -> Self {
-        Self([self.0[0] | other.0[0], self.0[1] | other.0[1]])
+        Self(std::array::from_fn(|index| self.0[index] | other.0[index]))
     }
 
     pub fn negated_if(self, negate: bool) -> Self {

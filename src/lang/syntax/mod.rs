@@ -30,7 +30,7 @@ use node::Document;
 struct Grammar;
 
 /// Stands in the shadow for every byte that is not ASCII.
-const OTHER_BYTE: char = '\x7f';
+const OTHER_BYTE: u8 = 0x7f;
 
 /// How much text may have its trees kept. A loop of `eval`s could make any amount.
 const CACHED_BYTES: usize = 2 << 20;
@@ -91,7 +91,8 @@ fn parse(start: Rule, text: &[u8], place: &Place) -> Result<Tree> {
 fn shadow(text: &[u8], heredocs: &Heredocs) -> String {
     let mut bytes = text.to_vec();
     heredocs.blank(&mut bytes);
-    bytes.iter().map(|&byte| if byte.is_ascii() { byte.into() } else { OTHER_BYTE }).collect()
+    bytes.iter_mut().for_each(|byte| *byte = OTHER_BYTE.min(*byte));
+    String::from_utf8(bytes).unwrap_or_default()
 }
 
 pub fn nested_too_deeply() -> Unwind {

@@ -41,23 +41,28 @@ pub const MAX_TEXT_LENGTH: usize = 1 << 28;
 pub const MAX_LIST_LENGTH: usize = 10_000_000;
 
 /// Refuses a string that would be longer than [`MAX_TEXT_LENGTH`].
+#[inline]
 pub fn check_text_length(length: usize) -> Result<()> {
     if length > MAX_TEXT_LENGTH {
-        return Err(Unwind::error(format!(
-            "String too long: the limit is {MAX_TEXT_LENGTH} bytes"
-        )));
+        Err(too_long("String", MAX_TEXT_LENGTH, "bytes"))
+    } else {
+        Ok(())
     }
-    Ok(())
 }
 
 /// Refuses a list that would be longer than [`MAX_LIST_LENGTH`].
+#[inline]
 pub fn check_list_length(length: usize) -> Result<()> {
     if length > MAX_LIST_LENGTH {
-        return Err(Unwind::error(format!(
-            "List too long: the limit is {MAX_LIST_LENGTH} elements"
-        )));
+        Err(too_long("List", MAX_LIST_LENGTH, "elements"))
+    } else {
+        Ok(())
     }
-    Ok(())
+}
+
+#[cold]
+fn too_long(what: &str, limit: usize, unit: &str) -> Unwind {
+    Unwind::error(format!("{what} too long: the limit is {limit} {unit}"))
 }
 
 #[derive(Clone, Default)]
@@ -100,6 +105,7 @@ impl Value {
         !matches!(self, Self::Undef)
     }
 
+    #[inline]
     pub fn is_true(&self) -> bool {
         match self {
             Self::Undef => false,
@@ -132,13 +138,28 @@ impl Value {
         }
     }
 
+    #[inline]
     pub fn to_bytes(&self) -> Cow<'_, [u8]> {
+        if let Self::Text(text) = self { Cow::Borrowed(text) } else { self.spelling() }
+    }
+
+    /// Lends what [`Value::to_bytes`] gives, which for an integer saves an allocation.
+    #[inline]
+    pub fn with_bytes<T>(&self, look: impl FnOnce(&[u8]) -> T) -> T {
+        match self {
+            Self::Int(number) => look(itoa::Buffer::new().format(*number).as_bytes()),
+            other => look(&other.to_bytes()),
+        }
+    }
+
+    fn spelling(&self) -> Cow<'_, [u8]> {
         let spelled = match self {
             Self::Undef | Self::Bool(false) | Self::Errno(0) => return Cow::Borrowed(b""),
             Self::Bool(true) => return Cow::Borrowed(b"1"),
             Self::Text(text) => return Cow::Borrowed(text),
             Self::Regex(pattern) => return Cow::Owned(pattern.to_bytes()),
-            Self::Int(_) | Self::Uint(_) | Self::Float(_) => self.to_number().to_string(),
+            Self::Int(number) => itoa::Buffer::new().format(*number).to_owned(),
+            Self::Uint(_) | Self::Float(_) => self.to_number().to_string(),
             Self::Errno(number) => describe_errno(*number),
             Self::Glob(glob) => format!("*{}", glob.full_name()),
             _ => {
@@ -153,7 +174,7 @@ impl Value {
     pub fn to_text(&self) -> Text {
         match self {
             Self::Text(text) => text.clone(),
-            other => other.to_bytes().into_owned().into(),
+            other => other.with_bytes(|bytes| bytes.into()),
         }
     }
 
@@ -172,7 +193,7 @@ impl Value {
 
     /// The value as an index or a count: truncated, and clamped to the range of `i64`.
     pub fn to_int(&self) -> i64 {
-        self.to_number().to_int()
+        if let Self::Int(number) = self { *number } else { self.to_number().to_int() }
     }
 
     pub fn to_float(&self) -> f64 {
@@ -210,6 +231,7 @@ impl Value {
     }
 
     /// The identity of what a reference points at, unique for as long as that lives.
+    #[inline]
     pub fn address(&self) -> Option<usize> {
         Some(match self {
             Self::ScalarRef(scalar) => scalar.address(),

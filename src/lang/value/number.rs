@@ -121,6 +121,7 @@ impl Number {
         }
     }
 
+    #[inline]
     fn combine(
         self,
         other: Self,

@@ -24,7 +24,12 @@ impl Value {
     /// `++`, which counts text such as `a9` on to `b0`.
     #[must_use]
     pub fn incremented(&self) -> Self {
-        self.next_in_range().unwrap_or_else(|| self.to_number().plus(Number::Int(1)).into())
+        match self {
+            Self::Int(number) if *number < i64::MAX => Self::Int(number + 1),
+            _ => {
+                self.next_in_range().unwrap_or_else(|| self.to_number().plus(Number::Int(1)).into())
+            }
+        }
     }
 
     /// The text that follows this one in a range such as `'aa'..'zz'` or `'01'..'12'`.

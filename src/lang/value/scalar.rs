@@ -38,16 +38,15 @@ pub struct MatchPosition {
 }
 
 impl Scalar {
+    #[inline]
     pub fn new(value: impl Into<Value>) -> Self {
-        let scalar = Self::default();
-        scalar.0.value.replace(value.into());
-        scalar
+        Self::with_role(Role::Plain, value.into())
     }
 
+    #[inline]
     fn with_role(role: Role, value: Value) -> Self {
-        let scalar = Self::new(value);
-        scalar.0.role.set(role);
-        scalar
+        let (offset, after_empty) = Default::default();
+        Self::holding(Inner { value: value.into(), offset, after_empty, role: role.into() })
     }
 
     pub fn errno() -> Self {
@@ -76,20 +75,36 @@ impl Scalar {
         }
     }
 
+    #[inline]
     pub fn get(&self) -> Value {
         self.0.value.borrow().clone()
     }
 
+    /// The value, if it was made as an integer.
+    #[inline]
+    pub fn integer(&self) -> Option<i64> {
+        if let Value::Int(number) = *self.0.value.borrow() { Some(number) } else { None }
+    }
+
     /// Stores a value, which also resets `pos`.
+    #[inline]
     pub fn set(&self, value: impl Into<Value>) {
-        let mut value = value.into();
+        let value = value.into();
+        self.0.after_empty.set(None);
+        if self.0.role.get() == Role::Plain {
+            self.0.value.replace(value);
+        } else {
+            self.set_special(value);
+        }
+    }
+
+    #[cold]
+    fn set_special(&self, mut value: Value) {
         match self.0.role.get() {
-            Role::Plain => {}
             Role::Errno => value = Value::Errno(value.to_int() as i32),
             Role::Switch => value = Value::Int((value.to_int() != 0).into()),
-            Role::Gap => self.0.role.set(Role::Plain),
+            Role::Plain | Role::Gap => self.0.role.set(Role::Plain),
         }
-        self.set_position(None);
         self.0.value.replace(value);
     }
 
@@ -137,25 +152,29 @@ thread_local! {
 /// Every chain of references passes through scalar cells, so queueing here is enough to drop a
 /// linked list of any length in constant stack.
 impl Drop for Inner {
+    #[inline]
     fn drop(&mut self) {
-        if self.value.get_mut().address().is_none() {
-            return;
+        if self.value.get_mut().address().is_some() {
+            drop_in_turn(self.value.take());
         }
-        let value = self.value.take();
-        // The queue is gone only while the thread exits; the value is then dropped directly.
-        let _ = DOOMED.try_with(|doomed| {
-            if let Some(queue) = doomed.borrow_mut().as_mut() {
-                return queue.push(value);
-            }
-            doomed.replace(Some(Vec::new()));
-            let mut next = Some(value);
-            while let Some(value) = next {
-                drop(value);
-                next = doomed.borrow_mut().as_mut().and_then(Vec::pop);
-            }
-            doomed.replace(None);
-        });
     }
+}
+
+#[inline(never)]
+fn drop_in_turn(value: Value) {
+    // The queue is gone only while the thread exits; the value is then dropped directly.
+    let _ = DOOMED.try_with(|doomed| {
+        if let Some(queue) = doomed.borrow_mut().as_mut() {
+            return queue.push(value);
+        }
+        doomed.replace(Some(Vec::new()));
+        let mut next = Some(value);
+        while let Some(value) = next {
+            drop(value);
+            next = doomed.borrow_mut().as_mut().and_then(Vec::pop);
+        }
+        doomed.replace(None);
+    });
 }
 
 #[cfg(test)]

@@ -8,12 +8,16 @@ use std::path::Path;
 use std::rc::Rc;
 
 use bstr::ByteSlice;
+use smallvec::SmallVec;
 
 use crate::platform::OsStrExt;
 
 /// A string of bytes, shared until one of its holders changes it.
 #[derive(Clone, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Text(Rc<Vec<u8>>);
+pub struct Text(Rc<Buffer>);
+
+/// The bytes of a [`Text`]. Most are few, and share one allocation with the reference count.
+pub type Buffer = SmallVec<[u8; 32]>;
 
 /// Perl's `\s`, which unlike Rust's ASCII whitespace includes the vertical tab.
 pub fn is_space(byte: u8) -> bool {
@@ -21,7 +25,11 @@ pub fn is_space(byte: u8) -> bool {
 }
 
 impl Text {
-    pub fn to_mut(&mut self) -> &mut Vec<u8> {
+    pub fn to_mut(&mut self) -> &mut Buffer {
+        // A buffer's own `clone` would copy byte by byte.
+        if Rc::strong_count(&self.0) > 1 {
+            *self = Self::from(&self[..]);
+        }
         Rc::make_mut(&mut self.0)
     }
 
@@ -56,13 +64,13 @@ impl AsRef<[u8]> for Text {
 
 impl From<Vec<u8>> for Text {
     fn from(bytes: Vec<u8>) -> Self {
-        Self(Rc::new(bytes))
+        Self(Rc::new(Buffer::from_vec(bytes)))
     }
 }
 
 impl From<&[u8]> for Text {
     fn from(bytes: &[u8]) -> Self {
-        bytes.to_vec().into()
+        Self(Rc::new(Buffer::from_slice(bytes)))
     }
 }
 
