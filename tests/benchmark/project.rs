@@ -98,7 +98,8 @@ impl Project {
             stale.clone().try_for_each(|unit| Unit(unit).write_depfile(&self.top))?;
         }
         let before: Vec<_> = self.products().map(|product| stamp(&self.path(product))).collect();
-        let words = [flags, &[self.shape.variant.product_directory()]].concat();
+        let goal = if self.shape.variant == Variant::Link { "build" } else { "." };
+        let words = [flags, &[goal]].concat();
         let sample =
             self.tool.run(&self.top, if self.tool.kind == Kind::Cons { &words } else { &[] })?;
 

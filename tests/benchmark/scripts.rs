@@ -30,6 +30,7 @@ pub enum Variant {
     Repository,
     Cache,
     ContentSignatures,
+    Project,
 }
 
 impl Shape {
@@ -53,7 +54,11 @@ impl Variant {
     }
 
     pub fn product_directory(self) -> &'static str {
-        if self == Variant::Link { "build" } else { "." }
+        match self {
+            Variant::Link => "build",
+            Variant::Project => "build/debug",
+            _ => ".",
+        }
     }
 }
 
@@ -63,6 +68,7 @@ pub fn write(kind: Kind, shape: Shape, top: &Path) -> io::Result<()> {
         Kind::Ninja => write_ninja(shape, top),
         Kind::Make => write_make(shape, top),
         Kind::Scons => write_scons(shape, top),
+        Kind::Meson => Err(io::Error::other("the generated tree has no meson.build")),
     }
 }
 
@@ -104,6 +110,10 @@ fn write_cons(shape: Shape, top: &Path) -> io::Result<()> {
         Variant::Repository => ("Repository '../repository';\n", "CPPPATH => '#'"),
         Variant::Cache => ("UseCache('cache') or die 'no cache';\n", "CPPPATH => '#'"),
         Variant::ContentSignatures => ("", "CPPPATH => '#', SIGNATURE => ['*' => 'content']"),
+        // A project compiles the objects of its archives as it does shared ones.
+        Variant::Project => {
+            ("Project 'tree', version => '1.0';\n", "CPPPATH => '.', SHCCCOM => '%CCCOM'")
+        }
     };
     let prefix = if shape.variant == Variant::Link { "build/" } else { "" };
     let names = words(shape.libraries().map(library_name));

@@ -16,6 +16,7 @@ pub enum Kind {
     Ninja,
     Make,
     Scons,
+    Meson,
 }
 
 #[derive(Clone)]
@@ -53,7 +54,8 @@ impl Tool {
     pub fn run(&self, top: &Path, arguments: &[&str]) -> Result<Sample> {
         let log = File::create(log_of(top))?;
         let mut command = Command::new(&self.program);
-        command.arg("-j2").args(arguments).current_dir(top);
+        // Meson only configures, and Ninja builds for it.
+        command.args((self.kind != Kind::Meson).then_some("-j2")).args(arguments).current_dir(top);
         // Cons gives its commands this PATH, so every tool pays for the same search.
         command.env_clear().env("PATH", "/bin:/usr/bin");
         command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);

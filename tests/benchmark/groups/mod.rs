@@ -4,6 +4,7 @@ mod compiler;
 mod hello;
 mod language;
 mod large;
+mod projects;
 mod remote;
 mod tree;
 mod variants;
@@ -20,6 +21,7 @@ const ALL: &[Group] = &[
     ("tree", tree::run),
     ("compiler", compiler::run),
     ("variants", variants::run),
+    ("projects", projects::run),
     ("remote", remote::run),
     ("language", language::run),
     ("large", large::run),
