@@ -185,7 +185,10 @@ fn act(
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
-    flags.tests.finish(tree, &test_report.finish())?;
+    let test_results = test_report.finish();
+    if !test_results.is_empty() || (has_test_goals && !flags.writes_nothing() && !flags.removes) {
+        flags.tests.finish(tree, &test_results)?;
+    }
     if result == BuildResult::Failed
         || (io::stderr().is_terminal() && (listing.is_some() || flags.removes))
     {

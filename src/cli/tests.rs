@@ -42,9 +42,15 @@ impl TestFlags {
                 return Err(Error::ReportOverFile(file.clone()));
             }
         }
-        // Without tests, `test` is a name like any other, as it is in an old tree.
         if graph.tests.is_empty() {
-            return Ok(false);
+            // In an old tree, `test` is a name like any other. A packager asks any project for it.
+            let Some(root) = graph.variant_directory else { return Ok(false) };
+            let node = graph.nodes.lookup(root, ALL_TESTS.as_bytes());
+            let is_made = graph.nodes.rule(node).is_some() || graph.nodes.holds_target(node);
+            if is_made || graph.aliases.contains_key(ALL_TESTS.as_bytes().as_bstr()) {
+                return Ok(false);
+            }
+            graph.aliases.insert(ALL_TESTS.into(), Vec::new());
         }
         for target in targets {
             if let Some(pattern) = target.strip_prefix(TEST_PREFIX.as_bytes())
@@ -61,9 +67,7 @@ impl TestFlags {
 
     /// Prints the summary, which must be the last line of standard output.
     pub fn finish(&self, tree: &Tree, results: &[TestResult]) -> Result<(), Error> {
-        if !results.is_empty() {
-            super::print(format!("{}\n", TestCounts::of(results)).as_bytes());
-        }
+        super::print(format!("{}\n", TestCounts::of(results)).as_bytes());
         let Some(file) = &self.junit else { return Ok(()) };
         let (whole, suite) = (tree.start.join(file), path::split(path::as_bytes(&tree.top)).1);
         crate::accesses::note_product(&whole);

@@ -282,7 +282,6 @@ impl ScriptState {
         let directory = nodes.absolute_path(working_directory);
         let action = Value::hash([
             ("action", Value::array([Value::array(words)])),
-            ("cmdstr", "".into()),
             ("chdir", Text::from(directory.replace("%", "%%")).into()),
             ("varlist", Value::array(SIGNED)),
         ]);

@@ -4,7 +4,7 @@
 //! product is a line with the milliseconds that the test took, and then its output.
 
 use std::io;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use bstr::{BString, ByteSlice};
 
@@ -12,10 +12,12 @@ use super::execute::Execution;
 use super::interrupt;
 use crate::exec::{Failure, Output};
 use crate::graph::{Expectation, Test};
+use crate::platform::signal;
 use crate::store::disk::reason;
 
 /// The status by which a test says that it can't run here, as in Automake.
 const SKIP_STATUS: i32 = 77;
+const SIGNAL_DELAY: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Debug)]
 pub struct TestResult {
@@ -58,6 +60,11 @@ pub fn run(execution: &mut Execution, test: &Test) -> Result<(), Failure> {
         TestVerdict::Skipped("built for another machine, and there is no runner")
     } else {
         let outcome = execution.run_steps();
+        // Ctrl-C reaches the test too, and may end it before our own handler has run.
+        if let Err(Failure::Signal { signal: signal::INTERRUPT | signal::TERMINATE, .. }) = outcome
+        {
+            std::thread::sleep(SIGNAL_DELAY);
+        }
         if interrupt::received().is_some() && outcome.is_err() {
             return outcome;
         }
@@ -65,6 +72,7 @@ pub fn run(execution: &mut Execution, test: &Test) -> Result<(), Failure> {
     };
     let mut result = TestResult::new(test, verdict);
     result.milliseconds = started.elapsed().as_millis() as u32;
+    // The result stands in for the echo of the command.
     for piece in execution.output.drain(earlier..) {
         if let Output::Stdout(bytes) = piece {
             result.output.extend(bytes);
