@@ -54,6 +54,24 @@ fn rounded(layout: Layout) -> Layout {
     class_of(layout).and_then(whole).unwrap_or(layout)
 }
 
+// These two stay out of line, so that the short paths through the lists save no registers.
+
+/// # Safety
+/// As for [`GlobalAlloc::alloc`].
+#[inline(never)]
+unsafe fn from_system(layout: Layout) -> *mut u8 {
+    // SAFETY: rounding leaves the size above zero.
+    unsafe { System.alloc(rounded(layout)) }
+}
+
+/// # Safety
+/// As for [`GlobalAlloc::dealloc`].
+#[inline(never)]
+unsafe fn to_system(block: *mut u8, layout: Layout) {
+    // SAFETY: the system gave this block for the rounded layout.
+    unsafe { System.dealloc(block, rounded(layout)) }
+}
+
 impl FreeList {
     #[inline]
     fn pop(&self) -> Option<*mut u8> {
@@ -84,8 +102,8 @@ unsafe impl GlobalAlloc for Recycling {
     #[inline]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let recycled = class_of(layout).and_then(|class| LISTS.with(|lists| lists[class].pop()));
-        // SAFETY: rounding leaves the size above zero.
-        recycled.unwrap_or_else(|| unsafe { System.alloc(rounded(layout)) })
+        // SAFETY: the caller promises a size above zero.
+        recycled.unwrap_or_else(|| unsafe { from_system(layout) })
     }
 
     #[inline]
@@ -93,7 +111,7 @@ unsafe impl GlobalAlloc for Recycling {
         // SAFETY: the caller gives up a block that was allocated for `layout`.
         unsafe {
             if !class_of(layout).is_some_and(|class| LISTS.with(|lists| lists[class].push(block))) {
-                System.dealloc(block, rounded(layout));
+                to_system(block, layout);
             }
         }
     }

@@ -32,7 +32,7 @@ fn compile(interpreter: &mut Interpreter, separator: &Value) -> Result<Rc<Patter
 }
 
 fn fields(separator: &Pattern, subject: &[u8], limit: i64) -> Result<Vec<Value>> {
-    let mut fields = Vec::new();
+    let mut fields = Vec::with_capacity(4);
     let mut start = 0;
     let mut cuts = 0;
     while start < subject.len()

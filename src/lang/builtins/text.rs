@@ -91,7 +91,7 @@ pub fn joined(separator: &[u8], values: &[Value]) -> Result<Vec<u8>> {
         if index > 0 {
             text.extend_from_slice(separator);
         }
-        text.extend_from_slice(&value.to_bytes());
+        value.with_bytes(|bytes| text.extend_from_slice(bytes));
         check_text_length(text.len())?;
     }
     Ok(text)

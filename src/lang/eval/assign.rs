@@ -91,18 +91,6 @@ pub(super) struct Aliases {
     pub absent: Option<Vec<(Collection, Value, Scalar)>>,
 }
 
-/// The items on the left of a list assignment.
-fn items_of(targets: &Expression) -> &[Expression] {
-    if let Kind::List(items) = &targets.kind { items } else { std::slice::from_ref(targets) }
-}
-
-/// Whether `targets` are all `my` scalars and arrays, so that finding one runs no code.
-pub(super) fn are_lexicals(targets: &Expression) -> bool {
-    items_of(targets).iter().all(|item| {
-        matches!(item.kind, Kind::Scalar(Variable::Lexical(_)) | Kind::Array(Variable::Lexical(_)))
-    })
-}
-
 impl Evaluator<'_> {
     /// Anything that is not a variable gives a cell of its own, with its value.
     pub(super) fn target(&mut self, expression: &Expression) -> Result<Target> {
@@ -208,7 +196,7 @@ impl Evaluator<'_> {
     }
 
     /// `++` or `--`. Gives the target and its old value.
-    fn count(&mut self, target: &Expression, up: bool) -> Result<(Target, Value)> {
+    pub(super) fn count(&mut self, target: &Expression, up: bool) -> Result<(Target, Value)> {
         let mut target = self.writable(target)?;
         let old = target.get();
         target.set(if up { old.incremented() } else { old.decremented() })?;
@@ -282,21 +270,36 @@ impl Evaluator<'_> {
         Ok((destinations, count))
     }
 
-    /// A list assignment to targets that [`are_lexicals`], such as `my ($name, @rest) = @_`.
-    pub(super) fn assign_lexicals(
-        &mut self,
-        targets: &Expression,
-        values: &Expression,
-    ) -> Result<()> {
-        let mut values = self.list(values)?.into_iter();
-        for target in items_of(targets) {
-            if let Kind::Array(variable) = &target.kind {
-                self.array(variable, Access::Create)?.assign(values.by_ref());
-            } else if let Some(cell) = self.lexical_cell(target) {
-                cell.set(values.next().unwrap_or_default());
-            }
+    /// A list assignment whose result is not wanted.
+    pub(super) fn assign_all(&mut self, targets: &Expression, values: &Expression) -> Result<()> {
+        let items = match &targets.kind {
+            Kind::List(items) => items,
+            _ => std::slice::from_ref(targets),
+        };
+        let is_unused = |item: &Expression| matches!(item.kind, Kind::Scalar(Variable::Lexical(slot)) if self.frame[slot].is_none());
+        // In `my ($x, $y) = @_` no target can be among the values, which then need no copy.
+        if let Kind::Array(variable @ Variable::Global(_)) = &values.kind
+            && items.iter().all(is_unused)
+        {
+            let array = self.array(variable, Access::Read)?;
+            self.initialize(items, |index| array.get(index as i64));
+        } else if items.iter().all(|item| matches!(item.kind, Kind::Scalar(Variable::Lexical(_)))) {
+            let mut values = self.list(values)?.into_iter();
+            self.initialize(items, |_| values.next().unwrap_or_default());
+        } else {
+            self.distribute(targets, values)?;
         }
         Ok(())
+    }
+
+    /// Gives each of some `my` scalars the value for its index.
+    #[inline]
+    fn initialize(&mut self, variables: &[Expression], mut value: impl FnMut(usize) -> Value) {
+        for (index, variable) in variables.iter().enumerate() {
+            if let Kind::Scalar(Variable::Lexical(slot)) = variable.kind {
+                self.write_lexical(slot, value(index));
+            }
+        }
     }
 
     pub(super) fn assign_list(
@@ -334,12 +337,17 @@ impl Evaluator<'_> {
         Ok(aliases.cells)
     }
 
+    #[inline]
     pub(super) fn gather(
         &mut self,
         expressions: &[Expression],
         aliases: &mut Aliases,
     ) -> Result<()> {
         expressions.iter().try_for_each(|expression| {
+            if let Kind::Constant(_) | Kind::Binary(..) | Kind::Interpolation(_) = expression.kind {
+                aliases.cells.push(Scalar::new(self.scalar(expression)?));
+                return Ok(());
+            }
             self.descend(expression, |this| {
                 this.gather_one(expression, aliases)?;
                 check_list_length(aliases.cells.len())
@@ -349,10 +357,6 @@ impl Evaluator<'_> {
 
     fn gather_one(&mut self, expression: &Expression, aliases: &mut Aliases) -> Result<()> {
         let cells = match &expression.kind {
-            Kind::Constant(_) | Kind::Binary(..) | Kind::Interpolation(_) => {
-                aliases.cells.push(Scalar::new(self.scalar(expression)?));
-                return Ok(());
-            }
             Kind::Scalar(variable) => {
                 aliases.cells.push(self.scalar_variable(variable, Access::Create)?);
                 return Ok(());

@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::assign::Aliases;
+use super::container::Access;
 use super::{Caller, Evaluator, Values, one};
 use crate::lang::builtins::{Builtin, Parameter};
 use crate::lang::error::{Result, Unwind};
@@ -15,6 +16,9 @@ use crate::lang::{lower, modules};
 
 /// The class of every handle that has not been blessed.
 const HANDLE_CLASS: &str = "IO::File";
+
+/// How many frames, and how many arrays of arguments, are kept for later calls.
+const MOST_SPARES: usize = 32;
 
 impl Interpreter {
     /// Calls `code` with aliases of its arguments.
@@ -32,9 +36,18 @@ impl Interpreter {
         if let Body::Native(native) = code.body() {
             return Ok(fitted(native(self, call)?, context));
         }
-        let outer = self.special.topic.replace_array(Array::from_cells(call.arguments));
+        self.call_script(code, Array::from_cells(call.arguments), context)
+    }
+
+    #[inline]
+    fn call_script(&mut self, code: &Code, arguments: Array, context: Context) -> Result<Values> {
+        let outer = self.special.topic.replace_array(arguments);
         let outcome = self.call_sharing_arguments(code, context);
-        self.special.topic.replace_array(outer);
+        let arguments = self.special.topic.replace_array(outer);
+        if arguments.is_reusable() && self.evaluation.spare_arguments.len() < MOST_SPARES {
+            arguments.empty();
+            self.evaluation.spare_arguments.push(arguments);
+        }
         outcome
     }
 
@@ -47,6 +60,7 @@ impl Interpreter {
         outcome
     }
 
+    #[inline]
     fn run_body(&mut self, code: &Code, context: Context) -> Result<Values> {
         match (Closure::of(code), code.body()) {
             (Some(closure), _) => self.run(closure, Some(code), context),
@@ -68,17 +82,29 @@ impl Interpreter {
     ) -> Result<Values> {
         self.evaluation.recursion.check(self.evaluation.callers.len())?;
         let sub = &closure.sub;
-        let mut frame = sub.first_frame.take();
-        if frame.is_empty() {
-            frame = std::iter::repeat_with(|| None).take(sub.frame_size).collect();
+        let mut frame = self.evaluation.spare_frames.pop().unwrap_or_default();
+        if !sub.first_frame.borrow().is_empty() {
+            frame = sub.first_frame.take();
+        }
+        while frame.len() < sub.frame_size {
+            frame.push(None);
         }
         for (capture, container) in sub.captures.iter().zip(&closure.captured) {
             frame[capture.inner] = Some(container.clone());
         }
         self.push_caller(callee);
-        let outcome =
-            Evaluator { interpreter: self, frame, wanted: context, returned: Values::NONE }
-                .until_return(&sub.body, context);
+        let mut evaluator =
+            Evaluator { interpreter: self, frame, wanted: context, returned: Values::NONE };
+        let outcome = match &sub.body.kind {
+            Kind::Block(block) => evaluator.block(block, context),
+            _ => evaluator.evaluate(&sub.body, context),
+        };
+        let outcome = evaluator.with_returned(outcome);
+        let mut frame = evaluator.frame;
+        frame.clear();
+        if self.evaluation.spare_frames.len() < MOST_SPARES {
+            self.evaluation.spare_frames.push(frame);
+        }
         self.pop_caller();
         match outcome {
             Ok(many @ Values::Many(_)) if context != Context::List => one(many.last()),
@@ -86,15 +112,18 @@ impl Interpreter {
         }
     }
 
+    #[inline]
     pub(super) fn push_caller(&mut self, callee: Option<&Code>) {
         let (place, package) = (self.place.clone(), Rc::clone(&self.package));
         self.evaluation.callers.push(Caller { place, package, callee: callee.cloned() });
     }
 
     /// A native that calls back into a script must still know afterwards where it was called.
+    #[inline]
     pub(super) fn pop_caller(&mut self) {
-        let caller = self.evaluation.callers.pop().unwrap_or_default();
-        (self.place, self.package) = (caller.place, caller.package);
+        if let Some(caller) = self.evaluation.callers.pop() {
+            (self.place, self.package) = (caller.place, caller.package);
+        }
     }
 
     fn undefined_sub(&self, glob: &Glob) -> Unwind {
@@ -171,8 +200,10 @@ impl Evaluator<'_> {
         }))
     }
 
+    #[inline]
     fn callee(&mut self, variable: &Variable) -> Result<Code> {
         let glob = match variable {
+            Variable::Global(glob) if let Some(code) = glob.code() => return Ok(code),
             Variable::Dereference(reference) => match self.scalar(reference)? {
                 Value::CodeRef(code) => return Ok(code),
                 Value::Glob(glob) | Value::GlobRef(glob) => glob,
@@ -200,11 +231,46 @@ impl Evaluator<'_> {
             let code = self.callee(callee)?;
             return self.enter_sharing_arguments(&code, site, context);
         };
+        if arguments.iter().all(is_one_cell) {
+            return self.call_with_scalars(callee, arguments, site, context);
+        }
         let arguments = self.call_arguments(Vec::with_capacity(arguments.len()), arguments)?;
         let code = self.callee(callee)?;
         self.enter(&code, arguments, site, context)
     }
 
+    /// A call whose arguments are each [one cell](is_one_cell). They go straight into `@_`.
+    #[inline]
+    fn call_with_scalars(
+        &mut self,
+        callee: &Variable,
+        arguments: &[Expression],
+        site: &Site,
+        context: Context,
+    ) -> Result<Values> {
+        let array = self.interpreter.evaluation.spare_arguments.pop().unwrap_or_default();
+        for argument in arguments {
+            array.push_cell(match &argument.kind {
+                Kind::Scalar(variable) => self.scalar_variable(variable, Access::Create)?,
+                _ => Scalar::new(self.scalar(argument)?),
+            });
+        }
+        let code = self.callee(callee)?;
+        if let Body::Native(_) = code.body() {
+            return self.enter(
+                &code,
+                Aliases { cells: array.cells(), absent: None },
+                site,
+                context,
+            );
+        }
+        self.interpreter.move_to(site);
+        self.interpreter
+            .call_script(&code, array, context)
+            .map_err(|unwind| trace(unwind, &code, site))
+    }
+
+    #[inline]
     pub(super) fn call_arguments(
         &mut self,
         cells: Vec<Scalar>,
@@ -390,6 +456,17 @@ impl Evaluator<'_> {
     }
 }
 
+/// Whether `argument` gives exactly one cell, and one that need not be created afterwards.
+fn is_one_cell(argument: &Expression) -> bool {
+    matches!(
+        argument.kind,
+        Kind::Constant(_)
+            | Kind::Binary(..)
+            | Kind::Interpolation(_)
+            | Kind::Scalar(Variable::Lexical(_) | Variable::Global(_))
+    )
+}
+
 fn class_of(object: &Value, method: &str) -> Result<Rc<str>> {
     let problem = match object {
         _ if let Some(class) = object.class() => return Ok(class),
@@ -408,6 +485,7 @@ fn class_of(object: &Value, method: &str) -> Result<Rc<str>> {
 }
 
 /// Adds a call to the chain of an error that was raised further in.
+#[cold]
 fn trace(unwind: Unwind, code: &Code, site: &Site) -> Unwind {
     if Closure::of(code).is_none() || !matches!(unwind, Unwind::Die(_)) {
         return unwind;

@@ -76,13 +76,11 @@ impl Evaluator<'_> {
         self.frame[slot].get_or_insert_with(|| Container::new(sigil)).clone()
     }
 
-    /// The cell of `expression`, if that is a `my` scalar.
     #[inline]
-    pub(super) fn lexical_cell(&mut self, expression: &Expression) -> Option<&Scalar> {
-        let Kind::Scalar(Variable::Lexical(slot)) = expression.kind else { return None };
-        match self.frame[slot].get_or_insert_with(|| Container::new(Sigil::Scalar)) {
-            Container::Scalar(cell) => Some(cell),
-            _ => None,
+    pub(super) fn write_lexical(&mut self, slot: Slot, value: Value) {
+        match &mut self.frame[slot] {
+            Some(Container::Scalar(cell)) => cell.set(value),
+            unused => *unused = Some(Container::Scalar(Scalar::new(value))),
         }
     }
 

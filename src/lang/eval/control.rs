@@ -1,5 +1,6 @@
 //! Blocks, branches and loops, and the ways out of them.
 
+use std::ops::{RangeFrom, RangeInclusive};
 use std::rc::Rc;
 
 use super::container::Access;
@@ -9,15 +10,26 @@ use super::{Evaluator, Values, one};
 use crate::lang::error::{LoopControl, Result, Unwind};
 use crate::lang::ir::{Binding, Block, Branch, Container, Expression, Kind, Loop, LoopKind, Slot};
 use crate::lang::limits::Repetition;
-use crate::lang::value::{Context, Scalar, Value};
+use crate::lang::value::{Array, Context, Scalar, Value};
 
 /// How one pass through a loop has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
 enum Pass {
-    Continue(Values),
+    Continue,
     Break,
 }
 
+/// What a `foreach` has still to visit.
+enum Items {
+    /// A lone array, which may grow while it is walked.
+    Elements(Array, RangeFrom<i64>),
+    /// A range of numbers, which is never stored.
+    Numbers(RangeInclusive<i64>),
+    Cells(std::vec::IntoIter<Scalar>),
+}
+
 impl Evaluator<'_> {
+    #[inline]
     pub(super) fn block(&mut self, block: &Block, context: Context) -> Result<Values> {
         let outcome = self.scoped(|this| this.sequence(&block.statements, context));
         self.release(&block.slots);
@@ -25,6 +37,7 @@ impl Evaluator<'_> {
     }
 
     /// Lets go of variables, which closes their handles and gives the next pass new ones.
+    #[inline]
     fn release(&mut self, slots: &[Slot]) {
         for &slot in slots {
             self.frame[slot] = None;
@@ -53,10 +66,19 @@ impl Evaluator<'_> {
 
     pub(super) fn run_loop(&mut self, repetition: &Loop, context: Context) -> Result<Values> {
         match &repetition.kind {
-            LoopKind::Once => match self.pass(repetition, &self.last_match(), context)? {
-                Pass::Continue(values) => return Ok(values),
-                Pass::Break => {}
-            },
+            LoopKind::Once => {
+                let mut values = Values::NONE;
+                let outer_match = self.last_match();
+                let pass = self.in_loop(repetition, |this| {
+                    this.pass(repetition, &outer_match, |this| {
+                        values = this.evaluate(&repetition.body, context)?;
+                        Ok(())
+                    })
+                })?;
+                if pass == Pass::Continue && repetition.step.is_none() {
+                    return Ok(values);
+                }
+            }
             LoopKind::DoWhile { test } => {
                 let mut limit = Repetition::default();
                 self.evaluate(&repetition.body, Context::Void)?;
@@ -79,8 +101,10 @@ impl Evaluator<'_> {
 
     fn repeat_while(&mut self, repetition: &Loop, test: &Expression, slots: &[Slot]) -> Result<()> {
         let (mut limit, outer_match) = (Repetition::default(), self.last_match());
+        let body = |this: &mut Self| this.loop_body(repetition);
         while self.is_true(test)?
-            && let Pass::Continue(_) = self.pass(repetition, &outer_match, Context::Void)?
+            && self.in_loop(repetition, |this| this.pass(repetition, &outer_match, body))?
+                == Pass::Continue
         {
             self.release(slots);
             limit.check()?;
@@ -96,7 +120,7 @@ impl Evaluator<'_> {
     ) -> Result<()> {
         let items = self.loop_items(list)?;
         let outer = self.rebind(variable, None);
-        let outcome = self.repeat_for(repetition, variable, items);
+        let outcome = self.in_loop(repetition, |this| this.repeat_for(repetition, variable, items));
         self.rebind(variable, outer);
         outcome
     }
@@ -105,31 +129,50 @@ impl Evaluator<'_> {
         &mut self,
         repetition: &Loop,
         variable: &Binding,
-        items: impl Iterator<Item = Scalar>,
+        mut items: Items,
     ) -> Result<()> {
         let outer_match = self.last_match();
-        for item in items {
-            self.rebind(variable, Some(Container::Scalar(item)));
-            if let Pass::Break = self.pass(repetition, &outer_match, Context::Void)? {
-                break;
-            }
-        }
+        let body = |this: &mut Self| this.loop_body(repetition);
+        while self.advance(variable, &mut items).is_some()
+            && self.pass(repetition, &outer_match, body)? == Pass::Continue
+        {}
         Ok(())
     }
 
-    /// A lone array may grow while it is walked, and a range of numbers is never stored.
-    fn loop_items(&mut self, list: &Expression) -> Result<Box<dyn Iterator<Item = Scalar>>> {
-        Ok(match &list.kind {
+    fn loop_items(&mut self, list: &Expression) -> Result<Items> {
+        let cells: Vec<Scalar> = match &list.kind {
             Kind::Array(variable) => {
-                let array = self.array(variable, Access::Create)?;
-                Box::new((0..).map_while(move |index| array.existing_cell(index)))
+                return Ok(Items::Elements(self.array(variable, Access::Create)?, 0..));
             }
             Kind::Range(range) => match self.range_sequence(range)? {
-                Sequence::Numbers(numbers) => Box::new(numbers.map(Scalar::new)),
-                Sequence::Texts(texts) => Box::new(texts.into_iter().map(Scalar::new)),
+                Sequence::Numbers(numbers) => return Ok(Items::Numbers(numbers)),
+                Sequence::Texts(texts) => texts.into_iter().map(Scalar::new).collect(),
             },
-            _ => Box::new(self.aliases(std::slice::from_ref(list))?.into_iter()),
-        })
+            _ => self.aliases(std::slice::from_ref(list))?,
+        };
+        Ok(Items::Cells(cells.into_iter()))
+    }
+
+    /// Binds a loop's variable to the next item, if there is one.
+    #[inline(always)]
+    fn advance(&mut self, variable: &Binding, items: &mut Items) -> Option<()> {
+        let item = match items {
+            Items::Elements(array, indices) => array.existing_cell(indices.next()?)?,
+            Items::Cells(cells) => cells.next()?,
+            Items::Numbers(numbers) => {
+                let number = numbers.next()?;
+                if let Binding::Lexical(slot) = variable
+                    && let Some(Container::Scalar(cell)) = &self.frame[*slot]
+                    && cell.is_reusable()
+                {
+                    cell.set_integer(number);
+                    return Some(());
+                }
+                Scalar::new(number)
+            }
+        };
+        self.rebind(variable, Some(Container::Scalar(item)));
+        Some(())
     }
 
     /// Makes a loop's variable an alias of `item`, and returns what it was.
@@ -148,41 +191,43 @@ impl Evaluator<'_> {
         self.interpreter.evaluation.last_match.clone()
     }
 
-    /// `outer_match` is the last match before the loop, to which a jump goes back.
+    /// Runs `passes` where `next`, `last` and `redo` can see the loop.
+    #[inline(always)]
+    fn in_loop<T>(&mut self, repetition: &Loop, passes: impl FnOnce(&mut Self) -> T) -> T {
+        self.interpreter.evaluation.loops.push(repetition.label.clone());
+        let outcome = passes(self);
+        self.interpreter.evaluation.loops.pop();
+        outcome
+    }
+
+    /// Runs `body` and then the loop's step. `outer_match` is the last match before the loop, to
+    /// which a jump goes back.
     #[inline(always)]
     fn pass(
         &mut self,
         repetition: &Loop,
         outer_match: &Option<Rc<LastMatch>>,
-        context: Context,
+        body: impl FnMut(&mut Self) -> Result<()>,
     ) -> Result<Pass> {
-        self.interpreter.evaluation.loops.push(repetition.label.clone());
-        let mut outcome = self.obeying_jumps(repetition, &repetition.body, outer_match, context);
-        if let (Ok(Pass::Continue(_)), Some(step)) = (&outcome, &repetition.step) {
-            outcome = self.obeying_jumps(repetition, step, outer_match, Context::Void);
+        match (self.obeying_jumps(repetition, outer_match, body)?, &repetition.step) {
+            (Pass::Continue, Some(step)) => {
+                self.obeying_jumps(repetition, outer_match, |this| this.execute(step))
+            }
+            (pass, _) => Ok(pass),
         }
-        self.interpreter.evaluation.loops.pop();
-        outcome
     }
 
     /// Perl gives a simple loop's body no scope for matches, so one pass sees the last one's `$1`.
     #[inline(always)]
-    fn loop_body(
-        &mut self,
-        repetition: &Loop,
-        body: &Expression,
-        context: Context,
-    ) -> Result<Values> {
-        let block = match (&body.kind, &repetition.kind) {
-            _ if repetition.step.is_some() => None,
-            (Kind::Block(block), LoopKind::Foreach { .. }) => Some(block),
-            (Kind::Block(block), LoopKind::While { slots, .. }) if slots.is_empty() => Some(block),
-            _ => None,
+    fn loop_body(&mut self, repetition: &Loop) -> Result<()> {
+        let block = match (&repetition.body.kind, &repetition.kind, &repetition.step) {
+            (Kind::Block(block), LoopKind::Foreach { .. }, None) => block,
+            (Kind::Block(block), LoopKind::While { slots, .. }, None) if slots.is_empty() => block,
+            _ => return self.execute(&repetition.body),
         };
-        let Some(block) = block else {
-            return self.sequence(std::slice::from_ref(body), context);
-        };
-        let outcome = self.undoing_locals(|this| this.sequence(&block.statements, context));
+        let outcome = self.undoing_locals(|this| {
+            block.statements.iter().try_for_each(|statement| this.execute(statement))
+        });
         self.release(&block.slots);
         outcome
     }
@@ -191,23 +236,23 @@ impl Evaluator<'_> {
     fn obeying_jumps(
         &mut self,
         repetition: &Loop,
-        body: &Expression,
         outer_match: &Option<Rc<LastMatch>>,
-        context: Context,
+        mut body: impl FnMut(&mut Self) -> Result<()>,
     ) -> Result<Pass> {
         loop {
-            return match self.loop_body(repetition, body, context) {
+            return match body(self) {
+                Ok(()) => Ok(Pass::Continue),
                 Err(Unwind::Loop(control, label))
                     if label.is_none() || label == repetition.label =>
                 {
                     self.interpreter.evaluation.last_match = outer_match.clone();
                     match control {
-                        LoopControl::Next => Ok(Pass::Continue(Values::NONE)),
+                        LoopControl::Next => Ok(Pass::Continue),
                         LoopControl::Last => Ok(Pass::Break),
                         LoopControl::Redo => continue,
                     }
                 }
-                outcome => outcome.map(Pass::Continue),
+                Err(unwind) => Err(unwind),
             };
         }
     }
@@ -234,6 +279,12 @@ impl Evaluator<'_> {
         let outer = std::mem::replace(&mut self.wanted, context);
         let outcome = self.evaluate(body, context);
         self.wanted = outer;
+        self.with_returned(outcome)
+    }
+
+    /// Ends a `return` that is on its way out, and gives its values.
+    #[inline]
+    pub(super) fn with_returned(&mut self, outcome: Result<Values>) -> Result<Values> {
         match outcome {
             Err(Unwind::Return) => Ok(std::mem::replace(&mut self.returned, Values::NONE)),
             other => other,

@@ -5,7 +5,7 @@
 
 use super::Evaluator;
 use crate::lang::ir::{Binary, Comparison, Container, Expression, Kind, Variable};
-use crate::lang::value::{GlobRole, Value};
+use crate::lang::value::{GlobRole, Scalar, Value};
 
 /// How many operators deep the short cut looks, which bounds the work lost when it gives up.
 const MAX_DEPTH: usize = 4;
@@ -50,26 +50,39 @@ impl Evaluator<'_> {
     /// Does `$total += $i` and its like, or gives up and changes nothing.
     #[inline]
     pub(super) fn modify_integer(
-        &mut self,
+        &self,
         operator: Binary,
         target: &Expression,
         value: &Expression,
     ) -> Option<()> {
-        let right = self.integer(value)?;
         let cell = self.lexical_cell(target)?;
-        cell.set(calculate(operator, cell.integer()?, right)?);
+        cell.set_integer(calculate(operator, cell.integer()?, self.integer(value)?)?);
         Some(())
+    }
+
+    /// Likewise for `$i++` and `$i--`.
+    #[inline]
+    pub(super) fn step_integer(&self, target: &Expression, up: bool) -> Option<()> {
+        let cell = self.lexical_cell(target)?;
+        cell.set_integer(cell.integer()?.checked_add(if up { 1 } else { -1 })?);
+        Some(())
+    }
+
+    #[inline(always)]
+    fn lexical_cell(&self, expression: &Expression) -> Option<&Scalar> {
+        let Kind::Scalar(Variable::Lexical(slot)) = expression.kind else { return None };
+        if let Some(Container::Scalar(cell)) = &self.frame[slot] { Some(cell) } else { None }
     }
 
     #[inline(always)]
     fn integer_within(&self, expression: &Expression, depth: usize) -> Option<i64> {
         match &expression.kind {
             Kind::Constant(Value::Int(number)) => Some(*number),
-            Kind::Scalar(Variable::Lexical(slot)) => match &self.frame[*slot] {
-                Some(Container::Scalar(cell)) => cell.integer(),
-                _ => None,
-            },
-            _ => self.compound_integer(expression, depth.checked_sub(1)?),
+            Kind::Scalar(Variable::Lexical(_)) => self.lexical_cell(expression)?.integer(),
+            Kind::Binary(..) | Kind::List(_) | Kind::Scalar(_) => {
+                self.compound_integer(expression, depth.checked_sub(1)?)
+            }
+            _ => None,
         }
     }
 

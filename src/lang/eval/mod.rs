@@ -27,7 +27,7 @@ use super::interpreter::Interpreter;
 use super::ir::{Expression, Frame, Kind, Labels, Operation, Site, Variable};
 use super::limits::Recursion;
 use super::source::Place;
-use super::value::{Code, Context, Scalar, Text, Value, check_list_length};
+use super::value::{Array, Code, Context, Scalar, Text, Value, check_list_length};
 
 /// What the evaluator keeps from one call to the next.
 #[derive(Default)]
@@ -43,6 +43,10 @@ pub(super) struct State {
     is_guarded: bool,
     /// The calls that are running, outermost first.
     pub callers: Vec<Caller>,
+    /// The emptied frames of calls that have ended, for later calls to use.
+    spare_frames: Vec<Frame>,
+    /// Likewise their `@_`, where nothing else has kept it.
+    spare_arguments: Vec<Array>,
     recursion: Recursion,
     load_depth: usize,
     load_log: load::Log,
@@ -55,7 +59,6 @@ pub(super) struct State {
 }
 
 /// Where a sub, a file or an `eval` was entered from.
-#[derive(Default)]
 pub(super) struct Caller {
     pub place: Option<Place>,
     pub package: Rc<str>,
@@ -110,9 +113,17 @@ fn one(value: impl Into<Value>) -> Result<Values> {
 
 impl Interpreter {
     /// Tells builtins and natives where they are called from.
+    #[inline]
     pub(super) fn move_to(&mut self, site: &Site) {
-        self.place = Some(site.place.clone());
-        self.package = Rc::clone(&site.pragmas.package);
+        match &mut self.place {
+            Some(place) if Rc::ptr_eq(&place.source, &site.place.source) => {
+                place.span = site.place.span.clone()
+            }
+            other => *other = Some(site.place.clone()),
+        }
+        if !Rc::ptr_eq(&self.package, &site.pragmas.package) {
+            self.package = Rc::clone(&site.pragmas.package);
+        }
     }
 }
 
@@ -137,6 +148,7 @@ impl Evaluator<'_> {
         match &expression.kind {
             Kind::Constant(value) => Ok(value.clone()),
             Kind::Scalar(Variable::Lexical(slot)) => Ok(self.read_lexical(*slot)),
+            Kind::Binary(..) if let Some(number) = self.integer(expression) => Ok(number.into()),
             _ => self.compound_scalar(expression),
         }
     }
@@ -146,7 +158,14 @@ impl Evaluator<'_> {
             Kind::Scalar(variable) => this.read_scalar(variable),
             Kind::Element(subscript) => this.read_element(subscript),
             Kind::Interpolation(parts) => this.interpolate(parts),
-            Kind::Binary(operator, left, right) => this.binary(expression, *operator, left, right),
+            Kind::Binary(operator, left, right) => {
+                this.binary(*operator, left, right, &expression.site)
+            }
+            Kind::List(items) if let [only] = &items[..] => this.scalar(only),
+            Kind::Conditional { test, then, otherwise } => {
+                let chosen = if this.is_true(test)? { then } else { otherwise };
+                this.scalar(chosen)
+            }
             Kind::Call { callee, arguments } => this
                 .call(callee, arguments.as_deref(), &expression.site, Context::Scalar)
                 .map(Values::last),
@@ -154,6 +173,7 @@ impl Evaluator<'_> {
         })
     }
 
+    #[inline]
     fn is_true(&mut self, expression: &Expression) -> Result<bool> {
         match self.integer_test(expression) {
             Some(truth) => Ok(truth),
@@ -166,9 +186,9 @@ impl Evaluator<'_> {
         self.descend(expression, |this| match &expression.kind {
             Kind::Assign { target, value } => {
                 let value = this.scalar(value)?;
-                match this.lexical_cell(target) {
-                    Some(cell) => cell.set(value),
-                    None => this.writable(target)?.set(value)?,
+                match target.kind {
+                    Kind::Scalar(Variable::Lexical(slot)) => this.write_lexical(slot, value),
+                    _ => this.writable(target)?.set(value)?,
                 }
                 Ok(())
             }
@@ -178,9 +198,13 @@ impl Evaluator<'_> {
                 }
                 Ok(())
             }
-            Kind::AssignList { targets, values } if assign::are_lexicals(targets) => {
-                this.assign_lexicals(targets, values)
+            Kind::Step { target, up, .. } => {
+                if this.step_integer(target, *up).is_none() {
+                    this.count(target, *up)?;
+                }
+                Ok(())
             }
+            Kind::AssignList { targets, values } => this.assign_all(targets, values),
             _ => this.dispatch(expression, Context::Void).map(drop),
         })
     }
@@ -217,14 +241,16 @@ impl Evaluator<'_> {
         for expression in others {
             self.execute(expression)?;
         }
-        match context {
-            Context::Void => self.execute(last).map(|()| Values::NONE),
-            _ => self.evaluate(last, context),
-        }
+        self.evaluate(last, context)
     }
 
+    #[inline]
     fn evaluate(&mut self, expression: &Expression, context: Context) -> Result<Values> {
-        self.descend(expression, |this| this.dispatch(expression, context))
+        match context {
+            Context::Void => self.execute(expression).map(|()| Values::NONE),
+            Context::Scalar => self.scalar(expression).map(Values::One),
+            Context::List => self.descend(expression, |this| this.dispatch(expression, context)),
+        }
     }
 
     fn dispatch(&mut self, expression: &Expression, context: Context) -> Result<Values> {
@@ -234,6 +260,7 @@ impl Evaluator<'_> {
             Kind::Bareword(word) => self.bareword(word, site, context),
             Kind::Interpolation(parts) => self.interpolate(parts).map(Values::One),
             Kind::Joined(list) => self.joined(list),
+            Kind::List(items) if let [only] = &items[..] => self.evaluate(only, context),
             Kind::List(items) if context == Context::List => self.lists(items).map(Values::Many),
             Kind::List(items) => self.sequence(items, context),
             Kind::AnonymousArray(items) => {
@@ -259,7 +286,7 @@ impl Evaluator<'_> {
 
             Kind::Unary(operator, operand) => self.unary(*operator, operand, site),
             Kind::Binary(operator, left, right) => {
-                self.binary(expression, *operator, left, right).map(Values::One)
+                self.binary(*operator, left, right, site).map(Values::One)
             }
             Kind::Chain(first, links) => self.chain(first, links, site),
             Kind::Logical(operator, left, right) => self.logical(*operator, left, right, context),

@@ -203,14 +203,11 @@ impl Evaluator<'_> {
 
     pub(super) fn binary(
         &mut self,
-        whole: &Expression,
         operator: Binary,
         left: &Expression,
         right: &Expression,
+        site: &Site,
     ) -> Result<Value> {
-        if let Some(number) = self.integer(whole) {
-            return Ok(Value::Int(number));
-        }
         // As in Perl, a variable is read last, and shows what the other operand has done to it.
         let (first, second) = if is_plain_variable(left) {
             let second = self.scalar(right)?;
@@ -219,6 +216,11 @@ impl Evaluator<'_> {
             (self.scalar(left)?, self.scalar(right)?)
         };
         match (&first, &second) {
+            (Value::Int(first), Value::Int(second))
+                if let Some(result) = calculate(operator, *first, *second) =>
+            {
+                return Ok(Value::Int(result));
+            }
             (Value::Float(number), Value::Int(_)) if is_long_integer(*number) => {
                 self.keep_as_integer(operator, left)?
             }
@@ -233,7 +235,7 @@ impl Evaluator<'_> {
             }
             _ => {}
         }
-        apply(operator, first, &second, &whole.site)
+        apply(operator, first, &second, site)
     }
 
     /// Arithmetic with an integer leaves a variable that held `1e15` an integer, as in Perl.

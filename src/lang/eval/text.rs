@@ -7,7 +7,10 @@ use crate::lang::builtins::joined;
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{Expression, Kind, Sigil, Subscript, Substring, Variable};
 use crate::lang::modules;
-use crate::lang::value::{Scalar, Separator, Text, Value, check_text_length};
+use crate::lang::value::{Scalar, Separator, Value, check_text_length};
+
+/// Room for most interpolated strings, so that building one seldom moves it.
+const USUAL_LENGTH: usize = 56;
 
 /// The part of a variable that `substr` names. It has no range when it lies outside the string.
 pub(super) struct Span {
@@ -53,8 +56,7 @@ fn substring_range(size: i64, offset: i64, length: Option<i64>) -> Option<Range<
 
 impl Evaluator<'_> {
     pub(super) fn interpolate(&mut self, parts: &[Expression]) -> Result<Value> {
-        let mut text = Text::default();
-        let buffer = text.to_mut();
+        let mut buffer = Vec::with_capacity(USUAL_LENGTH);
         for part in parts {
             match &part.kind {
                 Kind::Constant(Value::Text(literal)) => buffer.extend_from_slice(literal),
@@ -65,7 +67,7 @@ impl Evaluator<'_> {
             }
             check_text_length(buffer.len())?;
         }
-        Ok(text.into())
+        Ok(buffer.into())
     }
 
     /// Warns if `part`, which has put nothing into a string, is a key that our `%Config` lacks and
@@ -122,7 +124,7 @@ impl Evaluator<'_> {
         let separator = Separator::of(&self.interpreter.special.input_separator.scalar().get());
         let mut removed = 0;
         for cell in self.aliases(std::slice::from_ref(operand))? {
-            let text = cell.with(Value::to_text);
+            let mut text = cell.with(Value::to_text);
             let excess = match &separator {
                 Separator::Text(end) if text.ends_with(end) => end.len(),
                 Separator::Paragraph => {
@@ -131,7 +133,11 @@ impl Evaluator<'_> {
                 _ => 0,
             };
             if excess > 0 {
-                cell.set(&text[..text.len() - excess]);
+                // With the cell's share given up, the text is cut in place.
+                cell.set(Value::Undef);
+                let length = text.len() - excess;
+                text.to_mut().truncate(length);
+                cell.set(text);
                 removed += excess;
             }
         }

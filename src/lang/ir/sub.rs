@@ -130,6 +130,7 @@ impl Closure {
     }
 
     /// The closure behind `code`, unless that is native.
+    #[inline]
     pub fn of(code: &Code) -> Option<&Self> {
         match code.body() {
             Body::Script(closure) => closure.downcast_ref(),

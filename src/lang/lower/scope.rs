@@ -7,8 +7,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::LowerContext;
 use crate::lang::ir::{
-    Binding, Capture, Closure, Container, Expression, Frame, Mention, Name, Pragmas, Sigil, Slot,
-    Sub, Summary,
+    Binding, Capture, Closure, Container, Expression, Frame, Kind, Mention, Name, Pragmas, Sigil,
+    Slot, Sub, Summary,
 };
 
 /// A sub that is being lowered. The outermost is the file.
@@ -22,6 +22,19 @@ struct Unit {
     mentions: Vec<Mention>,
     /// The variables that have been given an argument, by slot or by their glob's address.
     parameters: HashSet<usize>,
+}
+
+/// A sub gives the value of its last statement anyway, and sooner than `return` would.
+fn drop_final_return(body: &mut Expression) {
+    if let Kind::Block(block) = &mut body.kind
+        && let Some(last) = block.statements.last_mut()
+        && let Kind::Return(values) = &mut last.kind
+    {
+        *last = match &mut values.kind {
+            Kind::List(items) if items.len() == 1 => items.remove(0),
+            other => values.site.of(std::mem::replace(other, Kind::List(Vec::new()))),
+        };
+    }
 }
 
 impl Unit {
@@ -180,7 +193,8 @@ impl Scopes {
         self.enter();
     }
 
-    pub fn leave_sub(&mut self, body: Expression) -> Sub {
+    pub fn leave_sub(&mut self, mut body: Expression) -> Sub {
+        drop_final_return(&mut body);
         self.leave();
         let sub = self.finish(body);
         if self.is_in_sub() {

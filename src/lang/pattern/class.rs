@@ -37,6 +37,11 @@ impl ByteSet {
         Self(std::array::from_fn(|index| self.0[index] | other.0[index]))
     }
 
+    #[inline]
+    pub fn overlaps(&self, other: &Self) -> bool {
+        self.0.iter().zip(other.0).fold(0, |common, (own, other)| common | own & other) != 0
+    }
+
     pub fn negated_if(self, negate: bool) -> Self {
         if negate { Self(self.0.map(|bits| !bits)) } else { self }
     }

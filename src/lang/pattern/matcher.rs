@@ -64,6 +64,7 @@ pub struct Matcher<'a> {
 }
 
 impl<'a> Matcher<'a> {
+    #[inline]
     pub fn new(program: &'a Program, subject: &'a [u8], search_start: usize) -> Self {
         Self {
             program,
@@ -78,12 +79,12 @@ impl<'a> Matcher<'a> {
     }
 
     /// The groups of the first match that ends at or after `earliest_end`.
-    pub fn search(mut self, earliest_end: usize) -> Result<Option<Groups>, Exhausted> {
+    pub fn search(&mut self, earliest_end: usize) -> Result<Option<Groups>, Exhausted> {
         let last = if self.program.is_anchored { self.search_start } else { self.subject.len() };
         let (mut start, mut previous, allowance) =
             (self.search_start, self.search_start, self.budget);
         while start <= last {
-            if self.program.first_bytes.is_none_or(|first| self.has(start, &first)) {
+            if self.program.first_bytes.as_ref().is_none_or(|first| self.has(start, first)) {
                 let earned = STEPS_PER_BYTE * (start - std::mem::replace(&mut previous, start));
                 self.budget = (self.budget + earned).min(self.steps + allowance);
                 if self.failed.len() > CHEAP_FAILURES {
@@ -117,10 +118,6 @@ impl<'a> Matcher<'a> {
             if matches!(self.program.instructions[address], Instruction::Accept)
                 && goal.contains(&position)
             {
-                // The choices made inside are final, but an outer failure must still undo them.
-                let inside = self.trail.split_off(base);
-                self.trail
-                    .extend(inside.into_iter().filter(|entry| matches!(entry, Entry::Restore(..))));
                 return Ok(Some(position));
             }
             match self.step(thread)?.or_else(|| self.backtrack(base)) {
@@ -130,13 +127,24 @@ impl<'a> Matcher<'a> {
         }
     }
 
+    /// Like [`Matcher::run`], for a part of the pattern. The choices made inside it are final, but
+    /// an outer failure must still undo their captures.
+    fn run_part(
+        &mut self,
+        thread: Thread,
+        goal: &Range<usize>,
+    ) -> Result<Option<usize>, Exhausted> {
+        let base = self.trail.len();
+        let end = self.run(thread, goal)?;
+        self.trail.extract_if(base.., |entry| !matches!(entry, Entry::Restore(..))).for_each(drop);
+        Ok(end)
+    }
+
     /// Where to go on after one instruction, unless it fails.
     fn step(&mut self, (address, position): Thread) -> Result<Option<Thread>, Exhausted> {
         let next = address + 1;
         match self.program.instructions[address] {
-            Instruction::Byte(ref set) => {
-                return Ok(self.has(position, set).then_some((next, position + 1)));
-            }
+            Instruction::Byte(_) => return Ok(self.bytes((address, position))),
             Instruction::Run(ref set, count) => {
                 return Ok(self.start_run((next, position), set, count));
             }
@@ -184,6 +192,19 @@ impl<'a> Matcher<'a> {
         Ok(Some((next, position)))
     }
 
+    /// Matches all the `Byte` instructions in a row, which is how a literal word is compiled.
+    fn bytes(&mut self, (mut address, mut position): Thread) -> Option<Thread> {
+        while let Instruction::Byte(set) = &self.program.instructions[address] {
+            if !self.has(position, set) {
+                return None;
+            }
+            (address, position) = (address + 1, position + 1);
+            self.steps += 1;
+        }
+        self.steps -= 1;
+        Some((address, position))
+    }
+
     /// Undoes work back to the latest open choice above `base`, and takes its next option.
     fn backtrack(&mut self, base: usize) -> Option<Thread> {
         while self.trail.len() > base {
@@ -218,7 +239,7 @@ impl<'a> Matcher<'a> {
 
     /// The last of `ends` at which the instruction after a greedy run can match, or else the first.
     fn shortened(&mut self, next: Address, ends: Range<usize>) -> usize {
-        let Instruction::Byte(set) = &self.program.instructions[next] else { return ends.end - 1 };
+        let Some(set) = &self.program.next_bytes[next] else { return ends.end - 1 };
         let found = self.subject[ends.clone()].iter().rposition(|&byte| set.contains(byte));
         let end = ends.start + found.unwrap_or(0);
         self.steps += (ends.end - end) / BYTES_PER_STEP;
@@ -227,7 +248,7 @@ impl<'a> Matcher<'a> {
 
     /// The next end worth trying for a lazy run, which may take the bytes at `room`.
     fn lengthened(&mut self, next: Address, run: ByteSet, room: Range<usize>) -> usize {
-        let Instruction::Byte(set) = &self.program.instructions[next] else {
+        let Some(set) = &self.program.next_bytes[next] else {
             return room.start + 1;
         };
         let bytes = &self.subject[room.start + 1..room.end.min(self.subject.len())];
@@ -243,11 +264,11 @@ impl<'a> Matcher<'a> {
             return None;
         }
         let thread = (next, start + length);
-        self.trail.push(if count.lazy {
-            Entry::Lengthen { thread, ceiling: start.saturating_add(count.most) }
-        } else {
-            Entry::Shorten { thread, floor: start + count.least }
-        });
+        if count.lazy {
+            self.trail.push(Entry::Lengthen { thread, ceiling: start.saturating_add(count.most) });
+        } else if length > count.least && self.program.may_shorten(set, next) {
+            self.trail.push(Entry::Shorten { thread, floor: start + count.least });
+        }
         Some(thread)
     }
 
@@ -258,16 +279,16 @@ impl<'a> Matcher<'a> {
         (body, position): Thread,
     ) -> Result<Option<usize>, Exhausted> {
         let (matched, negated) = match enclosure {
-            Enclosure::Atomic => return self.run((body, position), &(0..UNSET)),
+            Enclosure::Atomic => return self.run_part((body, position), &(0..UNSET)),
             Enclosure::Ahead { negated } => {
-                (self.run((body, position), &(0..UNSET))?.is_some(), negated)
+                (self.run_part((body, position), &(0..UNSET))?.is_some(), negated)
             }
             Enclosure::Behind { negated, width } => {
                 let mut matched = false;
                 for distance in (width.least..=width.most.min(position)).rev() {
                     matched = matched
                         || self
-                            .run((body, position - distance), &(position..position + 1))?
+                            .run_part((body, position - distance), &(position..position + 1))?
                             .is_some();
                 }
                 (matched, negated)
@@ -311,9 +332,12 @@ impl<'a> Matcher<'a> {
     }
 
     fn run_length(&self, start: usize, set: &ByteSet, most: usize) -> usize {
-        self.subject[start..].iter().take(most).take_while(|&&byte| set.contains(byte)).count()
+        let rest = &self.subject[start..];
+        let room = &rest[..most.min(rest.len())];
+        room.iter().position(|&byte| !set.contains(byte)).unwrap_or(room.len())
     }
 
+    #[inline]
     fn set(&mut self, register: Register, value: usize) {
         let previous = std::mem::replace(&mut self.registers[register], value);
         self.trail.push(Entry::Restore(register, previous));

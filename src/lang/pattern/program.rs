@@ -52,6 +52,8 @@ pub struct LoopState {
 #[derive(Clone, Debug)]
 pub struct Program {
     pub instructions: Vec<Instruction>,
+    /// For each address, the bytes that matching from there must start with, if that is known.
+    pub next_bytes: Vec<Option<ByteSet>>,
     pub groups: usize,
     pub registers: usize,
     /// No match can begin anywhere but where the search does.
@@ -74,6 +76,7 @@ impl Program {
         };
         let mut program = Self {
             instructions: Vec::new(),
+            next_bytes: Vec::new(),
             groups,
             registers: 2 * (groups + 1),
             is_anchored: matches!(tree.leader(), Node::Anchor(Anchor::Start | Anchor::SearchStart)),
@@ -82,7 +85,15 @@ impl Program {
         };
         program.compile(tree, is_plain);
         program.emit(Instruction::Accept);
+        program.next_bytes = next_bytes(&program.instructions);
         program
+    }
+
+    /// Whether it can ever help for a greedy run of `set`, just before `next`, to give back a byte.
+    #[inline]
+    pub fn may_shorten(&self, set: &ByteSet, next: Address) -> bool {
+        let ends_the_pattern = next + 1 == self.instructions.len();
+        !ends_the_pattern && self.next_bytes[next].as_ref().is_none_or(|next| next.overlaps(set))
     }
 
     fn emit(&mut self, instruction: Instruction) -> Address {
@@ -163,6 +174,21 @@ impl Program {
         let remembers_failure = is_plain && count.most == UNBOUNDED;
         self.instructions[head] = Instruction::Loop { state, count, exit, remembers_failure };
     }
+}
+
+fn next_bytes(instructions: &[Instruction]) -> Vec<Option<ByteSet>> {
+    let mut bytes = vec![None; instructions.len()];
+    let mut following: Option<ByteSet> = None;
+    for (address, instruction) in instructions.iter().enumerate().rev() {
+        following = match *instruction {
+            Instruction::Run(set, Count { least: 0, .. }) => following.map(|next| next.union(set)),
+            Instruction::Byte(set) | Instruction::Run(set, _) => Some(set),
+            Instruction::Mark(_) | Instruction::Capture { .. } => following,
+            _ => None,
+        };
+        bytes[address] = following;
+    }
+    bytes
 }
 
 /// Perl unsets a group that is repeated zero times, but only one of a fixed width that holds no

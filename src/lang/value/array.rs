@@ -23,6 +23,21 @@ impl Array {
         Self::holding(Inner { cells: RefCell::new(cells.into()), ..Inner::default() })
     }
 
+    /// Adds an element that is an alias of `cell`.
+    #[inline]
+    pub fn push_cell(&self, cell: Scalar) {
+        self.0.cells.borrow_mut().push_back(cell);
+    }
+
+    /// Like [`Array::clear`], but keeps the room that the elements took.
+    #[inline]
+    pub fn empty(&self) {
+        self.rewind();
+        let mut cells = self.0.cells.borrow_mut();
+        while cells.pop_back().is_some() {}
+    }
+
+    #[inline]
     pub fn len(&self) -> usize {
         self.0.cells.borrow().len()
     }
@@ -32,13 +47,16 @@ impl Array {
     }
 
     /// The offset that `index` names, unless it lies before the start.
+    #[inline]
     pub fn offset(&self, index: i64) -> Option<usize> {
         usize::try_from(if index < 0 { index + self.len() as i64 } else { index }).ok()
     }
 
     /// The element's value, or undef.
+    #[inline]
     pub fn get(&self, index: i64) -> Value {
-        self.existing_cell(index).map(|cell| cell.get()).unwrap_or_default()
+        let cells = self.0.cells.borrow();
+        self.offset(index).and_then(|offset| cells.get(offset)).map_or(Value::Undef, Scalar::get)
     }
 
     pub fn existing_cell(&self, index: i64) -> Option<Scalar> {
@@ -92,7 +110,7 @@ impl Array {
     }
 
     pub fn push(&self, value: impl Into<Value>) {
-        self.0.cells.borrow_mut().push_back(Scalar::new(value));
+        self.push_cell(Scalar::new(value));
     }
 
     pub fn extend(&self, values: impl IntoIterator<Item = Value>) {

@@ -67,10 +67,12 @@ impl Glob {
         format!("{}::{}", self.package(), self.name())
     }
 
+    #[inline]
     pub fn scalar(&self) -> Scalar {
         self.0.slots.borrow().scalar.borrow_mut().get_or_insert_default().clone()
     }
 
+    #[inline]
     pub fn array(&self) -> Array {
         self.0.slots.borrow().array.borrow_mut().get_or_insert_default().clone()
     }
@@ -79,6 +81,7 @@ impl Glob {
         self.0.slots.borrow().hash.borrow_mut().get_or_insert_default().clone()
     }
 
+    #[inline]
     pub fn code(&self) -> Option<Code> {
         self.0.slots.borrow().code.borrow().clone()
     }
@@ -88,10 +91,12 @@ impl Glob {
     }
 
     /// Makes the name an alias of `scalar`, and returns the cell that it had.
+    #[inline]
     pub fn replace_scalar(&self, scalar: Scalar) -> Scalar {
         self.0.slots.borrow().scalar.replace(Some(scalar)).unwrap_or_default()
     }
 
+    #[inline]
     pub fn replace_array(&self, array: Array) -> Array {
         self.0.slots.borrow().array.replace(Some(array)).unwrap_or_default()
     }
@@ -128,6 +133,7 @@ impl Glob {
         Rc::ptr_eq(&self.0.slots.borrow(), &other.0.slots.borrow())
     }
 
+    #[inline]
     pub fn role(&self) -> GlobRole {
         self.0.role.get()
     }

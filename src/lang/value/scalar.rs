@@ -77,11 +77,15 @@ impl Scalar {
 
     #[inline]
     pub fn get(&self) -> Value {
-        self.0.value.borrow().clone()
+        match &*self.0.value.borrow() {
+            Value::Int(number) => Value::Int(*number),
+            Value::Text(text) => Value::Text(text.clone()),
+            other => other.clone(),
+        }
     }
 
     /// The value, if it was made as an integer.
-    #[inline]
+    #[inline(always)]
     pub fn integer(&self) -> Option<i64> {
         if let Value::Int(number) = *self.0.value.borrow() { Some(number) } else { None }
     }
@@ -96,6 +100,18 @@ impl Scalar {
         } else {
             self.set_special(value);
         }
+    }
+
+    /// [`Scalar::set`], with less to do where the cell already holds an integer.
+    #[inline(always)]
+    pub fn set_integer(&self, number: i64) {
+        if self.0.role.get() == Role::Plain
+            && let Value::Int(old) = &mut *self.0.value.borrow_mut()
+        {
+            *old = number;
+            return self.0.after_empty.set(None);
+        }
+        self.set(number);
     }
 
     #[cold]

@@ -24,6 +24,12 @@ impl<T> Shared<T> {
         Rc::strong_count(&self.0) > 1
     }
 
+    /// Whether no script could tell if this container were used again as a new one.
+    #[inline]
+    pub fn is_reusable(&self) -> bool {
+        !self.is_shared() && self.0.blessing.0.get().is_none()
+    }
+
     pub fn address(&self) -> usize {
         Rc::as_ptr(&self.0).addr()
     }

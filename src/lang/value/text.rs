@@ -17,7 +17,8 @@ use crate::platform::OsStrExt;
 pub struct Text(Rc<Buffer>);
 
 /// The bytes of a [`Text`]. Most are few, and share one allocation with the reference count.
-pub type Buffer = SmallVec<[u8; 32]>;
+pub type Buffer = SmallVec<[u8; INLINE_BYTES]>;
+const INLINE_BYTES: usize = 32;
 
 /// Perl's `\s`, which unlike Rust's ASCII whitespace includes the vertical tab.
 pub fn is_space(byte: u8) -> bool {
@@ -45,6 +46,7 @@ impl Text {
 impl Deref for Text {
     type Target = [u8];
 
+    #[inline]
     fn deref(&self) -> &[u8] {
         &self.0
     }
@@ -64,11 +66,15 @@ impl AsRef<[u8]> for Text {
 
 impl From<Vec<u8>> for Text {
     fn from(bytes: Vec<u8>) -> Self {
+        if bytes.len() <= INLINE_BYTES {
+            return bytes[..].into();
+        }
         Self(Rc::new(Buffer::from_vec(bytes)))
     }
 }
 
 impl From<&[u8]> for Text {
+    #[inline]
     fn from(bytes: &[u8]) -> Self {
         Self(Rc::new(Buffer::from_slice(bytes)))
     }
