@@ -18,6 +18,8 @@ pub const ANY_FILE: &[u8] = b"\0";
 pub struct Commands {
     /// What `%[ %]` functions returned, so that the command that runs is the one that was signed.
     call_results: HashMap<(RuleId, Vec<Vec<u8>>), Vec<u8>>,
+    /// The words that tell each rule's compiler of its modules.
+    module_flags: HashMap<RuleId, Vec<Vec<u8>>>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -67,6 +69,10 @@ pub struct Rendered {
 }
 
 impl Commands {
+    pub fn set_module_flags(&mut self, rule: RuleId, flags: Vec<Vec<u8>>) {
+        self.module_flags.insert(rule, flags);
+    }
+
     /// The commands of one rule, or of a batch of them that share a recipe.
     pub fn render(
         &mut self,
@@ -229,6 +235,13 @@ impl RuleContext<'_, '_> {
         if self.targets.contains(&file) { file } else { self.workspace.named(file) }
     }
 
+    fn module_flags(&self) -> Vec<Piece> {
+        let is_inspected = matches!(self.purpose, Purpose::InspectRecipe | Purpose::InspectRule);
+        let flags = self.commands.module_flags.get(&self.rule).filter(|_| !is_inspected);
+        let pieces = |flag: &Vec<u8>| [Piece::Text(b" ".to_vec()), Piece::Word(flag.clone())];
+        flags.into_iter().flatten().flat_map(pieces).collect()
+    }
+
     fn stand_in(&self, file: NodeId) -> Option<Vec<u8>> {
         match self.purpose {
             Purpose::InspectRecipe => Some(ANY_FILE.to_vec()),
@@ -272,7 +285,7 @@ impl RenderContext for RuleContext<'_, '_> {
         let path = match which {
             SearchFlags::Include => &self.recipe.include_path,
             SearchFlags::Library => &self.recipe.library_path,
-            SearchFlags::Module => return Vec::new(),
+            SearchFlags::Module => return self.module_flags(),
         };
         let mut pieces = Vec::new();
         let quoted = path.quoted.iter().map(|&directory| (directory, &path.quoted_prefix));
@@ -289,6 +302,10 @@ impl RenderContext for RuleContext<'_, '_> {
                 pieces.push(Piece::Word(self.workspace.path(directory).to_vec()));
                 pieces.push(Piece::Text(path.suffix.to_vec()));
             }
+        }
+        // A C++ command must keep the text that Cons signs, so it has no mark of its own for these.
+        if which == SearchFlags::Include && !self.recipe.has_module_flags {
+            pieces.extend(self.module_flags());
         }
         pieces
     }

@@ -142,6 +142,8 @@ pub enum DirtyReason {
     Edited,
     /// The file that it is a copy of has other permissions now.
     ModeChanged,
+    /// It holds the times of its inputs, and one of those has been touched.
+    TimesChanged,
     RecordLost,
     /// An input was written to while the command last ran.
     Disturbed,

@@ -42,6 +42,14 @@ pub enum Failure {
     File { verb: &'static str, path: BString, cause: io::Error },
     #[error("dependency cycle: {}", bstr::BStr::new(&bstr::join(" -> ", .0)))]
     Cycle(Vec<BString>),
+    #[error("these files import one another's modules: {}", bstr::BStr::new(&bstr::join(" -> ", .0)))]
+    ImportCycle(Vec<BString>),
+    #[error("\"{importer}\" imports module \"{module}\", which no source defines")]
+    ModuleMissing { module: BString, importer: BString },
+    #[error("module \"{module}\" is defined twice, by \"{first}\" and by \"{second}\"")]
+    ModuleDefinedTwice { module: BString, first: BString, second: BString },
+    #[error("the compiler would read \"{file}\" in place of \"{hidden}\"; remove the former")]
+    ModuleHidden { file: BString, hidden: BString },
     #[error(transparent)]
     State(#[from] WriteError),
 }

@@ -165,6 +165,21 @@ impl Graph {
         self.nodes.ancestors(file).skip(1).find(|&directory| self.nodes.rule(directory).is_some())
     }
 
+    /// Like [`Self::generator_of`], for what `name` means in `directory`. This adds no node.
+    pub fn generator_on_way(&self, directory: NodeId, name: &[u8]) -> Option<NodeId> {
+        let mut deepest = directory;
+        for part in path::split(name).0.split(|&byte| byte == b'/') {
+            deepest = match part {
+                b"" | b"." => deepest,
+                b".." => self.nodes.directory_of(deepest),
+                _ if let Some(child) = self.nodes.find_child(deepest, part) => child,
+                _ => break,
+            };
+        }
+        let is_command = |rule: &Rule| self.recipes[rule.recipe].role == Role::Command;
+        self.nodes.ancestors(deepest).find(|&it| self.rule_of(it).is_some_and(is_command))
+    }
+
     /// The files on `LIBPATH` that the `-l` flags in `LIBS` may mean.
     pub fn libraries_of(&self, recipe: &Recipe) -> Vec<NodeId> {
         let libraries = &recipe.libraries;

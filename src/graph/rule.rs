@@ -8,7 +8,7 @@ use smallvec::SmallVec;
 use super::environment::EnvironmentId;
 use super::id::define_id;
 use super::nodes::NodeId;
-use super::template::Template;
+use super::template::{Part, Template};
 
 define_id!(RuleId);
 define_id!(RecipeId);
@@ -62,6 +62,8 @@ pub struct Recipe {
     /// Scans each source.
     pub scanner: Option<ScannerId>,
     pub include_path: SearchPath,
+    /// Its command compiles Fortran, and has a place for the flags that locate modules.
+    pub has_module_flags: bool,
     pub library_path: SearchPath,
     pub libraries: Libraries,
     /// Where the command lists the files that it read.
@@ -84,6 +86,7 @@ impl Recipe {
             likeness: 0,
             scanner: None,
             include_path: SearchPath::default(),
+            has_module_flags: false,
             library_path: SearchPath::default(),
             libraries: Libraries::default(),
             depfile: None,
@@ -155,6 +158,11 @@ pub struct Action {
 }
 
 impl Action {
+    /// Those of all the steps' templates.
+    pub fn parts(&self) -> impl Iterator<Item = &Part> {
+        self.steps.iter().flat_map(Step::templates).flat_map(|template| &template.parts)
+    }
+
     pub fn runs_code(&self) -> bool {
         self.steps.iter().any(|step| matches!(step.work, Work::Text(..) | Work::Code(_)))
     }
@@ -173,6 +181,14 @@ pub struct Step {
 }
 
 impl Step {
+    pub fn templates(&self) -> &[Template] {
+        match &self.work {
+            Work::Line(template) | Work::Text(template, _) => std::slice::from_ref(template),
+            Work::Arguments(templates) => templates,
+            Work::Code(_) | Work::Install => &[],
+        }
+    }
+
     pub fn new(work: Work, echo: Echo) -> Self {
         Self {
             work,

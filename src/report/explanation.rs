@@ -24,6 +24,9 @@ fn reason(cause: &DirtyReason) -> String {
         DirtyReason::AlwaysBuilt => "it is marked AlwaysBuild".into(),
         DirtyReason::Edited => "it was changed after it was built".into(),
         DirtyReason::ModeChanged => "the mode of its source changed".into(),
+        DirtyReason::TimesChanged => {
+            "it holds the times of its headers, and one was touched".into()
+        }
         DirtyReason::RecordLost => "the record of its last build was lost".into(),
         DirtyReason::Disturbed => "an input changed while its command last ran".into(),
         DirtyReason::Sibling(name) => {

@@ -10,6 +10,7 @@ use super::builder::{ActionSource, BuilderSpec};
 use super::environment::Environment;
 use super::names;
 use super::state::ScriptState;
+use crate::graph::template::Part;
 use crate::graph::{
     Action, CONSOLE_POOL, Echo, Id, Libraries, Recipe, RecipeId, Role, SearchPath, Step, Template,
     Work,
@@ -52,9 +53,11 @@ impl ScriptState {
             return Ok(known);
         }
         let is_remote = environment.expand_variable("REMOTE")? == b"1";
+        let has_module_flags = action.parts().any(|part| matches!(part, Part::ModuleFlags));
         let recipe = Recipe {
             environment: id,
             role: builder.role,
+            has_module_flags,
             action,
             likeness,
             scanner,

@@ -4,6 +4,7 @@ use bstr::ByteSlice;
 use foldhash::HashSet;
 
 use super::Builder;
+use crate::exec::deps::modules;
 use crate::exec::workspace::Workspace;
 use crate::exec::{BuildResult, Event, Failure, Output};
 use crate::graph::template::Part;
@@ -53,7 +54,7 @@ impl Builder<'_> {
                 outcome = outcome.and(remove_tree(workspace, file));
             }
         }
-        outcome.and(remove_extras(workspace, target))
+        outcome.and(remove_module_files(workspace, target)).and(remove_extras(workspace, target))
     }
 
     pub(super) fn depfile_of(&mut self, rule: RuleId) -> Result<Option<NodeId>, Failure> {
@@ -99,6 +100,18 @@ fn owners_under(graph: &mut Graph, goal: &Goal) -> Vec<NodeId> {
     let mut owners: Vec<NodeId> = graph.attributes.keys().copied().filter(is_covered).collect();
     owners.sort_unstable();
     owners
+}
+
+fn remove_module_files(workspace: &mut Workspace, object: NodeId) -> Result<(), Failure> {
+    if is_protected(workspace.graph, object) {
+        return Ok(());
+    }
+    let files = modules::recorded_outputs(workspace, object);
+    files.iter().try_for_each(|&file| remove_file(workspace, file))?;
+    // A compiler may have left more there than the sources declare.
+    let directory =
+        (!files.is_empty()).then(|| modules::private_directory(workspace.graph, object));
+    directory.map_or(Ok(()), |directory| remove_tree(workspace, directory))
 }
 
 fn remove_extras(workspace: &mut Workspace, owner: NodeId) -> Result<(), Failure> {

@@ -81,6 +81,12 @@ impl Builder<'_> {
             Outcome::NotStarted => {
                 return running.queued.rules.iter().for_each(|it| self.tasks.wake(it.task));
             }
+            Outcome::Scanned(_)
+                if let Some(scan) = running.queued.rules[0].inputs.modules.scan() =>
+            {
+                self.deps.modules().finish_scan(workspace, scan);
+                return self.tasks.wake(running.queued.rules[0].task);
+            }
             Outcome::Scanned(names) => {
                 let resolved = &running.queued.rules[0];
                 let names = names.map(|names| deps::localise(workspace, names, &resolved.info));
@@ -136,6 +142,7 @@ impl Builder<'_> {
         let names = [list, beside].iter().find_map(read).transpose()?.unwrap_or_default();
         let mut known: HashSet<NodeId> = resolved.inputs.files.iter().map(|it| it.node).collect();
         known.extend(workspace.ignored_inputs(resolved.rule));
+        known.extend(resolved.inputs.modules.outputs());
         known.extend(&workspace.graph.rules[resolved.rule].targets);
         for name in deps::localise(workspace, names, &resolved.info) {
             let file = workspace.lookup(&name);
@@ -204,6 +211,11 @@ impl Builder<'_> {
             if let Some((stat, digest)) = product {
                 workspace.note_written(target, stat, digest);
             }
+        }
+        let mut rest =
+            result.products.iter().copied().skip(running.queued.targets(workspace).len());
+        for plan in running.queued.rules.iter().filter_map(|it| it.inputs.modules.plan()) {
+            plan.record(workspace, &mut rest);
         }
         Ok(())
     }

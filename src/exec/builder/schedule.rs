@@ -6,7 +6,7 @@
 use std::rc::Rc;
 
 use super::Builder;
-use crate::exec::deps::{CommandInfo, Inputs};
+use crate::exec::deps::{CommandInfo, Inputs, modules};
 use crate::exec::jobs::{JobUpdate, QueuedJob};
 use crate::exec::observed;
 use crate::exec::rebuild::{self, ResolvedRule, Verdict};
@@ -45,6 +45,8 @@ impl Builder<'_> {
     /// Takes a target as far as it can go now: to the end if it is current, else into the queue.
     /// From there it goes through [`Self::start_jobs`] and [`Self::finish_job`].
     fn update_target(&mut self, task: TaskId, target: NodeId, rule: RuleId) -> Result<(), Halt> {
+        let Self { workspace, tasks, commands, deps, .. } = self;
+        deps.modules().find_writers(&mut modules::Context { workspace, tasks, commands, task })?;
         self.tasks.require_declared(&mut self.workspace, task)?;
         if !self.postponed.is_empty() && self.resume(task, target)? {
             return Ok(());
@@ -55,11 +57,21 @@ impl Builder<'_> {
             self.run_hook(Hook::OnAnalysis, &resolved)?;
             return Ok(self.finish_current(&resolved, place)?);
         }
-        let inputs = self.deps.inputs(&mut self.workspace, &mut self.tasks, task, &info)?;
+        let inputs = self.deps.inputs(
+            &mut self.workspace,
+            &mut self.tasks,
+            &mut self.commands,
+            task,
+            &info,
+        )?;
         if self.workspace.options.mode == Mode::Query {
             return self.describe_rule(task, inputs.files);
         }
         let resolved = self.sign(task, info, inputs)?;
+        if resolved.inputs.modules.scan().is_some() {
+            self.jobs.enqueue_scan(resolved);
+            return Ok(());
+        }
         let verdict = self.check(&resolved)?;
         if self.needs_scan(&resolved, &verdict) {
             self.jobs.enqueue_scan(resolved);
@@ -152,8 +164,10 @@ impl Builder<'_> {
         inputs: Inputs,
     ) -> Result<ResolvedRule, Failure> {
         let Self { workspace, tasks, deps, fast_path, .. } = self;
+        let is_plain =
+            inputs.discovered.is_empty() && matches!(inputs.modules, modules::ModuleUse::None);
         // Working out the key reads signatures in another order than a trace must show.
-        let fast_key = (!workspace.options.traces_signatures && inputs.discovered.is_empty())
+        let fast_key = (!workspace.options.traces_signatures && is_plain)
             .then(|| fast_path.key(workspace, tasks, deps.includes(), task, &info))
             .flatten();
         ResolvedRule::sign(workspace, tasks, task, info, inputs, fast_key)

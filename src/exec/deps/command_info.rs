@@ -14,8 +14,7 @@ use crate::exec::commands::{ANY_FILE, Command, Commands, Purpose, directory_for}
 use crate::exec::workspace::Workspace;
 use crate::graph::template::{Part, Portion};
 use crate::graph::{
-    Callback, Directory, ProcessEnvironment, Recipe, Role, RuleId, Step, Template, Work, path,
-    quote,
+    Callback, Directory, ProcessEnvironment, Recipe, Role, RuleId, Step, Work, path, quote,
 };
 use crate::scan::tools::{is_compiler, is_made_by};
 use crate::scan::{CompilerFlags, ShellLine};
@@ -106,7 +105,7 @@ impl Deps {
         let info = Rc::new(CommandInfo {
             tools,
             first_words: first_words(&recipe),
-            has_absolute_names: parts(&recipe).any(|part| {
+            has_absolute_names: recipe.action.parts().any(|part| {
                 matches!(part, Part::Files(_, Some(Portion::Absolute | Portion::AbsoluteSource)))
             }),
             directories: working_directories(&lines),
@@ -125,32 +124,24 @@ impl Deps {
     }
 }
 
-pub(super) fn templates(step: &Step) -> &[Template] {
-    match &step.work {
-        Work::Line(template) | Work::Text(template, _) => std::slice::from_ref(template),
-        Work::Arguments(templates) => templates,
-        Work::Code(_) | Work::Install => &[],
-    }
-}
-
-fn parts(recipe: &Recipe) -> impl Iterator<Item = &Part> {
-    recipe.action.steps.iter().flat_map(templates).flat_map(|template| &template.parts)
-}
-
 /// Whether the recipe's tools and flags are the same whichever files it is given.
-fn is_uniform(recipe: &Recipe) -> bool {
+pub(super) fn is_uniform(recipe: &Recipe) -> bool {
     let varies =
         |part: &Part| matches!(part, Part::Call { .. } | Part::Files(_, Some(Portion::Directory)));
     recipe.action.steps.iter().all(|step| step.directory != Directory::OfTarget)
-        && !parts(recipe).any(varies)
+        && !recipe.action.parts().any(varies)
 }
 
 /// The steps that start processes, taken apart.
-fn shell_lines(workspace: &Workspace, rule: RuleId, commands: Vec<Command>) -> Vec<ShellLine> {
+pub(super) fn shell_lines(
+    workspace: &Workspace,
+    rule: RuleId,
+    commands: Vec<Command>,
+) -> Vec<ShellLine> {
     let steps = &workspace.recipe_of(rule).action.steps;
     // A script opts out of a quoted file as it does of any other flag.
     let is_signed = |file: &Vec<u8>| {
-        let mut texts = steps.iter().flat_map(templates);
+        let mut texts = steps.iter().flat_map(Step::templates);
         texts.any(|template| template.signed.contains_str(path::split(file).1))
     };
     let mut lines = Vec::new();

@@ -39,6 +39,8 @@ pub struct Edges {
     signed_end: u32,
     end: u32,
     has_macro_include: bool,
+    /// They will differ once a directory has been generated, so they are not kept.
+    is_provisional: bool,
 }
 
 /// What a walk needs of each file, kept small and together.
@@ -129,6 +131,7 @@ impl IncludeGraph {
         }
         let edges = self.read_edges(workspace, search, node)?;
         match first {
+            _ if edges.is_provisional => {}
             None => self.vertices[node].edges = Some((search, edges)),
             Some(_) => drop(self.further_edges.insert((search, node), edges)),
         }
@@ -157,7 +160,13 @@ impl IncludeGraph {
             self.vertices.slot(last);
         }
         let (end, has_macro_include) = (self.targets.len() as u32, found.has_macro_include);
-        Ok(Edges { start, signed_end, end, has_macro_include })
+        Ok(Edges {
+            start,
+            signed_end,
+            end,
+            has_macro_include,
+            is_provisional: found.is_provisional,
+        })
     }
 }
 

@@ -7,6 +7,7 @@ mod command_info;
 mod compiler_flags;
 mod discovered;
 mod includes;
+pub mod modules;
 mod resolve;
 mod settings;
 mod tools;
@@ -22,6 +23,7 @@ pub use includes::{Edges, IncludeGraph, SearchId};
 pub use settings::Settings;
 pub use tools::find_program;
 
+use super::commands::Commands;
 use super::tasks::{Halt, Need, TaskId, Tasks};
 use super::workspace::Workspace;
 use crate::graph::{
@@ -30,6 +32,7 @@ use crate::graph::{
 };
 use crate::scan::tools::is_c_source;
 use crate::store::Digest;
+use modules::{ModuleUse, Modules};
 
 #[derive(Default)]
 pub struct Deps {
@@ -37,6 +40,7 @@ pub struct Deps {
     /// The digest of each recipe's code, taken before any action can change what it reads.
     code_digests: HashMap<RecipeId, Vec<Digest>>,
     includes: IncludeGraph,
+    modules: Modules,
     /// The answers of this run's scan jobs, by target.
     scans: HashMap<NodeId, discovered::ScanState>,
 }
@@ -94,6 +98,7 @@ pub struct Inputs {
     pub discovered: Vec<Vec<u8>>,
     /// Only the compiler can tell some of the includes: a macro names one, or flags are hidden.
     pub needs_scan: bool,
+    pub modules: ModuleUse,
 }
 
 /// One search for the inputs of one rule.
@@ -116,11 +121,16 @@ impl Deps {
         &mut self.includes
     }
 
+    pub fn modules(&mut self) -> &mut Modules {
+        &mut self.modules
+    }
+
     /// Finds and requires the inputs of `target`, whose declared ones are ready.
     pub fn inputs(
         &mut self,
         workspace: &mut Workspace,
         tasks: &mut Tasks,
+        commands: &mut Commands,
         task: TaskId,
         info: &CommandInfo,
     ) -> Result<Inputs, Halt> {
@@ -139,10 +149,19 @@ impl Deps {
         let mut search =
             Search { workspace, tasks, includes, task, rule, info, inputs, excluded, needs_scan };
         search.add_implicit(&declared)?;
+        let (workspace, tasks) = (&mut *search.workspace, &mut *search.tasks);
+        let context = &mut modules::Context { workspace, tasks, commands, task };
+        let modules = self.modules.resolve(context, info, &mut search.inputs)?;
+        search.excluded.extend(modules.outputs());
         let scanned = self.scans.get(&target).and_then(|scan| scan.names.clone());
         let discovered = search.add_discovered(target, scanned)?;
         search.tasks.ensure_ready(task)?;
-        Ok(Inputs { files: search.inputs, discovered, needs_scan: !search.needs_scan.is_empty() })
+        Ok(Inputs {
+            files: search.inputs,
+            discovered,
+            needs_scan: !search.needs_scan.is_empty(),
+            modules,
+        })
     }
 }
 

@@ -21,6 +21,8 @@ pub struct Found {
     /// Those that the compiler finds and Cons doesn't.
     pub others: Vec<NodeId>,
     pub has_macro_include: bool,
+    /// A directory on the way has yet to be generated, and is among `others`.
+    pub is_provisional: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -71,9 +73,13 @@ impl IncludeGraph {
                 Some(&resolved) => resolved,
                 None => {
                     let name = name(workspace);
-                    let resolved = resolve(workspace, &path, starts[kind], &name, include.style)?;
-                    known[kind].insert(include, resolved);
-                    resolved
+                    let (start, style) = (starts[kind], include.style);
+                    match without_generated(workspace, &path, start, &name, found) {
+                        None => *known[kind]
+                            .entry(include)
+                            .or_insert(resolve(workspace, &path, start, &name, style)?),
+                        Some((path, start)) => resolve(workspace, &path, start, &name, style)?,
+                    }
                 }
             };
             match resolved.signed {
@@ -183,6 +189,36 @@ fn resolve_scanned_names(
         found.quoted.extend(file.filter(|&file| !workspace.graph.is_ignored(file)));
     }
     Ok(())
+}
+
+/// The search for `name`, less the places that lie in a directory which has yet to be generated;
+/// or `None` if there is no such place. The generators are added to `found`, to be made first.
+fn without_generated(
+    workspace: &mut Workspace,
+    path: &IncludePath,
+    beside: Option<NodeId>,
+    name: &[u8],
+    found: &mut Found,
+) -> Option<(IncludePath, Option<NodeId>)> {
+    let mut blocked = SmallVec::<[NodeId; 2]>::new();
+    for &directory in beside.iter().chain(&path.quoted) {
+        let Some(generator) = workspace.graph.generator_on_way(directory, name) else { continue };
+        if workspace.location(generator).is_none() {
+            blocked.push(directory);
+            found.others.push(generator);
+        } else if workspace.is_built(generator) {
+            workspace.set_follows_command(true);
+        }
+    }
+    if blocked.is_empty() {
+        return None;
+    }
+    found.is_provisional = true;
+    let mut path = path.clone();
+    for list in [&mut path.signed, &mut path.quoted, &mut path.angled] {
+        list.retain(|directory| !blocked.contains(directory));
+    }
+    Some((path, beside.filter(|directory| !blocked.contains(directory))))
 }
 
 fn resolve(

@@ -2,7 +2,6 @@
 
 use bstr::{BString, ByteSlice};
 
-use super::command_info::templates;
 use crate::graph::{Directory, Graph, Recipe, Step};
 use crate::scan::ShellLine;
 use crate::scan::tools::TOOL_VARIABLES;
@@ -20,8 +19,9 @@ impl Settings {
         function_results: Vec<Vec<u8>>,
     ) -> Self {
         let (mut settings, steps) = (Self::default(), &recipe.action.steps);
-        let signed_text =
-            |step| bstr::join(" ", templates(step).iter().map(|template| template.signed.trim()));
+        let signed_text = |step: &Step| {
+            bstr::join(" ", step.templates().iter().map(|template| template.signed.trim()))
+        };
         settings.add(b"command", &bstr::join("\n", steps.iter().map(signed_text)));
         settings.add_list("code", code.iter().map(|digest| digest.hex().to_vec()));
         settings.add_list("function result", function_results.into_iter());

@@ -6,7 +6,7 @@ use bstr::ByteSlice;
 
 use super::Jobs;
 use crate::exec::commands::Commands;
-use crate::exec::rebuild::ResolvedRule;
+use crate::exec::rebuild::{ResolvedRule, holds_timestamps};
 use crate::exec::run::{Cache, CacheEntry};
 use crate::exec::workspace::Workspace;
 use crate::graph::{Mark, NodeId, Role};
@@ -25,6 +25,7 @@ pub fn is_cacheable(workspace: &Workspace, resolved: &ResolvedRule) -> bool {
     let recipe = workspace.recipe_of(resolved.rule);
     recipe.role != Role::Install
         && recipe.action.batch_key.is_none()
+        && !holds_timestamps(workspace, resolved)
         && !workspace.graph.rules[resolved.rule].targets.iter().any(is_barred)
 }
 

@@ -1,5 +1,7 @@
 //! Creating a job: all that a worker needs, with no reference to the graph.
 
+use std::sync::Arc;
+
 use super::repository_paths::{name_files_in_repositories, process_environment};
 use super::{Jobs, QueuedJob, cache, remote};
 use crate::exec::commands::{Command, Commands, Purpose, directory_for};
@@ -60,7 +62,14 @@ impl Jobs {
             };
             job.steps.extend(job_step(workspace, first.rule, step, command, echo));
         }
-        job.targets = output_files(workspace, &rules);
+        job.targets = output_files(workspace, &queued.rules);
+        for resolved in &queued.rules {
+            if let Some(plan) = resolved.inputs.modules.plan()
+                && let Some(variable) = plan.prepare(workspace, resolved.rule)?
+            {
+                Arc::make_mut(&mut job.environment).0.push(variable);
+            }
+        }
         let side_effects = rules.iter().flat_map(|&rule| workspace.side_effects(rule));
         job.side_effects = side_effects.map(|file| workspace.path(file).to_owned()).collect();
         job.cache_key = cache::key(workspace, first);
@@ -91,13 +100,13 @@ impl Jobs {
             name_files_in_repositories(workspace, resolved, &mut command);
             job.steps.extend(job_step(workspace, rule, step, command, None));
         }
-        job.targets = output_files(workspace, &[rule]);
+        job.targets = output_files(workspace, std::slice::from_ref(resolved));
         job.cache_key = cache::key(workspace, resolved);
         job.remote = self.remote_request(workspace, resolved, &job);
         Ok(job)
     }
 
-    /// The compile line, made to list its headers in a scratch file and to do nothing else.
+    /// The compile line, made to list its headers or modules in a scratch file and to do nothing else.
     fn create_scan(
         &mut self,
         workspace: &mut Workspace,
@@ -116,7 +125,11 @@ impl Jobs {
             name_files_in_repositories(workspace, resolved, &mut command);
             let is_process = matches!(command, Command::Line(_) | Command::Arguments(_));
             let line = command.text().filter(|_| is_process).map(|text| ShellLine::parse(&text));
-            if let Some(listing) = line.and_then(|line| line.header_listing(&sources, &list)) {
+            let listing = line.and_then(|line| match resolved.inputs.modules.scan() {
+                Some(scan) => scan.shell_line(&line),
+                None => line.header_listing(&sources, &list),
+            });
+            if let Some(listing) = listing {
                 let step = job_step(workspace, rule, step, command, None);
                 job.steps
                     .extend(step.map(|step| JobStep { work: run::Work::Line(listing), ..step }));
@@ -170,12 +183,15 @@ fn snapshot_inputs(
     nodes.into_iter().filter_map(snapshot).unzip()
 }
 
-fn output_files(workspace: &Workspace, rules: &[RuleId]) -> Vec<OutputFile> {
-    let output = |&node: &NodeId| OutputFile {
+/// The rules' targets, and then their module files.
+fn output_files(workspace: &Workspace, rules: &[ResolvedRule]) -> Vec<OutputFile> {
+    let output = |node: NodeId| OutputFile {
         path: workspace.path(node).to_owned(),
         is_precious: workspace.graph.nodes.is_marked(node, Mark::Precious),
     };
-    rules.iter().flat_map(|&rule| &workspace.graph.rules[rule].targets).map(output).collect()
+    let targets = rules.iter().flat_map(|it| workspace.graph.rules[it.rule].targets.clone());
+    let plans = rules.iter().filter_map(|resolved| resolved.inputs.modules.plan());
+    targets.chain(plans.flat_map(|plan| plan.products(workspace))).map(output).collect()
 }
 
 fn job_step(

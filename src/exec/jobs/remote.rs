@@ -113,6 +113,7 @@ fn may_run_remotely(workspace: &Workspace, resolved: &ResolvedRule, job: &Job) -
         workspace.graph.nodes.in_tree(place) || (place == input.node && is_systems())
     };
     recipe.is_remote
+        && resolved.inputs.modules.plan().is_none_or(|plan| !plan.needs_mapper())
         && recipe.pool.as_ref().is_none_or(|pool| pool != CONSOLE_POOL)
         && !job.steps.is_empty()
         && job.steps.iter().all(is_process)

@@ -15,6 +15,9 @@ use crate::exec::workspace::Workspace;
 use crate::graph::{Graph, Mark, NodeId, Role, RuleId, Table};
 use crate::store::Digest;
 
+/// Part of every key. One that lacks it may have been given to a source that imports modules.
+const KEY_VERSION: &[u8] = b"2";
+
 #[derive(Default)]
 pub struct FastPath {
     /// The closure of each header, under the last search that reached it. That is `None` while it
@@ -170,6 +173,7 @@ fn lone_source(graph: &Graph, rule: RuleId, info: &CommandInfo) -> Option<NodeId
     let recipe = &graph.recipes[rule.recipe];
     let ([target], [source]) = (&rule.targets[..], &rule.sources[..]) else { return None };
     let is_plain = recipe.role == Role::Compile
+        && !recipe.has_module_flags
         && !graph.has_precompiled_header
         && !info.flags.are_incomplete
         && info.flags.forced_includes.is_empty()
@@ -190,7 +194,7 @@ impl Walk<'_, '_> {
         tools.retain(|tool| !self.workspace.graph.is_ignored(tool.node));
         let fingerprint = fingerprint(self.workspace, info.settings_digest, &tools).ok()?;
         let signature_key = signature_key(self.workspace, &tools, &recipe).ok()?;
-        let key = Digest::fast([fingerprint.0, signature_key.0].as_flattened());
+        let key = Digest::fast(&[&fingerprint.0[..], &signature_key.0, KEY_VERSION].concat());
         Some(*info.common_key.get_or_init(|| key))
     }
 
@@ -204,7 +208,7 @@ impl Walk<'_, '_> {
         }
         let may_ask = match self.tasks.status(node) {
             Status::Current | Status::Built => true,
-            Status::Unseen => rule.is_none() && graph.writers.is_empty(),
+            Status::Unseen => rule.is_none() && !graph.is_side_effect(node),
             Status::Active(_) | Status::Failed => false,
         };
         let is_ready =

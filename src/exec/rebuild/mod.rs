@@ -8,12 +8,14 @@ mod explain;
 mod fast_path;
 pub mod record;
 mod signature;
+mod timestamps;
 
 use std::rc::Rc;
 
 use smallvec::SmallVec;
 
 pub use fast_path::FastPath;
+pub use timestamps::holds_timestamps;
 
 use super::deps::{CommandInfo, Inputs};
 use super::tasks::TaskId;
@@ -99,7 +101,8 @@ fn check_target(workspace: &mut Workspace, resolved: &ResolvedRule, target: Node
     if workspace.graph.nodes.is_marked(target, Mark::AlwaysBuild) {
         return stale(DirtyReason::AlwaysBuilt);
     }
-    if let Some(file) = lost_side_effect(workspace, target) {
+    let module = resolved.inputs.modules.plan().and_then(|it| it.damaged_product(workspace, place));
+    if let Some(file) = module.or_else(|| lost_side_effect(workspace, target)) {
         return stale(DirtyReason::Sibling(workspace.path(file).to_owned()));
     }
     let Some((entry, signature)) = entry.zip(stored) else {
@@ -110,7 +113,8 @@ fn check_target(workspace: &mut Workspace, resolved: &ResolvedRule, target: Node
 
 /// A file that a target wrote on the side, that is gone, and that some rule can't do without.
 fn lost_side_effect(workspace: &mut Workspace, target: NodeId) -> Option<NodeId> {
-    let files = workspace.graph.attributes.get(&target)?.side_effects.clone();
+    let attributes = workspace.graph.attributes.get(&target)?;
+    let files = [&attributes.side_effects[..], &attributes.members].concat();
     files.into_iter().find(|&file| {
         workspace.file_record(file).is_some()
             && workspace.stat(file).is_err()
@@ -185,6 +189,9 @@ impl Product<'_> {
             && !workspace.is_after_build_result(self.target, content, known.product)
         {
             return Some(DirtyReason::Edited);
+        }
+        if timestamps::have_changed(workspace, self.resolved, self.target) {
+            return Some(DirtyReason::TimesChanged);
         }
         self.has_outdated_mode(workspace).then_some(DirtyReason::ModeChanged)
     }

@@ -32,6 +32,7 @@ pub fn product(
     {
         workspace.set_consign_entry(target, Some(entry));
     }
+    super::timestamps::record(workspace, resolved, target);
     let mut inputs = Vec::with_capacity(resolved.inputs.files.len());
     for input in &resolved.inputs.files {
         let digest = workspace.content(input.node)?.digest;

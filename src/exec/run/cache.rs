@@ -39,7 +39,10 @@ impl CacheEntry {
 
     /// The job's targets, then its side files.
     pub fn files<'a>(&'a self, job: &'a Job) -> Vec<&'a [u8]> {
-        job.target_paths().into_iter().chain(self.side_files()).collect()
+        let targets = job.target_paths();
+        // A module file is among both.
+        let others: Vec<_> = self.side_files().filter(|file| !targets.contains(file)).collect();
+        [targets, others].concat()
     }
 
     /// The observations as a manifest has them: the questions, without their answers.

@@ -52,9 +52,18 @@ impl Tasks {
         let optional = cycle.iter().copied().rfind(|(_, wait)| wait.need == Need::Optional);
         let (task, wait) = optional.unwrap_or(last);
         if optional.is_none() {
-            let members = std::iter::once(&last).chain(&cycle);
-            let paths = members.map(|(_, wait)| workspace.path(wait.node).to_owned()).collect();
-            self.report(workspace, &Failure::Cycle(paths));
+            let files = std::iter::once(&last).chain(&cycle).map(|(_, wait)| wait.node);
+            let failure = if cycle.iter().all(|(_, wait)| wait.need == Need::Import) {
+                let mut source_of = |object| {
+                    let source = workspace.graph.rule_of(object).map_or(object, |it| it.sources[0]);
+                    let original = workspace.original(source);
+                    workspace.path(original).to_owned()
+                };
+                Failure::ImportCycle(files.map(&mut source_of).collect())
+            } else {
+                Failure::Cycle(files.map(|file| workspace.path(file).to_owned()).collect())
+            };
+            self.report(workspace, &failure);
             self.note_failed_input(task);
         }
         self.tasks[task].dropped.push(wait.node);

@@ -70,6 +70,11 @@ pub struct Task {
 }
 
 impl Task {
+    /// The declared inputs, if none has been asked for yet.
+    pub fn unrequired(&self) -> &[NodeId] {
+        if self.required == 0 { &self.declared } else { &[] }
+    }
+
     /// The target and rule of a task that is no goal.
     pub fn target(&self) -> (NodeId, RuleId) {
         match self.subject {

@@ -25,6 +25,8 @@ pub enum Need {
     Required,
     /// Cons doesn't see this dependency, so it isn't traced, and is dropped if it closes a cycle.
     Optional,
+    /// The object of a module that the task imports. Cons doesn't see it, but it can't be dropped.
+    Import,
 }
 
 impl Tasks {
@@ -84,7 +86,7 @@ impl Tasks {
         node: NodeId,
         need: Need,
     ) -> Result<bool, Halt> {
-        if self[id].dropped.contains(&node) {
+        if need != Need::Import && self[id].dropped.contains(&node) {
             return Ok(false);
         }
         match self.status(node) {

@@ -6,7 +6,7 @@ use crate::graph::{NodeId, Role, RuleId};
 use crate::store::Digest;
 
 impl Workspace<'_> {
-    pub(super) fn is_read_only(&self) -> bool {
+    pub fn is_read_only(&self) -> bool {
         self.options.mode != Mode::Build
     }
 

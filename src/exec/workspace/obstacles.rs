@@ -1,5 +1,7 @@
 //! Removing files: for `-r`, and where a name has turned from a file into a directory, or back.
 
+use std::io::Write;
+
 use super::Workspace;
 use crate::exec::Failure;
 use crate::graph::NodeId;
@@ -16,6 +18,19 @@ impl Workspace<'_> {
             false => disk.remove(path),
         }
         .map_err(Failure::file("remove", path))
+    }
+
+    pub fn create_directory(&mut self, directory: NodeId) -> Result<(), Failure> {
+        let directory = self.path(directory);
+        let outcome = self.disk().create_directories(directory);
+        outcome.map_err(|cause| Failure::CreateDirectory { directory: directory.into(), cause })
+    }
+
+    /// Writes a file of cons's own, for a command to read.
+    pub fn write_state(&mut self, file: NodeId, text: &[u8]) -> Result<(), Failure> {
+        self.create_directory(self.graph.nodes.directory_of(file))?;
+        let outcome = self.disk().replace(self.path(file), 0o666, |it| it.write_all(text));
+        outcome.map(drop).map_err(Failure::file("write", self.path(file)))
     }
 
     /// Makes room for a file, if all that is in its way is our own and has no use any more.

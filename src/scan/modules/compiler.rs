@@ -91,16 +91,23 @@ pub fn directory_flag(dialect: Dialect) -> &'static str {
 }
 
 impl ModuleCompiler {
-    /// The first of `commands` that runs a known compiler. Of several, one with `-c` is preferred.
-    pub fn find(commands: &[&SimpleCommand]) -> Option<Self> {
-        let compilers =
-            commands.iter().filter(|command| command.does_work()).filter_map(|&command| {
-                let mut programs = command.words.iter().take_while(|word| !word.starts_with(b"-"));
-                let (program, dialect) =
-                    programs.find_map(|it| Some((it, Dialect::of_program(it)?)))?;
-                Some(Self { dialect, program: program.clone(), command: command.clone() })
-            });
-        compilers.min_by_key(|compiler| !compiler.has_flag("-c"))
+    /// The first of `commands` that runs a known compiler; of several, one with `-c` is preferred.
+    /// Where a command is sure to compile `language`, its compiler may have any name.
+    pub fn find(commands: &[&SimpleCommand], language: Option<Language>) -> Option<Self> {
+        let compiler = |command: &SimpleCommand| {
+            let programs = || command.words.iter().take_while(|word| !word.starts_with(b"-"));
+            let known = programs().find_map(|word| Some((word, Dialect::of_program(word)?)));
+            let unknown = || {
+                let is_cxx = language.filter(|_| command.words.iter().any(|it| it == b"-c"))?
+                    == Language::Cxx;
+                let program = programs().find(|word| !word.contains(&b'='))?;
+                Some((program, if is_cxx { Dialect::Gcc } else { Dialect::Gfortran }))
+            };
+            let (program, dialect) = known.or_else(unknown)?;
+            Some(Self { dialect, program: program.clone(), command: command.clone() })
+        };
+        let working = commands.iter().copied().filter(|command| command.does_work());
+        working.filter_map(compiler).min_by_key(|compiler| !compiler.has_flag("-c"))
     }
 
     pub fn has_flag(&self, flag: &str) -> bool {
@@ -126,8 +133,8 @@ impl ModuleCompiler {
     }
 
     /// Where the command's own flags, or else the compiler's habit, put the module files.
-    pub fn output_directory(&self) -> Vec<u8> {
-        let usual = if self.dialect == Dialect::Gcc { &b"gcm.cache"[..] } else { b"." };
+    pub fn output_directory(&self, dialect: Dialect) -> Vec<u8> {
+        let usual = if dialect == Dialect::Gcc { &b"gcm.cache"[..] } else { b"." };
         self.command.path_of(self.named_directory().unwrap_or(usual))
     }
 

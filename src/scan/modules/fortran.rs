@@ -27,6 +27,13 @@ pub enum Form {
     FixedWide,
 }
 
+impl Syntax {
+    /// A different one for each syntax, from 1 up.
+    pub fn number(self) -> u8 {
+        1 + self.form as u8 * 2 + u8::from(self.has_openmp)
+    }
+}
+
 /// The form that a suffix implies, if it is one of Fortran's.
 pub fn form_of(suffix: &[u8]) -> Option<Form> {
     match suffix {

@@ -7,6 +7,7 @@ mod compiler;
 pub mod cxx;
 pub mod fortran;
 pub mod p1689;
+mod questions;
 
 use bstr::{BString, ByteSlice};
 

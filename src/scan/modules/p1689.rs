@@ -23,6 +23,13 @@ pub fn parse(text: &[u8]) -> Option<Declarations> {
     Some(found)
 }
 
+/// The source of a module, as a standard library's `*.modules.json` names it.
+pub fn source_in_manifest(text: &[u8], module: &[u8]) -> Option<Vec<u8>> {
+    let manifest: Value = serde_json::from_slice(text).ok()?;
+    let is_it = |entry: &&Value| entry["logical-name"].as_str().map(str::as_bytes) == Some(module);
+    Some(manifest["modules"].as_array()?.iter().find(is_it)?["source-path"].as_str()?.into())
+}
+
 #[cfg(test)]
 mod tests {
     use super::parse;

@@ -1,8 +1,8 @@
 //! The entries of the record's log, as bytes. Numbers are little-endian.
 
 use super::{
-    DirectoryRecord, FileRecord, Include, ObservedRun, Record, Scan, Span, StoredObservation,
-    StoredTarget, TargetRecord, VersionId,
+    DirectoryRecord, FileRecord, Include, NoteKind, ObservedRun, Record, Scan, Span,
+    StoredObservation, StoredTarget, TargetRecord, VersionId,
 };
 use crate::graph::Id;
 use crate::scan::Style;
@@ -20,6 +20,7 @@ const BLOB: u8 = 6;
 const OBSERVATION: u8 = 7;
 const OBSERVED_TARGET: u8 = 8;
 const DIRECTORY: u8 = 9;
+const NOTE: u8 = 10;
 
 /// Frames are cut near this size, so that loading needs only a small buffer.
 const FRAME_BYTES: usize = 1 << 16;
@@ -136,6 +137,10 @@ impl Record {
         writer.byte(DIRECTORY).number(name.index()).stamp(directory.stamp).numbers(exceptions);
     }
 
+    pub(super) fn log_note(&mut self, name: NameId, kind: NoteKind, note: &[u8]) {
+        Self::writer(&mut self.pending).byte(NOTE).number(name.index()).byte(kind.0).text(note);
+    }
+
     pub(super) fn log_version(&mut self, name: NameId, digest: Digest) {
         Self::writer(&mut self.pending).byte(VERSION).number(name.index()).bytes(&digest.0);
     }
@@ -192,6 +197,10 @@ impl Record {
                 }
                 FILE => self.replay_file(&mut reader)?,
                 BLOB => _ = self.observations.add_blob(reader.text()?),
+                NOTE => {
+                    let name = self.checked_name(reader.number()?)?;
+                    self.set_note(name, NoteKind(reader.byte()?), reader.text()?);
+                }
                 OBSERVATION => {
                     let kind = Kind::from_number(reader.byte()?)?;
                     let path = self.checked_name(reader.number()?)?;

@@ -6,12 +6,14 @@
 mod format;
 mod journal;
 mod location;
+mod notes;
 mod observed;
 
 use std::ops::Range;
 
 pub use journal::{Journal, Loaded};
 pub use location::{PATH, path_for};
+pub use notes::NoteKind;
 pub use observed::{BlobId, DirectoryRecord, ObservationId, ObservedRun, StoredObservation};
 
 use super::disk::FileStamp;
@@ -114,6 +116,7 @@ pub struct Record {
     includes: Vec<Include>,
     inputs: Vec<VersionId>,
     discovered: Vec<NameId>,
+    notes: notes::Notes,
     observations: observed::Observations,
     /// How many entries of the log a later one has replaced.
     superseded: usize,
@@ -286,6 +289,7 @@ impl Record {
     /// yet.
     pub fn compacted(&self, keep: impl Fn(NameId) -> bool) -> Self {
         let mut fresh = Self::default();
+        self.carry_notes(&mut fresh, &keep);
         for old in self.slots.ids() {
             let (file_record, target) = (self.file(old), self.target(old));
             if (file_record.is_none() && target.is_none()) || !keep(old) {
