@@ -192,6 +192,15 @@ impl Graph {
         files.flat_map(on_path).collect()
     }
 
+    /// The known files that `LIBS` names by their paths.
+    pub fn libraries_by_path(&self, recipe: &Recipe) -> Vec<NodeId> {
+        let find = |word: &BString| {
+            let mut parts = word.split(|&byte| byte == b'/').filter(|part| *part != b".");
+            parts.try_fold(self.nodes.top(), |node, name| self.nodes.find_child(node, name))
+        };
+        recipe.libraries.words.iter().filter_map(find).collect()
+    }
+
     /// Adds a rule. Fails with a target that another rule makes in another way.
     pub fn add_rule(&mut self, rule: Rule) -> Result<(), NodeId> {
         self.has_precompiled_header |=

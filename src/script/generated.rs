@@ -4,24 +4,32 @@
 //! an object may put a product there: the generator is free to clear the directory.
 
 use super::state::ScriptState;
-use crate::graph::{Kind, NodeId, Role};
+use crate::graph::{Kind, NodeId, Role, path};
 use crate::lang::{Result, Unwind};
 
 impl ScriptState {
     /// Whether `node` is the target of a `Command`, and so may turn out to be a directory.
-    pub fn may_be_generated_directory(&self, node: NodeId) -> bool {
+    pub fn may_be_generated_directory(&mut self, node: NodeId) -> bool {
         let role = self.graph.rule_of(node).map(|rule| self.graph.recipes[rule.recipe].role);
-        role == Some(Role::Command)
+        role == Some(Role::Command) && !self.mirrors_directory(node)
+    }
+
+    /// Whether a name in a build directory stands for a directory of sources.
+    fn mirrors_directory(&mut self, node: NodeId) -> bool {
+        let source = self.graph.source_of(node);
+        source != node && path::as_path(&self.graph.nodes.absolute_path(source)).is_dir()
     }
 
     /// Lets a `Command` have as its target a directory in which sources are already named.
     pub fn release_directory(&mut self, node: NodeId) {
+        if self.graph.nodes.kind(node) != Kind::Directory || self.mirrors_directory(node) {
+            return;
+        }
         let graph = &mut self.graph;
         let is_object = |&target: &NodeId| {
             graph.rule_of(target).is_some_and(|it| graph.recipes[it.recipe].role == Role::Compile)
         };
-        if graph.nodes.kind(node) == Kind::Directory
-            && !graph.nodes.is_under(self.active.directory, node)
+        if !graph.nodes.is_under(self.active.directory, node)
             && !graph.nodes.is_under(graph.nodes.top(), node)
             && !graph.links.contains_key(&node)
             && graph.nodes.targets_under(node).iter().all(is_object)

@@ -120,7 +120,12 @@ impl ScriptState {
             let rule = rule.filter(|rule| self.graph.recipes[rule.recipe].role != Role::Command);
             if let Some(rule) = rule {
                 pending.extend(&rule.sources);
-                pending.extend(self.graph.libraries_of(&self.graph.recipes[rule.recipe]));
+                let recipe = &self.graph.recipes[rule.recipe];
+                pending.extend(self.graph.libraries_of(recipe));
+                // An older tree that names a C++ library by its path must keep its link command.
+                if self.project.is_some() || self.link_drivers.all.fortran {
+                    pending.extend(self.graph.libraries_by_path(recipe));
+                }
             }
         }
         languages

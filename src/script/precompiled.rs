@@ -11,7 +11,7 @@ use super::environment::Environment;
 use super::names;
 use crate::graph::expand::references;
 use crate::graph::template::escape;
-use crate::graph::{Mark, NodeId, Nodes, PRECOMPILED_SUFFIX, Role, path};
+use crate::graph::{Mark, NodeId, PRECOMPILED_SUFFIX, Role, path};
 use crate::lang::{Result, Text, Value};
 use crate::scan::modules::{Dialect, Language};
 
@@ -107,6 +107,7 @@ impl BuilderCall<'_> {
 
     /// Declares a stub in the first free one of `NAME.pch/`, `NAME.pch2/` and so on, beside `object`.
     fn add_stub(&mut self, header: NodeId, object: NodeId) -> Result<NodeId> {
+        let header = self.state.likely_place(header);
         self.state.claim_file(self.interpreter, header)?;
         let nodes = &mut self.state.graph.nodes;
         let (name, parent) = (nodes.name(header).to_vec(), nodes.directory_of(object));
@@ -118,7 +119,12 @@ impl BuilderCall<'_> {
             directory = nodes.step(parent, &[&name, format!(".pch{number}").as_bytes()].concat());
         }
         let stub = nodes.step(directory, &name);
-        let line = [b"#include \"", &relative_path(nodes, directory, header)[..], b"\""].concat();
+        let spelling = if nodes.in_tree(header) {
+            nodes.relative_path(directory, header)
+        } else {
+            nodes.absolute_path(header)
+        };
+        let line = [b"#include \"", &spelling[..], b"\""].concat();
         let action = [b"@printf '%%s\\n' ", &escape::literal(&line)[..], b" > %>"].concat();
         let action = ActionSource::Given(Value::from(Text::from(action)));
         self.state.claim_file(self.interpreter, stub)?;
@@ -132,15 +138,4 @@ fn is_trees_own(environment: &Environment) -> bool {
     let values = environment.current_variables().pairs().into_iter().map(|(_, value)| value);
     let uses_it = |value: &Value| references(&value.to_bytes()).any(|it| it == VARIABLE.as_bytes());
     names::flatten(values).iter().any(uses_it)
-}
-
-fn relative_path(nodes: &Nodes, directory: NodeId, file: NodeId) -> Vec<u8> {
-    if !nodes.in_tree(file) || !nodes.in_tree(directory) {
-        return nodes.absolute_path(file);
-    }
-    let is_common = |&ancestor: &NodeId| nodes.is_under(file, ancestor);
-    let common = nodes.ancestors(directory).find(is_common).unwrap_or(nodes.top());
-    let below = |node| nodes.ancestors(node).take_while(|&it| it != common).collect::<Vec<_>>();
-    let up = below(directory).into_iter().map(|_| &b".."[..]);
-    bstr::join("/", up.chain(below(file).into_iter().rev().map(|it| nodes.name(it).as_bytes())))
 }

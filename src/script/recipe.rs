@@ -54,6 +54,11 @@ impl ScriptState {
         }
         let is_remote = environment.expand_variable("REMOTE")? == b"1";
         let has_module_flags = action.parts().any(|part| matches!(part, Part::ModuleFlags));
+        let mut include_path = self.spelled_path(environment, "CPPPATH", "INCDIR")?;
+        if has_module_flags {
+            // Fortran's `include` has only one search path.
+            include_path.quoted_prefix = include_path.prefix.clone();
+        }
         let recipe = Recipe {
             environment: id,
             role: builder.role,
@@ -61,7 +66,7 @@ impl ScriptState {
             action,
             likeness,
             scanner,
-            include_path: self.spelled_path(environment, "CPPPATH", "INCDIR")?,
+            include_path,
             library_path: self.spelled_path(environment, "LIBPATH", "LIBDIR")?,
             libraries: self.libraries(environment, builder.role)?,
             depfile: depfile(environment, builder.role)?,

@@ -177,6 +177,35 @@ cc -o palette palette.o colours.o
 }
 
 #[test]
+fn cxx_modules() {
+    check(
+        &copy_sample("cxx-modules"),
+        r#"
+$ cons -qq -j2 2>/dev/null && ./survey
+area 6
+$ echo >> geometry/area.cpp; cons 2>/dev/null | grep -o -- '-c [^ ]*'
+-c geometry/area.cpp
+$ cons -qq -j2 cxx=clang++-19 2>/dev/null && ./survey
+area 6
+"#,
+    );
+}
+
+#[test]
+fn fortran() {
+    check(
+        &copy_sample("fortran"),
+        r#"
+$ cons -qq -j2 2>/dev/null && ./pi
+pi is about 3.14159265
+$ sed -i 's/panels = 16/panels = 1/' lib/gauss.f90; cons 2>/dev/null | grep -o -- '-c [^ ]*'; ./pi
+-c lib/gauss.f90
+pi is about 3.14106814
+"#,
+    );
+}
+
+#[test]
 fn greeter() {
     check(
         &copy_sample("greeter"),

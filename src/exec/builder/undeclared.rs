@@ -8,6 +8,7 @@ use std::sync::mpsc::Sender;
 use bstr::{BString, ByteSlice};
 
 use super::Builder;
+use crate::exec::deps::modules;
 use crate::exec::jobs::RunningJob;
 use crate::exec::observed::{self, Candidates, Usage};
 use crate::exec::run::{CacheEntry, JobId, JobResult};
@@ -140,15 +141,22 @@ impl Builder<'_> {
             let depfile = self.depfile_of(rule).ok().flatten();
             let workspace = &mut self.workspace;
             let name = workspace.path(target).to_owned();
+            let module_directory = modules::private_directory(workspace.graph, target);
             for seen in observed::recorded(workspace, target) {
                 let (file, path) = (workspace.lookup(&seen.path), seen.path.as_bstr());
-                let is_declared = || workspace.graph.writers_of(file).any(|it| it == target);
+                let generator = workspace.graph.generator_of(file);
+                let is_declared =
+                    workspace.graph.writers_of(file).chain(generator).any(|it| it == target)
+                        || workspace.graph.nodes.directory_of(file) == module_directory;
                 let (own, other) = (quoted(&name), quoted(path));
                 match seen.kind {
-                    Kind::Written | Kind::Appended if is_declared() || Some(file) == depfile => {}
+                    Kind::Written | Kind::Appended if is_declared || Some(file) == depfile => {}
                     Kind::Written | Kind::Appended if !workspace.is_directory(file) => {
                         lines.push(format!("{name} writes {path}: SideEffect {other}, {own};"))
                     }
+                    Kind::Read
+                        if generator
+                            .is_some_and(|it| workspace.declared_inputs(rule).contains(&it)) => {}
                     Kind::Read if !self.observations.producers(workspace, file).is_empty() => {
                         lines.push(format!("{name} reads {path}: Depends $env {own}, {other};"))
                     }

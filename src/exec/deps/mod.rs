@@ -193,8 +193,23 @@ impl Search<'_, '_> {
         {
             self.add_precompiled_headers()?;
         }
+        if recipe.role == Role::Link {
+            self.require_generators(&recipe.library_path.directories)?;
+        }
         let shared = self.info.shared_inputs(self.workspace, &recipe)?;
         shared.iter().try_for_each(|&input| self.add_unless_ignored(input))
+    }
+
+    /// What a directory holds is looked up once, so one that a command fills must be made first.
+    fn require_generators(&mut self, directories: &[NodeId]) -> Result<(), Halt> {
+        for &directory in directories {
+            if let Some(generator) = self.workspace.graph.generator_on_way(directory, b"")
+                && !self.require(generator, Need::Optional)?
+            {
+                self.tasks.ensure_ready(self.task)?;
+            }
+        }
+        Ok(())
     }
 
     fn add_headers(&mut self, search: SearchId, recipe: &Recipe) -> Result<(), Halt> {

@@ -156,7 +156,11 @@ impl Observations {
             return smallvec::smallvec![file];
         }
         let undeclared = self.side_files.writer_of(workspace, file);
-        let writers = workspace.graph.writers_of(file).chain(undeclared);
+        let writers = workspace
+            .graph
+            .writers_of(file)
+            .chain(undeclared)
+            .chain(workspace.graph.generator_of(file));
         writers.filter(|&writer| workspace.graph.nodes.rule(writer).is_some()).collect()
     }
 }

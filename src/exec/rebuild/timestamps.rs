@@ -6,6 +6,7 @@
 use bstr::ByteSlice;
 
 use super::ResolvedRule;
+use crate::exec::deps::Input;
 use crate::exec::workspace::Workspace;
 use crate::graph::{NodeId, path};
 use crate::scan::modules::Dialect;
@@ -14,13 +15,15 @@ use crate::store::record::NoteKind;
 
 pub fn holds_timestamps(workspace: &Workspace, resolved: &ResolvedRule) -> bool {
     let suffix = path::split_suffix(workspace.graph.nodes.name(resolved.target)).1;
+    // A neutral name such as `c++` may be a link to Clang.
+    let is_clang = |tool: &Input| {
+        let real = workspace.disk().real_path(workspace.path(workspace.actual(tool.node)));
+        let names = [workspace.path(tool.node).to_vec(), real.unwrap_or_default()];
+        names.iter().any(|name| Dialect::of_program(name) == Some(Dialect::Clang))
+    };
     matches!(suffix, b".gch" | b".pch")
-        && resolved
-            .info
-            .tools
-            .iter()
-            .any(|it| Dialect::of_program(&it.word) == Some(Dialect::Clang))
         && !resolved.info.settings.as_bytes().contains_str("-fno-pch-timestamp")
+        && resolved.inputs.files.iter().filter(|input| input.origin.is_tool()).any(is_clang)
 }
 
 fn digest_of_times(workspace: &mut Workspace, resolved: &ResolvedRule) -> Digest {

@@ -26,7 +26,7 @@ impl ScriptState {
         }
         for (name, value) in &mut variables {
             match &name[..] {
-                b"CPPPATH" | b"LIBPATH" => *value = self.anchor_path(value),
+                b"CPPPATH" | b"LIBPATH" | b"FMODDIR" | b"PCH" => *value = self.anchor_path(value),
                 b"LIBS" => *value = self.anchor_libraries(value),
                 _ => {}
             }

@@ -56,6 +56,7 @@ struct Rank {
     linkage: Linkage,
     shared_directories: usize,
     shares_environment: bool,
+    shares_command: bool,
     shares_suffix: bool,
     own_directories: Reverse<usize>,
 }
@@ -111,11 +112,12 @@ impl Providers {
         let own = nodes.ancestors(theirs).take_while(|&it| !nodes.is_under(ours, it)).count();
         let [our_suffix, their_suffix] =
             [ours, theirs].map(|it| path::split_suffix(nodes.name(it)).1);
-        let environments = rules.map(|rule| graph.recipes[rule.recipe].environment);
+        let recipes = rules.map(|rule| &graph.recipes[rule.recipe]);
         Rank {
             linkage: self.linkage(graph, importer, provider),
             shared_directories: nodes.ancestors(theirs).count() - own,
-            shares_environment: environments[0] == environments[1],
+            shares_environment: recipes[0].environment == recipes[1].environment,
+            shares_command: recipes[0].likeness == recipes[1].likeness,
             shares_suffix: our_suffix == their_suffix,
             own_directories: Reverse(own),
         }
@@ -161,7 +163,8 @@ fn consumers_in(graph: &Graph) -> HashMap<NodeId, Vec<RuleId>> {
 fn reached_by(graph: &Graph, link: RuleId) -> HashSet<NodeId> {
     let (mut pending, mut reached) = (vec![&graph.rules[link]], HashSet::default());
     while let Some(rule) = pending.pop() {
-        let libraries = graph.libraries_of(&graph.recipes[rule.recipe]);
+        let recipe = &graph.recipes[rule.recipe];
+        let libraries = [graph.libraries_of(recipe), graph.libraries_by_path(recipe)].concat();
         let files = rule.sources.iter().copied().chain(libraries).filter(|&it| reached.insert(it));
         pending.extend(files.filter_map(|file| graph.rule_of(file)));
     }
@@ -202,7 +205,7 @@ impl Modules {
                     is_likely: !unit.unready_sources.is_empty(),
                 }),
                 None if !unit.declarations.is_uncertain => {
-                    drop(self.providers.settled.insert(rule))
+                    self.providers.settled.insert(rule);
                 }
                 None => {}
             }
@@ -228,7 +231,7 @@ impl Modules {
         let candidates = providers.candidates(language, module).to_vec().into_iter();
         let mut ranked: Vec<_> =
             candidates.map(|it| (providers.rank(context.workspace.graph, rule, it), it)).collect();
-        ranked.sort_by_key(|&(rank, _)| Reverse(rank));
+        ranked.sort_by_key(|&(rank, rule)| (Reverse(rank), rule));
         let certain = ranked.iter().find(|(_, it)| providers.settled.contains(it)).map(|it| it.0);
 
         // Whatever may yet prove as close as the best so far is built first. If that needs this very
@@ -261,10 +264,11 @@ impl Modules {
             );
             return self.choose(context, language, module);
         }
-        Ok(match ranked[..] {
-            [] => Choice::None,
-            [(best, first), (next, second), ..] if best == next => Choice::Ambiguous(first, second),
-            [(_, first), ..] => Choice::One(first),
-        })
+        let Some(&(best, first)) = ranked.first() else { return Ok(Choice::None) };
+        // One source may be compiled for a static and for a shared library. Either will do.
+        let sources = |rule: RuleId| &context.workspace.graph.rules[rule].sources;
+        let rival =
+            ranked.iter().find(|&&(rank, it)| rank == best && sources(it) != sources(first));
+        Ok(rival.map_or(Choice::One(first), |&(_, second)| Choice::Ambiguous(first, second)))
     }
 }
