@@ -1,10 +1,12 @@
 //! The `cons` command: parses flags, and connects the scripts, the executor and the report.
 
+mod compile_database;
 mod completions;
 mod defaults;
 mod flags;
 mod hints;
 mod init;
+mod install;
 mod live;
 mod pages;
 mod query;
@@ -44,6 +46,8 @@ enum Error {
     ReportOverFile(PathBuf),
     #[error("no test matches \"{pattern}\"; {hint}")]
     NoSuchTest { pattern: bstr::BString, hint: String },
+    #[error("\"{}\" and \"{}\" are both deployed as \"{}\"", .first.display(), .second.display(), .destination.display())]
+    DeployedTwice { first: PathBuf, second: PathBuf, destination: PathBuf },
     #[error("there is no cache to trim: no `UseCache` found its directory")]
     NoCache,
     #[error("--prune works on the whole tree, so it takes no target and no +regex")]

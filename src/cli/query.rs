@@ -138,12 +138,8 @@ fn is_pair(word: &OsString) -> bool {
 }
 
 fn save_database(graph: &mut Graph, entries: &[RuleInfo]) -> Result<(), Error> {
-    let (name, database) = (compile_database::FILE_NAME, compile_database::entries(graph, entries));
-    let (count, text) = (database.len(), format!("{:#}\n", serde_json::Value::from(database)));
-    // An editor indexes the project again whenever the file is written.
-    if !std::fs::read(name).is_ok_and(|old| old == text.as_bytes()) {
-        std::fs::write(name, text).map_err(Error::file("write", name))?;
-    }
+    let (name, count) =
+        (compile_database::FILE_NAME, super::compile_database::save(graph, entries)?);
     if io::stderr().is_terminal() {
         complain(format_args!(
             "{name} has {count} {}",

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
-use super::{DiskWrapper, Error, FAILURE, hints};
+use super::{DiskWrapper, Error, FAILURE, compile_database, hints, install};
 use crate::accesses;
 use crate::exec::run::{Jobserver, Local};
 use crate::exec::{BuildResult, Builder, CacheOptions, Listing, Mode, Options, Preload};
@@ -147,7 +147,14 @@ fn act(
     let mut options = options(flags, tree, graph);
     options.skips_scripts = !words.script_filters.is_empty();
     options.keeps_going |= has_test_goals;
-    let mut transcript = Transcript::new(style(flags, tree)?);
+    let installs =
+        listing.is_none() && query_output.is_none() && install::is_requested(graph, &goals);
+    // A script that `+regex` left unread has objects too.
+    let builds_whole_tree =
+        options.mode == Mode::Build && !flags.removes && words.script_filters.is_empty();
+    let outdated_database =
+        builds_whole_tree.then(|| compile_database::Outdated::find(graph)).flatten();
+    let mut transcript = Transcript::new(Style { installs, ..style(flags, tree)? });
     let on_wait = || complain("another build has this tree; waiting for it to end");
     let lock = (options.mode == Mode::Build && (flags.prunes || !goals.is_empty()))
         .then(|| TreeLock::acquire(on_wait))
@@ -166,7 +173,7 @@ fn act(
     let mut builder = Builder::new(graph, session, &mut live, database, options);
     builder.use_runners(Arc::new(Local), remote);
     let mut rules = Vec::new();
-    let result = match listing {
+    let mut result = match listing {
         Some(listing) => builder.list_products(&goals, listing),
         None if flags.removes => builder.remove_products(&goals),
         None if flags.prunes => builder.remove_orphans(),
@@ -179,9 +186,20 @@ fn act(
         None => builder.build(goals),
     };
     let has_findings = flags.audits && builder.audit();
+    let outdated_database =
+        outdated_database.filter(|_| !matches!(result, BuildResult::Interrupted(_)));
+    if outdated_database.is_some() {
+        rules = builder.compile_rules();
+    }
     accesses::with(|accesses| builder.add_accesses(accesses));
     std::mem::forget(builder);
     flags.live.finish(live, tree)?;
+    if let Some(database) = outdated_database {
+        database.update(graph, &rules);
+    }
+    if installs && matches!(result, BuildResult::UpToDate | BuildResult::Built) {
+        result = install::run(flags, tree, graph, &*disk, result)?;
+    }
     if let Some(limit) = flags.cache_limit {
         trim_cache(flags, graph, disk, limit)?;
     }
@@ -268,6 +286,7 @@ fn style(flags: &Flags, tree: &Tree) -> Result<Style, Error> {
     let hides_commands = flags.query.checks || flags.query.is_query();
     Ok(Style {
         quietness: if hides_commands { 2 } else { flags.quietness },
+        installs: false,
         shows_walk: flags.traces_walk,
         considered_file: flags.considered_file.as_deref().map(create).transpose()?,
         signature_file: signature_file.map(|file| create(file.as_ref())).transpose()?,

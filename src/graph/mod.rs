@@ -2,6 +2,7 @@
 //!
 //! Nothing here touches the disk or knows the interpreter.
 
+mod deployment;
 mod environment;
 pub mod expand;
 mod id;
@@ -23,6 +24,7 @@ use foldhash::HashMap;
 use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
+pub use deployment::{Deployment, INSTALL, Installation};
 pub use environment::{Environment, EnvironmentId, ProcessEnvironment};
 pub(crate) use id::define_id;
 pub use id::{Id, Table};
@@ -63,6 +65,7 @@ pub struct Graph {
     pub links: Links,
     /// `build/VARIANT`, in a tree that calls `Project`.
     pub variant_directory: Option<NodeId>,
+    pub installation: Installation,
     pub repositories: Vec<NodeId>,
     pub aliases: IndexMap<BString, Vec<Goal>, RandomState>,
     pub defaults: Vec<Goal>,
@@ -133,6 +136,7 @@ impl Graph {
             writers: HashMap::default(),
             links: Links::default(),
             variant_directory: None,
+            installation: Installation::default(),
             repositories: Vec::new(),
             aliases: IndexMap::default(),
             defaults: Vec::new(),

@@ -11,6 +11,8 @@ use crate::exec::{Event, GoalStatus, Observer, Output};
 pub struct Style {
     /// How many times `-q` was given.
     pub quietness: u8,
+    /// The goal `install` is up to date only if its files are in place, which is known later.
+    pub installs: bool,
     /// `-d`.
     pub shows_walk: bool,
     /// `-wf`.
@@ -81,6 +83,7 @@ impl Observer for Transcript {
                 GoalStatus::Failed => {
                     say(&[b"cons: \"", name, b"\" not remade because of errors."])
                 }
+                _ if self.style.installs && name == crate::graph::INSTALL => {}
                 GoalStatus::UpToDate if quietness < 2 => {
                     say(&[b"cons: \"", name, b"\" is up-to-date."])
                 }

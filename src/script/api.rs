@@ -6,13 +6,13 @@ use std::rc::Rc;
 use super::builder::{BuilderCall, BuilderSpec};
 use super::environment::{self, Environment};
 use super::objects::{self, ACTION, BUILDER, SCANNER};
-use super::project;
 use super::state::ScriptState;
 use super::variables::{self, Change};
 use super::{
     PACKAGE, checks, commands, config_file, glob, hierarchy, internals, methods, pkg_config,
     scanner, targets, test,
 };
+use super::{libraries, project};
 use crate::graph::Mark;
 use crate::lang::{Call, Code, Interpreter, Result, Unwind, Value};
 
@@ -67,6 +67,7 @@ const NEW_COMMANDS: &[(&str, Function)] = &[
     ("Option", project::options::option),
     ("Pool", targets::pool),
     ("Project", project::project),
+    ("Provide", libraries::provide),
     ("Return", hierarchy::return_values),
     ("Scanner", objects::scanner),
     ("SideEffect", targets::side_effect),
@@ -110,6 +111,7 @@ const METHODS: &[(&str, Function)] = &[
         variables::rebind(state, interpreter, call, Change::Replace)
     }),
     ("Scan", scanner::scan),
+    ("Use", libraries::use_libraries),
     ("_subst", environment::substitute),
     ("clone", environment::clone),
     ("copy", environment::copy),
@@ -120,6 +122,7 @@ const BUILDER_METHODS: &[(&str, BuilderMethod)] = &[
     ("Command", methods::command),
     ("ConfigFile", config_file::config_file),
     ("Depends", methods::depends),
+    ("Deploy", project::deploy::deploy),
     ("Ignore", methods::ignore),
     ("Install", methods::install),
     ("InstallAs", methods::install_as),
@@ -130,6 +133,7 @@ const BUILDER_METHODS: &[(&str, BuilderMethod)] = &[
     ("Module", methods::module),
     ("Object", methods::object),
     ("Objects", methods::objects),
+    ("PkgConfigFile", project::pc_file::pkg_config_file),
     ("Program", methods::program),
     ("SharedLibrary", methods::shared_library),
     ("StaticLibrary", methods::static_library),

@@ -179,7 +179,11 @@ impl<'a> BuilderCall<'a> {
         if builder.objects.is_some() {
             self.state.link_drivers.inherit(&nodes, &sources);
         }
-        self.add_rule(builder, &nodes, sources)?;
+        match builder.role {
+            Role::Link => self.link(builder, &nodes, sources)?,
+            _ => self.add_rule(builder, &nodes, sources)?,
+        }
+        nodes.iter().try_for_each(|&node| self.refuse_cycle_through(node))?;
         Ok(nodes)
     }
 

@@ -23,6 +23,7 @@ impl ScriptState {
             }
         }
         self.finalize_generated_directories();
+        self.finalize_deployments()?;
         self.finalize_link_drivers()?;
         self.check_templates()?;
         self.finalize_project()?;

@@ -12,9 +12,11 @@ use super::config_file::ConfigFile;
 use super::environment::RegisteredEnvironment;
 use super::hierarchy::ActiveScript;
 use super::internals::NodeObjects;
+use super::libraries::Libraries;
 use super::link_driver::LinkDrivers;
 use super::precompiled::PrecompiledHeaders;
 use super::project::Project;
+use super::project::deploy::Deployments;
 use super::project::options::Options;
 use super::test::DeclaredTest;
 use crate::graph::{
@@ -42,6 +44,8 @@ pub struct ScriptState {
     pub node_objects: NodeObjects,
     pub project: Option<Project>,
     pub options: Options,
+    pub libraries: Libraries,
+    pub deployments: Deployments,
     pub overrides: Vec<(Pattern, Pairs)>,
     /// False once targets are being built.
     pub is_reading: bool,
@@ -99,6 +103,8 @@ impl ScriptState {
             node_objects: NodeObjects::default(),
             project: None,
             options: Options::default(),
+            libraries: Libraries::default(),
+            deployments: Deployments::default(),
             overrides: Vec::new(),
             is_reading: true,
             enters_directories: false,

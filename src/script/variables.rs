@@ -47,8 +47,18 @@ pub fn rebind(
         }
         variables.set(name.clone(), combine(&name, old, value, change));
     }
-    let changed =
-        state.validate_environment(interpreter, environment.with_variables(variables.pairs())?)?;
+    rebind_to(state, interpreter, call, &variables)
+}
+
+/// Rebinds the variable that a method was called on to an environment with these variables.
+pub fn rebind_to(
+    state: &mut ScriptState,
+    interpreter: &mut Interpreter,
+    call: &Call,
+    variables: &Hash,
+) -> Values {
+    let changed = Environment::of(call)?.with_variables(variables.pairs())?;
+    let changed = state.validate_environment(interpreter, changed)?;
     call.arguments[0].set(changed.clone());
     Ok(vec![changed])
 }

@@ -10,7 +10,7 @@ use crate::exec::deps::{Input, Origin};
 use crate::exec::observed;
 use crate::exec::tasks::{Halt, Status, TaskId};
 use crate::exec::workspace::Workspace;
-use crate::exec::{BuildResult, DirtyReason};
+use crate::exec::{BuildResult, DirtyReason, Failure};
 use crate::graph::{Goal, NodeId, Recipe, Role, RuleId};
 use crate::scan::{ShellLine, SimpleCommand};
 
@@ -59,6 +59,41 @@ impl Builder<'_> {
         (result, rules)
     }
 
+    /// The rule of every object, with its source for its only input. Nothing is scanned, so this
+    /// is quick enough to follow a build.
+    pub fn compile_rules(&mut self) -> Vec<RuleInfo> {
+        let mut infos = Vec::new();
+        for rule in self.workspace.graph.rules.ids() {
+            if self.workspace.recipe_of(rule).role == Role::Compile {
+                let sources = self.workspace.graph.rules[rule].sources.iter();
+                let inputs: Vec<_> = sources.map(|&it| Input::new(it, Origin::Declared)).collect();
+                // A command that can't be rendered is reported when its object is built.
+                infos.extend(self.rule_info(rule, &inputs).ok());
+            }
+        }
+        infos
+    }
+
+    fn rule_info(&mut self, rule: RuleId, inputs: &[Input]) -> Result<RuleInfo, Failure> {
+        let (recipe, workspace) = (self.workspace.recipe_of(rule), &mut self.workspace);
+        let inputs = inputs.iter().map(|input| dependency(workspace, input, &recipe)).collect();
+        let (other_inputs, commands, processes) = Default::default();
+        let mut info = RuleInfo { rule, inputs, other_inputs, commands, processes };
+        let rendered = self.commands.render(workspace, &[rule], Purpose::Run)?;
+        for (step, command) in recipe.action.steps.iter().zip(rendered.commands) {
+            let text = command.text();
+            let line = match (command, &text) {
+                (Command::Line(_), Some(text)) => ShellLine::parse(text),
+                (Command::Arguments(words), _) => ShellLine::from_arguments(words),
+                _ => ShellLine::default(),
+            };
+            let directory = workspace.path(directory_for(workspace.graph, step, rule));
+            info.processes.extend(line.started_in(directory).commands);
+            info.commands.extend(text.map(BString::from));
+        }
+        Ok(info)
+    }
+
     /// Notes a rule for the query, and finishes its targets as if they were current.
     pub(super) fn describe_rule(
         &mut self,
@@ -76,8 +111,7 @@ impl Builder<'_> {
                 other_inputs.push(file);
             }
         }
-        let (targets, recipe) =
-            (workspace.graph.rules[rule].targets.clone(), workspace.recipe_of(rule));
+        let targets = workspace.graph.rules[rule].targets.clone();
         for index in 0..inputs.len() {
             let writers: Vec<NodeId> = workspace.graph.writers_of(inputs[index].node).collect();
             if !writers.iter().any(|writer| targets.contains(writer)) {
@@ -86,21 +120,7 @@ impl Builder<'_> {
         }
         let mut seen = foldhash::HashSet::default();
         inputs.retain(|input| seen.insert(input.node));
-        let inputs = inputs.iter().map(|input| dependency(workspace, input, &recipe)).collect();
-        let (commands, processes) = Default::default();
-        let mut info = RuleInfo { rule, inputs, other_inputs, commands, processes };
-        let rendered = self.commands.render(workspace, &[rule], Purpose::Run)?;
-        for (step, command) in recipe.action.steps.iter().zip(rendered.commands) {
-            let text = command.text();
-            let line = match (command, &text) {
-                (Command::Line(_), Some(text)) => ShellLine::parse(text),
-                (Command::Arguments(words), _) => ShellLine::from_arguments(words),
-                _ => ShellLine::default(),
-            };
-            let directory = workspace.path(directory_for(workspace.graph, step, rule));
-            info.processes.extend(line.started_in(directory).commands);
-            info.commands.extend(text.map(BString::from));
-        }
+        let info = RuleInfo { other_inputs, ..self.rule_info(rule, &inputs)? };
         self.rule_infos.push(info);
         for target in targets {
             let place = self.workspace.named(target);

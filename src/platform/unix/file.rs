@@ -63,3 +63,7 @@ fn timestamps(seconds: Option<[i64; 2]>) -> Timestamps {
         seconds.unwrap_or_default().map(|tv_sec| Timespec { tv_sec, tv_nsec });
     Timestamps { last_access, last_modification }
 }
+
+pub fn has_permissions(file: &Metadata, permissions: &Permissions) -> bool {
+    file.permissions().mode() & 0o7777 == permissions.mode()
+}

@@ -3,13 +3,13 @@
 //! It links `build/VARIANT` to the top, reads the scripts as if they were there, and installs a
 //! rule set. The executor sees none of that: `sources.rs` resolves the link once the scripts end.
 
+pub mod deploy;
 pub mod options;
+pub mod pc_file;
 mod saved_options;
 mod sources;
 pub mod toolchain;
 mod variants;
-
-use bstr::BString;
 
 use super::objects::{Type, check_options, named_pairs};
 use super::state::{Pairs, ScriptState};
@@ -21,8 +21,6 @@ const KEYS: &[(&str, Type)] =
     &[("version", Type::Text), ("variants", Type::Hash), ("defaults", Type::Hash)];
 
 pub struct Project {
-    pub name: BString,
-    pub version: BString,
     call_site: Option<Place>,
     /// What `Native` changes: nothing, unless this is a cross build.
     native_variables: Pairs,
@@ -63,15 +61,11 @@ pub fn project(
     state.scripts[state.active.script].directory = root;
 
     let version = keys.get("version").to_text();
-    for (variable, value) in
-        [("PROJECT_NAME", name.to_text()), ("PROJECT_VERSION", version.clone())]
-    {
+    for (variable, value) in [("PROJECT_NAME", name.to_text()), ("PROJECT_VERSION", version)] {
         rule_sets.host.push((variable.into(), text_variable(&value)));
     }
     state.default_variables.array().assign(Hash::from_iter(rule_sets.host).flatten());
     state.project = Some(Project {
-        name: name.to_text().to_vec().into(),
-        version: version.to_vec().into(),
         call_site: interpreter.place.clone(),
         native_variables: rule_sets.native,
         links: Links::default(),

@@ -83,7 +83,7 @@ impl ScriptState {
     }
 
     pub(super) fn resolve_links(&mut self) {
-        let generated = directories_with_generated_files(&self.graph);
+        let generated = directories_with_generated_files(self);
         self.search_beside_sources(&generated);
         let graph = &mut self.graph;
         trim_include_paths(graph, &generated);
@@ -183,13 +183,20 @@ pub fn place_of(graph: &mut Graph, node: NodeId) -> NodeId {
 }
 
 /// The directories under which a command makes a file that a source might include.
-fn directories_with_generated_files(graph: &Graph) -> HashSet<NodeId> {
+fn directories_with_generated_files(state: &ScriptState) -> HashSet<NodeId> {
+    let (graph, shared) = (&state.graph, state.libraries.shared.values());
+    let links: HashSet<NodeId> = shared.flat_map(|it| &it.links).map(|&(link, _)| link).collect();
     let generates =
         |recipe: RecipeId| matches!(graph.recipes[recipe].role, Role::Command | Role::Install);
     let rules = graph.rules.iter().filter(|(_, rule)| generates(rule.recipe));
     let files = rules.flat_map(|(_, rule)| &rule.targets).chain(graph.writers.keys());
+    // The others are tests' results, `.pc` files and the links of shared libraries.
+    let may_be_included = |&&file: &&NodeId| {
+        let name = graph.nodes.path(file);
+        !name.contains_str("/.") && !name.ends_with(b".pc") && !links.contains(&file)
+    };
     let mut directories = HashSet::default();
-    for &file in files.filter(|&&file| !graph.nodes.path(file).contains_str("/.")) {
+    for &file in files.filter(may_be_included) {
         // The file itself counts, since a command may make a directory.
         for directory in graph.nodes.ancestors(file) {
             if !directories.insert(directory) {
