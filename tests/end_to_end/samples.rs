@@ -92,6 +92,27 @@ fn zlib() {
 }
 
 #[test]
+fn expat() {
+    check(
+        &copy_sample_with_fetched_sources("expat"),
+        r#"
+$ cons -qq test | tail -n 1
+1 passed, 0 failed, 0 skipped
+$ cons -qq install prefix=/opt/expat DESTDIR=../stage && rm -r build && cp src/examples/elements.c .. && rm -r src
+$ cd ..; export PKG_CONFIG_LIBDIR=stage/opt/expat/lib/pkgconfig PKG_CONFIG_SYSROOT_DIR=$PWD/stage; cc -w elements.c -o elements $(pkg-config --cflags --libs 'expat = 2.1.0')
+$ cd ..; export LD_LIBRARY_PATH=stage/opt/expat/lib; echo '<a><b/></a>' | ./elements | tr '\t' .; ldd elements | grep -o 'stage/[^ ]*'
+a
+.b
+stage/opt/expat/lib/libexpat.so.1
+$ cd ../stage/opt/expat; ls bin lib/*.a share/man/man1 | grep -e wf -e expat
+lib/libexpat.a
+xmlwf
+xmlwf.1
+"#,
+    );
+}
+
+#[test]
 fn hello() {
     check(
         &copy_sample("hello"),
