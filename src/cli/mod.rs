@@ -62,7 +62,7 @@ enum Error {
     NoRemote,
     #[error("there is a Construct here already, and it was left as it is")]
     ScriptExists,
-    #[error("there are no C or C++ sources here to write a Construct for")]
+    #[error("there are no C, C++ or Fortran sources here to write a Construct for")]
     NoSources,
     #[error("bad +regex: {0}")]
     Filter(#[from] crate::lang::pattern::PatternError),

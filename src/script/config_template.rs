@@ -70,6 +70,46 @@ impl<'a> Directive<'a> {
     }
 }
 
+/// How a template uses a name.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    /// Its value is put into a line, and so must be given.
+    Text,
+    /// It only decides a `#define`.
+    Directive,
+}
+
+/// The names that a template uses, in order.
+pub fn names_in_template(text: &[u8]) -> IndexMap<BString, Form> {
+    let mut names = IndexMap::new();
+    for line in text.lines() {
+        let directive = Directive::parse(line).filter(|it| !it.name.is_empty());
+        let keyword = directive.as_ref().map_or(&[][..], |it| it.keyword);
+        let is_cmake = keyword.starts_with(b"cmakedefine");
+        if let Some(directive) = directive
+            && (is_cmake || matches!(keyword, b"mesondefine" | b"undef"))
+        {
+            names.entry(directive.name.into()).or_insert(Form::Directive);
+        }
+        let mut rest = line;
+        while let [_, after @ ..] = rest {
+            let in_braces = || between(rest, "${", "}").filter(|_| is_cmake);
+            let reference = between(rest, "@", "@").or_else(in_braces);
+            names.extend(reference.map(|(name, _)| (name.into(), Form::Text)));
+            rest = reference.map_or(after, |(_, after)| after);
+        }
+    }
+    names
+}
+
+/// The name between two marks at the start of `text`, and what follows them.
+fn between<'a>(text: &'a [u8], open: &str, close: &str) -> Option<(&'a [u8], &'a [u8])> {
+    let inside = text.strip_prefix(open.as_bytes())?;
+    let name = identifier_at(inside);
+    let after = inside[name.len()..].strip_prefix(close.as_bytes())?;
+    (!name.is_empty()).then_some((name, after))
+}
+
 /// The ways to name a value inside a line.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum References {
@@ -141,17 +181,11 @@ impl Template<'_> {
     fn substitute(&self, span: Range<usize>, references: References) -> Result<Vec<u8>> {
         let (mut filled, mut rest) = (Vec::new(), &self.source.text[span.clone()]);
         while let [byte, after @ ..] = rest {
-            let between = |open: &str, close: &str| {
-                let inside = rest.strip_prefix(open.as_bytes())?;
-                let name = identifier_at(inside);
-                let after = inside[name.len()..].strip_prefix(close.as_bytes())?;
-                (!name.is_empty()).then_some((name, after))
-            };
-            let in_braces = || between("${", "}").filter(|_| references == References::CMake);
-            rest = if let Some((name, after)) = between("\\@", "\\@") {
+            let in_braces = || between(rest, "${", "}").filter(|_| references == References::CMake);
+            rest = if let Some((name, after)) = between(rest, "\\@", "\\@") {
                 filled.extend([b"@", name, b"@"].concat());
                 after
-            } else if let Some((name, after)) = between("@", "@").or_else(in_braces) {
+            } else if let Some((name, after)) = between(rest, "@", "@").or_else(in_braces) {
                 filled.extend(self.value(name, span.end - rest.len()..span.end - after.len())?);
                 after
             } else {

@@ -47,6 +47,7 @@ use bstr::BString;
 
 use crate::graph::{Goal, Graph, NodeId, ScriptFile};
 use crate::lang::{Interpreter, Pattern, Text, Unwind};
+pub use config_template::{Form, names_in_template};
 pub use internals::Activity;
 use state::ScriptState;
 

@@ -17,7 +17,7 @@ fn init_writes_a_construct_that_builds() {
     let with = |mains: &[(&str, &str)], check: &str| {
         let shared = [("include/two.h", "int two(void);\n"), ("src/it's two.c", TWO)];
         let tree = Tree::with_files(&[&shared, mains].concat());
-        tree.shell(&format!("cons --init && cons && {check}")).success();
+        tree.shell(&format!("cons --init && cons && cd build/debug && {check}")).success();
         tree.write("Construct", "mine");
         assert!(tree.cons(&["--init"]).failure().contains("already"));
         assert_eq!(tree.read("Construct"), "mine");
@@ -26,7 +26,7 @@ fn init_writes_a_construct_that_builds() {
     with(&[], "test -f libtree.a");
     with(&[("src/main.c", MAIN)], "./tree");
     with(&[("one/one.c", MAIN), ("b.c", MAIN), ("b.cc", cxx)], "one/one && ./b && ./b-2");
-    assert!(Tree::empty().cons(&["--init"]).failure().contains("no C or C++ sources"));
+    assert!(Tree::empty().cons(&["--init"]).failure().contains("no C, C++ or Fortran sources"));
 }
 
 #[test]
@@ -45,7 +45,10 @@ fn init_gives_each_program_its_own_sources() {
     }
     tree.write("lib/tool.c", "#ifndef LIBRARY\nint main() {}\n#endif\n");
     tree.shell("cons --init && cons").success();
-    assert_eq!(tree.shell("client/main; server/main; ./tool").success(), "client\nserver\n");
+    assert_eq!(
+        tree.shell("cd build/debug; client/client; server/server; ./tool").success(),
+        "client\nserver\n"
+    );
     assert!(!tree.read("Construct").contains("part"), "{}", tree.read("Construct"));
 }
 
@@ -63,8 +66,35 @@ fn init_sees_through_shaders_tests_and_other_systems() {
         ("os_linux.c", ""),
         ("libtree.a", "theirs"),
     ]);
-    tree.shell("cons --init && cons && ./tree && ./check").success();
+    tree.shell("cons --init && cons && build/debug/tree").success();
+    assert!(tree.cons(&["test"]).success().ends_with("1 passed, 0 failed, 0 skipped\n"));
     assert_eq!(tree.read("libtree.a"), "theirs");
+}
+
+#[test]
+fn init_knows_fortran_and_grammars() {
+    let tree = Tree::with_files(&[
+        ("app/main.f90", "PROGRAM show\n use numbers\n print '(i0)', seven\nend program\n"),
+        ("src/numbers.f90", "! program text\nmodule numbers\n integer :: seven = 7\nend module\n"),
+    ]);
+    if tree.has_tool("gfortran") {
+        assert_eq!(tree.shell("cons --init >&2 && cons -qq && build/debug/tree").success(), "7\n");
+    }
+    let grammar = "%{\nint yylex(void); void yyerror(const char *text) {}\n%}\n%token WORD\n\
+                   %%\nall: WORD WORD;\n%%\nint main(void) { return yyparse(); }\n";
+    let tree = Tree::with_files(&[
+        ("parse.y", grammar),
+        ("parse.c", "an old copy"),
+        (
+            "scan.l",
+            "%option noyywrap\n%{\n#include \"parse.h\"\n%}\n%%\n[a-z]+ return WORD;\n.|\\n ;\n",
+        ),
+        ("init.l", "(lisp)"),
+    ]);
+    if tree.has_tool("bison") && tree.has_tool("flex") {
+        tree.shell("cons --init && cons && echo two words | build/debug/parse").success();
+        tree.shell("echo one | build/debug/parse").failure();
+    }
 }
 
 #[test]

@@ -1,14 +1,26 @@
 //! Finding a project's sources and headers, and what each includes and defines.
 
 use bstr::{BString, ByteSlice};
+use foldhash::{HashMap, HashSet};
 use walkdir::{DirEntry, WalkDir};
 
+use super::entry_point::{Stripped, has_fortran_program, has_main};
 use crate::cli::Error;
 use crate::graph::{matches_glob, path};
+use crate::lang::source::Source;
 use crate::scan::Includes;
 
 const C_SUFFIXES: &[&str] = &[".c", ".S"];
 const CXX_SUFFIXES: &[&str] = &[".C", ".cc", ".cpp", ".cxx", ".c++"];
+const MODULE_SUFFIXES: &[&str] = &[".c++m", ".ccm", ".cppm", ".cxxm", ".ixx"];
+const FORTRAN_SUFFIXES: &[&str] =
+    &[".F", ".F03", ".F08", ".F90", ".F95", ".f", ".f03", ".f08", ".f90", ".f95", ".for"];
+/// A grammar's suffix, with those of the source and of the header that are made from it.
+const GRAMMARS: &[(&str, &[&str])] =
+    &[(".l", &[".c"]), (".ll", &[".cc"]), (".y", &[".c", ".h"]), (".yy", &[".cc", ".hh"])];
+/// What follows a header's name in the name of its template.
+const TEMPLATE_SUFFIXES: &[&str] =
+    &[".cmake.in", ".meson.in", ".cmake", ".cmakein", ".meson", ".in"];
 const HEADER_SUFFIXES: &[&str] =
     &[".h", ".hh", ".hpp", ".hxx", ".def", ".inc", ".inl", ".ipp", ".tpp"];
 /// Words that mark a file or a directory as another system's.
@@ -17,20 +29,45 @@ const OTHER_SYSTEMS: &[&str] =
 /// Files that identify another tool's build directory.
 const BUILD_MARKS: &[&str] = &["CMakeCache.txt", "CACHEDIR.TAG", "meson-info"];
 
+/// Words that mark a program, or its directory, as no part of what is installed.
+const EXAMPLES: &[&str] = &["bench", "demo", "example", "fuzz", "sample"];
+
+#[derive(Clone, PartialEq, Eq)]
+pub enum Kind {
+    Source,
+    Header,
+    /// A header that `ConfigFile` makes from this template.
+    Configured(BString),
+    /// The header of a parser.
+    Generated,
+}
+
 pub struct Code {
     pub path: BString,
+    pub kind: Kind,
+    pub text: Vec<u8>,
     /// Each name, and whether it is in angle brackets.
     pub includes: Vec<(BString, bool)>,
     pub has_main: bool,
 }
 
 impl Code {
+    fn new(path: &[u8], kind: Kind, text: Vec<u8>) -> Self {
+        let found = Includes::find(&text);
+        let includes = found.iter().map(|(name, style)| (name.into(), style.is_angled())).collect();
+        Self { path: path.into(), kind, text, includes, has_main: false }
+    }
+
     pub fn directory(&self) -> &[u8] {
         path::split(&self.path).0
     }
 
-    pub fn is_cxx(&self) -> bool {
-        has_suffix(&self.path, CXX_SUFFIXES)
+    pub fn uses_cxx_modules(&self) -> bool {
+        let is_declaration = |line: &[u8]| {
+            ["export module ", "import "].iter().any(|start| line.starts_with_str(start))
+        };
+        has_suffix(&self.path, MODULE_SUFFIXES)
+            || (has_suffix(&self.path, CXX_SUFFIXES) && self.text.lines().any(is_declaration))
     }
 
     /// Whether the file needs Windows, or has a counterpart for this system, as `os_win32.c` has
@@ -45,12 +82,77 @@ impl Code {
             || ["linux", "posix", "unix"].iter().any(has_twin)
     }
 
+    /// Whether a word of the path is one of `stems`, with any ending: `tests`, but not `latest`.
+    fn is_named(&self, stems: &[&str]) -> bool {
+        let name = path::split_suffix(&self.path).0.to_ascii_lowercase();
+        let mut words = name.split(|byte| b"/_-.".contains(byte));
+        words.any(|word| stems.iter().any(|stem| word.starts_with_str(stem)))
+    }
+
+    /// Whether the file is a test's, or something that only tests use.
+    pub fn is_for_tests(&self) -> bool {
+        let stem = path::split_suffix(&self.path).0;
+        self.is_named(&["test", "unittest"])
+            || (self.has_main && ["Test", "Tests"].iter().any(|end| stem.ends_with_str(end)))
+    }
+
     pub fn is_test(&self) -> bool {
-        self.has_main && self.path.contains_str("test")
+        self.has_main && self.is_for_tests() && !self.is_example()
+    }
+
+    pub fn is_example(&self) -> bool {
+        let directory = self.directory().to_ascii_lowercase();
+        let is_plural_or_not = |word: &[u8]| EXAMPLES.iter().any(|it| word.starts_with_str(it));
+        directory.split_str("/").any(is_plural_or_not) || (self.has_main && self.is_named(EXAMPLES))
     }
 
     pub fn is_source(&self) -> bool {
-        self.is_cxx() || has_suffix(&self.path, C_SUFFIXES)
+        self.kind == Kind::Source
+    }
+
+    /// The files that are made from a grammar.
+    fn products(&self) -> Vec<Vec<u8>> {
+        let (stem, suffix) = path::split_suffix(&self.path);
+        let made = GRAMMARS.iter().find(|(known, _)| known.as_bytes() == suffix).map(|it| it.1);
+        made.unwrap_or_default().iter().map(|suffix| [stem, suffix.as_bytes()].concat()).collect()
+    }
+}
+
+/// The project's files, by the last part of their paths.
+pub struct ByName<'a>(HashMap<&'a [u8], Vec<usize>>, &'a [Code]);
+
+impl<'a> ByName<'a> {
+    pub fn new(code: &'a [Code]) -> Self {
+        let mut indices: HashMap<&[u8], Vec<usize>> = HashMap::default();
+        for (index, file) in code.iter().enumerate() {
+            indices.entry(path::split(&file.path).1).or_default().push(index);
+        }
+        Self(indices, code)
+    }
+
+    /// The positions of the files that an `#include` may mean.
+    pub fn candidates(&self, name: &[u8]) -> &[usize] {
+        self.0.get(path::split(name).1).map_or(&[], Vec::as_slice)
+    }
+
+    /// The positions of the headers that a file includes, directly or not.
+    pub fn headers_of(&self, file: &Code) -> Vec<usize> {
+        let (mut pending, mut found) = (vec![file], Vec::new());
+        while let Some(includer) = pending.pop() {
+            for (name, _) in &includer.includes {
+                let candidates = self.candidates(name);
+                let beside =
+                    candidates.iter().find(|&&it| self.1[it].directory() == includer.directory());
+                if let Some(&index) = beside.or(candidates.first())
+                    && !self.1[index].is_source()
+                    && !found.contains(&index)
+                {
+                    found.push(index);
+                    pending.push(&self.1[index]);
+                }
+            }
+        }
+        found
     }
 }
 
@@ -93,79 +195,77 @@ pub fn read_all() -> Result<Vec<Code>, Error> {
     let entries = WalkDir::new(".").min_depth(1).sort_by_file_name().into_iter();
     for entry in entries.filter_entry(|entry| !is_unwanted(entry)).flatten() {
         let name = relative_name(&entry);
-        let kinds = [C_SUFFIXES, CXX_SUFFIXES, HEADER_SUFFIXES];
-        if kinds.iter().any(|suffixes| has_suffix(name, suffixes)) && entry.path().is_file() {
-            let text = std::fs::read(entry.path());
-            let text = text.map_err(Error::file("read", path::as_path(name)))?;
-            let found = Includes::find(&text);
-            let includes = found.iter().map(|(name, style)| (name.into(), style.is_angled()));
-            let has_main = defines_main(&text);
-            code.push(Code { path: name.into(), includes: includes.collect(), has_main });
+        let Some((path, kind)) = classify(name).filter(|_| entry.path().is_file()) else {
+            continue;
+        };
+        let bytes =
+            std::fs::read(entry.path()).map_err(Error::file("read", path::as_path(name)))?;
+        let file = Code::new(path, kind, Source::from_file("", &bytes).text.clone());
+        // Lisp, man pages and LLVM use the suffixes of grammars too.
+        if file.products().is_empty() || file.text.lines().any(|line| line.starts_with(b"%%")) {
+            code.push(file);
         }
     }
     code.retain(|file| !file.is_for_other_system());
+    // A fuzzing engine brings its own `main`, and its own way to build.
+    code.retain(|file| !(file.is_source() && file.text.contains_str("int LLVMFuzzerTestOneInput")));
+    keep_one_of_each_header(&mut code);
+    let stripped: Vec<Stripped> = code.iter().map(|file| Stripped::new(&file.text)).collect();
+    let by_name = ByName::new(&code);
+    let starts_program = |(file, text): (&Code, &Stripped)| {
+        if has_suffix(&file.path, FORTRAN_SUFFIXES) {
+            return has_fortran_program(&file.text);
+        }
+        let headers = || by_name.headers_of(file).into_iter().map(|index| &stripped[index]);
+        file.is_source() && has_main(text, &headers().collect::<Vec<_>>())
+    };
+    let mains: Vec<bool> = code.iter().zip(&stripped).map(starts_program).collect();
+    code.iter_mut().zip(mains).for_each(|(file, has_main)| file.has_main = has_main);
     Ok(code)
 }
 
-fn defines_main(text: &[u8]) -> bool {
-    let code = without_optional_parts(&without_comments_and_strings(text));
-    code.find_iter("main").any(|start| {
-        let (before, after) = (code[..start].trim_end(), code[start + "main".len()..].trim_start());
-        let follows_type = before.len() < start
-            && [&b"int"[..], b"void", b"auto"].iter().any(|name| before.ends_with(name));
-        let past_parameters = after.split_once_str(")").map(|(_, rest)| rest.trim_start());
-        let has_body = past_parameters.is_some_and(|rest| !rest.starts_with(b";"));
-        let starts_line = start == 0 || code[start - 1] == b'\n';
-        (follows_type || starts_line) && after.starts_with(b"(") && has_body
-    })
-}
-
-/// Leaves out what only a `-D` flag would bring in, such as a library's test program.
-fn without_optional_parts(text: &[u8]) -> Vec<u8> {
-    // The compiler's own macros start with two underscores.
-    let is_off = |test: &[u8]| {
-        !(test.starts_with(b"ndef") || test.contains_str("__") || test.contains(&b'!'))
-            && test.trim() != b"1"
-    };
-    let (mut kept, mut open_branches_off) = (Vec::new(), Vec::new());
-    for line in text.lines_with_terminator() {
-        match line.trim_start().strip_prefix(b"#").map(<[u8]>::trim_ascii_start) {
-            Some([b'i', b'f', test @ ..]) => open_branches_off.push(is_off(test)),
-            Some([b'e', b'l', b'i', b'f', test @ ..]) => {
-                open_branches_off.last_mut().into_iter().for_each(|it| *it = is_off(test))
-            }
-            Some([b'e', b'l', ..]) => {
-                open_branches_off.last_mut().into_iter().for_each(|it| *it = false)
-            }
-            Some([b'e', b'n', b'd', ..]) => drop(open_branches_off.pop()),
-            None if !open_branches_off.contains(&true) => kept.extend(line),
-            _ => {}
-        }
+/// What a file is, with the name under which other code knows it.
+fn classify(name: &[u8]) -> Option<(&[u8], Kind)> {
+    let sources = [C_SUFFIXES, CXX_SUFFIXES, MODULE_SUFFIXES, FORTRAN_SUFFIXES];
+    if sources.iter().any(|suffixes| has_suffix(name, suffixes))
+        || GRAMMARS.iter().any(|(suffix, _)| name.ends_with_str(suffix))
+    {
+        return Some((name, Kind::Source));
     }
-    kept
+    match TEMPLATE_SUFFIXES.iter().find_map(|suffix| name.strip_suffix(suffix.as_bytes())) {
+        Some(header) => Some((header, Kind::Configured(name.into()))),
+        None => Some((name, Kind::Header)),
+    }
+    .filter(|(header, _)| has_suffix(header, HEADER_SUFFIXES))
 }
 
-fn without_comments_and_strings(mut text: &[u8]) -> Vec<u8> {
-    let mut code = Vec::new();
-    loop {
-        let skipped = match text {
-            [] => return code,
-            [b'/', b'/', ..] => text.find("\n").unwrap_or(text.len()),
-            [b'/', b'*', ..] => text[2..].find("*/").map_or(text.len(), |at| at + "/**/".len()),
-            [b'R', b'"', rest @ ..] if let Some((mark, _)) = rest.split_once_str("(") => {
-                let closing = [b")", mark, b"\""].concat();
-                text.find(&closing).map_or(1, |at| at + closing.len())
-            }
-            [quote @ (b'"' | b'\''), ..] => {
-                let mut end = 1;
-                while text.get(end).is_some_and(|byte| byte != quote && *byte != b'\n') {
-                    end += if text[end] == b'\\' { 2 } else { 1 };
-                }
-                text.len().min(end + 1)
-            }
-            _ => 0,
+/// Settles where each generated file comes from. A parser that is checked in gives way to its
+/// grammar, but a header that is checked in beside its template is the one that compilers will find.
+fn keep_one_of_each_header(code: &mut Vec<Code>) {
+    let generated: Vec<Vec<u8>> = code.iter().flat_map(Code::products).collect();
+    code.retain(|file| !generated.iter().any(|product| *product == file.path));
+    let headers = generated.iter().filter(|product| has_suffix(product, HEADER_SUFFIXES));
+    code.extend(headers.map(|header| Code::new(header, Kind::Generated, Vec::new())));
+
+    let included: HashSet<BString> =
+        code.iter().flat_map(|file| &file.includes).map(|(name, _)| name.clone()).collect();
+    let mut taken: HashSet<BString> = HashSet::default();
+    let own_names: HashSet<BString> = code
+        .iter()
+        .filter(|file| file.kind == Kind::Header)
+        .map(|file| file.path.clone())
+        .collect();
+    code.retain_mut(|file| {
+        let Kind::Configured(_) = file.kind else { return true };
+        let is_its_name = |name: &&BString| path::split(name).1 == path::split(&file.path).1;
+        let Some(name) = included.iter().filter(is_its_name).max_by_key(|it| (it.len(), *it))
+        else {
+            return false;
         };
-        code.push(if skipped > 0 { b' ' } else { text[0] });
-        text = &text[skipped.max(1)..];
-    }
+        // `cmake/config.h.in` may be for `#include <demo/config.h>`.
+        if !file.path.ends_with(name) && !name.starts_with(b".") {
+            file.path = name.clone();
+        }
+        !own_names.contains(&file.path) && taken.insert(name.clone())
+    });
 }

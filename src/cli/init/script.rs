@@ -1,15 +1,14 @@
-//! Works out which programs a project's files make, and writes the Construct for them.
+//! Writes the Construct for a project's layout.
 
 use std::collections::BTreeSet;
-use std::path::Path;
 
-use bstr::{BString, ByteSlice};
-use foldhash::{HashMap, HashSet};
+use bstr::ByteSlice;
 use indexmap::IndexMap;
 
-use super::code::Code;
-use crate::cli::tree::DEFAULT_SCRIPT;
-use crate::graph::path;
+use super::code::{Code, Kind};
+use super::config;
+use super::layout::{Layout, include_path};
+use crate::graph::{ALL_TESTS, path};
 
 /// A system header, and what a program that includes it must link.
 const LIBRARIES: &[(&str, &str)] =
@@ -18,30 +17,8 @@ const LINE_WIDTH: usize = 80;
 /// More sources of one kind in a directory than this are named by a pattern.
 const MOST_NAMES: usize = 4;
 
-/// The directories in which the `#include` lines find the project's headers.
-fn include_path(code: &[Code]) -> BTreeSet<&[u8]> {
-    let mut wanted = BTreeSet::new();
-    for file in code {
-        let directory = path::as_path(file.directory());
-        for (name, is_angled) in &file.includes {
-            // A project header must not shadow a system header of the same name.
-            let first_place = if *is_angled { Path::new("/usr/include") } else { directory };
-            if !first_place.join(path::as_path(name)).exists() {
-                wanted.insert(name);
-            }
-        }
-    }
-    let directory_with = |name: &BString| {
-        code.iter().find_map(|file| match file.path.strip_suffix(name.as_bytes())? {
-            [] => Some(&b"."[..]),
-            directory => directory.strip_suffix(b"/"),
-        })
-    };
-    wanted.into_iter().filter_map(directory_with).collect()
-}
-
 /// A Perl string that a script takes for just this file name.
-fn quote(name: &[u8]) -> Vec<u8> {
+pub fn quote(name: &[u8]) -> Vec<u8> {
     let guard = if matches!(name, [b'#' | b'!', ..]) { "./" } else { "" };
     let name = name.replace("\\", "\\\\").replace("'", "\\'").replace("%", "%%");
     [b"'", guard.as_bytes(), &name, b"'"].concat()
@@ -54,82 +31,72 @@ fn statement(head: &str, items: &[Vec<u8>]) -> Vec<u8> {
     [head.as_bytes(), b" ", &list, b";\n"].concat()
 }
 
+/// A Perl string for text that is no file name.
+fn quote_text(text: &[u8]) -> Vec<u8> {
+    [b"'", &text.replace("\\", "\\\\").replace("'", "\\'")[..], b"'"].concat()
+}
+
 fn environment(code: &[Code]) -> Vec<u8> {
-    let mut variables = vec![b"CFLAGS  => '-O2 -Wall'".to_vec()];
-    if code.iter().any(Code::is_cxx) {
-        variables.push(b"CXX     => 'c++'".to_vec());
-    }
+    let mut script = b"$env = new cons();\n".to_vec();
+    let mut append = |variable: &str, value: &[u8]| {
+        script.extend([b"Append $env ", variable.as_bytes(), b" => ", value, b";\n"].concat());
+    };
     let directories: Vec<_> = include_path(code).into_iter().map(quote).collect();
     if !directories.is_empty() {
-        variables.push([b"CPPPATH => [", &bstr::join(", ", directories)[..], b"]"].concat());
+        append("CPPPATH", &[b"[", &bstr::join(", ", directories)[..], b"]"].concat());
     }
+    let has_config = code
+        .iter()
+        .any(|it| matches!(it.kind, Kind::Configured(_)) && it.path.ends_with(b"config.h"));
+    if has_config && code.iter().any(|file| file.text.contains_str("HAVE_CONFIG_H")) {
+        append("CPPFLAGS", b"'-DHAVE_CONFIG_H'");
+    }
+    if code.iter().any(Code::uses_cxx_modules) {
+        append("CXXFLAGS", b"'-std=c++20'");
+    }
+    if let libraries @ [_, ..] = &system_libraries(code)[..] {
+        append("LIBS", libraries);
+    }
+    script
+}
+
+/// The value of `LIBS`, or nothing.
+fn system_libraries(code: &[Code]) -> Vec<u8> {
     let includes = || code.iter().flat_map(|file| &file.includes);
     let needed = LIBRARIES.iter().filter(|(header, _)| includes().any(|(name, _)| name == header));
     let libraries: BTreeSet<&str> = needed.map(|(_, library)| *library).collect();
-    if !libraries.is_empty() {
-        variables.push([b"LIBS    => '", &bstr::join(" ", libraries)[..], b"'"].concat());
-    }
-    variables.push(b"ENV     => { PATH => $ENV{PATH} }".to_vec());
-    [b"$env = new cons(\n    ", &bstr::join(",\n    ", variables)[..], b",\n);\n\n"].concat()
+    if libraries.is_empty() { Vec::new() } else { quote_text(&bstr::join(" ", libraries)) }
 }
 
-/// A name for the program of `main` that is no directory's, and no other file's.
-fn program_name(main: &[u8], project: &[u8], taken: &[Vec<u8>]) -> Vec<u8> {
-    let beside = path::split_suffix(main).0;
+/// A name for the program of `main` that is no directory's, no other program's and no alias.
+fn program_name(main: &Code, project: &[u8], taken: &[Vec<u8>]) -> Vec<u8> {
+    let beside = path::split_suffix(&main.path).0;
     let (directory, stem) = path::split(beside);
     let name = match (stem, path::split(directory).1) {
-        (b"main", b"" | b"." | b"src" | b"source") => project,
+        _ if !main.is_installed() => beside,
+        (b"main", b"" | b"." | b"app" | b"src" | b"source") => project,
         (b"main", parent) => parent,
         _ => stem,
     };
-    // A program of that name from an earlier build may be replaced; anything else may not.
     let is_free = |name: &Vec<u8>| {
-        let file = path::as_path(name);
-        let is_program = || std::fs::read(file).is_ok_and(|bytes| bytes.starts_with(b"\x7fELF"));
         !taken.contains(name)
-            && name != DEFAULT_SCRIPT.as_bytes()
-            && (!file.exists() || is_program())
+            && !path::as_path(name).is_dir()
+            && ![ALL_TESTS, "install"].iter().any(|alias| name == alias.as_bytes())
     };
     let numbered = (2..).map(|number| [beside, format!("-{number}").as_bytes()].concat());
-    [name.to_vec(), beside.to_vec()].into_iter().chain(numbered).find(is_free).unwrap_or_default()
-}
-
-/// An archive that is here already may be somebody else's work.
-fn library_name(project: &[u8]) -> Vec<u8> {
-    let stem = project.strip_prefix(b"lib").unwrap_or(project);
-    let endings = [String::new()].into_iter().chain((2..).map(|number| format!("-{number}")));
-    let mut names = endings.map(|ending| [b"lib", stem, ending.as_bytes(), b".a"].concat());
-    names.find(|name| !path::as_path(name).exists()).unwrap_or_default()
-}
-
-fn is_under(file: &[u8], directory: &[u8]) -> bool {
-    directory == b"." || file.strip_prefix(directory).is_some_and(|rest| rest.starts_with(b"/"))
-}
-
-/// The directories that hold a header which a file outside them includes.
-fn shared_directories(code: &[Code]) -> HashSet<&[u8]> {
-    let mut by_name: HashMap<&[u8], Vec<&Code>> = HashMap::default();
-    code.iter().for_each(|file| by_name.entry(path::split(&file.path).1).or_default().push(file));
-    let mut shared = HashSet::default();
-    for file in code {
-        for (name, _) in &file.includes {
-            // Of several headers with one name, each program is taken to mean its own.
-            if let Some([header]) = by_name.get(path::split(name).1).map(Vec::as_slice) {
-                let directories = path::as_path(header.directory()).ancestors().map(path::as_bytes);
-                shared.extend(directories.filter(|directory| !is_under(&file.path, directory)));
-            }
-        }
-    }
-    shared
-}
-
-/// Whether every file in the directory of `main` belongs to that program alone. Two programs may
-/// each define a function of the same name, and from a shared archive both would get the first.
-fn owns_directory(main: &Code, mains: &[&Code], shared: &HashSet<&[u8]>) -> bool {
-    let directory = main.directory();
-    !matches!(directory, b"src" | b"source" | b"lib")
-        && !shared.contains(directory)
-        && mains.iter().filter(|other| is_under(&other.path, directory)).count() == 1
+    let names = [name.to_vec(), path::seen_from(directory, name), beside.to_vec()];
+    // Installed programs end in one directory.
+    let is_distinct = |name: &Vec<u8>| {
+        !main.is_installed()
+            || taken.iter().all(|other| path::split(other).1 != path::split(name).1)
+    };
+    let usable = |name: &Vec<u8>| is_free(name) && is_distinct(name);
+    names[..1 + 2 * usize::from(main.is_installed())]
+        .iter()
+        .cloned()
+        .chain(numbered)
+        .find(usable)
+        .unwrap_or_default()
 }
 
 /// A pattern that finds `file` and the others of its kind beside it.
@@ -141,7 +108,10 @@ fn pattern_for(file: &Code) -> Vec<u8> {
 fn has_object_name_clash(file: &Code, code: &[&Code]) -> bool {
     let stem = path::split_suffix(&file.path).0;
     let earlier = code.iter().take_while(|other| other.path != file.path);
-    earlier.filter(|other| other.is_source()).any(|other| path::split_suffix(&other.path).0 == stem)
+    file.is_source()
+        && earlier
+            .filter(|other| other.is_source())
+            .any(|other| path::split_suffix(&other.path).0 == stem)
 }
 
 /// The items of a list that names these sources.
@@ -179,46 +149,139 @@ fn input(file: &Code, beside: &[&Code]) -> Vec<u8> {
     [b"$env->Object(", &object[..], b", ", &quote(&file.path), b")"].concat()
 }
 
-pub fn compose(code: &[Code], project: &[u8]) -> Option<Vec<u8>> {
-    // A test includes a source to reach its static functions, and a program still needs it.
-    let has_program = code.iter().any(|file| file.has_main && !file.is_test());
-    let mut included = BTreeSet::new();
-    for file in code {
-        let is_beside = |name| path::as_path(&path::join(file.directory(), name)).exists();
-        let names = file.includes.iter().map(|(name, _)| path::split(name).1);
-        included.extend(names.filter(|&name| !(has_program && file.is_test()) || is_beside(name)));
+/// The library, with what its users need once it is installed.
+fn library(layout: &Layout, code: &[Code], project: &[u8]) -> Vec<u8> {
+    let mut script = Vec::new();
+    let has_code = !layout.library.is_empty();
+    if has_code {
+        let name = quote(&[b"lib", project.strip_prefix(b"lib").unwrap_or(project)].concat());
+        let items = [vec![name], inputs(&layout.library, code)].concat();
+        script.extend(statement("($lib) = StaticLibrary $env", &items));
     }
-    let is_compiled =
-        |file: &&Code| file.is_source() && !included.contains(path::split(&file.path).1);
-    let (mains, mut shared): (Vec<&Code>, Vec<&Code>) =
-        code.iter().filter(is_compiled).partition(|file| file.has_main);
-    let (mut programs, shared_directories) = (Vec::new(), shared_directories(code));
-    for &main in &mains {
-        let owns_directory = owns_directory(main, &mains, &shared_directories);
-        let is_own = |file: &mut &Code| {
-            mains.len() == 1 || (owns_directory && is_under(&file.path, main.directory()))
-        };
-        programs.push([main].into_iter().chain(shared.extract_if(.., is_own)).collect::<Vec<_>>());
+    let is_installed = !layout.public_headers.is_empty()
+        || !layout.programs.iter().any(|sources| sources[0].is_installed());
+    if has_code && is_installed {
+        if let libraries @ [_, ..] = &system_libraries(code)[..] {
+            script.extend([b"Provide $lib, LIBS => ", libraries, b";\n"].concat());
+        }
+        script.extend(b"Deploy $env 'lib', $lib;\n");
+        let description = quote_text(&[b"The ", project, b" library"].concat());
+        script.extend(
+            [b"PkgConfigFile $env $lib, description => ", &description[..], b";\n"].concat(),
+        );
     }
+    let mut directories: IndexMap<&[u8], Vec<&Code>> = IndexMap::new();
+    layout
+        .public_headers
+        .iter()
+        .for_each(|&(file, below)| directories.entry(below).or_default().push(file));
+    for (below, headers) in directories {
+        let (written, made): (Vec<&Code>, Vec<&Code>) =
+            headers.iter().partition(|it| it.kind == Kind::Header);
+        let made = made.iter().map(|header| quote(&header.path)).collect();
+        let items =
+            [vec![quote(&[b"include", below].concat())], inputs(&written, code), made].concat();
+        script.extend(statement("Deploy $env", &items));
+    }
+    script
+}
 
-    let (mut script, mut products) = (environment(code), Vec::new());
-    let library = library_name(project);
-    let libraries = Vec::from_iter((!shared.is_empty()).then(|| quote(&library)));
-    if !shared.is_empty() {
-        script.extend(statement(
-            "Library $env",
-            &[libraries.clone(), inputs(&shared, code)].concat(),
-        ));
-        products.extend(mains.is_empty().then_some(library));
+/// The programs to install, and then the examples and the tests.
+fn programs(layout: &Layout, code: &[Code], project: &[u8]) -> [Vec<u8>; 2] {
+    let (mut products, mut others, mut names) = (Vec::new(), Vec::new(), Vec::new());
+    let library = Vec::from_iter((!layout.library.is_empty()).then(|| b"$lib".to_vec()));
+    let mut support = Vec::new();
+    if !layout.support.is_empty() && layout.programs.iter().any(|it| !it[0].is_installed()) {
+        let items = [vec![b"'test-support'".to_vec()], inputs(&layout.support, code)].concat();
+        others.extend(statement("($support) = StaticLibrary $env", &items));
+        support.push(b"$support".to_vec());
     }
-    for sources in programs {
-        let name = program_name(&sources[0].path, project, &products);
-        let items = [vec![quote(&name)], inputs(&sources, code), libraries.clone()].concat();
-        script.extend(statement("Program $env", &items));
-        products.push(name);
+    let (mut labels, mut alike) = (BTreeSet::new(), IndexMap::<_, Vec<_>>::new());
+    for sources in &layout.programs {
+        let (main, name) = (sources[0], program_name(sources[0], project, &names));
+        let libraries = [if main.is_installed() { &[] } else { &support[..] }, &library].concat();
+        let items = [&[quote(&name)], &inputs(sources, code)[..], &libraries].concat();
+        if main.is_installed() {
+            products.extend(statement("Deploy $env 'bin', Program $env", &items));
+        } else if main.is_test() {
+            let label = match path::split(&name) {
+                (directory, b"main") if directory != b"." => path::split(directory).1,
+                (_, stem) => stem,
+            };
+            let label = if labels.contains(label) { name.clone() } else { label.to_vec() };
+            let (stem, suffix) = path::split_suffix(&main.path);
+            let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"-_./".contains(byte);
+            if sources.len() == 1
+                && stem == name
+                && label == path::split(stem).1
+                && stem.iter().all(is_plain)
+            {
+                alike.entry((main.directory(), suffix, libraries)).or_default().push(label.clone());
+            } else {
+                let head = format!("Test $env {}, Program $env", quote_text(&label).as_bstr());
+                others.extend(statement(&head, &items));
+            }
+            labels.insert(label);
+        } else {
+            others.extend(statement("Program $env", &items));
+        }
+        names.push(name);
     }
-    // `Default` expands no variables.
-    let defaults: Vec<_> = products.iter().map(|name| quote(name).replace("%%", "%")).collect();
-    script.extend(statement("Default", &defaults));
-    (!products.is_empty()).then_some(script)
+    for ((directory, suffix, libraries), stems) in alike {
+        others.extend(tests_of_one_source(directory, suffix, &libraries, &stems));
+    }
+    [products, others]
+}
+
+/// One statement for the tests that differ only in the stems of their sources.
+fn tests_of_one_source(
+    directory: &[u8],
+    suffix: &[u8],
+    libraries: &[Vec<u8>],
+    stems: &[Vec<u8>],
+) -> Vec<u8> {
+    let program = path::seen_from(directory, b"$_");
+    let (program, suffix) = (program.as_bstr(), suffix.as_bstr());
+    let items =
+        [&[format!("\"{program}\", \"{program}{suffix}\"").into_bytes()], libraries].concat();
+    let mut lines = vec![
+        [b"Test $env $_, Program $env ", &bstr::join(", ", items)[..]].concat(),
+        b"    for qw(".to_vec(),
+    ];
+    for stem in stems {
+        match lines.last_mut().filter(|line| line.len() + stem.len() < LINE_WIDTH) {
+            Some(line) => line.extend([b" ", &stem[..]].concat()),
+            None => lines.push([b"        ", &stem[..]].concat()),
+        }
+    }
+    [bstr::join("\n", lines), b" );\n".to_vec()].concat()
+}
+
+/// Gives `None` if there is nothing to compile.
+pub fn compose(code: &[Code], project: &[u8], version: &str) -> Option<Vec<u8>> {
+    let layout = Layout::of(code);
+    if layout.programs.is_empty() && layout.library.is_empty() {
+        return None;
+    }
+    let configure = |file: &Code| match &file.kind {
+        Kind::Configured(template) => config::statement(&file.path, template, &file.text),
+        _ => Vec::new(),
+    };
+    let headers = bstr::concat(code.iter().map(configure));
+    let name = quote_text(project).to_str_lossy().into_owned();
+    let opening = if headers.contains_str("$name") || headers.contains_str("$version") {
+        format!("($name, $version) = ({name}, '{version}');\nProject $name, version => $version;\n")
+    } else {
+        format!("Project {name}, version => '{version}';\n")
+    };
+    let [products, tests] = programs(&layout, code, project);
+    let parts = [
+        opening.into_bytes(),
+        environment(code),
+        headers,
+        library(&layout, code, project),
+        products,
+        tests,
+    ];
+    Some(bstr::join("\n", parts.iter().filter(|part| !part.is_empty())))
 }
