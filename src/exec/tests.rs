@@ -78,6 +78,7 @@ struct Tree {
     disk: Arc<dyn Disk>,
     /// Each rule's target, sources and command. The goal is the first target.
     rules: Vec<(&'static str, &'static str, &'static str)>,
+    pool: Option<&'static str>,
     options: Options,
 }
 
@@ -91,7 +92,7 @@ impl Tree {
             ("base", "c", "join %<"),
         ];
         let options = Options { jobs: 1, explains: true, ..Options::default() };
-        let tree = Self { disk: Arc::new(FakeDisk::default()), rules, options };
+        let tree = Self { disk: Arc::new(FakeDisk::default()), rules, pool: None, options };
         ["a", "b", "c"].into_iter().for_each(|source| tree.write(source, source));
         tree
     }
@@ -116,8 +117,9 @@ impl Tree {
                 signed_text: Some(command.into()),
                 ..Action::default()
             };
-            let recipe =
-                graph.recipes.push(Arc::new(Recipe::new(environment, Role::Command, action)));
+            let mut recipe = Recipe::new(environment, Role::Command, action);
+            recipe.pool = self.pool.map(Into::into);
+            let recipe = graph.recipes.push(Arc::new(recipe));
             let mut nodes = |names: &str| {
                 let top = graph.nodes.top();
                 names.split(' ').map(|name| graph.nodes.lookup(top, name.as_bytes())).collect()
@@ -160,6 +162,27 @@ fn several_jobs_still_wait_for_their_inputs() {
     let started = tree.build().started;
     assert!(["base left right top", "base right left top"].contains(&&started[..]), "{started}");
     assert_eq!(tree.disk.read(b"top").unwrap(), b"cacb");
+}
+
+#[test]
+fn a_first_build_starts_with_long_chains_and_large_sources() {
+    let started = |jobs| {
+        let mut tree = Tree::diamond();
+        tree.write("b", &"b".repeat(100_000));
+        // The walk meets `first` as a direct input of `top`, before it meets `second`.
+        tree.rules = vec![
+            ("top", "small first second large", "join %<"),
+            ("small", "a", "join %<"),
+            ("first", "c", "join %<"),
+            ("second", "first", "join %<"),
+            ("large", "b", "join %<"),
+        ];
+        // Workers race to report a start, but a pool lets only one job leave the queue at a time.
+        (tree.options.jobs, tree.pool) = (jobs, Some(CONSOLE_POOL));
+        tree.build().started
+    };
+    assert!(started(2).starts_with("large first "), "{}", started(2));
+    assert_eq!(started(1), "small first second large top");
 }
 
 #[test]

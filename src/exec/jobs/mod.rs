@@ -2,6 +2,7 @@
 
 mod cache;
 mod create;
+mod guess;
 mod queue;
 mod remote;
 mod repository_paths;
@@ -31,6 +32,7 @@ const HEAD_START: Duration = Duration::from_millis(5);
 
 pub struct Jobs {
     queue: Queue,
+    guesses: guess::Guesses,
     running: HashMap<JobId, RunningJob>,
     held: serial_order::HeldJobs,
     created: u64,
@@ -69,6 +71,7 @@ impl Jobs {
         let has_warned_of_cache = false;
         Self {
             queue,
+            guesses: guess::Guesses::default(),
             running,
             held,
             created,
@@ -101,7 +104,7 @@ impl Jobs {
 
     pub fn enqueue(
         &mut self,
-        workspace: &Workspace,
+        workspace: &mut Workspace,
         resolved: ResolvedRule,
         reasons: Vec<DirtyReason>,
         critical_path: u32,
@@ -119,8 +122,11 @@ impl Jobs {
             claims.clear();
         }
         let critical_path = if workspace.options.is_serial() { 0 } else { critical_path };
+        let guesses =
+            workspace.options.jobs > 1 && workspace.target_record(resolved.target).is_none();
+        let guessed_work = if guesses { self.guesses.work_from(workspace, rule) } else { 0 };
         let (rules, reasons) = (vec![resolved], vec![reasons]);
-        let job = QueuedJob { rules, reasons, is_scan: false, critical_path, claims };
+        let job = QueuedJob { rules, reasons, is_scan: false, critical_path, guessed_work, claims };
         let Some(key) = &recipe.action.batch_key else { return self.queue.add(job) };
         let steps = recipe.action.steps.iter();
         let directories = steps.map(|step| directory_for(workspace.graph, step, rule)).collect();
@@ -135,6 +141,7 @@ impl Jobs {
             reasons,
             is_scan: true,
             critical_path: u32::MAX,
+            guessed_work: 0,
             claims,
         });
     }

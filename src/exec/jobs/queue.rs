@@ -22,6 +22,8 @@ pub struct QueuedJob {
     pub is_scan: bool,
     /// The remembered time from its start to the end of the build.
     pub critical_path: u32,
+    /// Orders the jobs that remembered times don't, as on a first build.
+    pub(super) guessed_work: u64,
     /// What it must hold to run, and how many may hold each at once.
     pub(super) claims: Vec<(Resource, usize)>,
 }
@@ -36,8 +38,8 @@ pub enum Resource {
 /// Rules go into one batch only if one command serves them all.
 pub type BatchKey = (BString, EnvironmentId, crate::store::Digest, Vec<NodeId>);
 
-/// The longest path first, and otherwise in the sequence they came in.
-type Rank = (Reverse<u32>, u64);
+/// The longest path first, then the most guessed work, and otherwise in the sequence they came in.
+type Rank = (Reverse<(u32, u64)>, u64);
 
 #[derive(Default)]
 pub struct Queue {
@@ -63,7 +65,7 @@ impl Queue {
     pub fn add(&mut self, job: QueuedJob) {
         self.added += 1;
         self.first_added.get_or_insert_with(Instant::now);
-        self.ready.insert((Reverse(job.critical_path), self.added), job);
+        self.ready.insert((Reverse((job.critical_path, job.guessed_work)), self.added), job);
     }
 
     /// Keeps a job back until nothing else can be done, so that others may join it.
