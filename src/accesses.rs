@@ -1,8 +1,9 @@
-//! What cons and its scripts do with files. The `note_` functions report it, to two listeners:
+//! What cons and its scripts do with files. The `note_` functions report it, to three listeners:
 //!
 //! - After [`begin`], a list of what the run has read, as it was at that moment: all that `--watch`
 //!   must keep an eye on. Files are read all over the interpreter, so it belongs to the process.
 //! - Inside [`observe`], the observer of a code action.
+//! - The [`snapshot`] that may let the next run skip the scripts.
 
 use std::cell::RefCell;
 use std::ffi::OsStr;
@@ -13,6 +14,7 @@ use std::sync::{Mutex, OnceLock};
 
 use crate::platform::observe::{AccessKind, Observed, Observer};
 use crate::platform::{MetadataExt, OsStrExt, OsStringExt, process};
+use crate::snapshot;
 
 /// A file's size, inode and modification time in nanoseconds, if it exists.
 pub type Stamp = Option<(u64, u64, i64)>;
@@ -57,6 +59,7 @@ pub fn spawn(
     command: &mut Command,
     start: impl Fn(&mut Command) -> io::Result<Child>,
 ) -> io::Result<Child> {
+    snapshot::forgo();
     OBSERVER.with_borrow_mut(|observer| {
         let Some(observer) = observer else { return start(command) };
         let name = command.get_program().to_owned();
@@ -78,6 +81,7 @@ pub fn with(change: impl FnOnce(&mut Accesses)) {
 
 /// Call this before reading the file, so that no change can fall between the two.
 pub fn note_file(file: &Path) {
+    snapshot::note_read(file);
     with(|accesses| accesses.files.push((absolute(file), stamp(file))));
     with_observer(|observer| {
         let kind = if file.is_dir() { AccessKind::Probe } else { AccessKind::Read };
@@ -87,6 +91,7 @@ pub fn note_file(file: &Path) {
 
 /// A script has asked whether a file exists.
 pub fn note_test(file: &Path) {
+    snapshot::note_path(file);
     with(|accesses| accesses.tests.push((absolute(file), stamp(file))));
     with_observer(|observer| observer.note_test(file));
 }
@@ -102,12 +107,14 @@ pub fn stamp_tested_files() {
 
 /// Call this before reading the directory.
 pub fn note_listing(directory: &Path, pattern: &[u8]) {
+    snapshot::note_read(directory);
     with(|all| all.listings.push((absolute(directory), pattern.into(), names_in(directory))));
     with_observer(|it| it.note_lookup(AccessKind::List, directory, &directory.read_dir()));
 }
 
 /// Passes on the outcome of making, changing or removing a file.
 pub fn note_write<T>(file: &Path, outcome: io::Result<T>) -> io::Result<T> {
+    snapshot::forgo();
     if outcome.is_ok() {
         with_observer(|observer| observer.note(AccessKind::Write, file));
     }
@@ -120,6 +127,7 @@ pub fn note_append<T>(file: &Path, outcome: io::Result<T>) -> io::Result<T> {
 }
 
 pub fn note_product(file: &Path) {
+    snapshot::forgo();
     with(|accesses| accesses.products.push(absolute(file)));
 }
 

@@ -14,6 +14,7 @@ mod remote;
 mod report;
 mod scan;
 mod script;
+mod snapshot;
 mod store;
 
 pub use cli::main;

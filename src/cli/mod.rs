@@ -5,6 +5,7 @@ mod completions;
 mod defaults;
 mod flags;
 mod hints;
+mod idle;
 mod init;
 mod install;
 mod live;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
-use super::{DiskWrapper, Error, FAILURE, compile_database, hints, install};
+use super::{DiskWrapper, Error, FAILURE, compile_database, hints, idle, install};
 use crate::accesses;
 use crate::exec::run::{Jobserver, Local};
 use crate::exec::{BuildResult, Builder, CacheOptions, Listing, Mode, Options, Preload};
@@ -16,6 +16,7 @@ use crate::lang::Pattern;
 use crate::platform::OsStrExt;
 use crate::report::{Style, TestReport, Transcript, complain};
 use crate::script::{Activity, Invocation, Session, Stop};
+use crate::snapshot;
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
@@ -29,7 +30,11 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
     }
     let disk = RealDisk::at_current_directory().map_err(Error::file("open", &tree.top))?;
-    let preload = Preload::start(wrap_disk(disk), record::path_for(&tree.top), flags.rereads);
+    let disk = match idle::start(&tree, wrap_disk(disk)) {
+        idle::Start::Replayed => return Ok(0),
+        idle::Start::Run(disk) => disk,
+    };
+    let preload = Preload::start(disk, record::path_for(&tree.top), flags.rereads);
     let words = flags.words();
     let mut session = Session::new(path::as_bytes(&tree.top), invocation(flags, &tree, &words)?);
     if !session.has_script(path::as_bytes(&tree.script)) {
@@ -51,6 +56,7 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
 
     let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
     accesses::stamp_tested_files();
+    let may_replay = read.as_ref().is_ok_and(idle::may_be_replayed);
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help || flags.configures => {
             (print_options(&session), Some(graph))
@@ -66,6 +72,9 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         }
     };
     let ended = session.end(graph);
+    if status == 0 && ended.is_ok() && may_replay {
+        snapshot::save();
+    }
     // The process is about to end, which frees a large graph faster than dropping it does.
     std::mem::forget(session);
     Ok(match ended {
@@ -171,6 +180,7 @@ fn act(
     };
     options.remote_jobs = remote.as_ref().map_or(0, |_| flags.remote.remote_jobs.into());
     let mut builder = Builder::new(graph, session, &mut live, database, options);
+    let is_remote = remote.is_some();
     builder.use_runners(Arc::new(Local), remote);
     let mut rules = Vec::new();
     let mut result = match listing {
@@ -185,6 +195,9 @@ fn act(
         }
         None => builder.build(goals),
     };
+    if result != BuildResult::UpToDate || has_test_goals || is_remote {
+        snapshot::forgo();
+    }
     let has_findings = flags.audits && builder.audit();
     let outdated_database =
         outdated_database.filter(|_| !matches!(result, BuildResult::Interrupted(_)));

@@ -83,7 +83,7 @@ impl SpecialVariables {
             glob
         };
         holding("0", "cons".into());
-        holding("$", std::process::id().into());
+        symbols.volatile("$").scalar().set(Value::from(std::process::id()));
         holding("]", "5.036000".into());
         holding("^O", modules::OPERATING_SYSTEM.into());
         holding("<", system::real_user().into());
@@ -147,7 +147,7 @@ impl Interpreter {
             method_hook: None,
             closed_packages: &[],
         };
-        interpreter.scalar("^T").set(interpreter.builtins.start_time);
+        interpreter.symbols.volatile("^T").scalar().set(interpreter.builtins.start_time);
         modules::preload(&mut interpreter);
         interpreter
     }
@@ -257,6 +257,7 @@ impl Interpreter {
     }
 
     pub(super) fn note_changed_files(&mut self) {
+        crate::snapshot::forgo();
         self.changed_files = true;
     }
 

@@ -53,6 +53,13 @@ pub fn is_always_main(name: &str) -> bool {
         || !name.starts_with(|first: char| first.is_alphabetic() || first == '_')
 }
 
+/// The process id and the start time differ in every run.
+fn note_use(name: &str) {
+    if matches!(name, "$" | "^T") {
+        crate::snapshot::forgo();
+    }
+}
+
 fn canonical_package(package: &str) -> &str {
     match package.trim_start_matches("::").trim_start_matches("main::") {
         "" => "main",
@@ -71,7 +78,17 @@ impl Symbols {
 
     /// The glob that `name` stands for in code of package `current`, made if need be.
     pub fn glob(&self, name: &str, current: &str) -> Glob {
-        let (package_name, name) = qualify(name, current);
+        let (package, name) = qualify(name, current);
+        note_use(name);
+        self.find_or_make(package, name)
+    }
+
+    /// The glob of `$$` or `$^T`, for setting its value. This is no use of it by a script.
+    pub fn volatile(&self, name: &str) -> Glob {
+        self.find_or_make("main", name)
+    }
+
+    fn find_or_make(&self, package_name: &str, name: &str) -> Glob {
         self.edit(package_name, |package| {
             package.find(name).cloned().unwrap_or_else(|| {
                 let name = Rc::<str>::from(name);
@@ -86,6 +103,7 @@ impl Symbols {
     /// Like [`Symbols::glob`], but only for a name that has been used.
     pub fn find(&self, name: &str, current: &str) -> Option<Glob> {
         let (package, name) = qualify(name, current);
+        note_use(name);
         self.packages.borrow().get(package)?.find(name).cloned()
     }
 

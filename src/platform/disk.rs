@@ -72,6 +72,13 @@ impl Stat {
         self.kind == FileKind::Symlink
     }
 
+    /// All that is known of the file, for hashing.
+    pub fn words(&self) -> [u64; 5] {
+        let FileStamp { size, inode, modified, changed } = self.stamp;
+        let mode = (self.kind as u64) << 16 | u64::from(self.permissions);
+        [size, inode, modified as u64, changed as u64, u64::from(self.device) << 32 | mode]
+    }
+
     pub fn is_same_file(&self, other: &Self) -> bool {
         (self.device, self.stamp.inode) == (other.device, other.stamp.inode)
     }

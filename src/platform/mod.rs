@@ -16,7 +16,7 @@ mod unix;
 
 #[cfg(unix)]
 pub use {
-    linux::{DirectoryWatch, orphans, proc, spawn_on_spare_core},
+    linux::{DirectoryWatch, is_observed, orphans, proc, spawn_on_spare_core},
     unix::{
         Errno, FileTypeExt, MetadataExt, OpenOptionsExt, OsStrExt, OsStringExt, RealDisk, file,
         file_clock, process, signal, stream, system, terminal, token_pipe,

@@ -10,6 +10,7 @@ static FIRST_FAILURE: OnceLock<String> = OnceLock::new();
 
 /// Writes what was asked for. A closed pipe, as with `| head`, is no failure.
 pub fn write(mut stream: impl Write, bytes: &[u8]) {
+    crate::snapshot::note_output(bytes);
     if let Err(error) = stream.write_all(bytes).and_then(|()| stream.flush())
         && error.kind() != io::ErrorKind::BrokenPipe
     {
@@ -24,6 +25,7 @@ pub fn write_failure() -> Option<&'static str> {
 
 /// Writes `cons: MESSAGE` to standard error.
 pub fn complain(message: impl Display) {
+    crate::snapshot::forgo();
     // There is nowhere left to report a failure.
     let _ = io::stderr().write_all(format!("cons: {message}\n").as_bytes());
 }

@@ -9,6 +9,7 @@ use super::state::ScriptState;
 use crate::graph::{Mark, NodeId, SignatureKind, path};
 use crate::lang::{Call, Interpreter, Pattern, Result, Text, Unwind, Value};
 use crate::platform::MetadataExt;
+use crate::snapshot::noted;
 
 type Values = Result<Vec<Value>>;
 
@@ -60,7 +61,7 @@ pub fn add_repository(state: &mut ScriptState, interpreter: &Interpreter, name: 
     let graph = &mut state.graph;
     let root = graph.among_sources(root);
     let identity = |node: NodeId| {
-        let directory = path::as_path(&graph.nodes.absolute_path(node)).metadata().ok()?;
+        let directory = noted(path::as_path(&graph.nodes.absolute_path(node))).metadata().ok()?;
         directory.is_dir().then(|| (directory.dev(), directory.ino()))
     };
     let Some(candidate) = identity(root) else { return };
@@ -110,7 +111,7 @@ pub fn use_cache(state: &mut ScriptState, interpreter: &mut Interpreter, call: &
     let found = bases.into_iter().filter(|_| !name.is_empty()).find_map(|base| {
         let directory = names::resolve(graph, base, &name);
         let directory = graph.among_sources(directory);
-        path::as_path(&graph.nodes.absolute_path(directory)).is_dir().then_some(directory)
+        noted(path::as_path(&graph.nodes.absolute_path(directory))).is_dir().then_some(directory)
     });
     graph.settings.cache = found.or(graph.settings.cache);
     Ok(vec![found.map(|_| true).into()])

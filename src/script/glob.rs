@@ -10,6 +10,7 @@ use super::names;
 use super::state::ScriptState;
 use crate::graph::{Graph, NodeId, matches_glob, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
+use crate::snapshot::noted;
 use crate::store::consign::{self, Consign};
 
 /// The most patterns that `{a,b}` may expand to.
@@ -136,7 +137,8 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
         let absolute = path::as_path(&absolute);
         crate::accesses::note_listing(absolute, pattern);
         let signatures = Consign::parse(
-            &std::fs::read(absolute.join(path::as_path(consign::FILE_NAME))).unwrap_or_default(),
+            &std::fs::read(noted(&absolute.join(path::as_path(consign::FILE_NAME))))
+                .unwrap_or_default(),
         );
         for file in std::fs::read_dir(absolute).into_iter().flatten().flatten() {
             let name = path::as_bytes(file.file_name().as_ref()).to_vec();
@@ -144,14 +146,14 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
             let is_product = || {
                 let entry = signatures.get(&name).filter(|entry| entry.build.is_some());
                 entry.is_some_and(|entry| {
-                    file.path().metadata().is_ok_and(|file| {
+                    noted(&file.path()).metadata().is_ok_and(|file| {
                         crate::platform::MetadataExt::mtime(&file) == entry.modified
                     })
                 })
             };
             let entry = match kind {
                 _ if kind.is_dir() => Entry::Directory,
-                _ if kind.is_symlink() && file.path().is_dir() => Entry::Alias,
+                _ if kind.is_symlink() && noted(&file.path()).is_dir() => Entry::Alias,
                 _ if (kind.is_symlink() && !file.path().exists())
                     || name.starts_with(b".cons")
                     || is_product() =>

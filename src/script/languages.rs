@@ -13,6 +13,7 @@ use crate::graph::template::escape;
 use crate::graph::{NodeId, Role, path};
 use crate::lang::{Result, Unwind, Value};
 use crate::scan::modules::{Dialect, Language, directory_flag, fortran};
+use crate::snapshot::noted;
 use crate::store::consign::{self, Consign};
 
 const FORTRAN_RULE: &str = "build::command::fc";
@@ -156,11 +157,11 @@ impl BuilderCall<'_> {
     fn refuse_to_replace(&mut self, product: NodeId, source: NodeId) -> Result<()> {
         let nodes = &self.state.graph.nodes;
         let file = nodes.absolute_path(product);
-        let Ok(text) = std::fs::read(path::as_path(&file)) else { return Ok(()) };
+        let Ok(text) = std::fs::read(noted(path::as_path(&file))) else { return Ok(()) };
         let start = &text[..text.len().min(1000)];
         let was_built = || {
             let signatures = path::join(path::split(&file).0, consign::FILE_NAME);
-            let text = std::fs::read(path::as_path(&signatures)).unwrap_or_default();
+            let text = std::fs::read(noted(path::as_path(&signatures))).unwrap_or_default();
             let entry = Consign::parse(&text).get(nodes.name(product));
             entry.is_some_and(|entry| entry.build.is_some())
         };

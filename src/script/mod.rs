@@ -205,6 +205,7 @@ fn report(state: &ScriptState, interpreter: &Interpreter, unwind: Unwind) -> Sto
 
 /// Writes a line to standard error, after all that the scripts have printed.
 fn warn(interpreter: &Interpreter, text: &str) {
+    crate::snapshot::forgo();
     interpreter.flush();
     // If standard error is closed, the failure cannot be reported anywhere.
     let _ = std::io::stderr().write_all(format!("{text}\n").as_bytes());

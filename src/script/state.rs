@@ -23,6 +23,7 @@ use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
 use crate::lang::{Code, Glob, Hash, Namespace, Pattern, Place, Text, Value};
+use crate::snapshot::noted;
 
 pub type Pairs = Vec<(Text, Value)>;
 
@@ -144,7 +145,7 @@ impl ScriptState {
     /// A possible location of `node` inside a directory that cons has no permission to enter.
     pub fn unreachable(&mut self, node: NodeId) -> Option<NodeId> {
         self.graph.original_of(node, |graph, place| {
-            path::as_path(&graph.nodes.absolute_path(place))
+            noted(path::as_path(&graph.nodes.absolute_path(place)))
                 .metadata()
                 .is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
         })

@@ -19,6 +19,7 @@ use crate::graph::{
 };
 use crate::lang::{Hash, Place, Result, Text, Unwind, Value};
 use crate::platform::process;
+use crate::snapshot::noted;
 use crate::store::Digest;
 
 const USAGE: &str = "expected `Test $env NAME, PROGRAM, { OPTIONS }`";
@@ -183,7 +184,8 @@ impl Paths<'_> {
     fn find_directory(&mut self, name: &[u8]) -> Option<NodeId> {
         let graph = &mut self.state.graph;
         let node = names::resolve(graph, self.script_directory, name);
-        let is_on_disk = |graph: &Graph, it| path::as_path(&graph.nodes.absolute_path(it)).is_dir();
+        let is_on_disk =
+            |graph: &Graph, it| noted(path::as_path(&graph.nodes.absolute_path(it))).is_dir();
         let made = graph.nodes.targets_under(node).into_iter().any(|it| !graph.is_test(it));
         if made { Some(node) } else { graph.original_of(node, is_on_disk) }
     }
@@ -245,7 +247,7 @@ impl Paths<'_> {
 /// What the `#!` line says, for a script that has lost its permission to run, as in a zip file.
 fn interpreter_of(script: &[u8]) -> Vec<Vec<u8>> {
     let (script, mut line) = (path::as_path(script), Vec::new());
-    if !process::is_executable(script)
+    if !process::is_executable(noted(script))
         && let Ok(file) = std::fs::File::open(script)
     {
         let _ = std::io::BufReader::new(file).read_until(b'\n', &mut line);

@@ -43,6 +43,7 @@ pub struct TryCompile<'a> {
 
 /// A process with exactly the environment's `ENV`, at the top of the tree.
 pub fn command_in(state: &ScriptState, environment: &Environment, program: &OsStr) -> Command {
+    crate::snapshot::forgo();
     let mut command = Command::new(program);
     command.env_clear().envs(environment.process().os_pairs()).stdin(Stdio::null());
     command.current_dir(path::as_path(&state.graph.nodes.absolute_path(state.graph.nodes.top())));
@@ -58,6 +59,7 @@ fn warn_of_compiler(line: &[u8], complaint: &[u8]) {
     let cause = complaint.trim().lines().next_back().or(line.fields().next()).unwrap_or_default();
     if WARNED.lock().is_ok_and(|mut warned| warned.insert(cause.to_vec())) {
         let warning = "cons: warning: a check can't start its compiler, and so answers no";
+        crate::snapshot::forgo();
         let _ = writeln!(std::io::stderr(), "{warning} ({})", cause.as_bstr());
     }
 }

@@ -5,7 +5,7 @@
 //! `.txt` file keeps the check's commands and output, from which `.cons/checks.log` is put together.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Output;
 use std::time::SystemTime;
 
@@ -25,6 +25,10 @@ pub fn transcript(line: &[u8], output: &Output) -> Vec<u8> {
     [b"$ ", line, b"\n", &bstr::concat(lines)].concat()
 }
 
+fn read(file: &Path) -> std::io::Result<Vec<u8>> {
+    std::fs::read(crate::snapshot::noted(file))
+}
+
 pub struct CheckCache {
     top: PathBuf,
     /// A file written after this may not be the one that the check saw.
@@ -42,7 +46,7 @@ impl CheckCache {
     }
 
     pub fn get(&self, key: Digest) -> Option<bool> {
-        let text = std::fs::read(self.directory().join(key.to_string())).ok()?;
+        let text = read(&self.directory().join(key.to_string())).ok()?;
         let (body, checksum) = text.split_last_chunk()?;
         let (&passed, paths) = body.strip_prefix(MAGIC)?.split_first()?;
         (self.checksum(body, paths)? == Digest(*checksum)).then_some(passed == b'1')
@@ -50,7 +54,7 @@ impl CheckCache {
 
     /// What a cached check did when it ran.
     pub fn transcript(&self, key: Digest) -> Vec<u8> {
-        std::fs::read(self.directory().join(format!("{key}.txt"))).unwrap_or_default()
+        read(&self.directory().join(format!("{key}.txt"))).unwrap_or_default()
     }
 
     /// Saves a result. A failure only means that the check runs again, so it is not reported.
@@ -64,13 +68,14 @@ impl CheckCache {
 
     /// A run whose checks were all cached leaves the log as it is.
     pub fn save_log(&self, text: &[u8]) {
-        if std::fs::read(self.top.join(".cons/checks.log")).ok().as_deref() != Some(text) {
+        if read(&self.top.join(".cons/checks.log")).ok().as_deref() != Some(text) {
             let _ = self.write("checks.log", text);
         }
     }
 
     /// Writes a file in `.cons/`.
     fn write(&self, name: &str, bytes: &[u8]) -> std::io::Result<()> {
+        crate::snapshot::forgo();
         let ignore_file = self.top.join(".cons/.gitignore");
         std::fs::create_dir_all(self.directory())?;
         if !ignore_file.exists() {

@@ -26,6 +26,12 @@ pub struct TreeLock {
 pub struct NestedBuild(u32);
 
 impl TreeLock {
+    /// Locks the current directory, if that needs no waiting.
+    pub fn try_acquire() -> Option<Self> {
+        let directory = File::open(".").ok().filter(|directory| directory.try_lock().is_ok())?;
+        Some(Self { directory: Some(directory), had_to_wait: false })
+    }
+
     /// Locks the current directory, calling `on_wait` first if another build has it.
     pub fn acquire(on_wait: impl FnOnce()) -> Result<Self, NestedBuild> {
         // Some network file systems can't lock a directory. Those builds go unguarded.

@@ -1,4 +1,5 @@
 //! A build with nothing to do looks at each file once, opens only the state, and writes nothing.
+//! Its snapshot is apart from that: it is kept through a disk of its own, which these tests don't see.
 
 use std::collections::HashSet;
 use std::fs;

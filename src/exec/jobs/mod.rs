@@ -194,6 +194,7 @@ impl Jobs {
     }
 
     fn workers(&mut self, workspace: &Workspace) -> &mut Workers {
+        crate::snapshot::forgo();
         let options = &workspace.options;
         if options.is_serial() {
             workspace.stop_prefetching();

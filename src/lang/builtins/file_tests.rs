@@ -65,6 +65,8 @@ fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Opt
 }
 
 fn stat(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Result<Vec<Value>> {
+    // The time of the last access is no part of a stamp.
+    crate::snapshot::forgo();
     match status(interpreter, call, follow_links) {
         found if !call.wants_list() => one(found.is_some()),
         None => Ok(Vec::new()),
@@ -92,12 +94,14 @@ fn age(
     call: &Call,
     time: fn(&Metadata) -> i64,
 ) -> Result<Vec<Value>> {
+    crate::snapshot::forgo();
     let start = interpreter.builtins.start_time;
     one(status(interpreter, call, true)
         .map(|file| start.saturating_sub(time(&file)) as f64 / 86_400.0))
 }
 
 fn is_terminal(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    crate::snapshot::forgo();
     let handle = interpreter.handle_of(&call.optional(0).unwrap_or_else(|| "STDIN".into()));
     one(handle.and_then(|handle| handle.duplicate()).is_ok_and(|file| file.is_terminal()))
 }

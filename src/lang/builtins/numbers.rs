@@ -94,11 +94,13 @@ impl Random {
 }
 
 fn rand(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    crate::snapshot::forgo();
     let limit = call.value(0).to_float();
     one(interpreter.builtins.random.next() * if limit == 0.0 { 1.0 } else { limit })
 }
 
 fn srand(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    crate::snapshot::forgo();
     let given = call.optional(0).filter(Value::is_defined);
     let seed = given.map_or_else(|| fastrand::u32(..).into(), |seed| seed.to_int().unsigned_abs());
     interpreter.builtins.random.seed(seed as u32);

@@ -9,7 +9,10 @@ use super::{Builtin, one};
 use crate::lang::{Call, Interpreter, Result, Value};
 
 pub static BUILTINS: &[Builtin] = &[
-    Builtin::nullary("time", |_, _| one(now())),
+    Builtin::nullary("time", |_, _| {
+        crate::snapshot::forgo();
+        one(now())
+    }),
     Builtin::unary("gmtime", |_, call| calendar(&call, &TimeZone::UTC)),
     Builtin::unary("localtime", |interpreter, call| calendar(&call, &local_zone(interpreter))),
     Builtin::unary("sleep", sleep),
@@ -21,6 +24,7 @@ pub fn now() -> i64 {
 
 /// The zone that the script's own `$ENV{TZ}` names, or else the system's.
 pub fn local_zone(interpreter: &Interpreter) -> TimeZone {
+    crate::snapshot::forgo();
     match interpreter.special.environment.hash().get("TZ").to_string().trim_start_matches(':') {
         name if name.is_empty() || name.starts_with('/') => TimeZone::system(),
         name => TimeZone::get(name).or_else(|_| TimeZone::posix(name)).unwrap_or(TimeZone::UTC),
@@ -28,6 +32,7 @@ pub fn local_zone(interpreter: &Interpreter) -> TimeZone {
 }
 
 fn calendar(call: &Call, zone: &TimeZone) -> Result<Vec<Value>> {
+    crate::snapshot::forgo();
     let seconds = call.optional(0).map_or_else(now, |seconds| seconds.to_float().floor() as i64);
     let Ok(moment) = Timestamp::from_second(seconds) else {
         return Ok(Vec::new());
@@ -51,6 +56,7 @@ fn calendar(call: &Call, zone: &TimeZone) -> Result<Vec<Value>> {
 }
 
 fn sleep(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
+    crate::snapshot::forgo();
     let seconds = u64::try_from(call.value(0).to_int()).unwrap_or(0);
     interpreter.flush();
     std::thread::sleep(Duration::from_secs(seconds));

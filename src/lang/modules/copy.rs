@@ -18,6 +18,7 @@ pub(super) static MODULE: Module = Module::new(
 
 /// The source and the destination. A directory as destination means the same name inside it.
 fn paths(call: &Call) -> Result<(PathBuf, PathBuf)> {
+    crate::snapshot::forgo();
     if call.arguments.len() < 2 {
         return Err(Unwind::error("Usage: copy(FROM, TO) or move(FROM, TO)"));
     }

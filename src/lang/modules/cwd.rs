@@ -34,6 +34,8 @@ fn abs_path(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 /// The last component need not exist.
 fn resolve(path: &Path) -> io::Result<PathBuf> {
+    // A directory on the way can be renamed, and the file keep its stamp.
+    crate::snapshot::forgo();
     crate::accesses::note_test(path);
     path.canonicalize().or_else(|error| match (path.parent(), path.file_name()) {
         (Some(parent), Some(name)) if error.kind() == io::ErrorKind::NotFound => {

@@ -97,6 +97,7 @@ impl Search {
 
     /// A link that leads nowhere counts as a file.
     fn status(&self, path: &Path) -> Option<Metadata> {
+        crate::snapshot::note_path(path);
         let followed = (self.links != Links::Ignored).then(|| path.metadata().ok());
         followed.flatten().or_else(|| path.symlink_metadata().ok())
     }
@@ -181,6 +182,7 @@ impl Search {
         directory.set(entry.directory.clone());
         prune.set(0);
         if self.links != Links::Ignored {
+            crate::snapshot::forgo();
             let resolved = self.locate(&entry.name).canonicalize().ok();
             interpreter
                 .scalar("File::Find::fullname")

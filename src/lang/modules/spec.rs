@@ -140,6 +140,7 @@ fn no_upwards(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 pub fn temporary_directory(interpreter: &Interpreter) -> Text {
     let chosen = variable(interpreter, "TMPDIR");
+    crate::snapshot::note_path(chosen.as_path());
     if chosen.as_path().is_dir() { absolute(&chosen, b"").into() } else { "/tmp".into() }
 }
 

@@ -233,6 +233,7 @@ impl Handle {
 
     /// Another descriptor for the same open file.
     pub fn duplicate(&self) -> io::Result<File> {
+        crate::snapshot::forgo();
         let stream = self.0.stream.borrow();
         stream::duplicate(stream.channel.descriptor().ok_or(Errno::BADF)?)
     }
@@ -345,7 +346,10 @@ impl Drop for Stream {
 impl Channel {
     fn read(&mut self, block: &mut [u8]) -> io::Result<usize> {
         match self {
-            Self::Stdin(stdin) => stdin.read(block),
+            Self::Stdin(stdin) => {
+                crate::snapshot::forgo();
+                stdin.read(block)
+            }
             Self::File(file) | Self::Pipe(file, _) => file.read(block),
             Self::Memory(cursor) => cursor.read(block),
             _ => Err(Errno::BADF.into()),
@@ -354,8 +358,17 @@ impl Channel {
 
     fn write(&mut self, bytes: &[u8]) -> io::Result<()> {
         match self {
-            Self::Stdout(stdout) => stdout.write_all(bytes).and_then(|()| stdout.flush()),
-            Self::Stderr(stderr) => stderr.write_all(bytes),
+            Self::Stdout(stdout) => {
+                crate::snapshot::note_output(bytes);
+                stdout
+                    .write_all(bytes)
+                    .and_then(|()| stdout.flush())
+                    .inspect_err(|_| crate::snapshot::forgo())
+            }
+            Self::Stderr(stderr) => {
+                crate::snapshot::forgo();
+                stderr.write_all(bytes)
+            }
             Self::File(file) | Self::Pipe(file, _) => file.write_all(bytes),
             Self::Variable(variable) => {
                 variable.append(bytes);

@@ -10,6 +10,13 @@ pub fn effective_user() -> u32 {
     geteuid().as_raw()
 }
 
+/// The real group, the effective one, and the others that this process belongs to.
+pub fn groups() -> Vec<u32> {
+    let others = rustix::process::getgroups().unwrap_or_default();
+    let own = [rustix::process::getgid(), rustix::process::getegid()];
+    own.into_iter().chain(others).map(|group| group.as_raw()).collect()
+}
+
 /// The kernel's version, as `uname -r` prints it.
 pub fn release() -> String {
     rustix::system::uname().release().to_string_lossy().into_owned()

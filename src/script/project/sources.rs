@@ -14,6 +14,7 @@ use crate::lang::{Result, Text, Unwind, Value};
 use crate::script::builder::BuilderCall;
 use crate::script::names;
 use crate::script::state::{Pairs, ScriptState};
+use crate::snapshot::noted;
 
 /// Takes the place of `..` in the name of an object whose source lies outside the tree.
 const PARENT: &[u8] = b"__";
@@ -214,7 +215,8 @@ fn may_hold_headers(graph: &mut Graph, generated: &HashSet<NodeId>, directory: N
     {
         return true;
     }
-    let exists = |graph: &Graph, place| path::as_path(&graph.nodes.absolute_path(place)).is_dir();
+    let exists =
+        |graph: &Graph, place| noted(path::as_path(&graph.nodes.absolute_path(place))).is_dir();
     graph.source_of(directory) == directory
         && (graph.in_variant(directory) == directory
             || !generated.contains(&graph.in_variant(directory))

@@ -12,6 +12,7 @@ use crate::script::environment::{Environment, pairs};
 use crate::script::flags::{AFTER, BEFORE};
 use crate::script::rule_sets::{self, System};
 use crate::script::state::{Pairs, ScriptState};
+use crate::snapshot::noted;
 
 /// Each tool's variable, its program on this machine, and the names that follow `HOST-`.
 pub const TOOLS: &[(&str, &str, &[&str])] = &[
@@ -99,7 +100,7 @@ impl Machine<'_> {
             names.iter().map(|name| [self.host, b"-", name.as_bytes()].concat()).collect();
         let is_on_path = |program: &Vec<u8>| {
             let mut files = self.path.split_str(":").map(|it| path::seen_from(it, program));
-            files.any(|file| process::is_executable(path::as_path(&file)))
+            files.any(|file| process::is_executable(noted(path::as_path(&file))))
         };
         programs.swap_remove(programs.iter().position(is_on_path).unwrap_or(0))
     }

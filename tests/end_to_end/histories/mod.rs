@@ -20,7 +20,10 @@ fn live(world: &mut World) -> Verdict {
     let events: Vec<_> =
         EVENTS.iter().flat_map(|event| std::iter::repeat_n(event, event.0)).collect();
     world.check()?;
-    for _ in 0..STEPS {
+    for step in 0..STEPS {
+        if step % 2 == 0 {
+            world.leave_snapshot()?;
+        }
         // Several events at a time, since the hard cases are those where one hides another.
         for _ in 0..world.random.usize(1..=4) {
             let (_, name, happen) = world.random.choice(&events).unwrap();

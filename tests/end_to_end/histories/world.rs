@@ -118,7 +118,11 @@ impl World {
 
     /// Runs cons, which must not repeat any finished work. Also gives the targets whose tool ran.
     pub fn build(&mut self) -> Result<(Outcome, String), String> {
-        self.tree.write("Construct", self.project.script());
+        // To write the same script again would outdate every snapshot, and hide its faults.
+        let script = self.project.script();
+        if compare(&self.tree, "Construct", &script).is_err() {
+            self.tree.write("Construct", script);
+        }
         self.tree.write("../ran", "");
         let (outcome, ran) = (cons(&self.tree, self.jobs), self.tree.read("../ran"));
         let shown = format!("{}{}", outcome.stdout, outcome.stderr).replace('\n', "\n    ");
@@ -149,14 +153,34 @@ impl World {
         self.check_files()?;
         let products = self.project.products().into_iter();
         self.finished.extend(products.map(|product| (product.path, product.ancestry)));
-        let (second, ran) = self.build()?;
-        let is_idle = second.stdout == "cons: \".\" is up-to-date.\n" && ran.is_empty();
-        if !second.succeeded() || !is_idle || !second.stderr.is_empty() {
-            return Err("the second run did something".into());
-        }
-        self.story.pop();
+        self.check_idle()?;
         self.past.push(self.project.clone());
         Ok(())
+    }
+
+    fn check_idle(&mut self) -> Verdict {
+        let (outcome, ran) = self.build()?;
+        let is_idle = outcome.stdout == "cons: \".\" is up-to-date.\n" && ran.is_empty();
+        if !outcome.succeeded() || !is_idle || !outcome.stderr.is_empty() {
+            return Err("a run after a whole build did something".into());
+        }
+        self.story.pop();
+        Ok(())
+    }
+
+    /// Repeats the idle run until it has left a snapshot, which the next events must then outdate.
+    pub fn leave_snapshot(&mut self) -> Verdict {
+        self.story.push("run until there is a snapshot".into());
+        for _ in 0..4 {
+            // A file of the clock's current tick rules a snapshot out.
+            std::thread::sleep(std::time::Duration::from_millis(12));
+            self.check_idle()?;
+            if self.tree.path(".cons/snapshot").exists() {
+                return Ok(());
+            }
+        }
+        // A tree that takes all from its repository may have no state of its own.
+        if self.tree.path(".cons").exists() { Err("no run left one".into()) } else { Ok(()) }
     }
 
     fn check_files(&self) -> Verdict {
