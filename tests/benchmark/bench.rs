@@ -4,7 +4,7 @@ use std::fs;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
 use crate::measure::{Series, interleave};
@@ -30,6 +30,12 @@ impl Bench {
         let program = fs::canonicalize(&options.cons)
             .with_context(|| format!("cannot find {}", options.cons.display()))?;
         let mut rivals = vec![Tool::find(Kind::Ninja, "ninja").context("ninja is not on PATH")?];
+        let version = rivals[0].version()?;
+        let numbers: Vec<u32> = version.split([' ', '.']).flat_map(str::parse).collect();
+        ensure!(
+            numbers >= vec![1, 13],
+            "the peer is Ninja 1.13 or later, but PATH has {version}; see tests/benchmark/README.md"
+        );
         if !options.skip_peers {
             rivals.extend(Tool::find(Kind::Make, "make"));
             rivals.extend(Tool::find(Kind::Scons, "scons"));

@@ -5,6 +5,7 @@ mod bench;
 #[path = "../support/buildbox.rs"]
 mod buildbox;
 mod chart;
+mod custom;
 mod groups;
 mod measure;
 mod options;
@@ -17,6 +18,7 @@ mod row;
 mod scripts;
 mod sources;
 mod tool;
+mod watching;
 
 use anyhow::{Result, ensure};
 use clap::Parser;
@@ -31,7 +33,7 @@ fn main() -> Result<()> {
         return Ok(());
     }
     let options = Options::parse();
-    let groups = groups::select(&options.only)?;
+    let groups = groups::select(&options.only, &options.skip)?;
     let mut bench = Bench::new(options)?;
 
     println!("{}", row::HEADER);

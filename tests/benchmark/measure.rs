@@ -1,6 +1,7 @@
 //! Interleaved runs and their medians.
 
 use anyhow::Result;
+use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
 
 pub struct Sample {
     pub seconds: f64,
@@ -28,6 +29,16 @@ impl Series {
 fn median(mut values: Vec<f64>) -> f64 {
     values.sort_by(f64::total_cmp);
     values[(values.len() - 1) / 2].midpoint(values[values.len() / 2])
+}
+
+/// Keeps this thread to one core meanwhile, and so all that it starts.
+pub fn on_one_core<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let (all, mut one) = (sched_getaffinity(None)?, CpuSet::new());
+    one.set(sched_getcpu());
+    sched_setaffinity(None, &one)?;
+    let outcome = work();
+    sched_setaffinity(None, &all)?;
+    outcome
 }
 
 /// Runs the contenders in turns, each as often as `runs` says, so that a slow spell of the machine falls on

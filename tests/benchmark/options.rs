@@ -11,6 +11,9 @@ pub struct Options {
     /// Run only these groups, separated by commas
     #[arg(long, value_name = "GROUPS", value_delimiter = ',')]
     pub only: Vec<String>,
+    /// Leave out these groups, separated by commas
+    #[arg(long, value_name = "GROUPS", value_delimiter = ',')]
+    pub skip: Vec<String>,
     /// Runs of each quick row; rows that take longer get a third or a ninth of them
     #[arg(long, value_name = "N", default_value_t = 9, value_parser = value_parser!(u32).range(1..))]
     pub runs: u32,
@@ -30,7 +33,7 @@ pub struct Options {
     #[arg(long, default_value = env!("CARGO_TARGET_TMPDIR"))]
     pub dir: PathBuf,
     /// Rewrite the figures in tests/benchmark/README.md and chart.svg
-    #[arg(long, conflicts_with = "only")]
+    #[arg(long)]
     pub write: bool,
     /// Passed by `cargo bench`
     #[arg(long = "bench", hide = true)]

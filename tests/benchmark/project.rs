@@ -24,7 +24,11 @@ const CLOCK_TICK: Duration = Duration::from_millis(20);
 pub enum Work {
     FullBuild,
     Nothing,
+    /// Nothing to do, as in the first run after a build: cons has no snapshot yet.
+    NothingWithoutSnapshot,
     OneEdit,
+    /// One edit after an idle run, so that cons first checks its snapshot in vain.
+    OneEditAfterNothing,
     TouchAll,
 }
 
@@ -37,7 +41,7 @@ enum Product {
 pub struct Project {
     pub tool: Tool,
     pub shape: Shape,
-    top: PathBuf,
+    pub top: PathBuf,
     built: Cell<bool>,
     edits: Cell<usize>,
 }
@@ -67,6 +71,8 @@ impl Project {
             if !self.built.get() {
                 self.run(Work::FullBuild)?;
             }
+            // The first idle run may still add to the record, and then leaves no snapshot.
+            self.run(Work::Nothing)?;
             self.run(Work::Nothing)?;
         }
         Ok(())
@@ -137,12 +143,17 @@ impl Project {
                 self.clean()?;
                 all
             }
+            Work::NothingWithoutSnapshot => {
+                remove(&self.top.join(".cons/snapshot"))?;
+                0..0
+            }
             Work::OneEdit => {
-                self.edits.set(self.edits.get() + 1);
-                let unit = self.shape.sources / 2;
-                let mut source = File::options().append(true).open(self.source(Unit(unit)))?;
-                writeln!(source, "int edit_{};", self.edits.get())?;
+                let (unit, _) = self.edit()?;
                 unit..unit + 1
+            }
+            Work::OneEditAfterNothing => {
+                self.run(Work::Nothing)?;
+                self.set_up(Work::OneEdit)?
             }
             Work::TouchAll => {
                 let now = Timespec { tv_sec: 0, tv_nsec: UTIME_NOW };
@@ -154,6 +165,15 @@ impl Project {
                 if matches!(self.tool.kind, Kind::Ninja | Kind::Make) { all } else { 0..0 }
             }
         })
+    }
+
+    /// Adds a line to one source, and gives its number and its path.
+    pub fn edit(&self) -> Result<(usize, PathBuf)> {
+        self.edits.set(self.edits.get() + 1);
+        let unit = self.shape.sources / 2;
+        let (path, line) = (self.source(Unit(unit)), format!("int edit_{};\n", self.edits.get()));
+        File::options().append(true).open(&path)?.write_all(line.as_bytes())?;
+        Ok((unit, path))
     }
 
     /// Removes the products and all that the tool remembers.
@@ -221,7 +241,7 @@ pub fn stamp(path: &Path) -> Option<(u64, i64, i64)> {
     fs::metadata(path).ok().map(|status| (status.ino(), status.mtime(), status.mtime_nsec()))
 }
 
-fn remove(path: &Path) -> io::Result<()> {
+pub fn remove(path: &Path) -> io::Result<()> {
     match if path.is_dir() { fs::remove_dir_all(path) } else { fs::remove_file(path) } {
         Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
         outcome => outcome,

@@ -39,6 +39,11 @@ pub fn write(bench: &Bench) -> Result<()> {
 fn command(bench: &Bench) -> String {
     let options = &bench.options;
     let mut command = format!("cargo bench -- --write --runs {}", options.runs);
+    for (flag, groups) in [("--only", &options.only), ("--skip", &options.skip)] {
+        if !groups.is_empty() {
+            command += &format!(" {flag} {}", groups.join(","));
+        }
+    }
     if options.scale < 1.0 {
         command += &format!(" --scale {}", options.scale);
     }

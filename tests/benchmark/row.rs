@@ -17,7 +17,7 @@ impl Results {
         Results(tools.iter().map(|tool| tool.kind).zip(series).collect())
     }
 
-    fn find(&self, wanted: Kind) -> Option<&Series> {
+    pub fn find(&self, wanted: Kind) -> Option<&Series> {
         self.0.iter().find(|(kind, _)| *kind == wanted).map(|(_, series)| series)
     }
 }
@@ -40,6 +40,7 @@ impl Quantity {
         match self {
             Quantity::Time if value < 1.0 => format!("{:.1} ms", value * 1000.0),
             Quantity::Time => format!("{value:.2} s"),
+            Quantity::Memory if value < 1024.0 * 1024.0 => format!("{:.1} KiB", value / 1024.0),
             Quantity::Memory => format!("{:.1} MiB", value / (1024.0 * 1024.0)),
         }
     }
@@ -76,6 +77,13 @@ impl Row {
             peers: [None, None],
             runs: ours.runs(),
         }
+    }
+
+    /// The size of our file over that of another.
+    pub fn of_sizes(work: String, bytes: [u64; 2], name: &str, target: Option<f64>) -> Row {
+        let [ours, baseline] = bytes.map(|bytes| bytes as f64);
+        let (quantity, baseline_name) = (Quantity::Memory, name.to_owned());
+        Row { work, target, quantity, ours, baseline, baseline_name, peers: [None, None], runs: 1 }
     }
 
     /// Our figure over Ninja's.

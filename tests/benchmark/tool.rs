@@ -50,8 +50,8 @@ impl Tool {
         Ok(format!("{:?} {}", self.kind, numbers.join(".")))
     }
 
-    /// Runs the tool in `top`, with its output in the file that `log_of` names.
-    pub fn run(&self, top: &Path, arguments: &[&str]) -> Result<Sample> {
+    /// The tool in `top`, with its output in the file that `log_of` names.
+    pub fn command(&self, top: &Path, arguments: &[&str]) -> Result<Command> {
         let log = File::create(log_of(top))?;
         let mut command = Command::new(&self.program);
         // Meson only configures, and Ninja builds for it.
@@ -59,7 +59,11 @@ impl Tool {
         // Cons gives its commands this PATH, so every tool pays for the same search.
         command.env_clear().env("PATH", "/bin:/usr/bin");
         command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
+        Ok(command)
+    }
 
+    pub fn run(&self, top: &Path, arguments: &[&str]) -> Result<Sample> {
+        let mut command = self.command(top, arguments)?;
         let start = Instant::now();
         let child =
             command.spawn().with_context(|| format!("cannot run {}", self.program.display()))?;

@@ -14,6 +14,6 @@ pub fn run(bench: &mut Bench) -> Result<()> {
     let results =
         bench.race(&[Ninja, Make], shape, Work::FullBuild, bench.options.runs.div_ceil(3))?;
     let label = format!("Full build with the compiler, {} sources", thousands(shape.sources));
-    bench.report(Row::over_ninja(label, Quantity::Time, &results, Some(1.0)));
+    bench.report(Row::over_ninja(label, Quantity::Time, &results, Some(1.03)));
     Ok(())
 }

@@ -1,13 +1,15 @@
-//! Nothing to do on 100,000 sources, beside Ninja and beside our own time on 10,000.
+//! Nothing to do, and an edit under `--watch`, on 100,000 sources.
 
 use anyhow::Result;
 
 use crate::bench::{Bench, time};
+use crate::measure::interleave;
 use crate::project::Work;
 use crate::row::Quantity::{Memory, Time};
 use crate::row::{Row, thousands};
 use crate::scripts::Shape;
 use crate::tool::Kind::Ninja;
+use crate::watching::Watching;
 
 pub fn run(bench: &mut Bench) -> Result<()> {
     let runs = bench.options.runs;
@@ -15,8 +17,8 @@ pub fn run(bench: &mut Bench) -> Result<()> {
     let label = |work: &str| format!("{work}, {} sources", thousands(large.sources));
 
     let results = bench.race(&[Ninja], large, Work::Nothing, runs)?;
-    bench.report(Row::over_ninja(label("Nothing to do"), Time, &results, Some(0.6)));
-    bench.report(Row::over_ninja(label("Peak memory, nothing to do"), Memory, &results, Some(1.5)));
+    bench.report(Row::over_ninja(label("Nothing to do"), Time, &results, Some(0.4)));
+    bench.report(Row::over_ninja(label("Peak memory, nothing to do"), Memory, &results, Some(1.0)));
 
     let projects =
         [bench.project(bench.cons.clone(), large)?, bench.project(bench.cons.clone(), small)?];
@@ -29,5 +31,16 @@ pub fn run(bench: &mut Bench) -> Result<()> {
         &series[1],
         Some(12.0),
     ));
+
+    let mut edits = Vec::new();
+    for project in projects {
+        edits.extend(interleave(
+            &[Watching::start(project)?],
+            |_| runs.div_ceil(3),
+            Watching::edit,
+        )?);
+    }
+    let work = label("Growth of one edit under --watch");
+    bench.report(Row::over(work, &edits[0], &baseline, &edits[1], Some(2.0)));
     Ok(())
 }

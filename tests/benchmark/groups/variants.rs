@@ -33,7 +33,7 @@ pub fn run(bench: &mut Bench) -> Result<()> {
                 ours,
                 "plain tree",
                 &series[0],
-                Some(2.0),
+                Some(if work == Work::Nothing { 1.2 } else { 2.0 }),
             ));
         }
     }
