@@ -42,6 +42,24 @@ struct Seen {
     changed: Option<(u64, (i64, i64))>,
 }
 
+impl Seen {
+    /// Looks at the file again, and tells whether it differs in a way that counts.
+    fn take_change(&mut self, file: &[u8]) -> bool {
+        let stamp = accesses::stamp(path::as_path(file));
+        let status = (stamp.is_some() && stamp != DIRECTORY)
+            .then(|| path::as_path(file).metadata().ok())
+            .flatten();
+        let changed = status.map(|it| (it.nlink(), (it.ctime(), it.ctime_nsec())));
+        let is_rewritten =
+            self.changed.zip(changed).is_some_and(|(old, new)| old.0 == new.0 && old.1 != new.1);
+        let is_edited = self.was_read && (stamp != self.stamp || is_rewritten);
+        let is_empty = |stamp: Stamp| stamp.map(|(size, ..)| size == 0);
+        let has_changed = is_edited || is_empty(stamp) != is_empty(self.stamp);
+        (self.stamp, self.changed) = (stamp, changed);
+        has_changed
+    }
+}
+
 impl WatchList {
     /// Adds what a build has saved to `earlier`. One that was killed has saved nothing.
     pub fn load(file: &Path, earlier: Self) -> Self {
@@ -75,21 +93,9 @@ impl WatchList {
     pub fn take_changes(&mut self) -> Vec<BString> {
         let mut changes = BTreeSet::new();
         for (file, seen) in &mut self.files {
-            let stamp = accesses::stamp(path::as_path(file));
-            let status = (stamp.is_some() && stamp != DIRECTORY)
-                .then(|| path::as_path(file).metadata().ok())
-                .flatten();
-            let changed = status.map(|it| (it.nlink(), (it.ctime(), it.ctime_nsec())));
-            let is_rewritten = seen
-                .changed
-                .zip(changed)
-                .is_some_and(|(old, new)| old.0 == new.0 && old.1 != new.1);
-            let is_edited = seen.was_read && (stamp != seen.stamp || is_rewritten);
-            let is_empty = |stamp: Stamp| stamp.map(|(size, ..)| size == 0);
-            if is_edited || is_empty(stamp) != is_empty(seen.stamp) {
+            if seen.take_change(file) {
                 changes.insert(file.clone());
             }
-            (seen.stamp, seen.changed) = (stamp, changed);
         }
         for ((directory, pattern), names) in &mut self.listings {
             let now = accesses::names_in(path::as_path(directory)).into_iter().collect();
@@ -102,6 +108,13 @@ impl WatchList {
             *names = now;
         }
         changes.into_iter().map(BString::from).collect()
+    }
+
+    /// Like [`Self::take_changes`], but looks only at these paths.
+    pub fn take_changes_among(&mut self, mut paths: Vec<Vec<u8>>) -> Vec<BString> {
+        paths.retain(|file| self.files.get_mut(file).is_some_and(|seen| seen.take_change(file)));
+        paths.sort();
+        paths.into_iter().map(BString::from).collect()
     }
 
     /// Asks the kernel for word of changes in the directories. A file that is saved by rename

@@ -21,10 +21,12 @@ use crate::report::complain;
 use crate::store::Digest;
 use list::WatchList;
 
-/// How often to look for a signal, the end of a build, or word from the kernel.
+/// How often to look for a signal, or the end of a build.
 const PAUSE: Duration = Duration::from_millis(25);
 /// Lets an editor finish a save that takes several steps.
 const SETTLING: Duration = Duration::from_millis(50);
+/// A save that left its file whole is over once the kernel has had no news for this long.
+const QUIET: Duration = Duration::from_millis(3);
 /// How often to look at the files with no word from the kernel, which has none of a network file
 /// system or of a file behind a symbolic link.
 const ROUND: Duration = Duration::from_secs(1);
@@ -73,12 +75,12 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
             complain("watching for changes; Ctrl-C ends it");
             changed = wait_for_changes(&mut list);
             (last_disturbance, echoes) = (Vec::new(), 0);
+        } else {
+            let_settle(&mut list);
         }
         if let Some(signal) = signal::received() {
             return Ok(128 + signal);
         }
-        sleep(SETTLING);
-        list.take_changes();
         announce(&changed);
     }
 }
@@ -105,17 +107,35 @@ fn wait_for_changes(list: &mut WatchList) -> Vec<BString> {
         let started = Instant::now();
         let changed = list.take_changes();
         if !changed.is_empty() {
+            let_settle(list);
             return changed;
         }
         let round = ROUND.max(started.elapsed() * THRIFT);
         while signal::received().is_none() && started.elapsed() < round {
-            sleep(PAUSE);
-            if watch.take_events() {
+            let Some(named) = watch.wait(PAUSE) else { continue };
+            let changed = list.take_changes_among(named);
+            if changed.is_empty() {
+                // The event may be for a listing, or for a file that is known by another path.
+                sleep(PAUSE);
                 break;
             }
+            if !changed.iter().all(|file| has_content(file)) || watch.wait(QUIET).is_some() {
+                let_settle(list);
+            }
+            return changed;
         }
     }
     Vec::new()
+}
+
+/// A file that is missing or empty may be in the middle of being saved.
+fn has_content(file: &[u8]) -> bool {
+    accesses::stamp(path::as_path(file)).is_some_and(|(size, ..)| size > 0)
+}
+
+fn let_settle(list: &mut WatchList) {
+    sleep(SETTLING);
+    list.take_changes();
 }
 
 /// Runs a build to its end. A signal is passed on, and the build gets the time to save.
