@@ -106,6 +106,16 @@ impl Row {
         }
     }
 
+    /// The geometric mean of `rows`, which all compare times with one baseline.
+    pub fn mean(work: String, rows: &[Row], target: Option<f64>) -> Row {
+        let mean = |figure: fn(&Row) -> f64| {
+            rows.iter().map(figure).product::<f64>().powf(1.0 / rows.len() as f64)
+        };
+        let (ours, baseline) = (mean(|row| row.ours), mean(|row| row.baseline));
+        let baseline_name = rows[0].baseline_name.clone();
+        Row { work, target, ours, baseline, baseline_name, ..rows[0] }
+    }
+
     pub fn is_over_ninja(&self) -> bool {
         self.baseline_name == NINJA
     }

@@ -69,6 +69,7 @@ pub fn write(kind: Kind, shape: Shape, top: &Path) -> io::Result<()> {
         Kind::Make => write_make(shape, top),
         Kind::Scons => write_scons(shape, top),
         Kind::Meson => Err(io::Error::other("the generated tree has no meson.build")),
+        Kind::Perl => Err(io::Error::other("perl builds no trees")),
     }
 }
 

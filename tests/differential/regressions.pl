@@ -170,3 +170,46 @@ $_ = 'ab'; while (/(.)/g) { show($1); /(b)/; next if $1 eq 'a' } continue { show
 sub Link::step { $_[0] = $_[0]{next} }
 my $link; $link = bless { number => $_, next => $link }, 'Link' for 3, 2, 1;
 $link->step->step; show($link->{number});
+
+# Arithmetic on integer variables leaves the integers when it overflows, or meets a sign or text.
+my ($top, $low, $one, $text) = (9223372036854775807, -9223372036854775807, 1, '3 apples');
+show($top + $one, $low - $one - $one, $top * $top, -7 % ($one + 2), 7 % ($one - 4), $text * $one);
+my ($up, $down, $sum) = ($top, $low, $top);
+$up++; $down--; $down--; $sum += $one;
+show($up, $down, $sum, $one < $top, $one > $top, $one <=> $top);
+
+# A loop's number is a new variable in each pass, if anything has kept the last.
+my (@references, @subs, @classes);
+for my $i (1 .. 3) { push @references, \$i }
+for my $i (1 .. 3) { push @subs, sub { $i } }
+for my $i (1 .. 3) { push @classes, ref \$i; bless \$i, 'Seen'; $i = 'changed' }
+show(map($$_, @references), map($_->(), @subs), @classes);
+
+# Each call has an `@_` of its own, whatever the last did with its.
+sub keep_arguments { \@_ }
+sub bless_arguments { my $before = ref \@_; bless \@_, 'Seen'; $before }
+sub first_index { scalar each @_ }
+my @kept = (keep_arguments(1, 2), keep_arguments(3));
+show(map(@$_, @kept), bless_arguments(1), bless_arguments(2), first_index(5, 6), first_index(7, 8));
+
+# A list assignment reads all its values before it changes a variable that `@_` aliases.
+my ($left, $right) = (1, 2);
+my $swap = sub { ($left, $right) = @_; return };
+$swap->($right, $left);
+show($left, $right);
+
+# A final `return` takes its caller's context.
+sub final_list { return (4, 5, 6) }
+sub final_array { my @items = (7, 8); return @items }
+sub final_nothing { return }
+show(final_list(), scalar final_list(), scalar final_array(), final_nothing(), scalar final_nothing());
+
+# A run gives back, or takes, as much as what follows it needs.
+show('aab  /*' =~ /(.*?)\s*\/\*/, 'aaab' =~ /(a+)(b*)a/, 'ab1' =~ /(\w+)(\s*)(\d)/);
+show('aaa' =~ /(?<=^a{1,2})(a+)/, 'abab' =~ /(?>(a)b*)(\w+)b/, 'aab' =~ /(a*)(?:b|ab)$/);
+
+# `chomp` changes no copy of the text.
+my $line = "one\n";
+my $copy = $line;
+chomp $line;
+show($line, $copy);

@@ -30,6 +30,9 @@ fn say(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 }
 
 fn print_ending_in(interpreter: &mut Interpreter, call: &Call, end: &[u8]) -> Result<Vec<Value>> {
+    if let ([_, only], []) = (&call.arguments[..], end) {
+        return write(interpreter, &call.value(0), &only.get().to_bytes());
+    }
     let separator = interpreter.special.field_separator.scalar().get();
     let mut text = joined(&separator.to_bytes(), &call.values_from(1))?;
     text.extend_from_slice(end);

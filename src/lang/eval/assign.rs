@@ -286,6 +286,9 @@ impl Evaluator<'_> {
         } else if items.iter().all(|item| matches!(item.kind, Kind::Scalar(Variable::Lexical(_)))) {
             let mut values = self.list(values)?.into_iter();
             self.initialize(items, |_| values.next().unwrap_or_default());
+        } else if let Kind::Array(variable) = &targets.kind {
+            let values = self.list(values)?;
+            self.array(variable, Access::Create)?.assign(values);
         } else {
             self.distribute(targets, values)?;
         }

@@ -144,6 +144,7 @@ impl Interpreter {
 }
 
 /// A native gives what it likes; outside list context only the last value counts.
+#[inline]
 fn fitted(mut values: Vec<Value>, context: Context) -> Values {
     match context {
         Context::List => Values::Many(values),

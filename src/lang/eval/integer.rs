@@ -5,7 +5,7 @@
 
 use super::Evaluator;
 use crate::lang::ir::{Binary, Comparison, Container, Expression, Kind, Variable};
-use crate::lang::value::{GlobRole, Scalar, Value};
+use crate::lang::value::{Bitwise, GlobRole, Scalar, Value};
 
 /// How many operators deep the short cut looks, which bounds the work lost when it gives up.
 const MAX_DEPTH: usize = 4;
@@ -18,6 +18,9 @@ pub(super) fn calculate(operator: Binary, left: i64, right: i64) -> Option<i64> 
         Binary::Subtract => left.checked_sub(right),
         Binary::Multiply => left.checked_mul(right),
         Binary::Modulo if left >= 0 && right > 0 => Some(left % right),
+        Binary::Bitwise(Bitwise::And) if left >= 0 && right >= 0 => Some(left & right),
+        Binary::Bitwise(Bitwise::Or) if left >= 0 && right >= 0 => Some(left | right),
+        Binary::ShiftRight if left >= 0 && (0..64).contains(&right) => Some(left >> right),
         Binary::CompareNumbers(Comparison::Order) => Some(left.cmp(&right) as i64),
         _ => None,
     }

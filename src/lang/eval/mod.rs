@@ -2,6 +2,9 @@
 //!
 //! Every expression is evaluated in a [`Context`]. `die`, `return` and loop controls travel as the
 //! error side of a `Result`.
+//!
+//! `dispatch` can evaluate any expression in any context. For speed, `scalar` and `execute` take
+//! the commonest kinds in scalar and void context themselves, and must agree with it.
 
 mod assign;
 mod call;

@@ -157,6 +157,14 @@ impl Pattern {
         if start > subject.len() {
             return Ok(None);
         }
+        if let Some((set, most @ 1..)) = self.program.lone_run() {
+            let first = subject[start..].iter().position(|&byte| set.contains(byte));
+            return Ok(first.map(|skipped| start + skipped).map(|start| {
+                let run =
+                    subject[start..].iter().take(most).take_while(|&&byte| set.contains(byte));
+                Captures(vec![Some(start..start + run.count())])
+            }));
+        }
         match Matcher::new(&self.program, subject, start).search(start + usize::from(must_advance))
         {
             Ok(groups) => Ok(groups.map(Captures)),

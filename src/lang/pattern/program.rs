@@ -89,6 +89,19 @@ impl Program {
         program
     }
 
+    /// For a pattern that is one byte or one greedy run, such as `,` or `\s+`: its bytes, and how
+    /// many of them a match takes at most. Nearly every `split` has such a pattern.
+    #[inline]
+    pub fn lone_run(&self) -> Option<(&ByteSet, usize)> {
+        match &self.instructions[..] {
+            [Instruction::Byte(set), Instruction::Accept] => Some((set, 1)),
+            [Instruction::Run(set, Count { least: 1, most, lazy: false }), Instruction::Accept] => {
+                Some((set, *most))
+            }
+            _ => None,
+        }
+    }
+
     /// Whether it can ever help for a greedy run of `set`, just before `next`, to give back a byte.
     #[inline]
     pub fn may_shorten(&self, set: &ByteSet, next: Address) -> bool {
