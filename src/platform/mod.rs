@@ -5,6 +5,8 @@
 //! that supplies the same names.
 
 pub mod allocator;
+#[allow(dead_code)]
+pub mod conventions;
 pub mod disk;
 #[cfg(test)]
 pub mod fake_disk;
