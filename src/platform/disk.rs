@@ -31,11 +31,6 @@ impl FileStamp {
         self.changed.saturating_add(granularity) >= time
     }
 
-    /// Whether the file may have been changed after `time`. The clock that stamps files lags.
-    pub fn may_follow(&self, time: i64) -> bool {
-        self.is_racy_at(time - SECOND / 100)
-    }
-
     /// The same but for the inode's change time, which a new hard link moves too.
     pub fn has_same_data(&self, other: &Self) -> bool {
         Self { changed: other.changed, ..*self } == *other

@@ -4,6 +4,7 @@ use super::Builder;
 use crate::exec::Event;
 use crate::exec::jobs::{QueuedJob, directory_cache};
 use crate::exec::observed::{Candidates, Observations};
+use crate::exec::run::Period;
 use crate::exec::run::{Cache, Job};
 use crate::exec::tasks::Tasks;
 use crate::exec::workspace::Workspace;
@@ -24,7 +25,7 @@ impl Builder<'_> {
             let digest = cached.as_ref().map_or(queued.rules[0].fingerprint, |all| all[index]);
             workspace.set_content(target, digest);
         }
-        self.finish_built(&queued);
+        self.finish_built(&queued, Period::default());
         for resolved in &queued.rules {
             self.workspace.simulate_install(resolved.target, resolved.rule);
         }

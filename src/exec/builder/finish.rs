@@ -9,7 +9,7 @@ use crate::exec::jobs::{QueuedJob, RunningJob};
 use crate::exec::observed::{self, Usage};
 use crate::exec::rebuild::record::{self, Run};
 use crate::exec::rebuild::{ResolvedRule, is_fit_for_cache};
-use crate::exec::run::{self, Activity, InputChange, JobResult, Outcome};
+use crate::exec::run::{self, Activity, InputChange, JobResult, Outcome, Period};
 use crate::exec::tasks::Status;
 use crate::exec::{Event, Failure, Mode, Output};
 use crate::graph::{Hook, Mark, NodeId, Role, path};
@@ -113,7 +113,10 @@ impl Builder<'_> {
         let mut usages = Vec::with_capacity(rules.len());
         let has_run = result.as_ref().is_ok_and(|result| result.hit.is_none());
         for resolved in rules {
-            let mut usage = self.observations.usage(&mut self.workspace, rules, &activity.observed);
+            let mut usage = self.observations.usage(&mut self.workspace, rules, &activity);
+            if result.is_err() {
+                usage.suspect_listings(&mut self.workspace);
+            }
             let environment = self.workspace.recipe_of(resolved.rule).environment;
             if usage.blind_spot.is_some()
                 && !self.workspace.graph.environments[environment].skips_observing
@@ -128,7 +131,7 @@ impl Builder<'_> {
         let workspace = &mut self.workspace;
         let was_suspect = workspace.target_record(rules[0].target).is_some_and(|it| it.is_suspect);
         running.queued.targets(workspace).into_iter().for_each(|it| workspace.invalidate(it));
-        EndedJob { running, result, usages, started_at: activity.started_at, was_suspect }
+        EndedJob { running, result, usages, period: activity.period, was_suspect }
     }
 
     /// A depfile may be named from the top, or from its target's directory.
@@ -163,15 +166,15 @@ impl Builder<'_> {
         if self.run_again_if_early(&mut job) {
             return;
         }
-        let EndedJob { mut running, result, usages, started_at, was_suspect } = job;
+        let EndedJob { mut running, result, usages, period, was_suspect } = job;
         self.jobs.show_held(&mut self.workspace, &mut running);
         let recorded = result.and_then(|result| {
             self.tasks.note_built();
             self.take_products(&running, &result)?;
-            self.record_job(&running.queued, result, &usages, started_at, was_suspect)
+            self.record_job(&running.queued, result, &usages, period.start, was_suspect)
         });
         match recorded {
-            Ok(()) => self.finish_built(&running.queued),
+            Ok(()) => self.finish_built(&running.queued, period),
             Err(failure) => self.finish_failed(&running.queued, &failure),
         }
     }
@@ -181,10 +184,10 @@ impl Builder<'_> {
         self.finish_targets(job, Hook::OnError, Status::Failed);
     }
 
-    pub(super) fn finish_built(&mut self, job: &QueuedJob) {
+    pub(super) fn finish_built(&mut self, job: &QueuedJob, period: Period) {
         let signatures = job.rules.iter().flat_map(|resolved| &resolved.signed);
         for (target, signed) in job.targets(&self.workspace).into_iter().zip(signatures) {
-            self.workspace.set_built(target, signed.signature);
+            self.workspace.set_built(target, signed.signature, period.end);
         }
         self.finish_targets(job, Hook::PostUpdate, Status::Built);
     }

@@ -11,7 +11,7 @@ use super::Builder;
 use crate::exec::deps::modules;
 use crate::exec::jobs::RunningJob;
 use crate::exec::observed::{self, Candidates, Usage};
-use crate::exec::run::{CacheEntry, JobId, JobResult};
+use crate::exec::run::{CacheEntry, JobId, JobResult, Period};
 use crate::exec::tasks::{Halt, Need, TaskId};
 use crate::exec::{Event, Failure, Output};
 use crate::graph::NodeId;
@@ -24,7 +24,7 @@ pub struct EndedJob {
     pub result: Result<JobResult, Failure>,
     /// One for each of its rules.
     pub usages: Vec<Usage>,
-    pub started_at: i64,
+    pub period: Period,
     pub was_suspect: bool,
 }
 
@@ -96,9 +96,9 @@ impl Builder<'_> {
                 let _ = workspace.locate_and_link(file);
                 writers.push(file);
             }
-            let is_new =
-                writers.iter().any(|&it| workspace.is_written_since(it, job.running.created_at));
-            if is_new && workspace.refresh(file).is_ok_and(|it| it.stamp.may_follow(job.started_at))
+            let Period { start, first_stamp, .. } = job.period;
+            if writers.iter().any(|&it| workspace.is_written_since(it, start))
+                && workspace.refresh(file).is_ok_and(|it| it.stamp.is_racy_at(first_stamp))
             {
                 early = Some(file);
             }

@@ -50,8 +50,6 @@ pub struct RunningJob {
     pub queued: QueuedJob,
     /// The files behind the job's input snapshots, in their order.
     pub inputs: Vec<NodeId>,
-    /// The workspace's clock when it was started.
-    pub created_at: u32,
     owns_terminal: bool,
     /// A failed job's output. It isn't shown if the job turns out to need running again.
     held_output: Vec<Output>,
@@ -176,9 +174,8 @@ impl Jobs {
         inputs: Vec<NodeId>,
     ) {
         let owns_terminal = !job.captures_output && !self.keeps_serial_order(&workspace.options);
-        let (created_at, held_output) = (workspace.tick(), Vec::new());
-        self.running
-            .insert(job.id, RunningJob { queued, inputs, created_at, owns_terminal, held_output });
+        let held_output = Vec::new();
+        self.running.insert(job.id, RunningJob { queued, inputs, owns_terminal, held_output });
         self.submit(workspace, job);
     }
 

@@ -39,7 +39,7 @@ pub struct SideFiles {
     all: Option<HashSet<NodeId>>,
     /// The target that writes each, leaving out logs, which are only added to.
     writers: Option<HashMap<NodeId, NodeId>>,
-    /// Each file with a digest that a command has left in it.
+    /// Each file with a digest that a command has left in it. An empty one stands for any content.
     digests: HashSet<(NodeId, Vec<u8>)>,
 }
 
@@ -58,6 +58,12 @@ impl SideFiles {
             );
             self.digests.iter().map(|&(file, _)| file).collect()
         })
+    }
+
+    /// Adds a file that this run has written.
+    pub fn add(&mut self, workspace: &mut Workspace, file: NodeId) {
+        self.all(workspace).insert(file);
+        self.digests.insert((file, Vec::new()));
     }
 
     pub fn writer_of(&mut self, workspace: &mut Workspace, file: NodeId) -> Option<NodeId> {
@@ -100,6 +106,13 @@ impl Observations {
                 .is_some_and(|it| self.side_files.digests.contains(&(file, it.0.to_vec())))
     }
 
+    /// A file that a command once wrote is a person's as soon as it holds something else.
+    fn is_side_file(&mut self, workspace: &mut Workspace, file: NodeId) -> bool {
+        self.side_files.all(workspace).contains(&file)
+            && (self.side_files.digests.contains(&(file, Vec::new()))
+                || self.may_replace(workspace, file))
+    }
+
     pub(super) fn is_artifact(&mut self, workspace: &mut Workspace, node: NodeId) -> bool {
         let graph = &mut *workspace.graph;
         let (is_linked, is_cache) =
@@ -114,7 +127,7 @@ impl Observations {
         if is_cache_or_state(workspace.graph.nodes.name(node))
             || workspace.path(node) == crate::query::compile_database::FILE_NAME
             || workspace.target_record(node).is_some()
-            || self.side_files.all(workspace).contains(&node)
+            || self.is_side_file(workspace, node)
         {
             return true;
         }

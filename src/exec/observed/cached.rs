@@ -1,6 +1,7 @@
 //! The second step of a cache lookup: from a list of what a command used, to the key of an entry.
 
 use bstr::ByteSlice;
+use foldhash::HashSet;
 
 use super::environment::without_path;
 use super::{Observations, values};
@@ -125,6 +126,8 @@ impl Observations {
         }
         let mut files = workspace.graph.rules[resolved.rule].targets.to_vec();
         let mut list = Vec::with_capacity(all.len());
+        let written = all.iter().filter(|seen| seen.kind == Kind::Written);
+        let written: HashSet<Vec<u8>> = written.map(|seen| seen.path.clone()).collect();
         for mut seen in all.into_iter().filter(|seen| {
             seen.kind != Kind::Appended && (seen.kind, &seen.path[..]) != (Kind::Top, b".")
         }) {
@@ -133,6 +136,17 @@ impl Observations {
                 seen.value.clear();
                 let stat = workspace.disk().stat_link(&seen.path).ok()?;
                 if stat.is_directory() {
+                    // An entry makes a directory only on the way to its files. Those of a renamed
+                    // one were written under other names.
+                    let names = workspace.disk().read_directory(&seen.path).ok()?;
+                    let is_known = |name: &Vec<u8>| {
+                        let path = path::join(&seen.path, name);
+                        let file = workspace.lookup(&path);
+                        written.contains(&path) || workspace.graph.is_derivable(file)
+                    };
+                    if names.is_empty() || !names.iter().all(is_known) {
+                        return None;
+                    }
                     continue;
                 }
                 files.push(

@@ -1,16 +1,19 @@
 //! Sorting the accesses of a command: which are inputs, which are its own work, and which are noise.
 
 use bstr::ByteSlice;
-use foldhash::HashSet;
+use foldhash::{HashMap, HashSet};
+use smallvec::SmallVec;
 
 use super::artifacts::is_cache_or_state;
 use super::paths::RealPath;
 use super::{Observations, Usage};
 use crate::exec::deps::find_program;
 use crate::exec::rebuild::ResolvedRule;
+use crate::exec::run::Activity;
 use crate::exec::workspace::Workspace;
 use crate::graph::{NodeId, path};
-use crate::platform::observe::{Access, AccessKind, Observed};
+use crate::platform::disk::FileStamp;
+use crate::platform::observe::{Access, AccessKind};
 use crate::store::observation::Kind;
 
 /// What these hold changes by itself, and is no file's content.
@@ -35,7 +38,7 @@ impl Observations {
         &mut self,
         workspace: &mut Workspace,
         batch: &[ResolvedRule],
-        observed: &Observed,
+        Activity { observed, period }: &Activity,
     ) -> Usage {
         let environment = workspace.recipe_of(batch[0].rule).environment;
         let process = workspace.graph.environments[environment].process.clone();
@@ -60,7 +63,7 @@ impl Observations {
         };
         let accesses: Vec<&Access> =
             observed.accesses.iter().filter(|it| counts(&it.path, &top)).collect();
-        reader.add_writes(&accesses);
+        reader.add_writes(&accesses, period.first_stamp);
         accesses.iter().for_each(|access| reader.add(access, &top));
         observed.accesses.iter().for_each(|access| reader.add_python_source(access, &top));
         reader.usage
@@ -113,33 +116,53 @@ fn counts(path: &[u8], top: &[u8]) -> bool {
 
 impl Reader<'_, '_> {
     /// A file that the command wrote is no input of it, whether it was read before or after.
-    fn add_writes(&mut self, accesses: &[&Access]) {
-        let mut read = HashSet::default();
+    fn add_writes(&mut self, accesses: &[&Access], first_stamp: i64) {
+        let mut read: HashMap<&[u8], SmallVec<[&[u8]; 1]>> = HashMap::default();
         for Access { kind, path } in accesses {
+            let name = path::split(path).1;
             let kind = match kind {
                 AccessKind::Write => Kind::Written,
                 AccessKind::Append => Kind::Appended,
                 AccessKind::Read => {
-                    read.insert(path);
+                    read.entry(name).or_default().push(path);
                     continue;
                 }
                 _ => continue,
             };
-            let (directory, name) = path::split(path);
-            let directory =
-                self.observations.paths.resolve(self.workspace, directory).whole(self.workspace);
-            let file = self.workspace.graph.nodes.step(directory, name);
+            let file = self.entry_at(path);
+            if self.usage.written.contains_key(&file) {
+                continue;
+            }
             // The target of a rule is that rule's to record.
-            if self.workspace.graph.nodes.rule(file).is_none()
-                && !self.usage.written.contains_key(&file)
-            {
+            if self.workspace.graph.nodes.rule(file).is_none() {
+                let was_read = self.known.contains(&file)
+                    || read.get(name).into_iter().flatten().any(|it| self.entry_at(it) == file);
+                if was_read && self.has_old_data(file, first_stamp) {
+                    continue;
+                }
                 self.observations.note_side_file(self.workspace, file);
                 let is_kept = self.observations.side_files.all(self.workspace).contains(&file);
-                self.usage.updates_a_file |=
-                    is_kept && (read.contains(path) || self.known.contains(&file));
+                self.usage.updates_a_file |= is_kept && was_read;
             }
-            self.usage.written.entry(file).or_insert(kind);
+            self.usage.written.insert(file, kind);
         }
+    }
+
+    /// The directory entry that a path names, which may itself be a link.
+    fn entry_at(&mut self, path: &[u8]) -> NodeId {
+        let (directory, name) = path::split(path);
+        let directory =
+            self.observations.paths.resolve(self.workspace, directory).whole(self.workspace);
+        self.workspace.graph.nodes.step(directory, name)
+    }
+
+    /// Whether a file's data is older than the command, which then only opened it for writing, as
+    /// SQLite does, or moved it away and back.
+    fn has_old_data(&self, file: NodeId, first_stamp: i64) -> bool {
+        self.workspace.disk().stat_link(self.workspace.path(file)).is_ok_and(|stat| {
+            let data = FileStamp { changed: stat.stamp.modified, ..stat.stamp };
+            stat.is_regular() && !data.is_racy_at(first_stamp)
+        })
     }
 
     fn add(&mut self, Access { kind, path }: &Access, top: &[u8]) {

@@ -192,6 +192,13 @@ impl Check<'_, '_> {
                     }
                 }
             }
+            // In a tree that has moved, a relative path out of it leads to other files.
+            Kind::Top if seen.path == b".." => {
+                if values::absolute(self.workspace, &seen.path) != seen.value {
+                    let parent = self.workspace.lookup(&seen.path);
+                    changes.push(DirtyReason::InputChanged(self.named(parent)));
+                }
+            }
             // A program is looked for again only if `PATH` has changed. The rest are no inputs.
             Kind::Program | Kind::Written | Kind::Appended | Kind::Unseen | Kind::Top => {}
         }

@@ -52,6 +52,31 @@ impl Usage {
             .push(nodes.directory_of(file));
     }
 
+    /// A command that failed may have missed a file in a listing, as a shell's `*` or Python's
+    /// `import` does. Adds the sources that were not linked yet, and the generated Python modules.
+    /// Other products are left out: any failure would otherwise build a whole directory.
+    pub fn suspect_listings(&mut self, workspace: &mut Workspace) {
+        for &directory in &self.listed {
+            let source = workspace.graph.source_of(directory);
+            if source != directory {
+                let names = workspace.disk().read_directory(workspace.path(source));
+                for name in names.unwrap_or_default() {
+                    let original = workspace.graph.nodes.step(source, &name);
+                    let file = workspace.graph.nodes.step(directory, &name);
+                    if workspace.is_file(original) && workspace.graph.nodes.rule(file).is_none() {
+                        self.missed.entry(file).or_insert(Kind::Missing);
+                    }
+                }
+            }
+            let nodes = &workspace.graph.nodes;
+            for file in nodes.children(directory) {
+                if nodes.rule(file).is_some() && nodes.name(file).ends_with(b".py") {
+                    self.missed.entry(file).or_insert(Kind::Missing);
+                }
+            }
+        }
+    }
+
     /// The files that the command read or tried to, which may not have been made or linked yet.
     /// A command that failed may have given up after a mere probe.
     pub fn wanted(&self, has_failed: bool) -> Vec<NodeId> {
@@ -176,7 +201,7 @@ impl Observations {
         let is_in_build =
             workspace.graph.nodes.in_tree(file) || workspace.graph.source_of(file) != file;
         if stat.is_ok() && is_in_build {
-            self.side_files.all(workspace).insert(file);
+            self.side_files.add(workspace, file);
         }
     }
 

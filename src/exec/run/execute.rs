@@ -3,14 +3,14 @@
 use std::borrow::Cow;
 use std::io;
 use std::sync::mpsc::{self, RecvError, Sender};
-use std::time::{Instant, SystemTime};
+use std::time::Instant;
 
 use bstr::ByteSlice;
 
 use super::cache::CacheEntry;
 use super::interrupt;
 use super::job::{
-    Activity, InputChange, Job, JobResult, JobStep, Outcome, Request, TURNED_OFF, Work,
+    Activity, InputChange, Job, JobResult, JobStep, Outcome, Period, Request, TURNED_OFF, Work,
 };
 use super::process::Launch;
 use super::runner::Runner;
@@ -66,7 +66,9 @@ impl<'a> Execution<'a> {
             let _ = self.run_steps();
             return Some((Vec::new(), Outcome::Scanned(self.read_depfile().ok().flatten())));
         }
-        let outcome = match self.make() {
+        let ending = self.make();
+        self.activity.period.end = Period::now().end;
+        let outcome = match ending {
             Ok(Ending::Made(result)) => Outcome::Made(result, self.activity),
             Ok(Ending::Postponed) => Outcome::NotStarted,
             Ok(Ending::Returned) => return None,
@@ -81,8 +83,7 @@ impl<'a> Execution<'a> {
         // A remote job may be handed back and never run, so its old targets stay for now.
         self.clear_targets(job.is_remote)?;
         let started = Instant::now();
-        self.activity.started_at =
-            SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
+        self.activity.period = Period::now();
         let Ok(hit) = self.retrieve() else { return Ok(Ending::Postponed) };
         if hit.is_some() {
             self.report_retrieval();

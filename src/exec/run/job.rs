@@ -108,8 +108,24 @@ pub const TURNED_OFF: &str = "observing is turned off";
 #[derive(Default)]
 pub struct Activity {
     pub observed: Observed,
-    /// The time, as files are stamped, when the first step began.
-    pub started_at: i64,
+    pub period: Period,
+}
+
+/// When a job ran, in nanoseconds.
+#[derive(Clone, Copy, Default)]
+pub struct Period {
+    pub start: i64,
+    /// The earliest stamp that a file written by the job can have. The clock for stamps lags.
+    pub first_stamp: i64,
+    pub end: i64,
+}
+
+impl Period {
+    /// A period that starts and ends now.
+    pub fn now() -> Self {
+        let now = std::time::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_nanos() as i64);
+        Self { start: now, first_stamp: crate::platform::file_clock(), end: now }
+    }
 }
 
 pub struct JobResult {

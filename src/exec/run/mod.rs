@@ -23,7 +23,7 @@ pub use execute::Execution;
 pub use execute::read_depfile;
 pub use job::{
     Activity, Answer, InputChange, InputSnapshot, Job, JobId, JobResult, JobStep, Outcome,
-    OutputFile, Request, TURNED_OFF, Work,
+    OutputFile, Period, Request, TURNED_OFF, Work,
 };
 pub use jobserver::Jobserver;
 pub use runner::{Local, Remote, RemoteRequest, Runner};

@@ -90,7 +90,8 @@ impl Workspace<'_> {
             added.filter(|it| it.kind.is_absence()).map(|it| it.value).collect();
         // No stamp speaks for the new paths until their directories have been read.
         for list in lists {
-            for directory in split_list(&record.blob(list).to_vec()) {
+            let directories = record.blob(list).to_vec();
+            for directory in split_list(&directories) {
                 let (name, stamp) = (record.intern(directory), FileStamp::default());
                 record.put_directory(name, DirectoryRecord { stamp, exceptions: Vec::new() });
             }

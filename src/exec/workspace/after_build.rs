@@ -21,6 +21,7 @@ impl Workspace<'_> {
             let status = matches!(callback, Callback::Text(..)).then(|| status.into());
             self.scripts.call(self.graph, callback, None, status.into_iter().collect())?;
             self.note_command();
+            self.mark_written_now(node);
         }
         code.map_or(Ok(()), |code| self.accept_after_build(node, code))
     }

@@ -205,7 +205,7 @@ impl Workspace<'_> {
         }
         self.stats.forget_absences();
         self.stats.forget(node);
-        self.files.slot(node).written_at = self.clock;
+        self.mark_written_now(node);
         let known = self.read(original, super::Want::Digest)?;
         let stat =
             self.stat(node).map_err(|it| Failure::file("read", self.path(node))(it.into()))?;

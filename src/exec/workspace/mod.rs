@@ -39,8 +39,8 @@ pub struct Workspace<'a> {
     stats: StatCache,
     absences: absences::Absences,
     database: Database,
-    /// Counts the jobs that have been started.
-    clock: u32,
+    /// When this run had last finished building or linking each file.
+    written_at: foldhash::HashMap<NodeId, i64>,
     warned_orphans: foldhash::HashSet<NodeId>,
     /// When the scripts had been read, by the clock that stamps files.
     began: i64,
@@ -56,8 +56,6 @@ struct FileState {
     content: Option<Content>,
     /// Its command has run in this build, or would have in a dry run.
     is_built: bool,
-    /// The workspace's clock when this run last built or linked it.
-    written_at: u32,
 }
 
 /// Where a file was found.
@@ -83,7 +81,7 @@ impl<'a> Workspace<'a> {
         database: Database,
         options: Options,
     ) -> Self {
-        let (files, stats, absences, clock, warned_orphans) = Default::default();
+        let (files, stats, absences, written_at, warned_orphans) = Default::default();
         Self {
             graph,
             scripts,
@@ -93,7 +91,7 @@ impl<'a> Workspace<'a> {
             stats,
             absences,
             database,
-            clock,
+            written_at,
             warned_orphans,
             began: crate::store::disk::file_clock(),
             former_sources: Default::default(),
@@ -137,20 +135,20 @@ impl<'a> Workspace<'a> {
         self.files[target].signature = Signature::Built(signature);
     }
 
-    pub fn set_built(&mut self, target: NodeId, signature: Digest) {
+    /// `time` is when the target's job ended.
+    pub fn set_built(&mut self, target: NodeId, signature: Digest, time: i64) {
         self.set_current(target, target, signature);
-        (self.files[target].is_built, self.files[target].written_at) = (true, self.clock);
+        self.files[target].is_built = true;
+        self.written_at.insert(target, time);
     }
 
-    /// Marks the start of a job, for [`Self::is_written_since`].
-    pub fn tick(&mut self) -> u32 {
-        self.clock += 1;
-        self.clock
+    fn mark_written_now(&mut self, node: NodeId) {
+        self.written_at.insert(node, super::run::Period::now().end);
     }
 
-    /// Whether this run has built or linked a file since `tick` gave `time`.
-    pub fn is_written_since(&self, node: NodeId, time: u32) -> bool {
-        self.files.get(node).is_some_and(|file| file.written_at >= time)
+    /// Whether this run was still building or linking a file at `time`, or did so later.
+    pub fn is_written_since(&self, node: NodeId, time: i64) -> bool {
+        self.written_at.get(&node).is_some_and(|&end| end >= time)
     }
 
     /// Whether a rule's commands are observed when they run.

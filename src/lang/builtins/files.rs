@@ -17,6 +17,7 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::list("unlink", &[List], 0, unlink),
     Builtin::list("rename", &[Scalar, Scalar], 2, |interpreter, call| {
         let (from, to) = (call.text(0), call.text(1));
+        note_file(from.as_path());
         let outcome = fs::rename(from.as_path(), to.as_path());
         interpreter.report_change(note_write(to.as_path(), note_write(from.as_path(), outcome)))
     }),

@@ -26,7 +26,7 @@ use foldhash::{HashMap, HashSet};
 use super::error::Result;
 use super::interpreter::Interpreter;
 use super::ir::{Closure, Container, Name, Pragmas, Site};
-use super::limits::{MAX_CHAIN, MAX_NESTING, StackLimit};
+use super::limits::{MAX_CHAIN, MAX_NESTING};
 use super::source::{Place, Source};
 use super::syntax::{self, Node, Rule};
 use super::value::Glob;

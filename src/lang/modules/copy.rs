@@ -73,6 +73,7 @@ fn copy_with_mode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value
 
 fn relocate(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let (from, to) = paths(&call)?;
+    note_file(&from);
     let outcome = fs::rename(&from, &to).or_else(|error| {
         if error.kind() != io::ErrorKind::CrossesDevices {
             return Err(error);

@@ -40,7 +40,7 @@ pub fn form_of(suffix: &[u8]) -> Option<Form> {
         b".f" | b".F" | b".for" | b".FOR" | b".ftn" | b".FTN" | b".fpp" | b".FPP" => {
             Some(Form::Fixed)
         }
-        [b'.', b'f' | b'F', year @ ..] if matches!(year, b"90" | b"95" | b"03" | b"08") => {
+        b".f90" | b".F90" | b".f95" | b".F95" | b".f03" | b".F03" | b".f08" | b".F08" => {
             Some(Form::Free)
         }
         _ => None,

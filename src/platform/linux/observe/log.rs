@@ -30,6 +30,8 @@ const LOG_SIZE: usize = 32 << 20;
 const KINDS: [AccessKind; 7] =
     [Read, Probe, Missing, NotOpened, List, AccessKind::Write, AccessKind::Append];
 const BLIND_SPOT: u8 = 8;
+const SYMLINK: u8 = 9;
+const BEFORE_LINK_TEXT: &[u8] = b"\x01";
 const METHODS: [Method; 4] =
     [Method::Unobserved, Method::Preload, Method::Trace, Method::UnknownFormat];
 
@@ -165,6 +167,11 @@ impl Log {
                     each(Record::Access(KINDS[usize::from(kind - 1)], path))
                 }
                 [BLIND_SPOT, text @ .., 0] => each(Record::BlindSpot(&describe(text))),
+                [SYMLINK, both @ .., 0]
+                    if let Some((path, text)) = both.split_once_str(BEFORE_LINK_TEXT) =>
+                {
+                    each(Record::Symlink { path, text })
+                }
                 _ => is_whole = false,
             }
         }
@@ -221,6 +228,9 @@ fn c_string(text: &[u8]) -> CString {
 fn encode(record: Record) -> (c_int, CString) {
     match record {
         Record::Access(kind, path) => (kind as c_int + 1, c_string(path)),
+        Record::Symlink { path, text } => {
+            (SYMLINK.into(), c_string(&[path, BEFORE_LINK_TEXT, text].concat()))
+        }
         Record::BlindSpot(reason) => (BLIND_SPOT.into(), c_string(reason.as_bytes())),
     }
 }

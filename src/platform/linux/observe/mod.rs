@@ -2,6 +2,7 @@
 
 #[cfg_attr(not(can_observe), path = "unsupported.rs")]
 mod log;
+mod own_links;
 
 use std::ffi::{OsStr, OsString};
 use std::io;
@@ -33,6 +34,11 @@ enum Method {
 #[cfg_attr(not(can_observe), allow(dead_code))]
 enum Record<'a> {
     Access(AccessKind, &'a [u8]),
+    /// A symbolic link was made.
+    Symlink {
+        path: &'a [u8],
+        text: &'a [u8],
+    },
     BlindSpot(&'a str),
 }
 
@@ -42,6 +48,7 @@ pub struct Observer {
     /// Taken when the first command starts.
     log: Option<Log>,
     accesses: IndexSet<Access, foldhash::fast::RandomState>,
+    links: own_links::OwnLinks,
     blind_spot: Option<String>,
 }
 
@@ -105,10 +112,15 @@ impl Observer {
     fn add(&mut self, record: Record) {
         match record {
             Record::Access(kind, path) => {
-                if self.accesses.insert(Access { kind, path: path.into() }) {
-                    report_to_observer(kind, path);
+                let behind = self.links.follow(kind, path);
+                for path in std::iter::once(path.to_vec()).chain(behind) {
+                    let (index, is_new) = self.accesses.insert_full(Access { kind, path });
+                    if is_new {
+                        report_to_observer(kind, &self.accesses[index].path);
+                    }
                 }
             }
+            Record::Symlink { path, text } => self.links.add(path, text),
             Record::BlindSpot(reason) => {
                 log::report_blind_spot(reason);
                 self.blind_spot.get_or_insert_with(|| reason.into());

@@ -114,6 +114,16 @@ void note_open(const struct caller *caller, int directory, const char *path, int
 void note_new_name(const struct caller *caller, enum kind old_kind, int old_directory,
                    const char *old_path, int directory, const char *path, long result) {
     if (result < 0) return;
-    note(caller, old_kind, old_directory, old_path);
+    note(caller, READ, old_directory, old_path);
+    if (old_kind != READ) note(caller, old_kind, old_directory, old_path);
     note(caller, WRITE, directory, path);
+}
+
+void note_symlink(const struct caller *caller, const char *text, int directory, const char *path,
+                  long result) {
+    note_result(caller, WRITE, directory, path, result);
+    if (result < 0 || !text || !path) return;
+    char both[length_of(path) + sizeof BEFORE_LINK_TEXT + length_of(text)];
+    append(append(append(both, path), BEFORE_LINK_TEXT), text);
+    note(caller, SYMLINK, directory, both);
 }

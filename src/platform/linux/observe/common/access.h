@@ -19,9 +19,11 @@ void note_result(const struct caller *caller, enum kind kind, int directory, con
                  long result);
 void note_open(const struct caller *caller, int directory, const char *path, int flags,
                long result);
-// For a rename, `old_kind` is WRITE, and for a link it is READ.
+// The old name counts as read. For a rename `old_kind` is WRITE, and for a link it is READ.
 void note_new_name(const struct caller *caller, enum kind old_kind, int old_directory,
                    const char *old_path, int directory, const char *path, long result);
+void note_symlink(const struct caller *caller, const char *text, int directory, const char *path,
+                  long result);
 // Notes an access to what a descriptor has open.
 void note_descriptor(const struct caller *caller, enum kind kind, int descriptor);
 

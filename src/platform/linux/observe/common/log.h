@@ -11,7 +11,9 @@
 
 // log.rs has the same numbers.
 enum { LOG_OFFSET = 1 << 20, LOG_SIZE = 32 << 20 };
-enum kind { READ = 1, PROBE, MISSING, NOT_OPENED, LIST, WRITE, APPEND, BLIND_SPOT };
+enum kind { READ = 1, PROBE, MISSING, NOT_OPENED, LIST, WRITE, APPEND, BLIND_SPOT, SYMLINK };
+// In a SYMLINK record, this stands between the link's path and its text.
+#define BEFORE_LINK_TEXT "\1"
 
 enum { NAME_SIZE = 64, RECENT_COUNT = 1 << 17 };
 

@@ -34,7 +34,7 @@ void note_system_call(const struct caller *caller, long number, const long argum
     case SYS_fchownat:
     case SYS_utimensat: note_result(caller, PROBE, INT(0), PATH(1), result); break;
     case SYS_truncate: note_result(caller, APPEND, AT_FDCWD, PATH(0), result); break;
-    case SYS_symlinkat: note_result(caller, WRITE, INT(1), PATH(2), result); break;
+    case SYS_symlinkat: note_symlink(caller, PATH(0), INT(1), NEW_PATH(2), result); break;
     case SYS_renameat:
     case SYS_renameat2:
         note_new_name(caller, WRITE, INT(0), PATH(1), INT(2), NEW_PATH(3), result);
@@ -58,7 +58,7 @@ void note_system_call(const struct caller *caller, long number, const long argum
     case SYS_lchown:
     case SYS_utime:
     case SYS_utimes: note_result(caller, PROBE, AT_FDCWD, PATH(0), result); break;
-    case SYS_symlink: note_result(caller, WRITE, AT_FDCWD, PATH(1), result); break;
+    case SYS_symlink: note_symlink(caller, PATH(0), AT_FDCWD, NEW_PATH(1), result); break;
     case SYS_rename:
         note_new_name(caller, WRITE, AT_FDCWD, PATH(0), AT_FDCWD, NEW_PATH(1), result);
         break;

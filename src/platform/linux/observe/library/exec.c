@@ -222,7 +222,8 @@ static int follow_actions(const posix_spawn_file_actions_t *actions) {
     for (int index = 0; actions && index < actions->__used; index++) {
         const struct __spawn_action *action = &actions->__actions[index];
         if (action->tag == OPEN_ACTION && action->open.flags & (O_ACCMODE | O_CREAT)) {
-            note(self(), action->open.flags & O_TRUNC ? WRITE : APPEND, directory, action->open.path);
+            note(self(), action->open.flags & O_TRUNC ? WRITE : APPEND, directory,
+                 action->open.path);
         } else if (action->tag == OPEN_ACTION) {
             long found = KERNEL(faccessat, directory, action->open.path, F_OK);
             note_result(self(), READ, directory, action->open.path, found);

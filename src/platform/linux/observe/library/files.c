@@ -85,7 +85,6 @@ OF_PATH(rmdir, WRITE, (const char *path), (path))
 OF_PATH(mkdir, WRITE, (const char *path, mode_t mode), (path, mode))
 OF_PATH(mkfifo, WRITE, (const char *path, mode_t mode), (path, mode))
 OF_PATH(mknod, WRITE, (const char *path, mode_t mode, dev_t device), (path, mode, device))
-OF_PATH(symlink, WRITE, (const char *target, const char *path), (target, path))
 // These leave the content as it was, so the file can still be an input.
 OF_PATH(chmod, PROBE, (const char *path, mode_t mode), (path, mode))
 OF_PATH(lchmod, PROBE, (const char *path, mode_t mode), (path, mode))
@@ -99,7 +98,6 @@ OF_PATH_AT(mkdirat, WRITE, (int at, const char *path, mode_t mode), (at, path, m
 OF_PATH_AT(mkfifoat, WRITE, (int at, const char *path, mode_t mode), (at, path, mode))
 OF_PATH_AT(mknodat, WRITE, (int at, const char *path, mode_t mode, dev_t device),
            (at, path, mode, device))
-OF_PATH_AT(symlinkat, WRITE, (const char *target, int at, const char *path), (target, at, path))
 OF_PATH_AT(fchmodat, PROBE, (int at, const char *path, mode_t mode, int flags),
            (at, path, mode, flags))
 OF_PATH_AT(fchownat, PROBE, (int at, const char *path, uid_t user, gid_t group, int flags),
@@ -125,6 +123,11 @@ GIVING_PATH(realpath, PROBE, (const char *path, char *to), (path, to))
 GIVING_PATH(__realpath_chk, PROBE, (const char *path, char *to, size_t room), (path, to, room))
 GIVING_PATH(canonicalize_file_name, PROBE, (const char *path), (path))
 GIVING_PATH(mkdtemp, WRITE, (char *path), (path))
+
+WRAP(int, symlink, (const char *text, const char *path), (text, path),
+     note_symlink(self(), text, AT_FDCWD, path, STATUS(result)))
+WRAP(int, symlinkat, (const char *text, int at, const char *path), (text, at, path),
+     note_symlink(self(), text, at, path, STATUS(result)))
 
 #define NEW_NAME(name, old_kind, parameters, arguments, old_directory, directory)                  \
     WRAP(int, name, parameters, arguments,                                                         \
