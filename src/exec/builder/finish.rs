@@ -114,6 +114,13 @@ impl Builder<'_> {
         let has_run = result.as_ref().is_ok_and(|result| result.hit.is_none());
         for resolved in rules {
             let mut usage = self.observations.usage(&mut self.workspace, rules, &activity);
+            // As in Cons, `Ignore` takes in all that an ignored header includes.
+            if let Some(search) = resolved.info.search {
+                let mut ignored = std::mem::take(&mut usage.ignored);
+                ignored.extend(self.workspace.ignored_inputs(resolved.rule));
+                let included = self.deps.includes().closure(&mut self.workspace, search, ignored);
+                included.into_iter().for_each(|file| usage.forget(file));
+            }
             if result.is_err() {
                 usage.suspect_listings(&mut self.workspace);
             }

@@ -138,6 +138,27 @@ impl IncludeGraph {
         Ok(edges)
     }
 
+    /// All that these files include, directly or not, as far as that is on the disk now.
+    pub fn closure(
+        &mut self,
+        workspace: &mut Workspace,
+        search: SearchId,
+        mut pending: Vec<NodeId>,
+    ) -> BTreeSet<NodeId> {
+        let mut reached = BTreeSet::new();
+        while let Some(node) = pending.pop() {
+            let mut found = Found::default();
+            if self.paths[search].reader == Reader::Includes
+                && workspace.is_file(node)
+                && self.resolve_file(workspace, search, node, node, &mut found).is_ok()
+            {
+                let named = found.angled.into_iter().chain(found.quoted).chain(found.others);
+                pending.extend(named.filter(|&file| reached.insert(file)));
+            }
+        }
+        reached
+    }
+
     fn read_edges(
         &mut self,
         workspace: &mut Workspace,

@@ -168,7 +168,8 @@ impl Observations {
             || (workspace.graph.source_of(file) != file && workspace.find_original(file).is_some());
         match workspace.stat(file) {
             _ if is_managed => kind == Kind::Missing,
-            Ok(stat) => stat.is_directory() && self.is_artifact(workspace, file),
+            Ok(stat) if stat.is_directory() => self.is_artifact(workspace, file),
+            Ok(_) => kind == Kind::Missing && self.is_side_file(workspace, file),
             Err(_) => true,
         }
     }

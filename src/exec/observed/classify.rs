@@ -184,7 +184,11 @@ impl Reader<'_, '_> {
         };
         let is_known_tool =
             real.rest.is_empty() && kind != Kind::Listing && self.is_known_tool(&real, is_on_path);
-        if is_known_tool || self.is_ignored(&real) {
+        let is_ignored = self.is_ignored(&real);
+        if kind == Kind::Read && real.rest.is_empty() && is_ignored {
+            self.usage.ignored.push(real.node);
+        }
+        if is_known_tool || is_ignored {
             return;
         }
         if is_on_path && !self.is_known_program(name) {

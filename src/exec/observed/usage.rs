@@ -25,6 +25,8 @@ pub struct Usage {
     pub(super) missed: IndexMap<NodeId, Kind, RandomState>,
     pub(super) programs: BTreeSet<Vec<u8>>,
     pub(super) written: IndexMap<NodeId, Kind, RandomState>,
+    /// The files that it read and that a pattern of `Ignore` matches.
+    pub ignored: Vec<NodeId>,
     /// The command changed a file by reading it first, which a cache could not repeat.
     pub updates_a_file: bool,
     /// A file that the command read was removed by someone else meanwhile.
@@ -91,7 +93,7 @@ impl Usage {
             .collect()
     }
 
-    /// Leaves out a product that can't be made before this rule's own.
+    /// Leaves a file out of the inputs.
     pub fn forget(&mut self, file: NodeId) {
         self.files.shift_remove(&file);
         self.missed.shift_remove(&file);
