@@ -21,7 +21,10 @@ pub fn of_file(workspace: &mut Workspace, kind: Kind, file: NodeId) -> Option<Ve
                 Some(original) if original != file => workspace.locate_and_link(file).ok()??.actual,
                 _ => file,
             };
-            Some(workspace.observed_digest(place)?.0.into())
+            let mut value = workspace.observed_digest(place)?.0.to_vec();
+            // Of the permissions only this one counts, as in Git: the rest follow a user's umask.
+            value.extend((workspace.stat(place).ok()?.permissions & 0o100 != 0).then_some(b'x'));
+            Some(value)
         }
     }
 }
