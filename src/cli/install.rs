@@ -53,10 +53,10 @@ pub fn run(
                 if !flags.writes_nothing() {
                     disk.remove(to).map_err(Error::file("remove", &destination))?;
                 }
-                say(&[b"Removed ", to]);
+                say(&[b"Removed ", &path::native(to)]);
             }
         } else if may_be_outdated || !entry.is_installed_at(&destination) {
-            say(&[b"Install ", from, b" as ", to]);
+            say(&[b"Install ", &path::native(from), b" as ", &path::native(to)]);
             if !flags.writes_nothing() {
                 entry.install(disk, &destination)?;
             }
@@ -76,16 +76,20 @@ pub fn run(
 /// Each file by its destination, with directories spelled out. A library sorts after its links, so
 /// the order is reversed: then no link ever dangles.
 fn plan(tree: &Tree, graph: &Graph) -> Result<Vec<(PathBuf, Entry)>, Error> {
-    let root = match path::as_path(&graph.installation.root) {
-        root if root.as_os_str().is_empty() => PathBuf::from("/"),
-        root => tree.start.join(root),
+    // A drive has no place under `DESTDIR`.
+    let staged = |destination: &[u8]| match &graph.installation.root[..] {
+        [] => path::as_path(destination).to_owned(),
+        root => tree
+            .start
+            .join(path::as_path(root))
+            .join(path::as_path(path::split_root(destination).1)),
     };
     let build = graph.build_directory().map(|it| path::as_path(graph.nodes.path(it)));
     let mut entries: BTreeMap<PathBuf, Entry> = BTreeMap::new();
     for deployment in &graph.installation.files {
         let link = deployment.link.as_ref().map(|name| path::as_path(name).to_owned());
         let source = path::as_path(graph.nodes.path(deployment.source)).to_owned();
-        let mut pending = vec![(source, root.join(path::as_path(&deployment.destination[1..])))];
+        let mut pending = vec![(source, staged(&deployment.destination))];
         while let Some((source, destination)) = pending.pop() {
             if source.symlink_metadata().is_ok_and(|file| file.is_dir()) {
                 for member in fs::read_dir(&source).map_err(Error::file("read", &source))? {

@@ -8,7 +8,7 @@ use super::{Failure, Mode};
 use crate::graph::render::{Piece, RenderContext, RenderError, Renderer, SearchFlags, concatenate};
 use crate::graph::{
     Callback, CodeError, CodeId, Directory, Echo, Graph, NodeId, Recipe, RuleId, ScriptId, Step,
-    Template, Work, quote,
+    Template, Work, path, quote,
 };
 
 /// Stands for a rule's file where the recipe is rendered for all its rules at once.
@@ -139,7 +139,7 @@ impl Commands {
             Echo::Text(template) => Some(self.render_text(workspace, rules, template)?),
             Echo::Function(code) => {
                 let (targets, sources) = files_of(workspace, rules);
-                let mut paths = vec![workspace.path(targets[0]).to_vec()];
+                let mut paths = vec![workspace.native_path(targets[0])];
                 paths.extend(sources.into_iter().map(|source| workspace.named_path(source)));
                 let environment = Some(workspace.recipe_of(rules[0]).environment);
                 let function = Callback::Code(*code);
@@ -255,19 +255,19 @@ impl RenderContext for RuleContext<'_, '_> {
     fn path(&mut self, file: NodeId) -> Vec<u8> {
         self.stand_in(file).unwrap_or_else(|| {
             let place = self.place(file);
-            self.workspace.path(place).to_vec()
+            self.workspace.native_path(place)
         })
     }
 
     fn directory(&mut self, file: NodeId) -> Vec<u8> {
         let place = self.place(file);
-        self.workspace.path(self.workspace.graph.nodes.directory_of(place)).to_vec()
+        self.workspace.native_path(self.workspace.graph.nodes.directory_of(place))
     }
 
     fn absolute_path(&mut self, file: NodeId) -> Vec<u8> {
         self.stand_in(file).unwrap_or_else(|| {
             let place = self.place(file);
-            self.workspace.graph.nodes.absolute_path(place)
+            path::native(&self.workspace.graph.nodes.absolute_path(place)).to_vec()
         })
     }
 
@@ -277,7 +277,8 @@ impl RenderContext for RuleContext<'_, '_> {
             let is_source = self.workspace.graph.nodes.rule(file).is_none();
             let original =
                 places.iter().copied().find(|&place| is_source && self.workspace.is_file(place));
-            self.workspace.graph.nodes.absolute_path(original.unwrap_or(places[0]))
+            path::native(&self.workspace.graph.nodes.absolute_path(original.unwrap_or(places[0])))
+                .to_vec()
         })
     }
 
@@ -299,7 +300,7 @@ impl RenderContext for RuleContext<'_, '_> {
                 directories_to_search(self.workspace, directory)
             } {
                 pieces.push(Piece::Text([b" ", &prefix[..]].concat()));
-                pieces.push(Piece::Word(self.workspace.path(directory).to_vec()));
+                pieces.push(Piece::Word(self.workspace.native_path(directory)));
                 pieces.push(Piece::Text(path.suffix.to_vec()));
             }
         }
@@ -353,7 +354,7 @@ impl RuleContext<'_, '_> {
             .graph
             .repositories
             .iter()
-            .map(|&root| [self.workspace.path(root).as_bytes(), b"/"].concat());
+            .map(|&root| path::native(&path::join(self.workspace.path(root), b"")).to_vec());
         roots.fold(text.to_vec(), |text, root| text.replace(root, ""))
     }
 }

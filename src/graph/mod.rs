@@ -2,7 +2,9 @@
 //!
 //! Nothing here touches the disk or knows the interpreter.
 
+mod case;
 mod deployment;
+mod dlls;
 mod environment;
 pub mod expand;
 mod id;
@@ -25,7 +27,7 @@ use foldhash::fast::RandomState;
 use indexmap::IndexMap;
 
 pub use deployment::{Deployment, INSTALL, Installation};
-pub use environment::{Environment, EnvironmentId, ProcessEnvironment};
+pub use environment::{Environment, EnvironmentId, ProcessEnvironment, is_same_variable};
 pub(crate) use id::define_id;
 pub use id::{Id, Table};
 pub use name_index::{NameIndex, name_hash};
@@ -63,6 +65,8 @@ pub struct Graph {
     /// Each `SideEffect` file, with the targets that write it.
     pub writers: HashMap<NodeId, Vec<NodeId>>,
     pub links: Links,
+    /// Each DLL, by its import library.
+    pub dlls: HashMap<NodeId, NodeId>,
     /// `build/VARIANT`, in a tree that calls `Project`.
     pub variant_directory: Option<NodeId>,
     pub installation: Installation,
@@ -76,6 +80,8 @@ pub struct Graph {
     pub has_precompiled_header: bool,
     /// The files that were run, in order.
     pub script_files: Vec<ScriptFile>,
+    /// Empty where case tells names apart.
+    targets_by_folded_path: HashMap<Vec<u8>, NodeId>,
 }
 
 /// A script or a module.
@@ -135,6 +141,7 @@ impl Graph {
             attributes: HashMap::default(),
             writers: HashMap::default(),
             links: Links::default(),
+            dlls: HashMap::default(),
             variant_directory: None,
             installation: Installation::default(),
             repositories: Vec::new(),
@@ -144,6 +151,7 @@ impl Graph {
             settings: Settings::default(),
             has_precompiled_header: false,
             script_files: Vec::new(),
+            targets_by_folded_path: HashMap::default(),
         }
     }
 
@@ -172,7 +180,7 @@ impl Graph {
     /// Like [`Self::generator_of`], for what `name` means in `directory`. This adds no node.
     pub fn generator_on_way(&self, directory: NodeId, name: &[u8]) -> Option<NodeId> {
         let mut deepest = directory;
-        for part in path::split(name).0.split(|&byte| byte == b'/') {
+        for part in path::components(path::split(name).0) {
             deepest = match part {
                 b"" | b"." => deepest,
                 b".." => self.nodes.directory_of(deepest),
@@ -199,7 +207,7 @@ impl Graph {
     /// The known files that `LIBS` names by their paths.
     pub fn libraries_by_path(&self, recipe: &Recipe) -> Vec<NodeId> {
         let find = |word: &BString| {
-            let mut parts = word.split(|&byte| byte == b'/').filter(|part| *part != b".");
+            let mut parts = path::components(word).filter(|part| *part != b".");
             parts.try_fold(self.nodes.top(), |node, name| self.nodes.find_child(node, name))
         };
         recipe.libraries.words.iter().filter_map(find).collect()

@@ -3,10 +3,13 @@
 //! A node says nothing about the disk: `..` is resolved by name, and a node may stand for a
 //! file that does not exist.
 
+use std::borrow::Cow;
+
 use bstr::{BStr, ByteSlice};
 
 use super::id::{Table, define_id};
 use super::name_index::NameIndex;
+use super::path;
 use super::rule::RuleId;
 
 define_id!(ChildrenId);
@@ -59,7 +62,10 @@ pub struct Nodes {
     /// One index for each directory: a build works through a directory at a time, and a small
     /// index stays in the processor's cache.
     children: Table<ChildrenId, NameIndex<NodeId>>,
+    /// The root of the top directory.
     root: NodeId,
+    /// The roots of Windows's other drives and shares.
+    other_roots: Vec<NodeId>,
     top: NodeId,
     top_path: Vec<u8>,
 }
@@ -67,11 +73,12 @@ pub struct Nodes {
 impl Nodes {
     /// `top_path` is the absolute path of the directory that holds the Construct file.
     pub fn new(top_path: &[u8]) -> Self {
-        let mut nodes = Table::default();
-        let root = nodes.push(Node::new(None, 0, 0, 1, false));
-        let text = b"/".to_vec();
-        let top_path = top_path.to_vec();
-        let mut tree = Self { nodes, text, children: Table::default(), root, top: root, top_path };
+        let (mut nodes, text) =
+            (Table::default(), path::canonical_root(path::split_root(top_path).0));
+        let root = nodes.push(Node::new(None, 0, 0, text.len(), false));
+        let top_path = [&text[..], &path::portable(path::split_root(top_path).1)].concat();
+        let (children, other_roots) = Default::default();
+        let mut tree = Self { nodes, text, children, root, other_roots, top: root, top_path };
         tree.top = tree.lookup(root, &tree.top_path.clone());
         tree.nodes[tree.top].in_tree = true;
         for directory in tree.ancestors(tree.top).collect::<Vec<_>>() {
@@ -91,8 +98,24 @@ impl Nodes {
 
     /// The node for `path`, which is absolute or relative to `directory`.
     pub fn lookup(&mut self, directory: NodeId, path: &[u8]) -> NodeId {
-        let start = if path.starts_with(b"/") { self.root } else { directory };
-        path.split(|&byte| byte == b'/').fold(start, |node, name| self.step(node, name))
+        let (root, rest) = path::split_root(path);
+        let start = match root {
+            [] => directory,
+            [_] => self.root,
+            _ => self.root_named(&path::canonical_root(root)),
+        };
+        path::components(rest).fold(start, |node, name| self.step(node, name))
+    }
+
+    fn root_named(&mut self, name: &[u8]) -> NodeId {
+        let mut roots = self.other_roots.iter().copied().chain([self.root]);
+        roots.find(|&root| self.name(root) == name).unwrap_or_else(|| {
+            let start = self.text.len();
+            self.text.extend_from_slice(name);
+            let root = self.nodes.push(Node::new(None, start, start, self.text.len(), false));
+            self.other_roots.push(root);
+            root
+        })
     }
 
     /// The node one path component away from `node`.
@@ -109,11 +132,11 @@ impl Nodes {
     }
 
     fn add_child(&mut self, parent: NodeId, name: &[u8]) -> NodeId {
-        let Node { path_start, end, in_tree, .. } = self.nodes[parent];
+        let Node { path_start, end, in_tree, parent: grandparent, .. } = self.nodes[parent];
         let start = self.text.len();
         if !(in_tree && parent == self.top) {
             self.text.extend_from_within(path_start as usize..end as usize);
-            if parent != self.root {
+            if grandparent.is_some() {
                 self.text.push(b'/');
             }
         }
@@ -128,13 +151,18 @@ impl Nodes {
         id
     }
 
-    /// The path as cons prints it: relative under the top, absolute elsewhere.
+    /// Relative under the top, and absolute elsewhere.
     pub fn path(&self, id: NodeId) -> &BStr {
         let node = &self.nodes[id];
         if id == self.top {
             return b".".as_bstr();
         }
         self.text[node.path_start as usize..node.end as usize].as_bstr()
+    }
+
+    /// The path as it is printed and put in commands.
+    pub fn native_path(&self, id: NodeId) -> Cow<'_, BStr> {
+        path::native(self.path(id))
     }
 
     pub fn absolute_path(&self, id: NodeId) -> Vec<u8> {
@@ -149,6 +177,9 @@ impl Nodes {
 
     /// The path that leads from `directory` to `id`.
     pub fn relative_path(&self, directory: NodeId, id: NodeId) -> Vec<u8> {
+        if self.ancestors(directory).last() != self.ancestors(id).last() {
+            return self.absolute_path(id);
+        }
         let up = self.ancestors(directory).take_while(|&above| !self.is_under(id, above));
         let down = self.ancestors(id).take_while(|&above| !self.is_under(directory, above));
         let mut parts: Vec<&[u8]> = down.map(|node| self.name(node).as_bytes()).collect();
@@ -214,6 +245,10 @@ impl Nodes {
         while !std::mem::replace(&mut self.nodes[directory].holds_target, true) {
             directory = self.directory_of(directory);
         }
+    }
+
+    pub(super) fn take_rule(&mut self, id: NodeId) -> Option<RuleId> {
+        self.nodes[id].rule.take()
     }
 
     /// Whether any derived file lies under this directory.
@@ -283,5 +318,13 @@ mod tests {
         check("/a/b", "/a/b/x", "x", "/a/b/x");
         check("/a/b", "../../../..", "/", "/");
         check("/", "/usr/x", "usr/x", "/usr/x");
+        if crate::platform::conventions::IS_WINDOWS {
+            check(r"c:\a", r"x\y/z", "x/y/z", "C:/a/x/y/z");
+            check(r"C:\a", "c:/a/x", "x", "C:/a/x");
+            check(r"C:\a", r"\b", "C:/b", "C:/b");
+            check(r"C:\a", r"d:\..\b", "D:/b", "D:/b");
+            check(r"C:\", "x", "x", "C:/x");
+            check(r"\\host\share\a", "../../b", "//HOST/SHARE/b", "//HOST/SHARE/b");
+        }
     }
 }

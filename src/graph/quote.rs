@@ -3,10 +3,15 @@
 //! A name is quoted for the place where it lands, inside or outside the script's own quotes.
 //! An ordinary name is never quoted.
 
-use super::render::Piece;
+use super::render::{Piece, concatenate};
+use crate::platform::conventions::IS_WINDOWS;
 
 /// Whether a name means the same to a shell wherever it stands.
 pub fn is_ordinary(name: &[u8]) -> bool {
+    if IS_WINDOWS { is_ordinary_to_cmd(name) } else { is_ordinary_to_sh(name) }
+}
+
+fn is_ordinary_to_sh(name: &[u8]) -> bool {
     let plain =
         |byte: &u8| byte.is_ascii_alphanumeric() || b"_-+./,:=@%^#~!".contains(byte) || *byte > 127;
     name.iter().all(plain) && name.first().is_some_and(|first| !b"#~!".contains(first))
@@ -26,7 +31,15 @@ pub fn shell_word(word: &[u8]) -> Vec<u8> {
 }
 
 pub fn shell_line(pieces: &[Piece]) -> Vec<u8> {
+    if IS_WINDOWS { cmd_line(pieces) } else { sh_line(pieces) }
+}
+
+fn sh_line(pieces: &[Piece]) -> Vec<u8> {
     join(pieces, Shell::default())
+}
+
+fn cmd_line(pieces: &[Piece]) -> Vec<u8> {
+    join(pieces, Cmd { escapes_percent: has_cmd_variable(&concatenate(pieces)), ..Cmd::default() })
 }
 
 pub fn perl_line(pieces: &[Piece]) -> Vec<u8> {
@@ -157,7 +170,7 @@ impl Quoting for Shell {
             _ => word,
         };
         self.previous = 0;
-        if is_ordinary(word) {
+        if is_ordinary_to_sh(word) {
             self.after_backslash = false;
             return line.extend_from_slice(word);
         }
@@ -172,6 +185,76 @@ impl Quoting for Shell {
             _ => [b"'", &in_single_quotes()[..], b"'"].concat(),
         };
         line.extend(if self.open.contains(&b'`') { escaped(&quoted, b"\\`$") } else { quoted });
+    }
+}
+
+/// The commands that are built into `cmd` also split their operands at `,`, `;` and `=`.
+fn is_ordinary_to_cmd(name: &[u8]) -> bool {
+    let is_flag = matches!(name, [b'-' | b'/', ..]);
+    let is_special = |byte: &u8| {
+        *byte <= b' ' || b"\"&|<>^()".contains(byte) || (!is_flag && b",;=".contains(byte))
+    };
+    !name.is_empty() && !name.iter().any(is_special)
+}
+
+/// Whether a line has something like `%NAME%`, which `cmd` expands even between quotes.
+fn has_cmd_variable(line: &[u8]) -> bool {
+    let spans: Vec<&[u8]> = line.split(|&byte| byte == b'%').skip(1).collect();
+    spans.iter().rev().skip(1).any(|span| {
+        let name = span.split(|&byte| byte == b':').next().unwrap_or_default();
+        !name.is_empty() && !name.iter().any(|byte| b" \t\\/\"".contains(byte))
+    })
+}
+
+/// A line for Windows, which `cmd` may read before the program's C runtime splits it.
+#[derive(Default)]
+struct Cmd {
+    is_quoted: bool,
+    after_caret: bool,
+    escapes_percent: bool,
+}
+
+impl Quoting for Cmd {
+    fn read(&mut self, byte: u8) {
+        match byte {
+            _ if std::mem::take(&mut self.after_caret) => {}
+            b'^' => self.after_caret = !self.is_quoted,
+            b'"' => self.is_quoted = !self.is_quoted,
+            _ => {}
+        }
+    }
+
+    fn write(&mut self, word: &[u8], line: &mut Vec<u8>) {
+        // A pending caret would swallow the first quote; it has nothing else to protect.
+        if std::mem::take(&mut self.after_caret) {
+            line.pop();
+        }
+        let needs_caret = |byte: u8| byte == b'"' || (byte == b'%' && self.escapes_percent);
+        let trailing_backslashes =
+            |line: &[u8]| line.iter().rev().take_while(|&&byte| byte == b'\\').count();
+        // To the C runtime, backslashes are special only before a quote.
+        let push_quote = |line: &mut Vec<u8>| {
+            line.extend(std::iter::repeat_n(b'\\', trailing_backslashes(line)).chain([b'"']))
+        };
+        let is_quoted = self.is_quoted || !is_ordinary_to_cmd(word);
+        if is_quoted && !self.is_quoted {
+            line.insert(line.len() - trailing_backslashes(line), b'"');
+        }
+        for &byte in word {
+            if !needs_caret(byte) {
+                line.push(byte);
+                continue;
+            }
+            // A caret works only outside quotes.
+            let escape: &[u8] = if byte == b'"' { b"\\^\"" } else { b"^%" };
+            if is_quoted {
+                push_quote(line);
+            }
+            line.extend(escape.iter().chain(is_quoted.then_some(&b'"')));
+        }
+        if is_quoted && !self.is_quoted {
+            push_quote(line);
+        }
     }
 }
 
@@ -193,7 +276,14 @@ impl Quoting for Perl {
     }
 
     fn write(&mut self, word: &[u8], line: &mut Vec<u8>) {
+        // Perl keeps a lone backslash here, so a Windows path is echoed as Cons echoes it.
+        let is_safe = || {
+            !word.iter().any(|byte| b"'()[]{}".contains(byte))
+                && !word.ends_with(b"\\")
+                && !word.windows(2).any(|pair| pair == b"\\\\")
+        };
         line.extend(match self.quote {
+            Some(b'\'') | None if IS_WINDOWS && is_safe() => word.to_vec(),
             Some(b'\'') => escaped(word, b"\\'"),
             Some(_) => escaped(word, b"\\\"$@"),
             // Outside quotes a name can only stand in `qw()` or its like.
@@ -217,16 +307,31 @@ mod tests {
 
     #[test]
     fn names_are_quoted_for_their_place_in_a_shell_line() {
-        check(shell_line, "  cat \t NAME ", "a/b-c.o", "cat a/b-c.o");
-        check(shell_line, "cat NAME", "a  b", "cat 'a  b'");
-        check(shell_line, "cat 'NAME'", "it's", r"cat 'it'\''s'");
-        check(shell_line, "cat \"NAME\"", "$x\"", r#"cat "\$x\"""#);
-        check(shell_line, "echo \"$(cat NAME)\"", "a;b", "echo \"$(cat 'a;b')\"");
-        check(shell_line, "echo `cat NAME`", "a`b", r"echo `cat 'a\`b'`");
-        check(shell_line, "sh -c 'cat NAME'", "a;b", r"sh -c 'cat '\''a;b'\'''");
-        check(shell_line, r#"sh -ec "cat \"NAME\"""#, "$x", r#"sh -ec "cat \"\\\$x\"""#);
-        check(shell_line, "sh -c 'true' 'NAME'", "a b", "sh -c 'true' 'a b'");
-        check(shell_line, "echo \"it's\" NAME", "a b", "echo \"it's\" 'a b'");
+        check(sh_line, "  cat \t NAME ", "a/b-c.o", "cat a/b-c.o");
+        check(sh_line, "cat NAME", "a  b", "cat 'a  b'");
+        check(sh_line, "cat 'NAME'", "it's", r"cat 'it'\''s'");
+        check(sh_line, "cat \"NAME\"", "$x\"", r#"cat "\$x\"""#);
+        check(sh_line, "echo \"$(cat NAME)\"", "a;b", "echo \"$(cat 'a;b')\"");
+        check(sh_line, "echo `cat NAME`", "a`b", r"echo `cat 'a\`b'`");
+        check(sh_line, "sh -c 'cat NAME'", "a;b", r"sh -c 'cat '\''a;b'\'''");
+        check(sh_line, r#"sh -ec "cat \"NAME\"""#, "$x", r#"sh -ec "cat \"\\\$x\"""#);
+        check(sh_line, "sh -c 'true' 'NAME'", "a b", "sh -c 'true' 'a b'");
+        check(sh_line, "echo \"it's\" NAME", "a b", "echo \"it's\" 'a b'");
+    }
+
+    #[test]
+    fn names_are_quoted_for_cmd_and_the_c_runtime() {
+        check(cmd_line, "type NAME", r"a\it's$#.c", r"type a\it's$#.c");
+        check(cmd_line, "cl /FoNAME", "a b&c", r#"cl /Fo"a b&c""#);
+        check(cmd_line, r#"type "NAME""#, "a b^", r#"type "a b^""#);
+        check(cmd_line, "type NAME", "a,b", r#"type "a,b""#);
+        check(cmd_line, r"x out\NAME", "a b", r#"x out"\a b""#);
+        check(cmd_line, "x NAME", r"C:\a b\", r#"x "C:\a b\\""#);
+        check(cmd_line, "x NAME", r#"-DA="&""#, r#"x "-DA="\^""&"\^""""#);
+        check(cmd_line, "x NAME > 50%.out", "50%.in", "x 50%.in > 50%.out");
+        check(cmd_line, "x NAME", "%OS%", "x ^%OS^%");
+        check(cmd_line, "x NAME", "a %OS%", r#"x "a "^%"OS"^%"""#);
+        check(cmd_line, "x NAME", "", r#"x """#);
     }
 
     #[test]

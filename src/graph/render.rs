@@ -8,6 +8,7 @@ use bstr::{BString, ByteSlice};
 use super::nodes::NodeId;
 use super::path;
 use super::template::{Part, Portion, Selection, Template};
+use crate::platform::conventions::NAME_SEPARATOR;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Piece {
@@ -36,7 +37,7 @@ pub enum SearchFlags {
 
 /// What a template cannot know by itself.
 pub trait RenderContext {
-    /// The path where a command finds this file.
+    /// The path where a command finds this file. Like the rest, it is in the native spelling.
     fn path(&mut self, file: NodeId) -> Vec<u8>;
     fn directory(&mut self, file: NodeId) -> Vec<u8>;
     fn absolute_path(&mut self, file: NodeId) -> Vec<u8>;
@@ -179,7 +180,7 @@ fn push_name(pieces: &mut Vec<Piece>, name: Vec<u8>) {
     };
     match name.first() {
         Some(b'-' | b'@') if starts_argument => {
-            pieces.push(Piece::Word([b"./", &name[..]].concat()))
+            pieces.push(Piece::Word([b".", NAME_SEPARATOR.as_bytes(), &name[..]].concat()))
         }
         Some(_) => pieces.push(Piece::Word(name)),
         None => {}
@@ -192,7 +193,9 @@ fn recover_names(result: &[u8], given: &[Piece]) -> Vec<Piece> {
     let mut names: Vec<&[u8]> = Vec::new();
     for piece in given {
         if let Piece::Word(name) = piece {
-            names.extend(name.split(|byte| b"/.".contains(byte)).chain([&name[..]]));
+            names.extend(
+                name.split(|byte| *byte == b'.' || path::is_separator(*byte)).chain([&name[..]]),
+            );
         }
     }
     names.retain(|name| !name.trim().is_empty() && !super::quote::is_ordinary(name));

@@ -5,7 +5,6 @@
 //! that supplies the same names.
 
 pub mod allocator;
-#[allow(dead_code)]
 pub mod conventions;
 pub mod disk;
 #[cfg(test)]

@@ -28,7 +28,7 @@ pub fn entries(graph: &mut Graph, entries: &[RuleInfo]) -> Vec<Value> {
                 let nodes = &graph.nodes;
                 let name = |node| text(&spell(graph, process, node));
                 database.push(json!({
-                    "directory": text(&nodes.absolute_path(process.directory)),
+                    "directory": text(&path::native(&nodes.absolute_path(process.directory))),
                     "file": name(source.original),
                     "output": name(graph.rules[entry.rule].targets[0]),
                     "arguments": arguments.iter().map(|word| text(word)).collect::<Value>(),
@@ -74,9 +74,9 @@ fn names(graph: &mut Graph, directory: NodeId, word: &[u8], file: NodeId) -> boo
 fn spell(graph: &Graph, process: &Process, node: NodeId) -> Vec<u8> {
     let nodes = &graph.nodes;
     if process.directory == nodes.top() {
-        nodes.path(node).to_vec()
+        nodes.native_path(node).to_vec()
     } else {
-        nodes.absolute_path(node)
+        path::native(&nodes.absolute_path(node)).to_vec()
     }
 }
 

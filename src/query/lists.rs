@@ -17,7 +17,7 @@ pub fn lines(names: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<u8> {
 pub fn overview(graph: &Graph, entries: &[RuleInfo]) -> Vec<u8> {
     let name = |goal: &Goal| {
         let is_alias = graph.aliases.contains_key(&goal.name);
-        if is_alias { goal.name.to_vec() } else { graph.nodes.path(goal.node).to_vec() }
+        if is_alias { goal.name.to_vec() } else { graph.nodes.native_path(goal.node).to_vec() }
     };
     let alias = |(alias, members): (&BString, &Vec<Goal>)| {
         [alias.as_bytes(), b": ", &bstr::join(" ", members.iter().map(name))].concat()
@@ -29,7 +29,10 @@ pub fn overview(graph: &Graph, entries: &[RuleInfo]) -> Vec<u8> {
     let sections: [(&str, BTreeSet<Vec<u8>>); 3] = [
         ("Aliases:\n", graph.aliases.iter().map(alias).collect()),
         ("Default targets:\n", graph.defaults.iter().map(name).collect()),
-        ("Final products:\n", unused.map(|&target| graph.nodes.path(target).to_vec()).collect()),
+        (
+            "Final products:\n",
+            unused.map(|&target| graph.nodes.native_path(target).to_vec()).collect(),
+        ),
     ];
     let mut text = Vec::new();
     for (heading, names) in sections.iter().filter(|(_, names)| !names.is_empty()) {
@@ -66,7 +69,7 @@ pub fn affected(graph: &Graph, entries: &[RuleInfo], files: &[NodeId]) -> Vec<u8
         reached.extend(targets.iter().map(|&target| graph.nodes.path(target)));
         pending.extend(targets);
     }
-    lines(reached)
+    lines(reached.into_iter().map(|name| path::native(name).to_vec()))
 }
 
 /// A path with no symbolic link in it. The file may be gone, though not its directory.

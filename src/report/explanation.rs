@@ -3,6 +3,7 @@
 use bstr::{BStr, BString, ByteSlice};
 
 use crate::exec::{DirtyReason, NamedInput};
+use crate::graph::path::native;
 
 /// More reasons than this for one target are only counted.
 const MOST_CAUSES: usize = 20;
@@ -30,31 +31,35 @@ fn reason(cause: &DirtyReason) -> String {
         DirtyReason::RecordLost => "the record of its last build was lost".into(),
         DirtyReason::Disturbed => "an input changed while its command last ran".into(),
         DirtyReason::Sibling(name) => {
-            format!("its command also makes \"{name}\", which is out of date")
+            format!("its command also makes \"{}\", which is out of date", native(name))
         }
         DirtyReason::InputChanged(input) if input.is_pending => about(input, "would be rebuilt"),
         DirtyReason::InputChanged(input) => about(input, "changed"),
         DirtyReason::InputAdded(input) => about(input, "is a new input"),
         DirtyReason::InputRemoved { name, is_tool: false } => {
-            format!("\"{name}\" is no longer an input")
+            format!("\"{}\" is no longer an input", native(name))
         }
-        DirtyReason::InputRemoved { name, .. } => format!("the tool \"{name}\" is no longer used"),
+        DirtyReason::InputRemoved { name, .. } => {
+            format!("the tool \"{}\" is no longer used", native(name))
+        }
         DirtyReason::Reordered => "the order of its inputs or targets changed".into(),
         DirtyReason::Listing { name, is_new: true } => {
-            format!("\"{name}\" is new in a directory that it lists")
+            format!("\"{}\" is new in a directory that it lists", native(name))
         }
         DirtyReason::Listing { name, .. } => {
-            format!("\"{name}\" has gone from a directory that it lists")
+            format!("\"{}\" has gone from a directory that it lists", native(name))
         }
         DirtyReason::Variable(name) => format!("the environment variable {name} changed"),
-        DirtyReason::ReadTooEarly(name) => format!("it read \"{name}\" before that was up to date"),
+        DirtyReason::ReadTooEarly(name) => {
+            format!("it read \"{}\" before that was up to date", native(name))
+        }
         DirtyReason::NeverObserved => "its command has never been observed".into(),
         DirtyReason::Setting { label, before, now } => {
             setting(label, before.as_ref(), now.as_ref())
         }
-        DirtyReason::InputRebuilt(name) => format!("\"{name}\" was rebuilt"),
+        DirtyReason::InputRebuilt(name) => format!("\"{}\" was rebuilt", native(name)),
         DirtyReason::InputTouched(name) => {
-            format!("\"{name}\", which is outside the tree, has a new time")
+            format!("\"{}\", which is outside the tree, has a new time", native(name))
         }
         DirtyReason::Signature => "its signature is not the one in .consign".into(),
     }
@@ -62,9 +67,10 @@ fn reason(cause: &DirtyReason) -> String {
 
 fn about(input: &NamedInput, news: &str) -> String {
     let NamedInput { name, is_tool, included_by, .. } = input;
+    let name = native(name);
     let mut text = format!("{}\"{name}\" {news}", if *is_tool { "the tool " } else { "" });
     if !included_by.is_empty() {
-        text += &format!(" ({} -> {name})", bstr::join(" -> ", included_by).as_bstr());
+        text += &format!(" ({} -> {name})", native(&bstr::join(" -> ", included_by)));
     }
     text
 }

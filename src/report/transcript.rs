@@ -6,6 +6,7 @@ use std::io::{self, IsTerminal, Write};
 use super::output::{complain, write};
 use super::{explanation, signatures};
 use crate::exec::{Event, GoalStatus, Observer, Output};
+use crate::graph::path::native;
 
 #[derive(Default)]
 pub struct Style {
@@ -55,29 +56,32 @@ impl Observer for Transcript {
             Event::Requested { path, dependencies } if shows_walk => {
                 let listed = dependencies
                     .map_or(b"not a derived file".to_vec(), |paths| bstr::join(" ", paths));
-                say(&[b"Target ", path, b": ", &listed]);
+                say(&[b"Target ", &native(path), b": ", &native(&listed)]);
             }
             Event::Checking { path, level } => {
                 if let Some(file) = &self.style.considered_file {
-                    write(file, &[path, &b"\n"[..]].concat());
+                    write(file, &[&native(path), &b"\n"[..]].concat());
                 }
                 if shows_walk {
-                    say(&[&indent(level), b"Checking ", path]);
+                    say(&[&indent(level), b"Checking ", &native(path)]);
                 }
             }
             Event::OutOfDate { path, level } if shows_walk => {
-                say(&[&indent(level), b"Rebuilding ", path, b": out of date."])
+                say(&[&indent(level), b"Rebuilding ", &native(path), b": out of date."])
             }
             Event::Signature(step) => match &self.style.signature_file {
                 Some(file) => write(file, &signatures::describe(&step)),
                 None => write(io::stdout(), &signatures::describe(&step)),
             },
             Event::Explained { path, reasons } => {
-                write(io::stdout(), explanation::describe(path, reasons).as_bytes())
+                write(io::stdout(), explanation::describe(&native(path), reasons).as_bytes())
             }
-            Event::Unobserved { path, reason } => {
-                say(&[b"cons: the command for \"", path, b"\" was not fully observed: ", reason])
-            }
+            Event::Unobserved { path, reason } => say(&[
+                b"cons: the command for \"",
+                &native(path),
+                b"\" was not fully observed: ",
+                reason,
+            ]),
             Event::Output(output) => self.show(output),
             Event::GoalEnded { name, status } => match status {
                 GoalStatus::Failed => {
@@ -93,9 +97,10 @@ impl Observer for Transcript {
                 _ => {}
             },
             Event::LinkedGoals(paths) if quietness < 1 => {
-                say(&[b"Linked targets: ", &bstr::join(" ", paths)])
+                say(&[b"Linked targets: ", &native(&bstr::join(" ", paths))])
             }
             Event::Unknown { path, user, suggestion } => {
+                let path = &*native(path);
                 say(&[b"cons: don't know how to construct \"", path, b"\""]);
                 // Cons writes nothing to standard error here, and wrapper scripts may rely on that.
                 let may_speak = suggestion.is_some() || io::stderr().is_terminal();
@@ -105,7 +110,9 @@ impl Observer for Transcript {
                 }
             }
             Event::Failed(failure) => complain(failure),
-            Event::GivingUp { path } => complain(format_args!("errors constructing {path}")),
+            Event::GivingUp { path } => {
+                complain(format_args!("errors constructing {}", native(path)))
+            }
             Event::Warning(warning) => complain(format_args!("warning: {warning}")),
             _ => {}
         }

@@ -2,7 +2,9 @@
 
 use bstr::ByteSlice;
 
-use super::tools::{FILTERS, IDLERS, INTERPRETERS, UNPACKERS, WRAPPERS, is_among, is_compiler};
+use super::tools::{
+    FILTERS, IDLERS, INTERPRETERS, UNPACKERS, WRAPPERS, is_among, is_cl, is_compiler, name_of,
+};
 use crate::graph::{ProcessEnvironment, path, quote};
 
 /// Stands in a word for what only the shell can tell. No name holds a zero byte.
@@ -76,7 +78,7 @@ impl ShellLine {
             self.variables.extend_from_slice(operands);
         }
         let script =
-            command.inline_script().map(|text| Self::parse(text).started_in(&command.directory));
+            command.inline_script().map(|text| Self::parse_sh(text).started_in(&command.directory));
         self.commands.push(command);
         script.into_iter().for_each(|script| self.absorb(script));
     }
@@ -110,8 +112,16 @@ impl ShellLine {
         let mut words = command.spellings.iter();
         let mut line = match &command.directory[..] {
             b"." => Vec::new(),
-            directory => [b"cd ", &quote::shell_word(directory)[..], b" && "].concat(),
+            directory => {
+                [b"cd ", &quote::shell_word(&path::native(directory))[..], b" && "].concat()
+            }
         };
+        if command.words.iter().any(|word| is_cl(word)) {
+            // `cl` writes no list, but notes among its output. With `/Zs` it writes nothing else.
+            let end = command.words.iter().position(|it| matches!(&it[..], b"/link" | b"-link"));
+            let words = &command.spellings[..end.unwrap_or(command.words.len())];
+            return Some([&line, &bstr::join(" ", words), &b" /Zs /showIncludes"[..]].concat());
+        }
         while let Some(word) = words.next() {
             match &word[..] {
                 b"-o" | b"-MF" | b"-MT" | b"-MQ" => drop(words.next()),
@@ -130,10 +140,10 @@ impl ShellLine {
             let words: Vec<_> = command.words.iter().map(|it| fill_in(it, environment)).collect();
             let mut rest = words.iter().map(Vec::as_slice);
             while let Some(program) = rest.find(|word| is_operand(word)) {
-                let is_on_path = !program.contains(&b'/');
+                let is_on_path = !path::has_directory(program);
                 let found = if is_on_path { program.to_vec() } else { command.path_of(program) };
                 programs.push((found, is_on_path));
-                let name = path::split(program).1;
+                let name = &*name_of(program);
                 if is_among(name, INTERPRETERS) && command.inline_script().is_none() {
                     let script = script_of(name, &mut rest);
                     programs.extend(script.map(|script| (command.path_of(script), false)));
@@ -181,7 +191,7 @@ fn script_of<'w>(
 fn fill_in(word: &[u8], environment: &ProcessEnvironment) -> Vec<u8> {
     let filled = || {
         let text = word.strip_prefix(UNKNOWN)?;
-        let end = text.find_byte(b'/').unwrap_or(text.len());
+        let end = text.iter().position(|&byte| path::is_separator(byte)).unwrap_or(text.len());
         let value = environment.get(text[..end].trim_with(|mark| "{}".contains(mark)))?;
         Some([value.fields().next()?, &text[end..]].concat())
     };
@@ -193,7 +203,7 @@ mod tests {
     use super::*;
 
     fn check(line: &str, programs: &str, variables: &str) {
-        let parsed = ShellLine::parse(line.as_bytes());
+        let parsed = ShellLine::parse_sh(line.as_bytes());
         let environment = ProcessEnvironment(vec![("QT".into(), "/qt".into())]);
         let found =
             bstr::join(" ", parsed.programs(&environment).into_iter().map(|(word, _)| word));

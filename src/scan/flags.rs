@@ -2,7 +2,8 @@
 
 use bstr::ByteSlice;
 
-use super::command::{ShellLine, UNKNOWN};
+use super::command::{ShellLine, SimpleCommand, UNKNOWN};
+use super::tools::is_msvc_tool;
 use crate::graph::{ProcessEnvironment, path};
 
 #[derive(Debug, Default)]
@@ -95,6 +96,10 @@ impl CompilerFlags {
             flags.are_incomplete |= command.words.iter().any(|word| hides_headers(word));
             flags.overrides_suffixes |= path::split(&command.words[0]).1.ends_with(b"cpp")
                 || command.words.iter().any(|word| word.starts_with(b"-x"));
+            if let Some(tool) = command.words.iter().position(|word| is_msvc_tool(word)) {
+                flags.add_msvc_flags(command, &command.words[tool + 1..]);
+                continue;
+            }
             let mut words = command.words.iter().skip(1).flat_map(|word| unwrap_passed_on(word));
             while let Some(word) = words.next() {
                 let option = OPTIONS.iter().find_map(|&(spelling, meaning)| {
@@ -145,6 +150,53 @@ impl CompilerFlags {
         flags.library_directories.extend(from("LIBRARY_PATH"));
         flags
     }
+
+    /// Microsoft's options start with `/` or `-`, and the linker's are in either case.
+    fn add_msvc_flags(&mut self, command: &SimpleCommand, words: &[Vec<u8>]) {
+        let mut words = words.iter();
+        while let Some(word) = words.next() {
+            let [b'/' | b'-', option @ ..] = &word[..] else {
+                match (&word[..], &path::split_suffix(word).1.to_ascii_lowercase()[..]) {
+                    ([b'@', file @ ..], _) => self.response_files.push(command.path_of(file)),
+                    (_, b".lib") if !path::is_absolute(word) => {
+                        self.files.push(command.path_of(word));
+                        self.libraries.push([b":", &word[..]].concat());
+                    }
+                    (_, b".lib" | b".obj" | b".res" | b".def") => {
+                        self.files.push(command.path_of(word))
+                    }
+                    _ => {}
+                }
+                continue;
+            };
+            let lower = option.to_ascii_lowercase();
+            let (list, length) = match option {
+                _ if lower.starts_with(b"libpath:") => {
+                    (&mut self.library_directories, "libpath:".len())
+                }
+                _ if lower.starts_with(b"def:") => (&mut self.files, "def:".len()),
+                [b'F', b'I', ..] if lower != b"fixed" => (&mut self.forced_includes, "FI".len()),
+                [b'I', ..] if !is_linker_option(&lower) => {
+                    (&mut self.include_directories, "I".len())
+                }
+                _ if option.starts_with(b"external:I") => {
+                    (&mut self.include_directories, "external:I".len())
+                }
+                _ => continue,
+            };
+            let operand = Some(&option[length..]).filter(|it| !it.is_empty());
+            list.extend(
+                operand.or_else(|| words.next().map(Vec::as_slice)).map(|it| command.path_of(it)),
+            );
+        }
+    }
+}
+
+/// Whether an option that starts with `I` is the linker's, and so names no directory.
+fn is_linker_option(lower_case: &[u8]) -> bool {
+    ["ignore:", "implib:", "include:", "incremental"]
+        .iter()
+        .any(|it| lower_case.starts_with_str(it))
 }
 
 /// Whether a compiler's wrapper, whose text this is, may add to the search for headers.
@@ -168,18 +220,37 @@ fn unwrap_passed_on(word: &[u8]) -> Vec<&[u8]> {
 
 fn is_linker_input(word: &[u8]) -> bool {
     !word.starts_with(b"-")
-        && [".a", ".o", ".so"].iter().any(|suffix| word.ends_with(suffix.as_bytes()))
+        && [".a", ".o", ".so", ".dylib"].iter().any(|suffix| word.ends_with(suffix.as_bytes()))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::platform::conventions::LIST_SEPARATOR;
+
+    #[test]
+    fn microsofts_flags_are_read_too() {
+        let text =
+            "cl /Ia -I b /FIf.h /INCREMENTAL:NO /LibPath:d x.lib y.res /def:e.def /out:z.lib";
+        let (line, mut flags) = (ShellLine::parse(text.as_bytes()), CompilerFlags::default());
+        flags.add_msvc_flags(&line.commands[0], &line.commands[0].words[1..]);
+        for (found, expected) in [
+            (flags.include_directories, "a b"),
+            (flags.forced_includes, "f.h"),
+            (flags.library_directories, "d"),
+            (flags.libraries, ":x.lib"),
+            (flags.files, "x.lib y.res e.def"),
+        ] {
+            assert_eq!(bstr::join(" ", found).as_bstr(), expected);
+        }
+    }
 
     #[test]
     fn flags_are_read_in_the_compilers_order() {
         let line =
             "cc -isystem s -Ia -I b -iquote q -Wp,-include,f.h -Wl,-L,d,-T,x.ld -l m z.a -o out.so";
-        let environment = ProcessEnvironment(vec![("CPATH".into(), "e:".into())]);
+        let environment =
+            ProcessEnvironment(vec![("CPATH".into(), format!("e{LIST_SEPARATOR}").into())]);
         let flags = CompilerFlags::parse(&[ShellLine::parse(line.as_bytes())], &environment);
         for (found, expected) in [
             (flags.quote_directories, "q"),

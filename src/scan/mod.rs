@@ -8,6 +8,7 @@ pub mod depfile;
 mod flags;
 mod includes;
 pub mod modules;
+pub mod reported;
 mod splitter;
 pub mod tools;
 

@@ -5,9 +5,52 @@ use bstr::ByteSlice;
 
 use super::command::{KEYWORDS, ShellLine, SimpleCommand, UNKNOWN, is_known};
 use super::tools::is_among;
+use crate::platform::conventions::IS_WINDOWS;
 
 impl ShellLine {
     pub fn parse(line: &[u8]) -> Self {
+        if IS_WINDOWS { Self::parse_cmd(line) } else { Self::parse_sh(line) }
+    }
+
+    /// A line as Windows's `cmd` splits it, and then a program's C runtime.
+    fn parse_cmd(line: &[u8]) -> Self {
+        let mut splitter = Splitter::default();
+        let (mut rest, mut is_quoted) = (line, false);
+        while let [byte, after @ ..] = rest {
+            let mut length = 1;
+            match (is_quoted, *byte, after) {
+                (_, b'\\', [b'"', ..]) | (false, b'^', [_, ..]) => {
+                    length = 2;
+                    splitter.push(&after[..1]);
+                }
+                (_, b'"', _) => {
+                    is_quoted = !is_quoted;
+                    splitter.push(b"");
+                }
+                (_, b'%', _) if let Some(name) = cmd_variable(after) => {
+                    length += name.len() + 1;
+                    splitter.line.variables.push(name.to_vec());
+                    splitter.push(&[UNKNOWN, b"{", name, b"}"].concat());
+                }
+                (false, b' ' | b'\t', _) => splitter.end_word(),
+                (false, b'<' | b'>', _) => splitter.redirect(*byte),
+                (false, b'&', _) if splitter.redirection.is_some() && splitter.word.is_none() => {}
+                (false, b'&' | b'|', _) => splitter.end_command(),
+                // Parentheses only group commands, so a `cd` inside them lasts.
+                (false, b'(', _) if splitter.word.is_none() => splitter.end_command(),
+                (false, b')', [] | [b' ' | b'&' | b'|' | b'>', ..]) => splitter.end_command(),
+                (_, byte, _) => splitter.push(&[byte]),
+            }
+            if splitter.word.is_some() {
+                splitter.spelling.extend(&rest[..length]);
+            }
+            rest = &rest[length..];
+        }
+        splitter.end_command();
+        splitter.line
+    }
+
+    pub(super) fn parse_sh(line: &[u8]) -> Self {
         let mut splitter = Splitter::default();
         let (mut rest, mut quote) = (line, None);
         while let [byte, after @ ..] = rest {
@@ -83,7 +126,7 @@ impl Splitter {
         let end = closing_mark(inner, closing).unwrap_or(inner.len());
         // Nested substitutions become commands in a row, so that this never recurses deeply.
         let inner =
-            ShellLine::parse(&inner[..end].replace("$(", " ;")).started_in(self.directory());
+            ShellLine::parse_sh(&inner[..end].replace("$(", " ;")).started_in(self.directory());
         for command in inner.commands.iter().filter(|command| command.words[0] == b"cat") {
             self.line
                 .quoted_files
@@ -127,7 +170,11 @@ impl Splitter {
         };
         let mut words = command.words.iter().skip_while(|word| is_among(word, KEYWORDS));
         if words.next().is_some_and(|word| word == b"cd") {
-            let next = match words.find(|word| word.len() == 1 || !word.starts_with(b"-")) {
+            let is_flag = |word: &[u8]| {
+                (word.len() > 1 && word.starts_with(b"-"))
+                    || (IS_WINDOWS && word.eq_ignore_ascii_case(b"/d"))
+            };
+            let next = match words.find(|word| !is_flag(word)) {
                 Some(name) if name == b"-" => self.previous_directory.take(),
                 Some(name) if is_known(name) => Some(command.path_of(name)),
                 // Most often the shell knows a way back to where the line started.
@@ -151,6 +198,13 @@ impl Splitter {
     }
 }
 
+/// The name in `%NAME%`, where `text` follows the first sign.
+fn cmd_variable(text: &[u8]) -> Option<&[u8]> {
+    let name = &text[..text.find_byte(b'%')?];
+    let is_plain = |byte: &u8| byte.is_ascii_alphanumeric() || b"_()".contains(byte);
+    (!name.is_empty() && name.iter().all(is_plain)).then_some(name)
+}
+
 /// Where the substitution that holds `text` ends. Quotes may leave its parentheses unpaired.
 fn closing_mark(text: &[u8], mark: u8) -> Option<usize> {
     let mut open = 0;
@@ -163,4 +217,23 @@ fn closing_mark(text: &[u8], mark: u8) -> Option<usize> {
         }
     }
     text.find_byte(mark)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn cmd_has_its_own_quotes_and_variables() {
+        let line = br#"cd sub && (bin\x.exe "a b"\c;d it's ^& \"q) > "o ut" 2>&1 | y 5% %CC%"#;
+        let line = ShellLine::parse_cmd(line);
+        let words = line.commands.iter().map(|it| bstr::join(",", &it.words).replace(UNKNOWN, "$"));
+        assert_eq!(
+            bstr::join("|", words).as_bstr(),
+            r#"cd,sub|bin\x.exe,a b\c;d,it's,&,"q|y,5%,${CC}"#
+        );
+        assert_eq!(line.commands[1].directory, b"sub");
+        assert_eq!(line.written[0], b"o ut");
+        assert_eq!(line.variables, [b"CC"]);
+    }
 }

@@ -1,9 +1,12 @@
 //! What cons assumes about a program from its name alone.
 
+use std::borrow::Cow;
+
 use bstr::ByteSlice;
 
 use super::{ShellLine, SimpleCommand};
 use crate::graph::path;
+use crate::platform::conventions::{IS_WINDOWS, SYSTEM, System};
 
 /// Variables that change what compilers and linkers read or write, without a word in the command.
 pub const TOOL_VARIABLES: &[&str] = &[
@@ -25,7 +28,16 @@ pub const TOOL_VARIABLES: &[&str] = &[
     "OBJC_INCLUDE_PATH",
     "SDKROOT",
     "SOURCE_DATE_EPOCH",
+    "_CL_",
+    "_LINK_",
 ];
+
+/// The files that `-lNAME` may mean to a linker of GCC's kind, in its order.
+pub const LIBRARY_SUFFIXES: &[&str] = match SYSTEM {
+    System::Linux => &[".so", ".a"],
+    System::MacOs => &[".tbd", ".dylib", ".a"],
+    System::Windows => &[".dll.a", ".a", ".dll"],
+};
 
 /// Programs whose first operand is the program that does the work.
 pub(super) const WRAPPERS: &[&str] = &[
@@ -51,6 +63,32 @@ const RESPONSE_FILE_READERS: &[&str] = &[
     "ar", "c++", "cc", "clang", "clang++", "g++", "gcc", "ld", "nm", "objcopy", "ranlib", "strip",
 ];
 
+/// A program's name without its directory. On Windows it is in lower case, and has no `.exe`.
+pub fn name_of(program: &[u8]) -> Cow<'_, [u8]> {
+    let name = path::split(program).1;
+    if !IS_WINDOWS {
+        return name.into();
+    }
+    let name = name.to_ascii_lowercase();
+    name.strip_suffix(b".exe").unwrap_or(&name).to_vec().into()
+}
+
+/// Whether a program is a compiler that takes Microsoft's options.
+pub fn is_cl(program: &[u8]) -> bool {
+    IS_WINDOWS && is_among(&name_of(program), &["cl", "clang-cl", "icx-cl"])
+}
+
+/// Whether the value of a variable such as `CC` runs such a compiler.
+pub fn names_cl(text: &[u8]) -> bool {
+    ShellLine::parse(text).commands.iter().flat_map(|command| &command.words).any(|it| is_cl(it))
+}
+
+/// Whether a program is a compiler, a linker or a librarian that takes Microsoft's options.
+pub fn is_msvc_tool(program: &[u8]) -> bool {
+    is_cl(program)
+        || (IS_WINDOWS && is_among(&name_of(program), &["lib", "link", "lld-link", "llvm-lib"]))
+}
+
 /// Also true of a name with a target or a version, such as `arm-none-eabi-gcc-12`.
 pub fn reads_response_files(program: &[u8]) -> bool {
     let is_reader = |part: &[u8]| RESPONSE_FILE_READERS.iter().any(|name| name.as_bytes() == part);
@@ -62,10 +100,10 @@ pub(super) fn is_among(word: &[u8], names: &[&str]) -> bool {
 }
 
 pub fn is_compiler(program: &[u8]) -> bool {
-    let mut parts = path::split(program).1.split_str("-");
-    parts.any(|part| {
-        matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
-    })
+    is_cl(program)
+        || name_of(program).split_str("-").any(|part| {
+            matches!(part, b"cc" | b"c++" | b"gcc" | b"g++" | b"clang" | b"clang++" | b"cpp")
+        })
 }
 
 /// Whether a file with this suffix goes through the C preprocessor.
@@ -80,9 +118,16 @@ pub fn is_c_source(suffix: &[u8]) -> bool {
 /// Whether the action seems to make this file itself, as in `cc -o gen gen.c; ./gen`.
 /// Depending on such a file would rebuild the target for ever.
 pub fn is_made_by(lines: &[ShellLine], file: &[u8]) -> bool {
-    let is_it = |word: &Vec<u8>| path::split(word).1 == path::split(file).1;
+    let is_it = |word: &Vec<u8>| name_of(word) == name_of(file);
+    let is_msvc_output = |word: &Vec<u8>| {
+        let named = ["/Fe:", "/Fe", "/out:", "/OUT:"]
+            .iter()
+            .find_map(|it| word.strip_prefix(it.as_bytes()));
+        named.is_some_and(|name| name_of(name) == name_of(file))
+    };
     let is_output_of = |SimpleCommand { words, .. }: &SimpleCommand| {
         words.windows(2).any(|pair| pair[0] == b"-o" && is_it(&pair[1]))
+            || (is_msvc_tool(&words[0]) && words.iter().any(is_msvc_output))
             || (matches!(path::split(&words[0]).1, b"cp" | b"mv" | b"ln" | b"install")
                 && words.last().is_some_and(is_it))
             || (matches!(path::split(&words[0]).1, b"ar" | b"make" | b"rm")
@@ -99,7 +144,7 @@ pub fn is_made_by(lines: &[ShellLine], file: &[u8]) -> bool {
 fn may_be_unpacked(lines: &[ShellLine], file: &[u8]) -> bool {
     let uses_it = |command: &SimpleCommand| {
         let is_it = |word: &Vec<u8>| !word.starts_with(b"../") && command.path_of(word) == file;
-        command.follows_cd && !file.starts_with(b"/") && command.words.iter().any(is_it)
+        command.follows_cd && !path::is_absolute(file) && command.words.iter().any(is_it)
     };
     let commands = lines.iter().flat_map(|line| &line.commands);
     commands.skip_while(|command| !command.may_fill_directories()).skip(1).any(uses_it)
@@ -107,6 +152,7 @@ fn may_be_unpacked(lines: &[ShellLine], file: &[u8]) -> bool {
 
 /// Whether a program is a compiler, or one of the tools that make libraries of its objects.
 pub fn is_toolchain(program: &[u8]) -> bool {
+    let name = name_of(program);
     let is_tool = |part| is_among(part, &["ar", "as", "ccache", "gfortran", "ld", "ranlib"]);
-    is_compiler(program) || path::split(program).1.split_str("-").any(is_tool)
+    is_compiler(program) || is_msvc_tool(program) || name.split_str("-").any(is_tool)
 }

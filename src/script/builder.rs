@@ -179,6 +179,9 @@ impl<'a> BuilderCall<'a> {
         if builder.objects.is_some() {
             self.state.link_drivers.inherit(&nodes, &sources);
         }
+        if builder.role == Role::Archive {
+            nodes.iter().try_for_each(|&archive| self.make_way_for_archive(archive))?;
+        }
         match builder.role {
             Role::Link => self.link(builder, &nodes, sources)?,
             _ => self.add_rule(builder, &nodes, sources)?,
@@ -272,7 +275,7 @@ impl<'a> BuilderCall<'a> {
             graph.rule_of(target).map(|rule| rule.declarations[0].to_string()).unwrap_or_default();
         Unwind::error(format!(
             "\"{}\" is built (at least) two different ways",
-            graph.nodes.path(target)
+            graph.nodes.native_path(target)
         ))
         .with_hint(format!(
             "it is also declared by {earlier}, with another environment, command or source"

@@ -149,10 +149,8 @@ impl Scripts for Session {
         paths: Vec<Vec<u8>>,
     ) -> Result<bool, CodeError> {
         let process = &graph.environments[environment].process.0;
-        let variables: Hash = process
-            .iter()
-            .map(|(name, value)| (Text::from(&name[..]), Text::from(&value[..]).into()))
-            .collect();
+        let variables = Hash::environment();
+        process.iter().for_each(|(name, value)| variables.set(&name[..], Text::from(&value[..])));
         let outer = self.interpreter.swap_environment(variables);
         let result = self.evaluate(graph, callback, Some(environment), paths);
         self.interpreter.swap_environment(outer);

@@ -4,11 +4,11 @@ use bstr::ByteSlice;
 
 use super::config_template::is_identifier;
 use super::environment::Environment;
+use super::linking::literal;
 use super::objects::{Type, check_options};
 use super::state::ScriptState;
 use super::try_compile::{Language, TryCompile};
 use crate::graph::path;
-use crate::graph::template::escape;
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Unwind, Value};
 use crate::platform::process;
 
@@ -126,8 +126,13 @@ pub fn library(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Ca
             Some(function) => program_calling(function, &names[2..], check.language),
             None => EMPTY_MAIN.to_vec(),
         };
-        let flag = [b"-l", names[0].strip_prefix(b"-l").unwrap_or(&names[0])].concat();
-        check.builds(source, Some(escape::literal(&flag)))
+        let name = literal(names[0].strip_prefix(b"-l").unwrap_or(&names[0]));
+        // Only a project's link command turns `-l` into a file's name.
+        let is_plain_msvc = check.environment.uses_cl()? && check.state.project.is_none();
+        check.builds(
+            source,
+            Some(if is_plain_msvc { [&name[..], b".lib"] } else { [b"-l", &name[..]] }.concat()),
+        )
     })
 }
 
@@ -192,10 +197,16 @@ pub fn flag(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Call)
         let positive = bstr::concat(positive.map(|name| [b" -W", name].concat()));
         let variable = if check.language == Language::C { "CFLAGS" } else { "CXXFLAGS" };
         let mut additions = Vec::new();
+        let [strict_compile, strict_link]: [&[u8]; 2] =
+            match &check.environment.expand_variable("SHLIBSUFFIX")?[..] {
+                _ if check.environment.uses_cl()? => [b" /WX", b"/WX "],
+                b".dylib" => [b" -Werror", b"-Wl,-fatal_warnings "],
+                _ => [b" -Werror", b"-Wl,--fatal-warnings "],
+            };
         if has_any(LINK_FLAGS) {
-            additions.push(("LDFLAGS", [b"-Wl,--fatal-warnings ", &flags[..]].concat()));
+            additions.push(("LDFLAGS", [strict_link, &flags[..]].concat()));
         } else {
-            additions.push((variable, [&flags[..], &positive, b" -Werror"].concat()));
+            additions.push((variable, [&flags[..], &positive, strict_compile].concat()));
             additions.extend(has_any(RUNTIME_FLAGS).then(|| ("LDFLAGS", flags.clone())));
         }
         check.tried_flags = flags.fields().chain(positive.fields()).map(Vec::from).collect();
@@ -220,7 +231,7 @@ pub fn program(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Ca
         let (variables, state) = (check.environment.process(), &mut *check.state);
         let top = state.graph.nodes.absolute_path(state.graph.nodes.top());
         for name in names {
-            let candidates: Vec<Vec<u8>> = if name.contains(&b'/') {
+            let candidates: Vec<Vec<u8>> = if path::has_directory(name) {
                 let node = state.node(name);
                 let places = state.graph.places_of(node).into_iter();
                 places.map(|place| state.graph.nodes.absolute_path(place)).collect()
@@ -228,11 +239,11 @@ pub fn program(state: &mut ScriptState, interpreter: &mut Interpreter, call: &Ca
                 let directories = variables.directories(b"PATH");
                 directories.map(|it| path::seen_from(&top, &path::join(it, name))).collect()
             };
-            for candidate in candidates {
+            for candidate in candidates.iter().flat_map(|it| variables.program_files(it)) {
                 crate::accesses::note_file(path::as_path(&candidate));
                 state.check_log.add(&[b"trying ", &candidate[..], b"\n"].concat());
                 if process::is_executable(path::as_path(&candidate)) {
-                    return Ok(Value::from(Text::from(candidate)));
+                    return Ok(Value::from(Text::from(path::native(&candidate).to_vec())));
                 }
             }
         }

@@ -139,8 +139,9 @@ pub fn ignore(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Valu
         .map(|source| Pattern::new(source))
         .collect::<Result<Vec<_>, _>>()?;
     if !patterns.is_empty() {
-        state.graph.settings.ignore =
-            Some(Box::new(move |path| patterns.iter().any(|pattern| pattern.is_match(path))));
+        state.graph.settings.ignore = Some(Box::new(move |path| {
+            path::matches_either_way(path, |it| patterns.iter().any(|pattern| pattern.is_match(it)))
+        }));
     }
     Ok(Vec::new())
 }

@@ -16,8 +16,11 @@ use super::objects::{BUILDER, SCANNER, Type};
 use super::state::{Pairs, ScriptState};
 use crate::graph::expand::{expand, references};
 use crate::graph::template::{Part, Template, escape};
-use crate::graph::{EnvironmentId, NodeId, ProcessEnvironment, RecipeId, SignatureKind, Signing};
-use crate::lang::{Call, Hash, Interpreter, Result, Text, Unwind, Value};
+use crate::graph::{
+    EnvironmentId, NodeId, ProcessEnvironment, RecipeId, SignatureKind, Signing, path,
+};
+use crate::lang::{Call, Hash, Interpreter, Pattern, Result, Text, Unwind, Value};
+use crate::platform::conventions::IS_WINDOWS;
 
 const ORIGINAL_VARIABLES: &str = "_envcopy";
 const DIRECTORY: &str = "_cwd";
@@ -102,6 +105,14 @@ impl Environment {
     /// The process environment for commands, from the variable `ENV`.
     pub fn process(&self) -> ProcessEnvironment {
         let pairs = self.get("ENV").as_hash().map(Hash::pairs).unwrap_or_default().into_iter();
+        // Windows has one variable for `Path` and `PATH`, and the last that was set wins.
+        let pairs = if IS_WINDOWS {
+            let variables = Hash::environment();
+            pairs.for_each(|(name, value)| variables.set(name, value));
+            variables.pairs().into_iter()
+        } else {
+            pairs
+        };
         ProcessEnvironment(
             pairs
                 .map(|(name, value)| (name.to_vec().into(), value.to_bytes().into_owned().into()))
@@ -125,6 +136,11 @@ impl Environment {
             special(name).or_else(|| match (name, self.variables.get(name)) {
                 (b"_IFLAGS", _) => Some(escape::INCLUDE_FLAGS.to_vec()),
                 (b"_LDIRS", _) => Some(escape::LIBRARY_FLAGS.to_vec()),
+                (b"_LIBS", Value::Undef) if IS_WINDOWS => Some(libraries_as_files(
+                    &self
+                        .expand_with(b"%LIBS", &|it| special(it).or((it == name).then(Vec::new)))
+                        .ok()?,
+                )),
                 _ if name == LINK_DRIVER.as_bytes() => Some(b"%CC".to_vec()),
                 (b"TARGETS", Value::Undef) => Some(escape::ALL_TARGETS.to_vec()),
                 (b"SOURCES", Value::Undef) => Some(escape::ALL_SOURCES.to_vec()),
@@ -159,6 +175,16 @@ impl Environment {
     }
 }
 
+/// `%_LIBS`: each `-lNAME` as the name of a file, for Microsoft's linker. There the C library
+/// holds the mathematical functions, so `-lm` is left out.
+fn libraries_as_files(words: &[u8]) -> Vec<u8> {
+    let as_file = |word: &[u8]| match word.strip_prefix(b"-l") {
+        Some(name) => [b"%{PREFLIB}", name, b"%SUFLIB"].concat(),
+        None => word.to_vec(),
+    };
+    bstr::join(" ", words.fields().filter(|word| *word != b"-lm").map(as_file))
+}
+
 /// The text of `LIBS`, without the `#` of the names that builders return.
 fn from_the_top(libraries: &Value) -> Vec<u8> {
     let text = bstr::join(" ", names::flatten([libraries.clone()]).iter().map(Value::to_text));
@@ -177,7 +203,7 @@ pub fn signing(list: &[Value], allowed: &[(&str, SignatureKind)]) -> Result<Sign
             ))
             .suggesting(&keyword, names())
         })?;
-        Ok((pattern.to_vec().into(), kind.1))
+        Ok((path::portable(&pattern).to_vec().into(), kind.1))
     };
     pairs(list).into_iter().map(rule).collect::<Result<_>>().map(Signing)
 }
@@ -306,7 +332,8 @@ impl ScriptState {
         let [prefix, suffix] =
             ["PREFIX", "SUFFIX"].map(|end| environment.get(&format!("{affix}{end}")).to_text());
         let directories = self.search_path(environment, variable)?;
-        let flag = |&node| [b" ", &prefix[..], self.graph.nodes.path(node), &suffix].concat();
+        let flag =
+            |&node| [b" ", &prefix[..], &self.graph.nodes.native_path(node), &suffix].concat();
         Ok([b"%(", &bstr::concat(directories.iter().map(flag))[..], b"%)"].concat())
     }
 
@@ -368,8 +395,9 @@ impl ScriptState {
         target: NodeId,
     ) -> Result<Environment> {
         let path = self.graph.nodes.path(target);
-        let Some(index) = self.overrides.iter().position(|(pattern, _)| pattern.is_match(path))
-        else {
+        let applies =
+            |(pattern, _): &(Pattern, _)| path::matches_either_way(path, |it| pattern.is_match(it));
+        let Some(index) = self.overrides.iter().position(applies) else {
             return Ok(environment.clone());
         };
         let id = self.environment_id(environment)?;

@@ -5,7 +5,7 @@ use foldhash::HashMap;
 
 use super::state::ScriptState;
 use crate::graph::{Graph, NodeId, Role};
-use crate::lang::Result;
+use crate::lang::{Result, Unwind};
 
 impl ScriptState {
     pub fn finalize(&mut self) -> Result<()> {
@@ -27,8 +27,19 @@ impl ScriptState {
         self.finalize_link_drivers()?;
         self.check_templates()?;
         self.finalize_project()?;
+        self.graph.unify_case().map_err(|twins| clash_of_case(&self.graph, twins))?;
         if self.invocation.configures { self.save_options() } else { Ok(()) }
     }
+}
+
+fn clash_of_case(graph: &Graph, twins: [NodeId; 2]) -> Unwind {
+    let [first, second] = twins.map(|it| graph.nodes.native_path(it));
+    let rules = twins.iter().filter_map(|&it| graph.rule_of(it));
+    let calls: Vec<String> = rules.map(|rule| rule.declarations[0].to_string()).collect();
+    Unwind::error(format!(
+        "the targets \"{first}\" and \"{second}\" differ only in case, and so are one file\n"
+    ))
+    .with_hint(format!("they are declared by {}", calls.join(" and ")))
 }
 
 /// A program that ignores a header would still be rebuilt through its objects. So an object

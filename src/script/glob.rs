@@ -28,8 +28,10 @@ pub fn glob(state: &mut ScriptState, _: &mut Interpreter, call: &Call) -> Result
     let mut found = BTreeSet::new();
     for pattern in names_in(call)? {
         for pattern in alternatives(&pattern)? {
-            let (anchor, rest) =
-                pattern.split_at(usize::from(matches!(pattern[..], [b'#' | b'!' | b'/', ..])));
+            let (anchor, rest) = match pattern[..] {
+                [b'#' | b'!', ..] => pattern.split_at(1),
+                _ => path::split_root(&pattern),
+            };
             let start = state.node(if anchor.is_empty() { b"." } else { anchor });
             let mut components: Vec<&[u8]> =
                 rest.split_str("/").filter(|component| !component.is_empty()).collect();

@@ -71,7 +71,7 @@ impl ScriptState {
     /// A script's name in messages.
     fn script_name(&mut self, script: &PendingScript) -> String {
         let node = self.graph.among_sources(script.node);
-        self.graph.nodes.path(node).to_string()
+        self.graph.nodes.native_path(node).to_string()
     }
 
     /// A script that the command line names.
@@ -144,7 +144,7 @@ fn read_script(
         return Ok(None);
     };
     let nodes = &state.graph.nodes;
-    let (name, absolute) = (nodes.path(file).to_owned(), nodes.absolute_path(file));
+    let (name, absolute) = (nodes.native_path(file).into_owned(), nodes.absolute_path(file));
     let unreadable = |error| Unwind::error(format!("can't read \"{name}\" ({})", reason(&error)));
     let text = std::fs::read(path::as_path(&absolute)).map_err(unreadable)?;
     // File names in an override file are relative to the top, wherever that file is.
@@ -212,7 +212,9 @@ fn pending_scripts(
         let named = state.graph.among_sources(node);
         let filters = &state.invocation.script_filters;
         if filters.is_empty()
-            || filters.iter().any(|filter| filter.is_match(state.graph.nodes.path(named)))
+            || path::matches_either_way(state.graph.nodes.path(named), |it| {
+                filters.iter().any(|filter| filter.is_match(it))
+            })
         {
             scripts.push(PendingScript { node, origin: Some(origin.clone()) });
         }

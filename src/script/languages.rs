@@ -207,8 +207,8 @@ impl BuilderCall<'_> {
 
     fn unknown_suffix(&self, object: NodeId, source: NodeId) -> Unwind {
         let nodes = &self.state.graph.nodes;
-        let (object, source) = (nodes.path(object), nodes.path(source));
-        let suffix = path::split_suffix(source).1.as_bstr();
+        let (object, source) = (nodes.native_path(object), nodes.native_path(source));
+        let suffix = path::split_suffix(&source).1.as_bstr();
         Unwind::error(format!("don't know how to construct {object} from {source}")).with_hint(
             format!("SUFMAP must map \"{suffix}\" to '{C_RULE}', '{CXX_RULE}' or a Builder"),
         )

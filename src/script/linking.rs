@@ -6,15 +6,20 @@ use bstr::ByteSlice;
 use super::builder::{ActionSource, BuilderCall, BuilderSpec};
 use super::environment::Environment;
 use super::rule_sets::System;
+use super::state::ScriptState;
 use crate::graph::template::escape;
-use crate::graph::{Mark, NodeId, Role};
+use crate::graph::{Mark, NodeId, Role, path};
 use crate::lang::{Result, Unwind, Value};
+use crate::platform::conventions::IS_WINDOWS;
+use crate::scan::tools::names_cl;
 
 pub struct SharedLibrary {
     /// What the linker writes.
     pub file: NodeId,
     /// Each symbolic link, with the file that it points to.
     pub links: Vec<(NodeId, NodeId)>,
+    /// What other links name in place of a DLL.
+    pub import_library: Option<NodeId>,
 }
 
 /// How to link a product again without the build tree's paths, so that it can be installed.
@@ -34,7 +39,7 @@ impl BuilderCall<'_> {
         let Some(&named) = targets.first() else { return self.add_rule(builder, targets, sources) };
         let (mut targets, mut flags) = (targets.to_vec(), Vec::new());
         if matches!(builder.action, ActionSource::Variable("SHLINKCOM")) {
-            let library = self.versioned_library(named)?;
+            let mut library = self.versioned_library(named)?;
             // With no soname, a program would name the library by its path in the build tree.
             let soname = library.links.last().map(|&(_, pointee)| pointee);
             let soname = soname.or(self.state.project.as_ref().map(|_| named));
@@ -43,6 +48,12 @@ impl BuilderCall<'_> {
                 flags.push(self.expand_for_system("SONAMEFLAGS", "_SONAME", &literal(soname))?);
             }
             targets[0] = library.file;
+            library.import_library = self.import_library(named)?;
+            if let Some(import_library) = library.import_library {
+                targets.retain(|&it| it != import_library);
+                targets.insert(1, import_library);
+                flags.push(self.environment.expand_variable("IMPLIBFLAGS")?);
+            }
             self.state.libraries.shared.insert(named, library);
         }
         let used = self.used_libraries()?;
@@ -52,6 +63,8 @@ impl BuilderCall<'_> {
         };
         let search_flags = self.run_path_flags(targets[0], &searched)?;
         sources.extend(used);
+        sources.iter_mut().for_each(|it| *it = self.state.file_to_link(*it));
+        self.clean_linker_files(&targets)?;
         self.state.link_drivers.inherit(&targets, &sources);
 
         let environment = self.state.environment_for(&self.environment, targets[0])?;
@@ -64,11 +77,66 @@ impl BuilderCall<'_> {
             Ok(builder)
         };
         if !search_flags.is_empty() {
+            let libraries = literal(&self.state.installed_directory(b"lib"));
+            let installed = self.expand_for_system("INSTALLRPATHFLAGS", "_PATH", &libraries)?;
+            let flags =
+                [&flags[..], (!installed.is_empty()).then_some(installed).as_slice()].concat();
             let relink = Relink { environment: environment.clone(), builder: with_flags(&flags)? };
             self.state.deployments.relinks.insert(targets[0], relink);
         }
         let builder = with_flags(&[flags, search_flags].concat())?;
         self.add_rule_in(&environment, &builder, &targets, sources)
+    }
+
+    /// Declares the import library of a DLL, if the environment makes those.
+    fn import_library(&mut self, dll: NodeId) -> Result<Option<NodeId>> {
+        let suffix = self.environment.expand_variable("IMPLIBSUFFIX")?;
+        if !IS_WINDOWS || suffix.is_empty() {
+            return Ok(None);
+        }
+        if let Some(earlier) =
+            self.state.libraries.shared.get(&dll).and_then(|it| it.import_library)
+        {
+            return Ok(Some(earlier));
+        }
+        let nodes = &mut self.state.graph.nodes;
+        let name = [path::split_suffix(nodes.name(dll)).0, &suffix].concat();
+        let mut file = nodes.step(nodes.directory_of(dll), &name);
+        if nodes.rule(file).is_some() {
+            file = self.longer_import_library(dll, file);
+        }
+        self.state.graph.dlls.insert(file, dll);
+        self.state.claim_file(self.interpreter, file).map(Some)
+    }
+
+    /// `x.dll.lib`, for when `x.lib` is a static library.
+    fn longer_import_library(&mut self, dll: NodeId, usual: NodeId) -> NodeId {
+        let nodes = &mut self.state.graph.nodes;
+        let name = [nodes.name(dll), path::split_suffix(nodes.name(usual)).1].concat();
+        nodes.step(nodes.directory_of(dll), &name)
+    }
+
+    /// Frees the name of a static library, if an import library has it.
+    pub fn make_way_for_archive(&mut self, archive: NodeId) -> Result<()> {
+        let Some(&dll) = self.state.graph.dlls.get(&archive) else { return Ok(()) };
+        let file = self.longer_import_library(dll, archive);
+        self.state.graph.rename_import_library(archive, file);
+        self.state.libraries.shared.entry(dll).and_modify(|it| it.import_library = Some(file));
+        self.state.claim_file(self.interpreter, file).map(drop)
+    }
+
+    /// Lets `-r` remove what Microsoft's linker writes beside a project's products.
+    fn clean_linker_files(&mut self, targets: &[NodeId]) -> Result<()> {
+        if self.state.project.is_none() || !self.environment.uses_cl()? {
+            return Ok(());
+        }
+        let graph = &mut self.state.graph;
+        for (&target, suffix) in targets.iter().zip([".pdb", ".exp"]) {
+            let name = [path::split_suffix(graph.nodes.name(target)).0, suffix.as_bytes()].concat();
+            let file = graph.nodes.step(graph.nodes.directory_of(target), &name);
+            graph.attributes.entry(targets[0]).or_default().cleaned_with.push(file);
+        }
+        Ok(())
     }
 
     /// Expands one of the variables of [`System`], in which `%name` stands for `value`.
@@ -84,7 +152,7 @@ impl BuilderCall<'_> {
 
     /// The files of the library `named`, whose links this declares.
     fn versioned_library(&mut self, named: NodeId) -> Result<SharedLibrary> {
-        let mut library = SharedLibrary { file: named, links: Vec::new() };
+        let mut library = SharedLibrary { file: named, links: Vec::new(), import_library: None };
         let environment = &self.environment;
         let (version, suffix) = (
             environment.expand_variable("SHLIBVERSION")?,
@@ -184,8 +252,22 @@ impl BuilderCall<'_> {
     }
 }
 
+impl ScriptState {
+    /// What a link names for a file: itself, or a DLL's import library.
+    pub fn file_to_link(&self, file: NodeId) -> NodeId {
+        self.libraries.shared.get(&file).and_then(|it| it.import_library).unwrap_or(file)
+    }
+}
+
+impl Environment {
+    /// Whether `CC` takes Microsoft's options.
+    pub fn uses_cl(&self) -> Result<bool> {
+        Ok(IS_WINDOWS && names_cl(&self.expand_variable("CC")?))
+    }
+}
+
 /// A name as one word of a command. A plain one stays plain, for `--explain` to show.
-fn literal(name: &[u8]) -> Vec<u8> {
+pub fn literal(name: &[u8]) -> Vec<u8> {
     let is_plain = name.iter().all(|byte| byte.is_ascii_alphanumeric() || b"+-./_".contains(byte));
     if is_plain { name.to_vec() } else { escape::literal(name) }
 }

@@ -6,6 +6,7 @@ use super::environment::Environment;
 use super::state::ScriptState;
 use crate::graph::{Callback, Goal, Mark, NodeId, Role, TargetAttributes, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
+use crate::platform::conventions::IS_WINDOWS;
 
 type Values = Result<Vec<Value>>;
 
@@ -208,6 +209,8 @@ fn builder_with_suffix(environment: &Environment, suffix: &[u8]) -> Option<Build
 fn install_file(builder_call: &mut BuilderCall, target: NodeId, source: NodeId) -> Result<NodeId> {
     let builder = match &*builder_call.environment.get("INSTALL_BY").to_bytes() {
         b"" => BuilderSpec::new(Role::Install, ActionSource::Install),
+        // On Windows, making a symbolic link takes a privilege that most users lack.
+        b"symlink" if IS_WINDOWS => BuilderSpec::new(Role::Install, ActionSource::Install),
         b"symlink" => {
             // The cache would bring the link back as a copy.
             builder_call.state.graph.nodes.mark(target, Mark::NoCache);

@@ -47,6 +47,7 @@ use bstr::BString;
 
 use crate::graph::{Goal, Graph, NodeId, ScriptFile};
 use crate::lang::{Interpreter, Pattern, Text, Unwind};
+use crate::platform::conventions::{IS_WINDOWS, suffixes};
 pub use config_template::{Form, names_in_template};
 pub use internals::Activity;
 use state::ScriptState;
@@ -183,6 +184,10 @@ pub fn goal(graph: &mut Graph, directory: NodeId, name: &[u8]) -> Goal {
         let nodes = &graph.nodes;
         if nodes.rule(product).is_some() || nodes.holds_target(product) || node == nodes.top() {
             node = product;
+        } else if IS_WINDOWS && graph.variant_directory.is_some() {
+            let program = [nodes.name(product), suffixes::PROGRAM.as_bytes()].concat();
+            let program = nodes.find_child(nodes.directory_of(product), &program);
+            node = program.filter(|&it| nodes.rule(it).is_some()).unwrap_or(node);
         }
     }
     Goal { name: name.into(), node }

@@ -3,8 +3,9 @@
 use bstr::ByteSlice;
 
 use super::state::ScriptState;
-use crate::graph::{Goal, Graph, Kind, NodeId};
+use crate::graph::{Goal, Graph, Kind, NodeId, path};
 use crate::lang::{Interpreter, Result, Text, Unwind, Value};
+use crate::platform::conventions::{IS_WINDOWS, LIST_SEPARATOR};
 
 /// A name is relative to `directory`; `#` starts at the top, and `!` at a link's source.
 pub fn resolve(graph: &mut Graph, directory: NodeId, name: &[u8]) -> NodeId {
@@ -21,13 +22,14 @@ pub fn resolve(graph: &mut Graph, directory: NodeId, name: &[u8]) -> NodeId {
 fn resolve_unlinked(graph: &mut Graph, directory: NodeId, name: &[u8]) -> NodeId {
     match name {
         [b'#', rest @ ..] => {
-            let slashes = rest.iter().take_while(|&&byte| byte == b'/').count();
+            let slashes = rest.iter().take_while(|&&byte| path::is_separator(byte)).count();
             let node = graph.nodes.lookup(graph.nodes.top(), &rest[slashes..]);
             graph.in_variant(node)
         }
         // `..` leads out of a project's tree, and not merely out of the variant's directory.
-        [first, ..]
-            if graph.variant_directory.is_some() && *first != b'/' && name.contains_str("..") =>
+        _ if graph.variant_directory.is_some()
+            && !path::is_absolute(name)
+            && name.contains_str("..") =>
         {
             let source = graph.among_sources(directory);
             let node = graph.nodes.lookup(source, name);
@@ -59,10 +61,10 @@ pub fn name_text(value: &Value) -> Result<Text> {
     if text.contains(&0) {
         return Err(Unwind::error(format!("the file name {:?} holds a zero byte", text.as_bstr())));
     }
-    Ok(text)
+    Ok(if IS_WINDOWS { Text::from(&*path::portable(&text)) } else { text })
 }
 
-/// The entries of a path list: an array, or a string with colons.
+/// The entries of a path list: an array, or a string with colons, which on Windows are semicolons.
 pub fn path_entries(list: &Value) -> Vec<Text> {
     match list.as_array() {
         Some(array) => array.values().iter().map(Value::to_text).collect(),
@@ -72,8 +74,8 @@ pub fn path_entries(list: &Value) -> Vec<Text> {
 
 /// As Perl's `split` does, this drops empty entries at the end.
 pub fn split_path(list: &[u8]) -> Vec<Text> {
-    let list = list.trim_end_with(|last| last == ':');
-    list.split_str(":").filter(|_| !list.is_empty()).map(Text::from).collect()
+    let list = list.trim_end_with(|last| LIST_SEPARATOR.contains(last));
+    list.split_str(LIST_SEPARATOR).filter(|_| !list.is_empty()).map(Text::from).collect()
 }
 
 impl ScriptState {
@@ -157,18 +159,20 @@ impl ScriptState {
     }
 
     fn clash(&self, node: NodeId, was: &str, now: &str) -> Unwind {
-        let path = self.graph.nodes.path(node);
+        let path = self.graph.nodes.native_path(node);
         Unwind::error(format!("\"{path}\" is already in use as a {was}, so it can't be a {now}"))
     }
 
     pub fn path_value(&self, node: NodeId) -> Value {
-        Text::from(self.graph.nodes.path(node).as_bytes()).into()
+        Text::from(self.graph.nodes.native_path(node).as_bytes()).into()
     }
 
     /// A name for `node` that means the same to any method in any script.
     pub fn portable_name(&self, node: NodeId) -> Value {
         let prefix = if self.graph.nodes.in_tree(node) { "#" } else { "" };
-        Text::from([prefix.as_bytes(), &self.graph.nodes.path(node).replace("%", "%%")].concat())
-            .into()
+        Text::from(
+            [prefix.as_bytes(), &self.graph.nodes.native_path(node).replace("%", "%%")].concat(),
+        )
+        .into()
     }
 }

@@ -13,6 +13,7 @@ use crate::graph::expand::references;
 use crate::graph::template::escape;
 use crate::graph::{Mark, NodeId, PRECOMPILED_SUFFIX, Role, path};
 use crate::lang::{Result, Text, Value};
+use crate::platform::conventions::IS_WINDOWS;
 use crate::scan::modules::{Dialect, Language};
 
 const VARIABLE: &str = "PCH";
@@ -46,14 +47,15 @@ impl BuilderCall<'_> {
         {
             return Ok(builder);
         }
-        let key = (environment.variables.address(), command);
+        let (key, uses_cl) = ((environment.variables.address(), command), environment.uses_cl()?);
         if !self.state.precompiled_headers.by_environment.contains_key(&key) {
             let stub = self.find_stub(&environment, command, language, object)?;
             self.state.precompiled_headers.by_environment.insert(key, (environment, stub));
         }
         if let Some(stub) = self.state.precompiled_headers.by_environment[&key].1 {
-            let stub = escape::literal(self.state.graph.nodes.path(stub));
-            let flags = [b"-Winvalid-pch -include ", &stub[..], b" ", escape::INCLUDE_FLAGS];
+            let stub = escape::literal(&self.state.graph.nodes.native_path(stub));
+            let flag: &[u8] = if uses_cl { b"/I. /FI" } else { b"-Winvalid-pch -include " };
+            let flags = [flag, &stub[..], b" ", escape::INCLUDE_FLAGS];
             builder.variables.push((INCLUDE_FLAGS, flags.concat()));
         }
         Ok(builder)
@@ -77,6 +79,10 @@ impl BuilderCall<'_> {
         }
         let home = self.state.base_directory_of(environment);
         let header = names::resolve(&mut self.state.graph, home, &name);
+        // `cl` is only told to include the header. Its precompiled form needs an object in each link.
+        if environment.uses_cl()? {
+            return Ok(Some(self.state.likely_place(header)));
+        }
         let text = environment.expand_variable(command)?;
         let is_clang = text.fields().find_map(Dialect::of_program) == Some(Dialect::Clang);
         let flags = [&text[..], &[u8::from(language.is_some())]].concat();
@@ -125,7 +131,11 @@ impl BuilderCall<'_> {
             nodes.absolute_path(header)
         };
         let line = [b"#include \"", &spelling[..], b"\""].concat();
-        let action = [b"@printf '%%s\\n' ", &escape::literal(&line)[..], b" > %>"].concat();
+        let action = if IS_WINDOWS {
+            [b"@echo #include \"", &escape::literal(&spelling)[..], b"\" > %>"].concat()
+        } else {
+            [b"@printf '%%s\\n' ", &escape::literal(&line)[..], b" > %>"].concat()
+        };
         let action = ActionSource::Given(Value::from(Text::from(action)));
         self.state.claim_file(self.interpreter, stub)?;
         self.add_rule(&BuilderSpec::new(Role::Command, action), &[stub], vec![header])?;

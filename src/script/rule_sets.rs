@@ -4,6 +4,7 @@ use bstr::ByteSlice;
 
 use super::state::Pairs;
 use crate::lang::{Hash, Interpreter, Text, Value};
+use crate::platform::conventions::{IS_WINDOWS, SYSTEM, System as Platform, suffixes};
 
 pub const C_RULE: &str = "build::command::cc";
 pub const CXX_RULE: &str = "build::command::cxx";
@@ -17,12 +18,19 @@ const COMMON: Variables = &[
     ("INCDIRSUFFIX", ""),
     ("LIBDIRSUFFIX", ""),
     ("PREFLIB", "lib"),
-    ("SHLIBSUFFIX", ".so"),
-    ("SHOBJSUFFIX", ".os"),
-    ("SUFEXE", ""),
-    ("SUFLIB", ".a"),
-    ("SUFLIBS", ".so:.a"),
-    ("SUFOBJ", ".o"),
+    ("SHLIBSUFFIX", suffixes::SHARED_LIBRARY),
+    ("SHOBJSUFFIX", if IS_WINDOWS { "%SUFOBJ" } else { ".os" }),
+    ("SUFEXE", suffixes::PROGRAM),
+    ("SUFLIB", suffixes::LIBRARY),
+    (
+        "SUFLIBS",
+        match SYSTEM {
+            Platform::Linux => ".so:.a",
+            Platform::MacOs => ".dylib:.a",
+            Platform::Windows => ".dll:.lib",
+        },
+    ),
+    ("SUFOBJ", suffixes::OBJECT),
 ];
 
 const UNIX: Variables = &[
@@ -43,7 +51,7 @@ const UNIX: Variables = &[
     ("ASCOM", "%AS %ASFLAGS %< -o %>"),
     ("LD", "ld"),
     ("LDFLAGS", ""),
-    ("SHCFLAGS", "-fPIC"),
+    ("SHCFLAGS", if IS_WINDOWS { "" } else { "-fPIC" }),
     ("SHCCCOM", "%CC %CFLAGS %SHCFLAGS %_IFLAGS -c %< -o %>"),
     ("SHCXXCOM", "%CXX %CXXFLAGS %SHCFLAGS %_IFLAGS -c %< -o %>"),
     ("SHLINKCOM", "%LINK -shared %LDFLAGS -o %> %< %_LDIRS %LIBS"),
@@ -66,6 +74,20 @@ const MSVC: Variables = &[
     ("PREFLIB", ""),
     ("LD", "link"),
     ("LDFLAGS", "/nologo "),
+    ("SHCCCOM", "%CCCOM"),
+    ("SHCXXCOM", "%CXXCOM"),
+    ("SHLINKCOM", "%LINK %LDFLAGS /dll /out:%> %< %_LDIRS %LIBS"),
+];
+
+/// On Windows, a DLL is linked through its import library, which is its rule's second target.
+const MSVC_IMPORTS: Variables =
+    &[("IMPLIBSUFFIX", ".lib"), ("IMPLIBFLAGS", "/implib:%{TARGETS[1]}")];
+const MINGW: Variables = &[
+    ("IMPLIBSUFFIX", ".dll.a"),
+    ("IMPLIBFLAGS", "-Wl,--out-implib,%{TARGETS[1]}"),
+    ("SUFLIB", ".a"),
+    ("SUFLIBS", ".dll.a:.a:.dll"),
+    ("SUFOBJ", ".o"),
 ];
 
 const GCC: Variables = &[("CC", "gcc"), ("CXX", "g++"), ("LINK", "%_DRIVER")];
@@ -79,12 +101,32 @@ const PROJECT: Variables = &[
     ("SHOBJSUFFIX", ".o"),
 ];
 
+/// What a project that builds with `cl` changes after that, apart from the tools. The flags that
+/// every build needs are in the commands, so that a script's `CFLAGS` can't drop them.
+const PROJECT_MSVC: Variables = &[
+    ("ARFLAGS", "/nologo"),
+    ("CCCOM", "%CC /nologo /MD %CFLAGS %_IFLAGS /c %< /Fo%>"),
+    ("CFLAGS", ""),
+    ("CXXCOM", "%CXX /nologo /MD /EHsc %CXXFLAGS %_IFLAGS /c %< /Fo%>"),
+    ("INCDIRQUOTEPREFIX", "/I"),
+    ("LDFLAGS", ""),
+    ("LINK", "%LD"),
+    ("LINKCOM", "%LINK /nologo %LDFLAGS /out:%> %< %_LDIRS %_LIBS"),
+    ("SHLINKCOM", "%LINK /nologo /dll %LDFLAGS /out:%> %< %_LDIRS %_LIBS"),
+    ("SHOBJSUFFIX", ".obj"),
+    ("SUFLIB", ".lib"),
+    ("SUFLIBS", ".lib"),
+    ("SUFOBJ", ".obj"),
+];
+
 /// The kinds of system that a program can be built for, by how they name and find libraries.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum System {
     Elf,
     Darwin,
     Windows,
+    /// Windows, with Microsoft's tools.
+    Msvc,
 }
 
 impl System {
@@ -131,9 +173,18 @@ impl System {
                 "-Wl,-install_name,@rpath/%_SONAME",
                 "-Wl,-rpath,@loader_path/%_PATH",
             ],
-            Self::Windows => [".exe", ".dll", ".dll.a:.a:.dll", "", "", "", ""],
+            Self::Windows | Self::Msvc => [".exe", ".dll", ".dll.a:.a:.dll", "", "", "", ""],
         };
-        NAMES.into_iter().zip(values).map(|(name, value)| (name.into(), value.into())).collect()
+        let more: &[Variables] = match self {
+            // An installed program has no other way to find a library whose name is under `@rpath`.
+            Self::Darwin => &[&[("INSTALLRPATHFLAGS", "-Wl,-rpath,%_PATH"), ("IMPLIBSUFFIX", "")]],
+            Self::Msvc => &[MSVC, MSVC_IMPORTS, PROJECT_MSVC],
+            Self::Windows if IS_WINDOWS => &[MINGW],
+            Self::Elf if IS_WINDOWS => &[&[("IMPLIBSUFFIX", "")]],
+            Self::Elf | Self::Windows => &[],
+        };
+        let all = NAMES.into_iter().zip(values).chain(more.concat());
+        all.map(|(name, value)| (name.into(), value.into())).collect()
     }
 }
 
@@ -141,7 +192,7 @@ const C_SUFFIXES: &[&str] = &[".c", ".s", ".S"];
 const CXX_SUFFIXES: &[&str] = &[".C", ".cc", ".cxx", ".cpp", ".c++", ".C++"];
 
 pub fn default_variables(interpreter: &Interpreter) -> Pairs {
-    rule_set(interpreter, "unix").unwrap_or_default()
+    rule_set(interpreter, if IS_WINDOWS { "msvc" } else { "unix" }).unwrap_or_default()
 }
 
 pub fn project(interpreter: &Interpreter) -> Pairs {
@@ -166,7 +217,9 @@ pub fn rule_set(interpreter: &Interpreter, name: &str) -> Option<Pairs> {
     );
     set("SIGNATURE", Value::array(["*", "build"]));
     set("PERL", interpreter.scalar("^X").get());
-    set("ENV", Value::hash([("PATH", "/bin:/usr/bin")]));
+    if !(IS_WINDOWS && name == "msvc") {
+        set("ENV", Value::hash([("PATH", "/bin:/usr/bin")]));
+    }
     match name {
         "unix" | "gcc" | "clang" => {
             set("ARCOM", Value::array(["%AR %ARFLAGS %> %<", "%RANLIB %>"]));
@@ -175,15 +228,32 @@ pub fn rule_set(interpreter: &Interpreter, name: &str) -> Option<Pairs> {
         "msvc" => variables.extend(pairs(MSVC)),
         _ => return None,
     }
+    match name {
+        "msvc" if IS_WINDOWS => variables.extend(pairs(MSVC_IMPORTS)),
+        "gcc" | "clang" if IS_WINDOWS => variables.extend(pairs(MINGW)),
+        _ => {}
+    }
     if let Some(host) = [("gcc", GCC), ("clang", CLANG)].iter().find(|(known, _)| *known == name) {
         variables.extend(pairs(host.1));
-        let path = Some(interpreter.hash("main::ENV").get("PATH")).filter(Value::is_defined);
-        variables.extend(path.map(|path| ("ENV".into(), Value::hash([("PATH", path)]))));
+        let inherited = inherited_variables(interpreter);
+        variables.extend((!inherited.is_empty()).then(|| ("ENV".into(), Value::hash(inherited))));
     }
     Some(variables.into_iter().collect::<Hash>().pairs())
 }
 
-/// Whether a variable holds a list with colons.
+/// The caller's variables that its tools can't do without.
+fn inherited_variables(interpreter: &Interpreter) -> Pairs {
+    let names = if IS_WINDOWS {
+        "PATH COMSPEC INCLUDE LIB LIBPATH PATHEXT SYSTEMROOT TEMP TMP"
+    } else {
+        "PATH"
+    };
+    let callers = interpreter.hash("main::ENV");
+    let pairs = names.split(' ').map(|name| (Text::from(name), callers.get(name)));
+    pairs.filter(|(_, value)| value.is_defined()).collect()
+}
+
+/// Whether a variable holds a list with separators.
 pub fn is_path_list(name: &[u8]) -> bool {
     name.ends_with(b"PATH") || name == b"SUFLIBS"
 }

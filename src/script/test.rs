@@ -171,13 +171,14 @@ impl Paths<'_> {
     fn path(&self, file: NodeId) -> Vec<u8> {
         let nodes = &self.state.graph.nodes;
         if !nodes.in_tree(file) || !nodes.in_tree(self.working_directory) {
-            return nodes.absolute_path(file);
+            return path::native(&nodes.absolute_path(file)).to_vec();
         }
-        match nodes.relative_path(self.working_directory, file) {
+        let relative = match nodes.relative_path(self.working_directory, file) {
             relative if matches!(relative.split_str("/").next(), Some(b"." | b"..")) => relative,
             // Without this, a program would be sought on `PATH`.
             relative => [b"./", &relative[..]].concat(),
-        }
+        };
+        path::native(&relative).to_vec()
     }
 
     /// The directory of this name that has products, or else the one among the sources.
@@ -192,7 +193,7 @@ impl Paths<'_> {
 
     /// An argument or a variable's value. Only a name such as builders return is taken for a file.
     fn word(&mut self, text: &[u8]) -> Vec<u8> {
-        let file = match &text.replace("%%", "%")[..] {
+        let file = match &path::portable(&text.replace("%%", "%"))[..] {
             name @ [b'#', .., b'/'] => self.find_directory(name),
             name @ [b'#', _, ..] => self.find(name),
             _ => None,
@@ -218,7 +219,9 @@ impl Paths<'_> {
 
     /// The words that start a test's program. It is a tool on `PATH` if no file has its name.
     fn command(&mut self, declared: &mut DeclaredTest) -> Result<Vec<Vec<u8>>> {
-        let Some(program) = self.find(&declared.program) else {
+        let suffixed =
+            [&declared.program[..], &declared.environment.expand_variable("SUFEXE")?].concat();
+        let Some(program) = self.find(&declared.program).or_else(|| self.find(&suffixed)) else {
             if declared.program.contains(&b'/') || declared.program.starts_with(b"#") {
                 let (test, program) = (&declared.test.name, &declared.program);
                 return Err(Unwind::error(format!(

@@ -17,8 +17,10 @@ use crate::graph::render::{Piece, RenderContext, RenderError, Renderer, SearchFl
 use crate::graph::template::escape;
 use crate::graph::{NodeId, Nodes, ProcessEnvironment, Template, path, quote};
 use crate::lang::{Result, Unwind};
+use crate::platform::conventions::{IS_WINDOWS, LIST_SEPARATOR};
 use crate::platform::{OsStrExt, process::SHELL};
-use crate::scan::{CompilerFlags, ShellLine, TOOL_VARIABLES, depfile};
+use crate::scan::tools::{LIBRARY_SUFFIXES, is_cl};
+use crate::scan::{CompilerFlags, ShellLine, TOOL_VARIABLES, depfile, reported};
 use crate::store::Digest;
 use crate::store::check_cache::{CheckCache, transcript};
 use crate::store::disk::reason;
@@ -121,7 +123,7 @@ impl TryCompile<'_> {
         );
         if !self.state.invocation.writes_nothing && !is_inconclusive {
             let mut watched = self.dependency_paths(&lines, &source, &process);
-            watched.retain(|file| !file.starts_with(directory));
+            watched.retain(|file| !path::portable(file).starts_with(&path::portable(directory)));
             cache.put(key, passed, &watched, &log);
         }
         Ok(passed)
@@ -163,7 +165,9 @@ impl TryCompile<'_> {
             _ => (name == LINK_DRIVER.as_bytes()).then(|| driver.into()),
         };
         let mut nodes = Nodes::new(b"/nowhere");
-        let [source, object, program] = [self.source_name(), b"check.o", b"check"]
+        let products: [&[u8]; 2] =
+            if IS_WINDOWS { [b"check.obj", b"check.exe"] } else { [b"check.o", b"check"] };
+        let [source, object, program] = [self.source_name(), products[0], products[1]]
             .map(|name| nodes.lookup(nodes.top(), &path::join(directory, name)));
         let stages = [(compile, source, object), ("%LINKCOM", object, program)];
         let mut lines = Vec::new();
@@ -195,7 +199,7 @@ impl TryCompile<'_> {
         let flag = |place| {
             [
                 format!(" %{{{affix}PREFIX}}").into(),
-                escape::literal(graph.nodes.path(place)),
+                escape::literal(&graph.nodes.native_path(place)),
                 format!("%{{{affix}SUFFIX}}").into(),
             ]
             .concat()
@@ -213,10 +217,12 @@ impl TryCompile<'_> {
         let flags = CompilerFlags::parse(&parsed, process);
         let mut files: BTreeSet<Vec<u8>> = flags.files.iter().cloned().collect();
         for (program, is_on_path) in parsed.iter().flat_map(|line| line.programs(process)) {
-            if is_on_path {
-                files.extend(process.directories(b"PATH").map(|base| path::join(base, &program)));
-            } else {
-                files.insert(program);
+            for program in process.program_files(&program) {
+                if is_on_path {
+                    files.extend(process.program_directories().map(|it| path::join(it, &program)));
+                } else {
+                    files.insert(program);
+                }
             }
         }
         let list = [source, b".d"].concat();
@@ -230,6 +236,16 @@ impl TryCompile<'_> {
                 .map(|output| [output.stdout, output.stderr].concat())
                 .unwrap_or_default()
         };
+
+        if parsed
+            .iter()
+            .flat_map(|line| &line.commands)
+            .flat_map(|it| &it.words)
+            .any(|it| is_cl(it))
+        {
+            files.extend(msvc_dependency_paths(&report(""), &flags, process));
+            return files;
+        }
 
         // With `-v` the compiler prints each directory that it searches, or would, on a line.
         let verbose = report(" -v");
@@ -261,7 +277,7 @@ impl TryCompile<'_> {
                 spellings
                     .flat_map(|name| own.iter().map(move |directory| path::join(directory, name))),
             );
-            if !header.starts_with(b"/") {
+            if !path::is_absolute(&header) {
                 files.extend(all.iter().map(|directory| path::join(directory, &header)));
             }
             files.insert(header.clone());
@@ -272,16 +288,15 @@ impl TryCompile<'_> {
             let defaults = defaults
                 .lines()
                 .filter_map(|line| line.strip_prefix(b"libraries: ="))
-                .flat_map(|list| list.split_str(":"));
+                .flat_map(|list| list.split_str(LIST_SEPARATOR));
             for directory in defaults
                 .chain([&b"/usr/local/lib"[..]])
                 .chain(flags.library_directories.iter().map(Vec::as_slice))
             {
                 for name in flags.libraries.iter().map(Vec::as_slice).chain([&b"c"[..]]) {
-                    files.extend(
-                        [&b".so"[..], b".a"]
-                            .map(|suffix| path::join(directory, &[b"lib", name, suffix].concat())),
-                    );
+                    files.extend(LIBRARY_SUFFIXES.iter().map(|suffix| {
+                        path::join(directory, &[b"lib", name, suffix.as_bytes()].concat())
+                    }));
                 }
             }
         }
@@ -289,16 +304,39 @@ impl TryCompile<'_> {
     }
 }
 
+/// The files that can change a check's answer, given what `cl /showIncludes` has written.
+fn msvc_dependency_paths(
+    output: &[u8],
+    flags: &CompilerFlags,
+    process: &ProcessEnvironment,
+) -> Vec<Vec<u8>> {
+    let (mut files, rest) = reported::split_notes(output);
+    let own = flags.include_directories.iter().map(Vec::as_slice);
+    let names = files.iter().map(|header| path::split(header).1);
+    let shadows: Vec<_> =
+        names.flat_map(|name| own.clone().map(|it| path::join(it, name))).collect();
+    files.extend(shadows);
+    if let Some(header) = reported::missing_header(&rest) {
+        files.extend(own.chain(process.directories(b"INCLUDE")).map(|it| path::join(it, &header)));
+    }
+    let own = flags.library_directories.iter().map(Vec::as_slice);
+    for directory in own.chain(process.directories(b"LIB")) {
+        let names = flags.libraries.iter().filter_map(|name| name.strip_prefix(b":"));
+        files.extend(names.map(|name| path::join(directory, name)));
+    }
+    files
+}
+
 /// Renders commands for a test program, whose files are outside the graph.
 struct ScratchContext<'a>(&'a Nodes);
 
 impl RenderContext for ScratchContext<'_> {
     fn path(&mut self, file: NodeId) -> Vec<u8> {
-        self.0.absolute_path(file)
+        path::native(&self.0.absolute_path(file)).to_vec()
     }
 
     fn directory(&mut self, file: NodeId) -> Vec<u8> {
-        self.0.absolute_path(self.0.directory_of(file))
+        self.path(self.0.directory_of(file))
     }
 
     fn absolute_path(&mut self, file: NodeId) -> Vec<u8> {

@@ -6,6 +6,7 @@ use super::objects::named_pairs;
 use super::state::ScriptState;
 use super::{flags, rule_sets};
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
+use crate::platform::conventions::{IS_WINDOWS, LIST_SEPARATOR};
 
 type Values = Result<Vec<Value>>;
 
@@ -91,10 +92,14 @@ pub fn combine(name: &[u8], old: Value, new: Value, change: Change) -> Value {
     }
     let parts = if change == Change::Append { [old, new] } else { [new, old] };
     let are_texts = !parts.iter().any(Value::is_reference);
+    if name == b"SUFLIBS" && IS_WINDOWS && are_texts {
+        // This list alone keeps its colons there.
+        return Text::from(bstr::join(":", parts.iter().map(Value::to_text))).into();
+    }
     if rule_sets::is_path_list(name) {
         let entries = parts.iter().flat_map(path_entries).filter(|entry| !entry.is_empty());
         return if are_texts {
-            Text::from(bstr::join(":", entries)).into()
+            Text::from(bstr::join(LIST_SEPARATOR, entries)).into()
         } else {
             Value::array(entries)
         };

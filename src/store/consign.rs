@@ -8,6 +8,7 @@ use super::disk::{Disk, is_absence};
 use super::names::Names;
 use super::{Digest, NameId, WriteError};
 use crate::graph::{Table, path};
+use crate::platform::conventions::LINE_END;
 
 pub const FILE_NAME: &[u8] = b".consign";
 /// For a line with no time, which holds whatever time its file has. Trees have such lines for
@@ -126,7 +127,7 @@ impl Consign {
                 text.push(b' ');
                 text.extend(signature.hex());
             }
-            text.push(b'\n');
+            text.extend(LINE_END.bytes());
         }
         text
     }
@@ -156,7 +157,7 @@ mod tests {
     fn check(text: &str, kept: &str, is_damaged: bool) {
         let sum = "0123456789abcdef0123456789abcdef";
         let consign = Consign::parse(text.replace("SUM", sum).as_bytes());
-        assert_eq!(consign.to_text().as_bstr(), kept.replace("SUM", sum));
+        assert_eq!(consign.to_text().as_bstr(), kept.replace("SUM", sum).replace('\n', LINE_END));
         assert_eq!(consign.is_damaged(), is_damaged);
     }
 

@@ -107,7 +107,8 @@ impl Prefetch {
             }
             let index = open_batches.entry(directory).or_insert(usize::MAX);
             if batches.get(*index).is_none_or(|batch| batch.known.len() >= BATCH_FILES) {
-                let reads_consign = *index == usize::MAX && !directory.starts_with(b"/");
+                let reads_consign =
+                    *index == usize::MAX && !crate::graph::path::is_absolute(directory);
                 *index = batches.len();
                 if reads_consign {
                     first_batches.insert(directory.to_vec(), *index);

@@ -1,6 +1,5 @@
 //! Removing products, for `-r`.
 
-use bstr::ByteSlice;
 use foldhash::HashSet;
 
 use super::Builder;
@@ -46,7 +45,9 @@ impl Builder<'_> {
         let side_effects =
             workspace.graph.attributes.get(&target).map(|it| it.side_effects.clone());
         let mut outcome = Ok(());
-        if workspace.source_behind(target, rule).is_none() {
+        if workspace.source_behind(target, rule).is_none()
+            && workspace.namesake_of(target).is_none()
+        {
             outcome = remove_file(workspace, target);
         }
         for file in side_effects.into_iter().flatten().chain(depfile) {
@@ -132,7 +133,7 @@ fn remove_file(workspace: &mut Workspace, file: NodeId) -> Result<(), Failure> {
         && !is_protected(workspace.graph, file)
     {
         workspace.remove(file, &stat)?;
-        let line = [b"Removed ", workspace.path(file).as_bytes()].concat();
+        let line = [b"Removed ", &workspace.native_path(file)[..]].concat();
         workspace.observer.notice(Event::Output(&Output::Notice(line)));
     }
     Ok(())

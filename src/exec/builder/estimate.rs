@@ -145,7 +145,7 @@ impl Estimate {
         let start = JobStart {
             job,
             at,
-            name: workspace.path(first.target).to_owned(),
+            name: workspace.native_path(first.target).into(),
             commands: queued.rules.len(),
             after,
             milliseconds: recorded(workspace, first.target).map(|known| known.milliseconds),

@@ -13,13 +13,15 @@ use crate::exec::run::{self, Activity, InputChange, JobResult, Outcome, Period};
 use crate::exec::tasks::Status;
 use crate::exec::{Event, Failure, Mode, Output};
 use crate::graph::{Hook, Mark, NodeId, Role, path};
+use crate::platform::conventions::CAN_OBSERVE;
 use crate::store::Digest;
 use crate::store::observation::Kind;
 
 impl Builder<'_> {
     pub(super) fn finish(&mut self, target: NodeId, status: Status) {
         self.tasks.finish(&mut self.workspace, target, status);
-        if self.workspace.options.explains && status != Status::Failed {
+        // Where no command can be observed, that is no news.
+        if CAN_OBSERVE && self.workspace.options.explains && status != Status::Failed {
             observed::explain_blind_spot(&mut self.workspace, target);
         }
         self.estimate.note_finished(&mut self.workspace, target);
@@ -47,8 +49,8 @@ impl Builder<'_> {
     ) -> Result<(), Failure> {
         let (workspace, target, found) = (&mut self.workspace, resolved.target, place);
         if place != target && workspace.graph.nodes.is_marked(target, Mark::Local) {
-            let (to, from) = (workspace.path(target), workspace.path(place));
-            let line = [&b"Local copy of "[..], to, b" from ", from].concat();
+            let (to, from) = (workspace.native_path(target), workspace.native_path(place));
+            let line = [&b"Local copy of "[..], &to, b" from ", &from].concat();
             workspace.observer.notice(Event::Output(&Output::Notice(line)));
             if workspace.options.mode == Mode::Build {
                 workspace.link_into_place(place, target)?;
@@ -133,6 +135,9 @@ impl Builder<'_> {
             if has_run && let Err(failure) = self.add_depfile(resolved, &mut usage) {
                 result = Err(failure);
             }
+            if !activity.reported.is_empty() {
+                self.add_reported(resolved, activity.reported.clone(), &mut usage);
+            }
             usages.push(usage);
         }
         let workspace = &mut self.workspace;
@@ -150,6 +155,13 @@ impl Builder<'_> {
         let beside = path::seen_from(workspace.path(directory), &list);
         let read = |file: &Vec<u8>| run::read_depfile(workspace.disk(), file).transpose();
         let names = [list, beside].iter().find_map(read).transpose()?.unwrap_or_default();
+        self.add_reported(resolved, names, usage);
+        Ok(())
+    }
+
+    /// Adds the files that a command says that it read.
+    fn add_reported(&mut self, resolved: &ResolvedRule, names: Vec<Vec<u8>>, usage: &mut Usage) {
+        let workspace = &mut self.workspace;
         let mut known: HashSet<NodeId> = resolved.inputs.files.iter().map(|it| it.node).collect();
         known.extend(workspace.ignored_inputs(resolved.rule));
         known.extend(resolved.inputs.modules.outputs());
@@ -165,7 +177,6 @@ impl Builder<'_> {
                 usage.add_absent(workspace, Kind::Missing, file);
             }
         }
-        Ok(())
     }
 
     /// Finishes a job's targets, once every product that its command read is finished.
@@ -241,9 +252,10 @@ impl Builder<'_> {
     ) -> Result<(), Failure> {
         let (workspace, observations) = (&mut self.workspace, &mut self.observations);
         if let InputChange::Changed(input) = &result.input_change {
+            let input = path::native(input);
             workspace.warn(format!(
                 "\"{input}\" changed while \"{}\" was being made, so the next run will make it again",
-                workspace.path(job.rules[0].target)
+                workspace.graph.nodes.native_path(job.rules[0].target)
             ));
             return Ok(());
         }

@@ -13,7 +13,7 @@ impl Builder<'_> {
         let rendered = self.commands.render(workspace, &[resolved.rule], Purpose::Run)?;
         let inputs = workspace.declared_inputs(resolved.rule);
         let call = HookCall {
-            target: workspace.path(resolved.target).to_vec(),
+            target: workspace.native_path(resolved.target),
             level: self.tasks[resolved.task].level,
             status: match hook {
                 Hook::OnAnalysis => "analyzed",
@@ -22,7 +22,7 @@ impl Builder<'_> {
                 Hook::OnError => "error",
             },
             command: bstr::join("\n", rendered.commands.iter().filter_map(Command::text)),
-            dependencies: inputs.into_iter().map(|node| workspace.path(node).to_vec()).collect(),
+            dependencies: inputs.into_iter().map(|node| workspace.native_path(node)).collect(),
         };
         Ok(workspace.scripts.run_hook(workspace.graph, code, call)?)
     }

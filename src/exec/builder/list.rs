@@ -15,7 +15,7 @@ pub enum Listing {
 impl Builder<'_> {
     pub fn list_products(&mut self, goals: &[Goal], listing: Listing) -> BuildResult {
         self.for_each_product(goals, |Self { workspace, commands, .. }, target, rule| {
-            let mut lines = vec![workspace.path(target).to_vec()];
+            let mut lines = vec![workspace.native_path(target)];
             match listing {
                 Listing::Names => {}
                 Listing::Declarations => {

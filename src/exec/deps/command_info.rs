@@ -16,7 +16,7 @@ use crate::graph::template::{Part, Portion};
 use crate::graph::{
     Callback, Directory, ProcessEnvironment, Recipe, Role, RuleId, Step, Work, path, quote,
 };
-use crate::scan::tools::{is_compiler, is_made_by};
+use crate::scan::tools::{is_cl, is_compiler, is_made_by};
 use crate::scan::{CompilerFlags, ShellLine};
 use crate::store::Digest;
 
@@ -85,7 +85,7 @@ impl Deps {
         let mut tools = tools_of(&lines, &process);
 
         let has_compiler = tools.iter().any(|tool| is_compiler(&tool.word));
-        if has_compiler {
+        if has_compiler && !tools.iter().any(|tool| is_cl(&tool.word)) {
             // A compiler's driver finds these on `PATH` in its turn.
             let helper = if recipe.role == Role::Compile { b"as" } else { b"ld" };
             tools.push(Tool { word: helper.to_vec(), is_on_path: true });

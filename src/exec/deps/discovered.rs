@@ -13,6 +13,7 @@ use crate::exec::Failure;
 use crate::exec::tasks::{Halt, Need};
 use crate::exec::workspace::Workspace;
 use crate::graph::{NodeId, Recipe, path};
+use crate::platform::conventions::IS_WINDOWS;
 
 /// A generated header can name another, which takes one more scan job.
 const SCAN_LIMIT: u8 = 16;
@@ -138,7 +139,9 @@ fn possible_headers(
 ) -> Result<Vec<NodeId>, Failure> {
     let (top, file) = (workspace.graph.nodes.top(), workspace.lookup(name));
     let is_on_path = path.iter().any(|&directory| workspace.graph.nodes.is_under(file, directory));
-    if name.starts_with(b"/usr/") && !is_on_path {
+    // Windows has no one place for a compiler's own headers. The real compile reports them.
+    let is_system = name.starts_with(b"/usr/") || (IS_WINDOWS && !workspace.is_in_project(file));
+    if is_system && !is_on_path {
         return Ok(Vec::new());
     }
     let mut found =
@@ -161,7 +164,8 @@ pub fn localise(
 ) -> Vec<Vec<u8>> {
     let mut localised = Vec::with_capacity(names.len());
     for name in names {
-        if name.starts_with(b"/") {
+        let name = path::portable(&name).into_owned();
+        if path::is_absolute(&name) {
             let node = workspace.lookup(&name);
             let local = workspace.graph.local_name(node);
             localised.push(workspace.path(local).to_vec());

@@ -197,7 +197,15 @@ impl Search<'_, '_> {
             self.require_generators(&recipe.library_path.directories)?;
         }
         let shared = self.info.shared_inputs(self.workspace, &recipe)?;
-        shared.iter().try_for_each(|&input| self.add_unless_ignored(input))
+        shared.iter().try_for_each(|&input| self.add_unless_ignored(input))?;
+        if recipe.role == Role::Command && !self.workspace.graph.dlls.is_empty() {
+            let programs = declared.iter().copied().chain(shared.iter().map(|input| input.node));
+            for dll in programs.flat_map(|it| self.workspace.graph.dlls_of(it)).collect::<Vec<_>>()
+            {
+                self.add_unless_ignored(Input::new(dll, Origin::RecordOnly))?;
+            }
+        }
+        Ok(())
     }
 
     /// What a directory holds is looked up once, so one that a command fills must be made first.

@@ -174,7 +174,7 @@ fn resolve_scanned_names(
     let (top, directory) = (workspace.graph.nodes.top(), workspace.graph.nodes.directory_of(node));
     for name in workspace.scripts.scan(workspace.graph, path.reader, contents)? {
         let file = match name.strip_prefix(b"#") {
-            Some(rest) => workspace.find_and_link(top, rest.strip_prefix(b"/").unwrap_or(rest))?,
+            Some(rest) => workspace.find_and_link(top, path::split_root(rest).1)?,
             None => {
                 // Only `QuickScan` promises that the command looks beside the file first.
                 let near = workspace.find_and_link(directory, &name)?;

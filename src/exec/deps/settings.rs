@@ -2,7 +2,7 @@
 
 use bstr::{BString, ByteSlice};
 
-use crate::graph::{Directory, Graph, Recipe, Step};
+use crate::graph::{Directory, Graph, Recipe, Step, is_same_variable};
 use crate::scan::ShellLine;
 use crate::scan::tools::TOOL_VARIABLES;
 use crate::store::Digest;
@@ -36,8 +36,12 @@ impl Settings {
             settings.add(&[b"variable ", name.as_bytes()].concat(), value);
         }
         let is_read = |name: &BString| {
-            (!lines.is_empty() && TOOL_VARIABLES.iter().any(|known| name == known))
-                || lines.iter().flat_map(|line| &line.variables).any(|named| name == named)
+            (!lines.is_empty()
+                && TOOL_VARIABLES.iter().any(|known| is_same_variable(name, known.as_bytes())))
+                || lines
+                    .iter()
+                    .flat_map(|line| &line.variables)
+                    .any(|named| is_same_variable(name, named))
         };
         let process = &graph.environments[recipe.environment].process;
         let mut variables: Vec<_> = process.0.iter().filter(|(name, _)| is_read(name)).collect();

@@ -4,6 +4,8 @@ use super::{CommandInfo, Input, Origin, directories};
 use crate::exec::Failure;
 use crate::exec::workspace::Workspace;
 use crate::graph::{EnvironmentId, NodeId, Recipe, Role};
+use crate::platform::conventions::IS_WINDOWS;
+use crate::scan::tools::LIBRARY_SUFFIXES;
 
 impl CommandInfo {
     /// The libraries and programs, which are the same for every rule that shares this.
@@ -25,7 +27,9 @@ impl CommandInfo {
         recipe: &Recipe,
     ) -> Result<Vec<Input>, Failure> {
         let top = workspace.graph.nodes.top();
-        let program_path = program_path(workspace, recipe.environment);
+        let process = workspace.graph.environments[recipe.environment].process.clone();
+        let program_path =
+            directories(workspace, &Vec::from_iter(process.directories(b"PATH").map(Vec::from)));
         let mut inputs: Vec<Input> = Vec::new();
         let mut add = |node: Option<NodeId>, origin: Origin| {
             let is_new = |&node: &NodeId| inputs.iter().all(|known| known.node != node);
@@ -38,6 +42,8 @@ impl CommandInfo {
                 Some(name) => {
                     find_first(workspace, &libraries.signed_path, &libraries.spellings(name))?
                 }
+                None if IS_WINDOWS => workspace
+                    .search_and_link(&[&[top], &libraries.signed_path[..]].concat(), word)?,
                 None => workspace.find_and_link(top, word)?,
             };
             add(found, Origin::Library);
@@ -52,7 +58,11 @@ impl CommandInfo {
                 let file = |suffix: &[u8]| [b"lib", &name[..], suffix].concat();
                 let names = match name.strip_prefix(b":") {
                     Some(exact) => vec![exact.to_vec()],
-                    None => [vec![file(b".so"), file(b".a")], libraries.spellings(name)].concat(),
+                    None => [
+                        LIBRARY_SUFFIXES.iter().map(|it| file(it.as_bytes())).collect(),
+                        libraries.spellings(name),
+                    ]
+                    .concat(),
                 };
                 add(find_first(workspace, &path, &names)?, Origin::RecordOnly);
                 if self.flags.prefers_archives {
@@ -67,7 +77,7 @@ impl CommandInfo {
             let found = if tool.is_on_path {
                 find_program(workspace, recipe.environment, &tool.word)?
             } else {
-                workspace.find_and_link(top, &tool.word)?
+                find_first(workspace, &[top], &process.program_files(&tool.word))?
             };
             add(found, Origin::Tool);
         }
@@ -85,24 +95,23 @@ fn find_first(
     candidates.find_map(|(it, name)| workspace.find_and_link(it, name).transpose()).transpose()
 }
 
-fn program_path(workspace: &mut Workspace, environment: EnvironmentId) -> Vec<NodeId> {
-    let process = &workspace.graph.environments[environment].process;
-    let names: Vec<_> = process.directories(b"PATH").map(<[u8]>::to_vec).collect();
-    directories(workspace, &names)
-}
-
 /// The program that `name` means on an environment's `PATH`.
 pub fn find_program(
     workspace: &mut Workspace,
     environment: EnvironmentId,
     name: &[u8],
 ) -> Result<Option<NodeId>, Failure> {
-    for directory in program_path(workspace, environment) {
-        let Some(file) = workspace.find_and_link(directory, name)? else { continue };
+    let process = workspace.graph.environments[environment].process.clone();
+    let (path, names) =
+        (Vec::from_iter(process.program_directories().map(Vec::from)), process.program_files(name));
+    for directory in directories(workspace, &path) {
+        let Some(file) = find_first(workspace, &[directory], &names)? else { continue };
         let source =
             workspace.location(file).filter(|_| workspace.graph.nodes.rule(file).is_none());
         let stat = source.map(|location| workspace.stat(location.actual));
-        if stat.is_none_or(|stat| stat.is_ok_and(|stat| stat.permissions & 0o111 != 0)) {
+        if stat
+            .is_none_or(|stat| stat.is_ok_and(|stat| IS_WINDOWS || stat.permissions & 0o111 != 0))
+        {
             return Ok(Some(file));
         }
     }

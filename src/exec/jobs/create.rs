@@ -17,7 +17,7 @@ impl Jobs {
         self.created += 1;
         Job {
             id: JobId(self.created),
-            name: workspace.path(resolved.target).to_owned(),
+            name: workspace.native_path(resolved.target).into(),
             targets: Vec::new(),
             side_effects: Vec::new(),
             steps: Vec::new(),
@@ -141,7 +141,7 @@ impl Jobs {
     }
 }
 
-/// Through a symbolic link, a target can be its own source. Removing it would lose the file.
+/// Through a symbolic link or in another case, a target can be its own source. Removing it would lose the file.
 fn refuse_to_replace_source(workspace: &mut Workspace, rule: RuleId) -> Result<(), Failure> {
     for target in workspace.graph.rules[rule].targets.clone() {
         if let Some(source) = workspace.source_behind(target, rule) {
@@ -152,6 +152,10 @@ fn refuse_to_replace_source(workspace: &mut Workspace, rule: RuleId) -> Result<(
                 _ => Failure::OwnSource { target: to, input: from },
             });
         }
+        if let Some(other) = workspace.namesake_of(target) {
+            let target = workspace.path(target).to_owned();
+            return Err(Failure::Namesake { target, other: other.into() });
+        }
     }
     Ok(())
 }
@@ -160,7 +164,9 @@ fn refuse_to_replace_source(workspace: &mut Workspace, rule: RuleId) -> Result<(
 fn silent_step_text(workspace: &Workspace, command: &Command, target: NodeId) -> Option<Vec<u8>> {
     match command {
         _ if workspace.options.mode == Mode::Build => None,
-        Command::Code(..) => Some([&b"[perl] sub for "[..], workspace.path(target)].concat()),
+        Command::Code(..) => {
+            Some([&b"[perl] sub for "[..], &workspace.native_path(target)].concat())
+        }
         _ => command.text(),
     }
 }
@@ -214,7 +220,7 @@ fn job_step(
         Command::Arguments(arguments) if arguments.is_empty() => return None,
         Command::Arguments(arguments) => run::Work::Arguments(arguments),
         Command::Text(text, script) => {
-            let target = workspace.path(workspace.graph.rules[rule].targets[0]).to_vec();
+            let target = workspace.native_path(workspace.graph.rules[rule].targets[0]);
             code(Callback::Text(text.into(), script), vec![target])
         }
         Command::Code(id, paths) => code(Callback::Code(id), paths),

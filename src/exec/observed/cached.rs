@@ -70,7 +70,10 @@ impl Observations {
         let is_usable = |seen: &Observation| match seen.kind {
             Kind::Unseen => !is_observed || seen.path != TURNED_OFF.as_bytes(),
             // A shared cache must not name a file to be written outside the tree.
-            Kind::Written => seen.path.split_str("/").all(|name| !matches!(name, b"" | b"..")),
+            Kind::Written => {
+                !path::is_absolute(&seen.path)
+                    && path::components(&seen.path).all(|name| !matches!(name, b"" | b".."))
+            }
             _ => true,
         };
         let mut entries = Vec::new();
@@ -150,7 +153,7 @@ impl Observations {
                     continue;
                 }
                 files.push(
-                    (stat.is_regular() && !seen.path.starts_with(b"/"))
+                    (stat.is_regular() && !path::is_absolute(&seen.path))
                         .then(|| workspace.lookup(&seen.path))?,
                 );
             }
@@ -159,7 +162,8 @@ impl Observations {
         // Such a product would lead another checkout's programs, or its debugger, into this one.
         let top = workspace.graph.nodes.absolute_path(workspace.graph.nodes.top());
         let holds_top = |&file: &NodeId| {
-            workspace.disk().read(workspace.path(file)).is_ok_and(|it| it.contains_str(&top))
+            let bytes = workspace.disk().read(workspace.path(file)).unwrap_or_default();
+            path::matches_either_way(&top, |top| bytes.contains_str(top))
         };
         if files.iter().any(holds_top) {
             list.push(Observation::new(Kind::Top, ".", top));
@@ -207,11 +211,9 @@ impl Observations {
 fn is_left_out(workspace: &Workspace, seen: &Observation) -> bool {
     workspace.options.cache.ignores_system
         && match seen.kind {
-            Kind::Missing | Kind::NotOpened => {
-                split_list(&seen.value).all(|it| it.starts_with(b"/"))
-            }
+            Kind::Missing | Kind::NotOpened => split_list(&seen.value).all(path::is_absolute),
             Kind::Program => true,
             Kind::Unseen | Kind::Top => false,
-            _ => seen.path.starts_with(b"/"),
+            _ => path::is_absolute(&seen.path),
         }
 }

@@ -38,7 +38,7 @@ impl Observations {
         &mut self,
         workspace: &mut Workspace,
         batch: &[ResolvedRule],
-        Activity { observed, period }: &Activity,
+        Activity { observed, period, .. }: &Activity,
     ) -> Usage {
         let environment = workspace.recipe_of(batch[0].rule).environment;
         let process = workspace.graph.environments[environment].process.clone();

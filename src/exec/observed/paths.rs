@@ -71,7 +71,7 @@ impl RealPaths {
             return known.clone();
         }
         let (directory, name) = path::split(spelled);
-        let real = if directory == spelled || !spelled.starts_with(b"/") {
+        let real = if directory == spelled || !path::is_absolute(spelled) {
             RealPath { node: workspace.lookup(spelled), rest: Vec::new(), links: Vec::new() }
         } else {
             let parent = self.resolve_within(workspace, directory, links_left, trusts_absence);

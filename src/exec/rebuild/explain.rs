@@ -58,13 +58,18 @@ fn changed_inputs(
         before.clear();
     }
     for (name, _) in before.into_iter().filter(|(_, unmatched)| unmatched.is_some()) {
-        reasons.push(match name.strip_prefix(SYSTEM_TOOL_PREFIX) {
-            Some(tool) => DirtyReason::InputRemoved { name: tool.into(), is_tool: true },
-            None => {
-                let node = workspace.lookup(&name);
-                DirtyReason::InputRemoved { name: original_path(workspace, node), is_tool: false }
-            }
-        });
+        reasons.push(
+            match name.strip_prefix(SYSTEM_TOOL_PREFIX).filter(|it| !it.contains(&b'/')) {
+                Some(tool) => DirtyReason::InputRemoved { name: tool.into(), is_tool: true },
+                None => {
+                    let node = workspace.lookup(&name);
+                    DirtyReason::InputRemoved {
+                        name: original_path(workspace, node),
+                        is_tool: false,
+                    }
+                }
+            },
+        );
     }
     reasons
 }

@@ -14,7 +14,7 @@ use crate::graph::{Graph, NodeId, Recipe, Role};
 use crate::store::Digest;
 use crate::store::record::TargetRecord;
 
-/// The record's name for a system tool starts with this, which no path of a file does.
+/// The record's name for a system tool is this and one component, which no path of a file is.
 pub const SYSTEM_TOOL_PREFIX: &[u8] = b"//";
 
 /// Room on the stack for the digests of most rules.

@@ -13,11 +13,13 @@ use super::job::{
     Activity, InputChange, Job, JobResult, JobStep, Outcome, Period, Request, TURNED_OFF, Work,
 };
 use super::process::Launch;
+use super::reported::{Question, scanned_headers};
 use super::runner::Runner;
 use super::supervise::Supervisor;
 use super::workers::{Message, Shared};
 use crate::exec::{Failure, Output};
 use crate::graph::{ProcessEnvironment, path};
+use crate::platform::conventions::CAN_OBSERVE;
 use crate::platform::{MetadataExt, process};
 use crate::scan::depfile;
 use crate::store::Digest;
@@ -64,7 +66,9 @@ impl<'a> Execution<'a> {
         if self.job.scratch.is_some() {
             // Even a compiler that fails may have listed the header that it lacked.
             let _ = self.run_steps();
-            return Some((Vec::new(), Outcome::Scanned(self.read_depfile().ok().flatten())));
+            let names =
+                self.read_depfile().ok().flatten().or_else(|| scanned_headers(&self.output));
+            return Some((Vec::new(), Outcome::Scanned(names)));
         }
         let ending = self.make();
         self.activity.period.end = Period::now().end;
@@ -205,7 +209,7 @@ impl<'a> Execution<'a> {
                 });
             }
             self.output.extend(step.echo.clone());
-            let status = match self.run_step(step) {
+            let status = match self.run_and_ask(step) {
                 Err(failure)
                     if step.ignores_status
                         && !matches!(failure, Failure::CodeExited(_))
@@ -226,8 +230,32 @@ impl<'a> Execution<'a> {
         Ok(())
     }
 
-    fn run_step(&mut self, step: &JobStep) -> Result<i32, Failure> {
-        let mut launch = match &step.work {
+    /// Runs a step. Where that can't be observed, a compiler is asked for the headers that it read.
+    fn run_and_ask(&mut self, step: &JobStep) -> Result<i32, Failure> {
+        let asks = !CAN_OBSERVE && self.job.is_observed && self.job.test.is_none();
+        let question = if asks { Question::for_work(&step.work) } else { Ok(None) };
+        let Some(question) = question.map_err(Failure::file("create", b"a temporary file"))? else {
+            return self.run_step(step, &step.work, self.job.captures_output);
+        };
+        if !self.job.captures_output {
+            self.pause(None)?;
+        }
+        let earlier = std::mem::take(&mut self.output);
+        let status = self.run_step(
+            step,
+            &question.work,
+            self.job.captures_output || question.needs_output(),
+        );
+        let headers = question.answer(&mut self.output);
+        self.activity
+            .reported
+            .extend(headers.iter().map(|it| path::seen_from(&step.directory, it)));
+        self.output.splice(0..0, earlier);
+        status
+    }
+
+    fn run_step(&mut self, step: &JobStep, work: &Work, captures: bool) -> Result<i32, Failure> {
+        let mut launch = match work {
             Work::Line(line) => Launch::of_line(line),
             Work::Arguments(arguments) => Launch::of_arguments(arguments.clone()),
             Work::Code(request) => return self.pause(Some(request.clone())),
@@ -245,13 +273,13 @@ impl<'a> Execution<'a> {
         launch.wants_terminal = self.shared.lends_terminal;
         launch.supervisor = self.job.test.as_ref().map(|test| Supervisor::new(test.time_limit));
         if let Some(jobserver) = &self.shared.jobserver {
-            launch.script = jobserver.serve(&step.work, &self.job.environment).or(launch.script);
+            launch.script = jobserver.serve(work, &self.job.environment).or(launch.script);
         }
-        if !self.job.captures_output {
+        if !captures {
             // The echo must be out before the command can write.
             self.pause(None)?;
         }
-        let captured = self.job.captures_output.then_some(&mut self.output);
+        let captured = captures.then_some(&mut self.output);
         let (target, program) = (self.job.name.clone(), launch.program().into());
         let environment = local_environment(self.job, self.shared);
         match launch.run(

@@ -6,7 +6,7 @@ use bstr::{BString, ByteSlice};
 
 use super::cache::CacheEntry;
 use crate::exec::{Failure, Output};
-use crate::graph::{Callback, CodeId, EnvironmentId, ProcessEnvironment, Test};
+use crate::graph::{Callback, CodeId, EnvironmentId, ProcessEnvironment, Test, path};
 use crate::platform::observe::Observed;
 use crate::store::Digest;
 use crate::store::disk::Stat;
@@ -108,6 +108,8 @@ pub const TURNED_OFF: &str = "observing is turned off";
 #[derive(Default)]
 pub struct Activity {
     pub observed: Observed,
+    /// The headers that compilers have reported, by absolute paths.
+    pub reported: Vec<Vec<u8>>,
     pub period: Period,
 }
 
@@ -152,7 +154,9 @@ impl Job {
     /// The lines that stand for the job where its steps don't run.
     pub fn announcement(&self, as_retrieved: bool) -> Vec<Output> {
         let retrieved = |target: &OutputFile| {
-            Output::Notice([b"Retrieved ", target.path.as_bytes(), b" from cache"].concat())
+            Output::Notice(
+                [b"Retrieved ", path::native(&target.path).as_bytes(), b" from cache"].concat(),
+            )
         };
         if as_retrieved {
             self.targets.iter().map(retrieved).collect()

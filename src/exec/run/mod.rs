@@ -10,6 +10,7 @@ pub mod interrupt;
 mod job;
 mod jobserver;
 mod process;
+mod reported;
 mod runner;
 mod supervise;
 mod test;

@@ -114,7 +114,8 @@ impl Workspace<'_> {
         self.wait_for_clock_tick(changed.iter().map(|(_, stamp)| stamp.changed).max().unwrap_or(0));
         let now = file_clock();
         let read = |(name, stamp): (NameId, FileStamp)| {
-            let names = HashSet::from_iter(self.disk().read_directory(record.name(name)).ok()?);
+            let names = self.disk().read_directory(record.name(name)).ok()?;
+            let names = HashSet::from_iter(names.iter().map(|it| path::folded(it).into_owned()));
             let directory = DirectoryRecord { stamp, exceptions: Vec::new() };
             (!stamp.is_racy_at(now)).then_some((name, (names, directory)))
         };
@@ -130,7 +131,9 @@ impl Workspace<'_> {
             });
             for name in directories {
                 let first = record.name(absence.path).split_str("/").next().unwrap_or_default();
-                if let Some((_, directory)) = read.get_mut(name).filter(|it| it.0.contains(first)) {
+                if let Some((_, directory)) =
+                    read.get_mut(name).filter(|it| it.0.contains(&*path::folded(first)))
+                {
                     directory.exceptions.push(absence.path);
                 }
             }

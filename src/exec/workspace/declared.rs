@@ -71,7 +71,7 @@ impl Workspace<'_> {
             }
         }
         let is_alias = self.graph.aliases.contains_key(&goal.name);
-        (if is_alias { goal.name.clone() } else { self.path(goal.node).to_owned() }, members)
+        (if is_alias { goal.name.clone() } else { self.native_path(goal.node).into() }, members)
     }
 
     fn names_directory(&mut self, node: NodeId) -> bool {

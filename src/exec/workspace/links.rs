@@ -177,6 +177,7 @@ impl Workspace<'_> {
                 saved.extend(format!(".{number}").bytes());
             }
             disk.rename(path, &saved).map_err(Failure::file("set aside", path))?;
+            let (path, saved) = (path::native(path), path::native(&saved));
             self.warn(format!(
                 "\"{path}\" is in a linked directory but isn't its source's file; moved it to \"{saved}\""
             ));

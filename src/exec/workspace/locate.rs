@@ -3,6 +3,7 @@
 use super::{Location, Workspace};
 use crate::exec::Failure;
 use crate::graph::{NodeId, RuleId, path};
+use crate::platform::conventions::IGNORES_CASE;
 use crate::store::disk::is_absence;
 
 impl Workspace<'_> {
@@ -16,10 +17,11 @@ impl Workspace<'_> {
         let (subdirectory, file) = path::split(name);
         let parent = self.graph.nodes.lookup(directory, subdirectory);
         // Most misses are in directories that don't exist, and leave no node behind.
-        if parent != directory && !self.may_hold_files(parent) {
+        if !IGNORES_CASE && parent != directory && !self.may_hold_files(parent) {
             return Ok(None);
         }
         let node = self.graph.nodes.step(parent, file);
+        let node = self.graph.as_declared(node);
         let is_found = self.graph.is_derivable(node) || self.locate_and_link(node)?.is_some();
         Ok(is_found.then_some(node))
     }
@@ -114,7 +116,7 @@ impl Workspace<'_> {
 
     pub fn named_path(&mut self, file: NodeId) -> Vec<u8> {
         let named = self.named(file);
-        self.path(named).to_vec()
+        self.native_path(named)
     }
 
     /// The source of `rule` that `file` is, under this name or through a symbolic link.
@@ -127,7 +129,29 @@ impl Workspace<'_> {
         let nodes = &self.graph.nodes;
         let real = |node| self.disk().real_path(nodes.path(node)).ok();
         let real_file = || Some(path::join(&real(nodes.directory_of(file))?, nodes.name(file)));
-        sources.into_iter().find(|&source| real(source).is_some_and(|it| Some(it) == real_file()))
+        let key = |path: Option<Vec<u8>>| Some(path::folded(&path::portable(&path?)).into_owned());
+        sources.into_iter().find(|&it| key(real(it)).is_some_and(|it| Some(it) == key(real_file())))
+    }
+
+    /// The name of a file that `target` would replace, which has it in another case and which no
+    /// build has made.
+    pub fn namesake_of(&mut self, target: NodeId) -> Option<Vec<u8>> {
+        if !IGNORES_CASE
+            || !self.is_file(target)
+            || self.consign_entry(target).is_some_and(|it| it.build.is_some())
+        {
+            return None;
+        }
+        let (directory, own) = path::split(self.path(target));
+        let names = self
+            .disk()
+            .read_directory(directory)
+            .ok()
+            .filter(|it| it.iter().all(|name| name != own))?;
+        let name = names.into_iter().find(|name| path::folded(name) == path::folded(own))?;
+        let other = self.graph.nodes.step(self.graph.nodes.directory_of(target), &name);
+        let is_product = self.consign_entry(other).is_some_and(|entry| entry.build.is_some());
+        (!is_product).then(|| self.path(other).to_vec())
     }
 
     /// Why a file wasn't found, where the reason is not that it is absent.

@@ -102,9 +102,15 @@ impl<'a> Workspace<'a> {
         self.graph.nodes.path(node)
     }
 
+    /// The path as it is printed, and given to commands and scripts.
+    pub fn native_path(&self, node: NodeId) -> Vec<u8> {
+        self.graph.nodes.native_path(node).to_vec()
+    }
+
     /// The node for a path that is absolute, or relative to the top.
     pub fn lookup(&mut self, path: &[u8]) -> NodeId {
-        self.graph.nodes.lookup(self.graph.nodes.top(), path)
+        let node = self.graph.nodes.lookup(self.graph.nodes.top(), path);
+        self.graph.as_declared(node)
     }
 
     pub fn recipe_of(&self, rule: RuleId) -> Arc<Recipe> {

@@ -22,7 +22,7 @@ impl Workspace<'_> {
     #[inline]
     pub fn warn_if_orphan(&mut self, file: NodeId) {
         if !self.options.skips_scripts && self.is_orphan(file) && self.warned_orphans.insert(file) {
-            let path = self.path(file);
+            let path = self.graph.nodes.native_path(file);
             self.warn(format!(
                 "the build uses \"{path}\", which was made by a rule that no longer exists; \
                  `cons --prune` removes it, or edit it to keep it as a source"

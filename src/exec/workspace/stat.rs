@@ -3,7 +3,7 @@
 use super::Workspace;
 use crate::accesses::{Accesses, DIRECTORY};
 use crate::exec::Failure;
-use crate::graph::{NodeId, Table};
+use crate::graph::{NodeId, Table, path};
 use crate::store::disk::{FileStamp, Stat, StatError, StatResult, file_clock};
 use crate::store::prefetch::FileDigest;
 use crate::store::record::{FileRecord, Scan};
@@ -138,7 +138,8 @@ impl Workspace<'_> {
     /// A digest that is much quicker to take than MD5, of a file outside the tree. The record keeps
     /// it under another spelling of the path, since the file may have an MD5 sum too.
     pub(super) fn fast_digest(&mut self, file: NodeId, stat: &Stat) -> std::io::Result<Digest> {
-        let spelling = [&b"/."[..], self.path(file)].concat();
+        let (root, rest) = path::split_root(self.path(file));
+        let spelling = [root, b"./", rest].concat();
         let name = self.record_mut().intern(&spelling);
         let known = self.record().file(name).filter(|known| known.stamp == stat.stamp);
         if let Some(known) = known.filter(|_| !self.database.rereads) {

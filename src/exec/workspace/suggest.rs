@@ -10,7 +10,7 @@ impl Workspace<'_> {
     pub fn describe_user(&self, target: NodeId, rule: RuleId) -> String {
         let call = self.graph.rules[rule].declarations.first();
         let call = call.map(|call| format!(" ({call})")).unwrap_or_default();
-        format!("\"{}\"{call}", self.path(target))
+        format!("\"{}\"{call}", self.graph.nodes.native_path(target))
     }
 
     /// A "did you mean" for a source of `target`, from the files and products beside it.

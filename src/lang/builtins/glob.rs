@@ -8,6 +8,7 @@ use bstr::ByteSlice;
 use super::open::entries_for;
 use super::{Builtin, one};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
+use crate::platform::conventions::IS_WINDOWS;
 
 pub static BUILTINS: &[Builtin] = &[Builtin::unary("glob", glob)];
 
@@ -39,6 +40,13 @@ fn glob(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 fn expand(patterns: &[u8], home: &[u8]) -> Result<Vec<Text>> {
     let mut names = Vec::new();
     for word in words(patterns) {
+        // On Windows a backslash separates names, unless it protects a blank or a bracket.
+        let separates = |pair: &[u8]| pair[0] == b'\\' && !b" []{}".contains(&pair[1]);
+        if IS_WINDOWS && word.windows(2).any(separates) {
+            let found = expand(&[b"\"", &word.replace("\\", "/")[..], b"\""].concat(), home)?;
+            names.extend(found.iter().map(|name| Text::from(name.replace("/", "\\"))));
+            continue;
+        }
         for mut pattern in alternatives(word)? {
             if pattern == b"~" || pattern.starts_with(b"~/") {
                 pattern.splice(..1, home.iter().copied());
@@ -164,7 +172,9 @@ impl Token<'_> {
 
     fn accepts(&self, byte: u8) -> bool {
         match *self {
-            Self::Byte(wanted) => byte == wanted,
+            Self::Byte(wanted) => {
+                byte == wanted || (IS_WINDOWS && byte.eq_ignore_ascii_case(&wanted))
+            }
             Self::AnyByte | Self::AnyText => true,
             Self::Class { members, negated } => class_contains(members, byte) != negated,
         }

@@ -78,6 +78,11 @@ fn open(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
         _ => return Err(Unwind::error(format!("Unknown open() mode '{mode}'"))),
     };
     let (handle, result) = interpreter.check_os(handle).unzip();
+    if let Some((handle, is_crlf)) =
+        handle.as_ref().zip(line_ends(&call.value(1))).filter(|_| call.arguments.len() > 2)
+    {
+        handle.set_crlf(is_crlf);
+    }
     glob.replace_handle(handle);
     one(result)
 }
@@ -100,12 +105,21 @@ fn split_mode(text: &[u8]) -> (String, Vec<Value>) {
     (mode.to_owned(), vec![target.into()])
 }
 
-/// Drops the layers that leave bytes as they are, and refuses the others.
+/// Whether a mode's layers turn the translation of line ends on or off, if they do either.
+fn line_ends(mode: &Value) -> Option<bool> {
+    mode.to_string().rsplit(':').find_map(|layer| match layer.trim() {
+        "crlf" => Some(true),
+        "raw" | "unix" => Some(false),
+        _ => None,
+    })
+}
+
+/// Drops the layers that change no more than line ends, and refuses the others.
 fn without_layers(mode: &Value) -> Result<String> {
     let mode = mode.to_string();
     let mut parts = mode.split(':').map(str::trim);
     let plain = parts.next().unwrap_or_default();
-    match parts.find(|layer| !matches!(*layer, "raw" | "bytes" | "unix" | "perlio")) {
+    match parts.find(|layer| !matches!(*layer, "raw" | "crlf" | "bytes" | "unix" | "perlio")) {
         Some(layer) => Err(Unwind::unsupported(format!("The layer `:{layer}`"))
             .with_hint("files are read and written as bytes; leave the layer out")),
         None => Ok(plain.to_owned()),
@@ -207,7 +221,10 @@ fn fileno(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 fn binmode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     without_layers(&call.value(1))?;
-    one(interpreter.check_os(interpreter.handle_of(&call.value(0))).map(|_| 1))
+    let handle = interpreter.check_os(interpreter.handle_of(&call.value(0)));
+    let is_crlf = if call.value(1).is_defined() { line_ends(&call.value(1)) } else { Some(false) };
+    handle.iter().zip(is_crlf).for_each(|(handle, is_crlf)| handle.set_crlf(is_crlf));
+    one(handle.map(|_| 1))
 }
 
 /// The names in a directory, in the system's order and without `.` and `..`.

@@ -172,18 +172,20 @@ impl Interpreter {
 
     /// Finds a file through `@INC`, and notes it in `%INC`. A failure is left in `$!`.
     fn read_source(&mut self, file: &Text, skipped: &[Text]) -> Option<Rc<Source>> {
-        let paths: Vec<PathBuf> =
-            if ["/", "./", "../"].iter().any(|start| file.starts_with_str(start)) {
-                vec![file.as_path().into()]
-            } else {
-                let within = |directory: Text| match directory.as_path() {
-                    here if here == Path::new(".") => file.as_path().into(),
-                    directory => directory.join(file.as_path()),
-                };
-                let directories = self.special.include.array().values();
-                let directories = directories.iter().map(Value::to_text);
-                directories.filter(|directory| !skipped.contains(directory)).map(within).collect()
+        let paths: Vec<PathBuf> = if file.as_path().has_root()
+            || file.as_path().starts_with(".")
+            || file.as_path().starts_with("..")
+        {
+            vec![file.as_path().into()]
+        } else {
+            let within = |directory: Text| match directory.as_path() {
+                here if here == Path::new(".") => file.as_path().into(),
+                directory => directory.join(file.as_path()),
             };
+            let directories = self.special.include.array().values();
+            let directories = directories.iter().map(Value::to_text);
+            directories.filter(|directory| !skipped.contains(directory)).map(within).collect()
+        };
         let (bytes, path) = paths.into_iter().find_map(|path| {
             crate::accesses::note_file(&path);
             self.evaluation.load_log.paths.extend(std::path::absolute(&path));

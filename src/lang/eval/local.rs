@@ -8,6 +8,7 @@ use super::{Evaluator, Values};
 use crate::lang::error::{Result, Unwind};
 use crate::lang::ir::{Container, Expression, Kind, Sigil, Variable};
 use crate::lang::value::{Code, Glob, Scalar, Slots, Value};
+use crate::platform::conventions::IS_WINDOWS;
 
 pub(super) enum Saved {
     Variable(Glob, Container),
@@ -34,7 +35,12 @@ pub(super) fn replace(glob: &Glob, container: Container) -> Container {
     match container {
         Container::Scalar(scalar) => Container::Scalar(glob.replace_scalar(scalar)),
         Container::Array(array) => Container::Array(glob.replace_array(array)),
-        Container::Hash(hash) => Container::Hash(glob.replace_hash(hash)),
+        Container::Hash(hash) => {
+            if IS_WINDOWS && hash.is_empty() {
+                hash.compare_keys_as(&glob.hash());
+            }
+            Container::Hash(glob.replace_hash(hash))
+        }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::{Module, OPERATING_SYSTEM};
 use crate::lang::{Hash, Interpreter};
+use crate::platform::conventions::{IS_WINDOWS, LIST_SEPARATOR, suffixes};
 use crate::platform::{process::SHELL, system};
 
 pub(super) static MODULE: Module = Module::new("Config", &[])
@@ -17,7 +18,7 @@ const FIXED_FACTS: &[(&str, &str)] = &[
     ("charsize", "1"),
     ("shortsize", "2"),
     ("intsize", "4"),
-    ("longsize", WORD_SIZE),
+    ("longsize", if IS_WINDOWS { "4" } else { WORD_SIZE }),
     ("longlongsize", "8"),
     ("ptrsize", WORD_SIZE),
     ("sizesize", WORD_SIZE),
@@ -74,6 +75,29 @@ const FIXED_FACTS: &[(&str, &str)] = &[
     ("uselargefiles", "define"),
 ];
 
+/// What differs for a Perl that Visual C++ has built.
+const WINDOWS_FACTS: &[(&str, &str)] = &[
+    ("archname", "MSWin32-x64-multi-thread"),
+    ("ar", "lib"),
+    ("full_ar", "lib"),
+    ("cc", "cl"),
+    ("cccdlflags", ""),
+    ("ccdlflags", ""),
+    ("cp", "copy"),
+    ("cat", "type"),
+    ("cpp", "cl -nologo -E"),
+    ("cpprun", "cl -nologo -E"),
+    ("cppstdin", "cl -nologo -E"),
+    ("dlext", "dll"),
+    ("ld", "link"),
+    ("lddlflags", "-dll"),
+    ("libs", ""),
+    ("perllibs", ""),
+    ("make", "nmake"),
+    ("ranlib", "rem"),
+    ("rm", "del"),
+];
+
 /// Whether `hash` is `%Config`.
 pub fn is_config(interpreter: &Interpreter, hash: &Hash) -> bool {
     interpreter
@@ -94,13 +118,13 @@ fn describe_system(interpreter: &mut Interpreter) {
         ("osname", OPERATING_SYSTEM),
         ("osvers", &system::release()),
         ("archname", &architecture),
-        ("path_sep", ":"),
-        ("_exe", ""),
-        ("exe_ext", ""),
-        ("_o", ".o"),
-        ("obj_ext", ".o"),
-        ("_a", ".a"),
-        ("lib_ext", ".a"),
+        ("path_sep", LIST_SEPARATOR),
+        ("_exe", suffixes::PROGRAM),
+        ("exe_ext", suffixes::PROGRAM),
+        ("_o", suffixes::OBJECT),
+        ("obj_ext", suffixes::OBJECT),
+        ("_a", suffixes::LIBRARY),
+        ("lib_ext", suffixes::LIBRARY),
         ("so", std::env::consts::DLL_EXTENSION),
         ("dlext", if is_darwin { "bundle" } else { "so" }),
         ("version", "5.36.0"),
@@ -121,7 +145,9 @@ fn describe_system(interpreter: &mut Interpreter) {
         ("libperl", "libperl.a"),
     ];
     let config = interpreter.hash("Config::Config");
-    for &(name, value) in facts.iter().chain(FIXED_FACTS) {
+    for &(name, value) in
+        facts.iter().chain(FIXED_FACTS).chain(if IS_WINDOWS { WINDOWS_FACTS } else { &[] })
+    {
         config.set(name, value);
     }
 }

@@ -3,9 +3,12 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use bstr::ByteSlice;
+
 use super::Module;
 use crate::lang::builtins::one;
 use crate::lang::{Call, Interpreter, Result, Text, Value};
+use crate::platform::conventions::IS_WINDOWS;
 
 pub(super) static MODULE: Module = Module::new(
     "Cwd",
@@ -20,7 +23,23 @@ pub(super) static MODULE: Module = Module::new(
 .exporting(&["cwd", "getcwd", "fastcwd"]);
 
 pub fn current_directory() -> io::Result<Text> {
-    Ok(std::env::current_dir()?.as_os_str().into())
+    Ok(with_slashes(&std::env::current_dir()?))
+}
+
+/// Perl gives these paths with `/` on Windows too, and without the `\\?\` of a long name.
+fn with_slashes(path: &Path) -> Text {
+    let text = Text::from(path.as_os_str());
+    if !IS_WINDOWS {
+        return text;
+    }
+    let text = text.replace("\\", "/");
+    match text.strip_prefix(b"//?/") {
+        Some(rest) if let Some(share) = rest.strip_prefix(b"UNC/") => {
+            [b"//", share].concat().into()
+        }
+        Some(rest) => rest.into(),
+        None => text.into(),
+    }
 }
 
 fn cwd(interpreter: &mut Interpreter, _: Call) -> Result<Vec<Value>> {
@@ -29,7 +48,7 @@ fn cwd(interpreter: &mut Interpreter, _: Call) -> Result<Vec<Value>> {
 
 fn abs_path(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let resolved = resolve(&Path::new(".").join(call.text(0).as_path()));
-    one(interpreter.check_os(resolved).map(|path| Text::from(path.as_os_str())))
+    one(interpreter.check_os(resolved).map(|path| with_slashes(&path)))
 }
 
 /// The last component need not exist.

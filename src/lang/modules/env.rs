@@ -9,6 +9,7 @@ use super::Module;
 use crate::lang::ir::{Container, Sigil};
 use crate::lang::value::GlobRole;
 use crate::lang::{Call, Interpreter, Result, Text, Value};
+use crate::platform::conventions::LIST_SEPARATOR;
 
 pub(super) static MODULE: Module = Module::new("Env", &[("import", import)]);
 
@@ -29,7 +30,7 @@ impl EnvironmentLink {
     fn has_changed_to(&self) -> Option<Option<Text>> {
         let current = match &self.variable {
             Container::Array(array) => {
-                let joined = bstr::join(":", array.values().iter().map(Value::to_text));
+                let joined = bstr::join(LIST_SEPARATOR, array.values().iter().map(Value::to_text));
                 (self.agreed.is_some() || !array.is_empty()).then(|| joined.into())
             }
             Container::Scalar(scalar) => text_of(scalar.get()),
@@ -42,7 +43,9 @@ impl EnvironmentLink {
         match &self.variable {
             Container::Array(array) => {
                 let entries = text.iter().filter(|text| !text.is_empty());
-                array.assign(entries.flat_map(|text| text.split_str(":")).map(Value::from));
+                array.assign(
+                    entries.flat_map(|text| text.split_str(LIST_SEPARATOR)).map(Value::from),
+                );
             }
             Container::Scalar(scalar) => scalar.set(text.clone()),
             Container::Hash(_) => {}

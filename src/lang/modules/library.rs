@@ -13,7 +13,6 @@ static MODULES: &[(&str, &str)] = modules! {
     "Data/Dumper"
     "ExtUtils/Manifest"
     "Fcntl"
-    "File/Spec/Win32"
     "FileHandle"
     "FindBin"
     "Getopt/Long"

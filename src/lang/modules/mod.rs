@@ -32,10 +32,14 @@ use super::builtins::Function;
 use super::error::Unwind;
 use super::interpreter::Interpreter;
 use super::value::{Body, Code, Native, Value};
+use crate::platform::conventions::{SYSTEM, System};
 
 /// Perl's name for this system: `$^O`.
-pub const OPERATING_SYSTEM: &str =
-    if cfg!(target_os = "macos") { "darwin" } else { std::env::consts::OS };
+pub const OPERATING_SYSTEM: &str = match SYSTEM {
+    System::Linux => std::env::consts::OS,
+    System::MacOs => "darwin",
+    System::Windows => "MSWin32",
+};
 
 struct Module {
     name: &'static str,
@@ -72,6 +76,7 @@ static MODULES: &[&Module] = &[
     &spec::FUNCTIONS,
     &spec::METHODS,
     &spec::UNIX,
+    &spec::WINDOWS,
     &universal::MODULE,
     &posix::HOSTNAME,
     &posix::MODULE,

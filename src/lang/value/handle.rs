@@ -11,6 +11,7 @@ use bstr::ByteSlice;
 use super::{MAX_TEXT_LENGTH, Scalar, Text, Value};
 use crate::platform::{
     Errno,
+    conventions::IS_WINDOWS,
     stream::{self, Descriptor, OwnedDescriptor},
 };
 
@@ -61,6 +62,10 @@ struct Stream {
     input: Vec<u8>,
     consumed: usize,
     output: Vec<u8>,
+    /// Whether a script's `\n` is `\r\n` outside: Perl's layer `:crlf`, the default on Windows.
+    is_crlf: bool,
+    /// The offsets in `input` of the newlines that were `\r\n`, in order.
+    shortened: Vec<usize>,
 }
 
 enum Channel {
@@ -82,7 +87,10 @@ thread_local! {
 
 impl Handle {
     fn new(channel: Channel, access: Access) -> Self {
-        let stream = Stream { channel, access, input: Vec::new(), consumed: 0, output: Vec::new() };
+        let is_crlf = IS_WINDOWS
+            && matches!(channel, Channel::File(_) | Channel::Pipe(..) | Channel::Stdin(_));
+        let (input, consumed, output, shortened) = Default::default();
+        let stream = Stream { channel, access, input, consumed, output, is_crlf, shortened };
         Self(Rc::new(Inner { stream: stream.into(), records: 0.into(), autoflush: false.into() }))
     }
 
@@ -159,7 +167,11 @@ impl Handle {
         };
         stream.give_back_input()?;
         let was_empty = stream.output.is_empty();
-        stream.output.extend_from_slice(bytes);
+        if stream.is_crlf {
+            stream.output.extend(bytes.replace("\n", "\r\n"));
+        } else {
+            stream.output.extend_from_slice(bytes);
+        }
         if at_once || self.0.autoflush.get() || stream.output.len() >= BUFFER_SIZE {
             return stream.flush();
         }
@@ -167,6 +179,15 @@ impl Handle {
             PENDING.with_borrow_mut(|pending| pending.push(Rc::downgrade(&self.0)));
         }
         Ok(())
+    }
+
+    /// Turns the translation of line ends on or off, as `binmode` does.
+    pub fn set_crlf(&self, is_crlf: bool) {
+        let mut stream = self.0.stream.borrow_mut();
+        if std::mem::replace(&mut stream.is_crlf, is_crlf) != is_crlf {
+            // A pipe can't go back, so what it has read ahead stays as it is.
+            let _ = stream.give_back_input();
+        }
     }
 
     pub fn flush(&self) -> io::Result<()> {
@@ -228,7 +249,7 @@ impl Handle {
         let mut stream = self.0.stream.borrow_mut();
         stream.flush()?;
         let position = stream.channel.seek(SeekFrom::Current(0))?;
-        Ok(position.saturating_sub(stream.unread().len() as u64))
+        Ok(position.saturating_sub(stream.read_ahead() as u64))
     }
 
     /// Another descriptor for the same open file.
@@ -254,6 +275,11 @@ impl Stream {
         &self.input[self.consumed..]
     }
 
+    /// How many bytes of the channel the unread input stands for.
+    fn read_ahead(&self) -> usize {
+        self.unread().len() + self.shortened.iter().filter(|&&it| it >= self.consumed).count()
+    }
+
     fn take(&mut self, count: usize) -> Vec<u8> {
         let taken = self.unread()[..count.min(self.unread().len())].to_vec();
         self.consumed += taken.len();
@@ -269,7 +295,10 @@ impl Stream {
             return Err(Errno::FBIG.into());
         }
         self.flush()?;
-        self.input.drain(..std::mem::take(&mut self.consumed));
+        let consumed = std::mem::take(&mut self.consumed);
+        self.input.drain(..consumed);
+        self.shortened
+            .retain_mut(|offset| offset.checked_sub(consumed).map(|it| *offset = it).is_some());
         let mut block = [0; BUFFER_SIZE];
         let count = loop {
             match self.channel.read(&mut block) {
@@ -277,8 +306,27 @@ impl Stream {
                 outcome => break outcome?,
             }
         };
-        self.input.extend_from_slice(&block[..count]);
+        if self.is_crlf {
+            self.add_translated(block[..count].to_vec())?;
+        } else {
+            self.input.extend_from_slice(&block[..count]);
+        }
         Ok(count > 0)
+    }
+
+    fn add_translated(&mut self, mut block: Vec<u8>) -> io::Result<()> {
+        let mut next = [0];
+        while block.ends_with(b"\r") && self.channel.read(&mut next)? > 0 {
+            block.extend(next);
+        }
+        for (index, line) in block.split_str("\r\n").enumerate() {
+            if index > 0 {
+                self.shortened.push(self.input.len());
+                self.input.push(b'\n');
+            }
+            self.input.extend_from_slice(line);
+        }
+        Ok(())
     }
 
     fn read(&mut self, count: usize) -> io::Result<Vec<u8>> {
@@ -309,7 +357,7 @@ impl Stream {
     /// Moves the file's position back to where the script believes it is.
     fn give_back_input(&mut self) -> io::Result<()> {
         if !self.unread().is_empty() {
-            self.channel.seek(SeekFrom::Current(-(self.unread().len() as i64)))?;
+            self.channel.seek(SeekFrom::Current(-(self.read_ahead() as i64)))?;
             self.consumed = self.input.len();
         }
         Ok(())

@@ -5,6 +5,7 @@ use std::cell::{Cell, RefCell};
 use indexmap::IndexMap;
 
 use super::{Scalar, Shared, Text, Value};
+use crate::platform::conventions::IS_WINDOWS;
 
 /// A hash of scalar cells. A clone is the same hash.
 pub type Hash = Shared<Inner>;
@@ -14,6 +15,8 @@ pub struct Inner {
     table: RefCell<Table>,
     /// The slot that `each` looks at next.
     cursor: Cell<usize>,
+    /// Whether this is `%ENV`, whose keys on Windows are kept in upper case and found in any.
+    is_environment: Cell<bool>,
 }
 
 /// Deleting leaves a vacant slot, because closing the gap at once would take linear time.
@@ -24,6 +27,24 @@ struct Table {
 }
 
 impl Hash {
+    /// An empty hash for a process's variables.
+    pub fn environment() -> Self {
+        let hash = Self::default();
+        hash.0.is_environment.set(true);
+        hash
+    }
+
+    /// Makes the keys of an empty hash compare as those of `other` do, for `local %ENV`.
+    pub fn compare_keys_as(&self, other: &Self) {
+        self.0.is_environment.set(other.0.is_environment.get());
+    }
+
+    /// The key in the table, where that is not `key` itself.
+    #[inline]
+    fn respelled(&self, key: &[u8]) -> Option<Text> {
+        (IS_WINDOWS && self.0.is_environment.get()).then(|| key.to_ascii_uppercase().into())
+    }
+
     pub fn len(&self) -> usize {
         let table = self.0.table.borrow();
         table.slots.len() - table.vacant
@@ -47,7 +68,8 @@ impl Hash {
     }
 
     pub fn existing_cell(&self, key: impl AsRef<[u8]>) -> Option<Scalar> {
-        self.0.table.borrow().slots.get(key.as_ref())?.clone()
+        let respelled = self.respelled(key.as_ref());
+        self.0.table.borrow().slots.get(respelled.as_deref().unwrap_or(key.as_ref()))?.clone()
     }
 
     /// The cell under `key`, made if need be.
@@ -63,14 +85,16 @@ impl Hash {
     /// Puts another cell under `key`, as `local` does, and returns the old one.
     pub fn replace_cell(&self, key: impl Into<Text>, cell: Scalar) -> Option<Scalar> {
         let mut table = self.0.table.borrow_mut();
-        let previous = table.slots.insert(key.into(), Some(cell))?;
+        let key = key.into();
+        let previous = table.slots.insert(self.respelled(&key).unwrap_or(key), Some(cell))?;
         table.vacant -= usize::from(previous.is_none());
         previous
     }
 
     pub fn remove(&self, key: impl AsRef<[u8]>) -> Option<Value> {
         let mut table = self.0.table.borrow_mut();
-        let cell = table.slots.get_mut(key.as_ref())?.take()?;
+        let respelled = self.respelled(key.as_ref());
+        let cell = table.slots.get_mut(respelled.as_deref().unwrap_or(key.as_ref()))?.take()?;
         table.vacant += 1;
         if table.vacant > 16 + table.slots.len() / 2 {
             let passed = table.slots.values().take(self.0.cursor.get()).flatten().count();

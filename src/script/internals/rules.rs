@@ -69,7 +69,9 @@ pub fn include_flags(state: &mut ScriptState, _: &mut Interpreter, call: &Call) 
     for directory in path.as_array().iter().flat_map(|path| path.values()) {
         let node = state.node_of(&directory);
         for place in std::iter::once(node).chain(state.graph.counterparts(node)) {
-            flags.extend([b" ", &prefix[..], state.graph.nodes.path(place), &suffix].concat());
+            flags.extend(
+                [b" ", &prefix[..], &state.graph.nodes.native_path(place), &suffix].concat(),
+            );
         }
     }
     Ok(vec![flags.into()])

@@ -1,6 +1,7 @@
 //! GNU Cons's global variables.
 
 use crate::lang::{Interpreter, Pattern, Text, Value};
+use crate::platform::conventions::{IS_WINDOWS, LIST_SEPARATOR, suffixes};
 use crate::script::Invocation;
 
 /// What the command line asks to have done with the targets.
@@ -32,12 +33,12 @@ pub fn fill(interpreter: &mut Interpreter, invocation: &Invocation, top: &[u8]) 
         ("param::pflag", is(Activity::List)),
         ("param::quiet", i64::from(invocation.quietness).into()),
         ("param::rflag", is(Activity::Remove)),
-        ("main::PATH_SEPARATOR", if cfg!(windows) { ";" } else { ":" }.into()),
-        ("main::_WIN32", cfg!(windows).into()),
-        ("main::_a", ".a".into()),
-        ("main::_exe", "".into()),
-        ("main::_o", ".o".into()),
-        ("main::_so", ".so".into()),
+        ("main::PATH_SEPARATOR", LIST_SEPARATOR.into()),
+        ("main::_WIN32", IS_WINDOWS.into()),
+        ("main::_a", suffixes::LIBRARY.into()),
+        ("main::_exe", suffixes::PROGRAM.into()),
+        ("main::_o", suffixes::OBJECT.into()),
+        ("main::_so", suffixes::SHARED_LIBRARY.into()),
         ("FindBin::Bin", top.into()),
     ] {
         interpreter.scalar(name).set(value);

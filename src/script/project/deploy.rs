@@ -85,14 +85,16 @@ fn mode(value: &Value) -> Result<Option<u16>> {
 /// Joins paths into an absolute one with no `.` or `..`, which therefore stays under `DESTDIR`.
 fn normalised(paths: &[&[u8]]) -> BString {
     let mut parts = Vec::new();
-    for part in paths.iter().flat_map(|path| path.split_str("/")) {
+    let first = paths.iter().position(|path| !path.is_empty()).unwrap_or(0);
+    let (root, rest) = path::split_root(paths[first]);
+    for part in [&rest].into_iter().chain(&paths[first + 1..]).flat_map(|it| path::components(it)) {
         match part {
             b"" | b"." => {}
             b".." => drop(parts.pop()),
             _ => parts.push(part),
         }
     }
-    [b"/", &bstr::join("/", parts)[..]].concat().into()
+    [path::canonical_root(root), bstr::join("/", parts)].concat().into()
 }
 
 impl BuilderCall<'_> {
@@ -119,7 +121,7 @@ impl BuilderCall<'_> {
 impl ScriptState {
     /// The absolute path of a directory such as `lib/pkgconfig`, in which `lib` means `libdir`.
     pub fn installed_directory(&self, directory: &[u8]) -> BString {
-        if directory.starts_with(b"/") {
+        if path::is_absolute(directory) {
             return normalised(&[directory]);
         }
         let directory = directory.strip_prefix(b"./").unwrap_or(directory);
@@ -137,7 +139,7 @@ impl ScriptState {
             (option, rest) = ("datadir", below("share").unwrap_or(rest));
         }
         let base = self.options.text(option);
-        let prefix = if base.starts_with(b"/") { "".into() } else { self.options.text("prefix") };
+        let prefix = if path::is_absolute(&base) { "".into() } else { self.options.text("prefix") };
         normalised(&[&prefix, &base, rest])
     }
 
@@ -207,10 +209,22 @@ impl ScriptState {
         Ok(())
     }
 
-    /// A shared library comes with its links, and a directory with the products in its twin.
+    /// A shared library comes with its links or its import library, and a directory with the products in its twin.
     fn files_of(&mut self, request: &Request) -> Result<Vec<(NodeId, BString)>> {
         let named = place_of(&mut self.graph, request.file);
         let (nodes, destination) = (&self.graph.nodes, &request.destination);
+        if let Some(import_library) = Some(self.file_to_link(named)).filter(|&it| it != named) {
+            // A program finds a DLL beside itself, and a linker finds its import library in `lib`.
+            let [programs, libraries] = [b"bin", b"lib"].map(|it| self.installed_directory(it));
+            let (directory, name) = path::split(destination);
+            let is_usual = programs == directory || libraries == directory;
+            let [for_dll, for_linker] =
+                if is_usual { [&programs[..], &libraries] } else { [directory; 2] };
+            return Ok(vec![
+                (named, normalised(&[for_dll, name])),
+                (import_library, normalised(&[for_linker, nodes.name(import_library)])),
+            ]);
+        }
         if let Some(library) = self.libraries.shared.get(&named).filter(|it| !it.links.is_empty()) {
             let files = [library.file].into_iter().chain(library.links.iter().map(|it| it.0));
             let beside = |file| (file, normalised(&[destination, b"..", nodes.name(file)]));

@@ -47,7 +47,9 @@ pub fn project(
     state.declare_built_in_options(interpreter, &variants.keys(), &defaults)?;
     let (variant, host) = (state.options.text("variant"), state.options.text("host"));
     let flags = variants.get(&variant).as_hash().cloned().unwrap_or_default();
-    let mut rule_sets = toolchain::rule_sets(interpreter, &state.options, &flags);
+    let is_own = keys.get("variants").as_hash().is_some_and(|own| own.contains(&variant));
+    let built_in = (!is_own).then(|| variant.to_string());
+    let mut rule_sets = toolchain::rule_sets(interpreter, &state.options, flags, built_in)?;
 
     let graph = &mut state.graph;
     let separator = if host.is_empty() { "" } else { "-" };

@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 use super::saved_options::{self, SavedOptions};
 use super::toolchain::{FLAGS, FOR_BUILD, TOOLS};
 use super::variants::is_directory_name;
+use crate::graph::path;
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Unwind, Value};
 use crate::script::names::flatten;
 use crate::script::objects::{Type, check_options, named_pairs};
@@ -89,7 +90,7 @@ impl Declaration {
             Kind::Integer => {
                 text.to_str_lossy().parse::<i64>().map(Value::from).or(Err("an integer".into()))
             }
-            Kind::AbsolutePath if !text.starts_with(b"/") => Err("an absolute path".into()),
+            Kind::AbsolutePath if !path::is_absolute(text) => Err("an absolute path".into()),
             Kind::ToolPrefix if !text.is_empty() && !is_directory_name(text) => {
                 Err("the prefix of tools on PATH, such as aarch64-linux-gnu".into())
             }

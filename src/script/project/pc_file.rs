@@ -103,7 +103,7 @@ impl BuilderCall<'_> {
         dependencies.flags.extend(self.flags_of(&needs, "LDFLAGS")?);
         // The name of a file in the tree means nothing once the library is installed.
         let is_in_tree = |word: &&[u8]| {
-            !word.starts_with(b"/") && !word.starts_with(b"-") && word.contains(&b'/')
+            !path::is_absolute(word) && !word.starts_with(b"-") && path::has_directory(word)
         };
         for flags in self.flags_of(&needs, "LIBS")? {
             dependencies.flags.push(bstr::join(" ", flags.fields().filter(|it| !is_in_tree(it))));

@@ -11,6 +11,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::graph::{Directory, Graph, Kind, NodeId, RecipeId, Role, path};
 use crate::lang::{Result, Text, Unwind, Value};
+use crate::platform::conventions::LIST_SEPARATOR;
 use crate::script::builder::BuilderCall;
 use crate::script::names;
 use crate::script::state::{Pairs, ScriptState};
@@ -50,10 +51,12 @@ impl ScriptState {
             Text::from([prefix.as_bytes(), self.graph.nodes.path(node)].concat())
         };
         let entries: Vec<Text> = names::path_entries(list).into_iter().map(anchor).collect();
-        if list.as_array().is_some() || entries.iter().any(|entry| entry.contains(&b':')) {
+        if list.as_array().is_some()
+            || entries.iter().any(|entry| entry.contains_str(LIST_SEPARATOR))
+        {
             Value::array(entries)
         } else {
-            Text::from(bstr::join(":", entries)).into()
+            Text::from(bstr::join(LIST_SEPARATOR, entries)).into()
         }
     }
 
@@ -69,8 +72,8 @@ impl ScriptState {
                 return word.to_vec();
             }
             let node = self.node(word);
-            let file = self.likely_place(node);
-            [b"#", self.graph.nodes.path(file).as_bytes()].concat()
+            let file = self.likely_place(self.file_to_link(node));
+            [b"#", self.graph.nodes.native_path(file).as_bytes()].concat()
         };
         Text::from(bstr::join(" ", text.split_str(" ").map(anchor))).into()
     }
@@ -281,8 +284,9 @@ impl BuilderCall<'_> {
         let mut first = name;
         if !graph.nodes.in_tree(name) {
             let relative = graph.nodes.relative_path(graph.nodes.top(), name);
-            let parts =
-                relative.split_str("/").map(|part| if part == b".." { PARENT } else { part });
+            // A file on another drive has an absolute path, whose root can't be part of a name.
+            let parts = path::components(path::split_root(&relative).1)
+                .map(|part| if part == b".." { PARENT } else { part });
             first = graph.nodes.lookup(graph.nodes.top(), &bstr::join("/", parts));
         }
         first = graph.in_variant(first);

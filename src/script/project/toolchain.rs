@@ -1,13 +1,13 @@
 //! A project's rule set: the caller's tools and flags, the variant's flags, and the host's
 //! conventions. `Native` undoes what a cross build changed.
 
-use bstr::ByteSlice;
-
 use super::options::Options;
-use super::text_variable;
-use crate::graph::path;
+use super::{text_variable, variants};
+use crate::graph::{ProcessEnvironment, path};
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
+use crate::platform::conventions::IS_WINDOWS;
 use crate::platform::process;
+use crate::scan::tools::names_cl;
 use crate::script::environment::{Environment, pairs};
 use crate::script::flags::{AFTER, BEFORE};
 use crate::script::rule_sets::{self, System};
@@ -37,16 +37,26 @@ pub struct RuleSets {
     pub native: Pairs,
 }
 
-pub fn rule_sets(interpreter: &Interpreter, options: &Options, variant: &Hash) -> RuleSets {
+/// `built_in` is the name of the variant, unless the script has given its flags.
+pub fn rule_sets(
+    interpreter: &Interpreter,
+    options: &Options,
+    mut variant: Hash,
+    built_in: Option<String>,
+) -> Result<RuleSets> {
     let path = interpreter.hash("main::ENV").get("PATH").to_text();
+    let path = ProcessEnvironment(vec![("PATH".into(), path.to_vec().into())]);
     let host = options.text("host");
     let for_host = Machine { options, host: &host, option_suffix: "", path: &path };
     let mut rule_set = rule_sets::project(interpreter);
-    rule_set.extend(for_host.variables(variant));
+    if let Some(name) = built_in.filter(|_| for_host.system(&variant) == System::Msvc) {
+        variant = variants::for_msvc(&name)?.as_hash().cloned().unwrap_or_default();
+    }
+    rule_set.extend(for_host.variables(&variant));
     let native = Machine { host: b"", option_suffix: FOR_BUILD, ..for_host };
     // A variant's flags may suit only the host's compiler.
     let native = if host.is_empty() { Vec::new() } else { native.variables(&Hash::default()) };
-    RuleSets { host: rule_set, native }
+    Ok(RuleSets { host: rule_set, native })
 }
 
 /// The machine that a rule set builds for.
@@ -55,7 +65,8 @@ struct Machine<'a> {
     /// Empty for this machine.
     host: &'a [u8],
     option_suffix: &'a str,
-    path: &'a [u8],
+    /// Holds only the caller's `PATH`.
+    path: &'a ProcessEnvironment,
 }
 
 impl Machine<'_> {
@@ -63,14 +74,50 @@ impl Machine<'_> {
         self.options.text(&format!("{variable}{}", self.option_suffix))
     }
 
+    /// The C compiler that the caller or the variant has named, if either has.
+    fn named_compiler(&self, variant: &Hash) -> Text {
+        Some(self.chosen("CC")).filter(|it| !it.is_empty()).unwrap_or(variant.get("CC").to_text())
+    }
+
+    /// Windows builds with `cl`, unless another compiler is named or only MinGW's is there.
+    fn system(&self, variant: &Hash) -> System {
+        let is_msvc = || match &self.named_compiler(variant)[..] {
+            [] => self.has_program(b"cl") || !self.has_program(b"gcc"),
+            named => names_cl(named),
+        };
+        if IS_WINDOWS && self.host.is_empty() && is_msvc() {
+            System::Msvc
+        } else {
+            System::of_host(self.host)
+        }
+    }
+
+    fn has_program(&self, name: &[u8]) -> bool {
+        let names = self.path.program_files(name);
+        let mut files = self
+            .path
+            .directories(b"PATH")
+            .flat_map(|it| names.iter().map(move |name| path::seen_from(it, name)));
+        files.any(|file| process::is_executable(noted(path::as_path(&file))))
+    }
+
     fn variables(&self, variant: &Hash) -> Pairs {
-        let mut variables = System::of_host(self.host).variables();
+        let system = self.system(variant);
+        let mut variables = system.variables();
         let mut set = |name: &str, value| variables.push((name.into(), value));
         for &(variable, program, cross_names) in TOOLS {
             let tool = match self.chosen(variable) {
                 chosen if !chosen.is_empty() => text_variable(&chosen),
                 _ if variant.contains(variable) => variant.get(variable),
-                _ if self.host.is_empty() => program.into(),
+                _ if self.host.is_empty() => match (system, variable) {
+                    (System::Msvc, "CC") => "cl".into(),
+                    (System::Msvc, "CXX") => "%CC".into(),
+                    (System::Msvc, "AR") => "lib".into(),
+                    (System::Msvc, "LD") => "link".into(),
+                    // MinGW may have no `cc`.
+                    (System::Windows, _) => cross_names[0].into(),
+                    _ => program.into(),
+                },
                 _ => text_variable(&self.cross_tool(cross_names)),
             };
             set(variable, tool);
@@ -98,11 +145,7 @@ impl Machine<'_> {
     fn cross_tool(&self, names: &[&str]) -> Vec<u8> {
         let mut programs: Vec<_> =
             names.iter().map(|name| [self.host, b"-", name.as_bytes()].concat()).collect();
-        let is_on_path = |program: &Vec<u8>| {
-            let mut files = self.path.split_str(":").map(|it| path::seen_from(it, program));
-            files.any(|file| process::is_executable(noted(path::as_path(&file))))
-        };
-        programs.swap_remove(programs.iter().position(is_on_path).unwrap_or(0))
+        programs.swap_remove(programs.iter().position(|it| self.has_program(it)).unwrap_or(0))
     }
 }
 

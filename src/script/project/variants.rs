@@ -14,15 +14,35 @@ const BUILT_IN: &[(&str, &str, &str)] = &[
     ("coverage", "-g --coverage", "--coverage"),
 ];
 
+/// The same for `cl`, which lacks the others. With `/Z7`, parallel compiles share no file.
+const FOR_MSVC: &[(&str, &str, &str)] = &[
+    ("debug", "/Z7", "/debug /incremental:no"),
+    ("release", "/O2", ""),
+    ("asan", "/Z7 /fsanitize=address", "/debug /incremental:no"),
+];
+
+fn built_in(&(name, compile, link): &(&str, &str, &str)) -> Value {
+    let preprocess = if name == "release" { "-DNDEBUG" } else { "" };
+    Value::hash([
+        ("CPPFLAGS", preprocess),
+        ("CFLAGS", compile),
+        ("FFLAGS", compile),
+        ("LDFLAGS", link),
+    ])
+}
+
+/// The variables of a built-in variant, for `cl`.
+pub fn for_msvc(name: &str) -> Result<Value> {
+    FOR_MSVC.iter().find(|variant| variant.0 == name).map(built_in).ok_or_else(|| {
+        Unwind::error(format!("cl has no flags for the variant \"{name}\""))
+            .with_hint("build it with `CC=gcc` or `CC=clang`, or give its flags in `variants`")
+    })
+}
+
 /// The variables of each variant, by its name. `added` is the `variants` key of `Project`.
 pub fn all(added: &Value) -> Result<Hash> {
     let variants = Hash::default();
-    for &(name, compile, link) in BUILT_IN {
-        let preprocess = if name == "release" { "-DNDEBUG" } else { "" };
-        let flags =
-            [("CPPFLAGS", preprocess), ("CFLAGS", compile), ("FFLAGS", compile), ("LDFLAGS", link)];
-        variants.set(name, Value::hash(flags));
-    }
+    BUILT_IN.iter().for_each(|variant| variants.set(variant.0, built_in(variant)));
     for (name, variables) in added.as_hash().map(Hash::pairs).unwrap_or_default() {
         if !is_directory_name(&name) {
             return Err(Unwind::error(format!("\"{name}\" can't be the name of a variant"))

@@ -1,21 +1,11 @@
-//! `File::Spec` and `File::Spec::Functions`: paths as text, with no look at the disk.
+//! `File::Spec::Unix`.
 
 use bstr::ByteSlice;
 
-use super::Module;
-use super::basename::split_name;
-use super::cwd::current_directory;
+use super::{as_method, list, no_upwards, variable};
 use crate::lang::builtins::{Function, one};
+use crate::lang::modules::cwd::current_directory;
 use crate::lang::{Call, Interpreter, Result, Text, Value};
-
-/// Makes the two tables from one list. A method is the function without its first argument.
-macro_rules! operations {
-    ($($name:literal => $function:expr,)*) => {
-        const AS_FUNCTIONS: &[(&str, Function)] = &[$(($name, $function)),*];
-        const AS_METHODS: &[(&str, Function)] =
-            &[$(($name, |interpreter, call| as_method($function, interpreter, call))),*];
-    };
-}
 
 operations! {
     "canonpath" => |_, call| one(call.value(0).is_defined().then(|| canonical(&call.text(0)))),
@@ -37,28 +27,6 @@ operations! {
     "tmpdir" => |interpreter, _| one(temporary_directory(interpreter)),
     "no_upwards" => no_upwards,
     "path" => |interpreter, call| fields(&call, &variable(interpreter, "PATH"), ":", "."),
-}
-
-pub(super) static METHODS: Module = Module::new("File::Spec", AS_METHODS);
-pub(super) static UNIX: Module = Module::new("File::Spec::Unix", AS_METHODS);
-pub(super) static FUNCTIONS: Module =
-    Module::new("File::Spec::Functions", AS_FUNCTIONS).exporting(&[
-        "canonpath",
-        "catdir",
-        "catfile",
-        "curdir",
-        "rootdir",
-        "updir",
-        "file_name_is_absolute",
-        "path",
-    ]);
-
-fn as_method(function: Function, interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    function(interpreter, Call { arguments: call.arguments.into_iter().skip(1).collect(), ..call })
-}
-
-fn variable(interpreter: &Interpreter, name: &str) -> Text {
-    interpreter.special.environment.hash().get(name).to_text()
 }
 
 fn components(path: &[u8]) -> impl Iterator<Item = &[u8]> {
@@ -100,7 +68,11 @@ pub fn attach(directory: &[u8], file: &[u8]) -> Vec<u8> {
 fn splitpath(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let path = call.text(0);
     let has_no_file = call.value(1).is_true() || path.ends_with(b"/.") || path.ends_with(b"/..");
-    let (directory, file) = if has_no_file { (&*path, b"".as_slice()) } else { split_name(&path) };
+    let (directory, file) = if has_no_file {
+        (&*path, b"".as_slice())
+    } else {
+        path.split_at(path.rfind_byte(b'/').map_or(0, |slash| slash + 1))
+    };
     Ok(vec!["".into(), directory.into(), file.into()])
 }
 
@@ -109,7 +81,7 @@ fn fields(call: &Call, text: &[u8], separator: &str, blank: &str) -> Result<Vec<
     let fields = text.split_str(separator).filter(|_| !text.is_empty());
     let fields: Vec<Value> =
         fields.map(|field| if field.is_empty() { blank.into() } else { field.into() }).collect();
-    if call.wants_list() { Ok(fields) } else { one(fields.len()) }
+    list(call, fields)
 }
 
 fn absolute(path: &[u8], base: &[u8]) -> Vec<u8> {
@@ -130,12 +102,6 @@ fn relative(path: &[u8], base: &[u8]) -> Vec<u8> {
     let upward = components(base).skip(shared).map(|_| b"..".as_slice());
     let route = bstr::join("/", upward.chain(components(path).skip(shared)));
     if route.is_empty() { b".".into() } else { route }
-}
-
-fn no_upwards(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    let mut names = call.values();
-    names.retain(|name| !matches!(&*name.to_bytes(), b"." | b".."));
-    if call.wants_list() { Ok(names) } else { one(names.len()) }
 }
 
 pub fn temporary_directory(interpreter: &Interpreter) -> Text {
