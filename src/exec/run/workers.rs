@@ -25,6 +25,7 @@ pub struct Shared {
     pub disk: Arc<dyn Disk>,
     pub journal: Arc<Journal>,
     /// The absolute path of the top of the tree.
+    #[cfg_attr(not(feature = "remote"), expect(dead_code))]
     pub top: Vec<u8>,
     /// The caches to try, in order.
     pub caches: Vec<Arc<dyn Cache>>,

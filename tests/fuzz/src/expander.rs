@@ -4,7 +4,7 @@
 
 #![no_main]
 
-use cons_build::testing::render::{Piece, RenderError, Renderer, SearchFlags, RenderContext};
+use cons_build::testing::render::{Piece, RenderContext, RenderError, Renderer, SearchFlags};
 use cons_build::testing::{Id, NodeId, Template, expand, quote, render};
 
 struct Files<'a>(&'a [&'a [u8]]);
