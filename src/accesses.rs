@@ -13,7 +13,7 @@ use std::process::{Child, Command};
 use std::sync::{Mutex, OnceLock};
 
 use crate::platform::observe::{AccessKind, Observed, Observer};
-use crate::platform::{MetadataExt, OsStrExt, OsStringExt, process};
+use crate::platform::{MetadataExt, OsStrExt, OsStringExt, file, paths, process};
 use crate::snapshot;
 
 /// A file's size, inode and modification time in nanoseconds, if it exists.
@@ -63,8 +63,8 @@ pub fn spawn(
     OBSERVER.with_borrow_mut(|observer| {
         let Some(observer) = observer else { return start(command) };
         let name = command.get_program().to_owned();
-        let mut command = process::with_program_found(command, |path| observer.note_test(path))?;
-        observer.spawn(&mut command, &name, start)
+        process::resolve_program(command, |path| observer.note_test(path))?;
+        observer.spawn(command, &name, start)
     })
 }
 
@@ -132,7 +132,7 @@ pub fn note_product(file: &Path) {
 }
 
 pub fn stamp(file: &Path) -> Stamp {
-    let file = file.metadata().ok()?;
+    let file = file::status(file).ok()?;
     let modified = file.mtime().saturating_mul(1_000_000_000).saturating_add(file.mtime_nsec());
     if file.is_file() { Some((file.size(), file.ino(), modified)) } else { DIRECTORY }
 }
@@ -143,6 +143,6 @@ pub fn names_in(directory: &Path) -> Vec<Vec<u8>> {
 }
 
 fn absolute(path: &Path) -> Vec<u8> {
-    let path = std::path::absolute(path).unwrap_or_else(|_| path.into());
+    let path = paths::absolute(path).unwrap_or_else(|_| path.into());
     OsStr::as_bytes(path.components().as_path().as_os_str()).into()
 }

@@ -83,16 +83,13 @@ fn is_plain_word(word: &[u8]) -> bool {
 
 fn key(tree: &Tree, disk: &dyn Disk) -> Option<Key> {
     let program = disk.stat(path::as_bytes(&std::env::current_exe().ok()?)).ok()?;
-    // The mask can be read only by setting it.
-    let umask = file::replace_umask(0o022);
-    file::replace_umask(umask);
     let mut variables: Vec<_> = std::env::vars_os().collect();
     variables.sort();
     let facts = format!(
         "{:?}",
         (
             (program, std::env::args_os().collect::<Vec<_>>(), variables, &tree.start, &tree.top),
-            (umask, system::real_user(), system::effective_user(), system::groups()),
+            (file::umask(), system::real_user(), system::effective_user(), system::groups()),
             (system::identity(), io::stdout().is_terminal(), io::stderr().is_terminal()),
         )
     );

@@ -10,7 +10,7 @@ use super::flags::Flags;
 use super::tree::Tree;
 use crate::exec::BuildResult;
 use crate::graph::{Goal, Graph, INSTALL, path};
-use crate::platform::{file, process};
+use crate::platform::{file, paths, process};
 use crate::store::disk::{Disk, is_absence, temporary_beside};
 
 /// One file to install.
@@ -101,7 +101,7 @@ fn plan(tree: &Tree, graph: &Graph) -> Result<Vec<(PathBuf, Entry)>, Error> {
                 }
                 continue;
             }
-            let link = link.clone().or_else(|| fs::read_link(&source).ok());
+            let link = link.clone().or_else(|| paths::read_link(&source).ok());
             let entry = Entry { source: source.clone(), link, mode: deployment.mode };
             if let Some(earlier) =
                 entries.insert(destination.clone(), entry).filter(|it| it.source != source)
@@ -152,22 +152,22 @@ fn is_same_place(source: &Path, destination: &Path) -> bool {
 }
 
 impl Entry {
-    fn permissions(&self) -> fs::Permissions {
+    fn mode(&self) -> u32 {
         let usual = if process::is_executable(&self.source) { 0o755 } else { 0o644 };
-        file::permissions(self.mode.unwrap_or(usual).into())
+        self.mode.unwrap_or(usual).into()
     }
 
     fn is_installed_at(&self, destination: &Path) -> bool {
         if let Some(link) = &self.link {
-            return fs::read_link(destination).is_ok_and(|it| it == *link);
+            return paths::read_link(destination).is_ok_and(|it| it == *link);
         }
-        let (Ok(copy), Ok(source)) = (destination.symlink_metadata(), self.source.metadata())
+        let (Ok(copy), Ok(source)) = (file::link_status(destination), self.source.metadata())
         else {
             return false;
         };
         copy.is_file()
             && copy.len() == source.len()
-            && file::has_permissions(&copy, &self.permissions())
+            && file::has_mode(&copy, self.mode())
             && fs::read(destination)
                 .is_ok_and(|copy| fs::read(&self.source).is_ok_and(|it| it == copy))
     }
@@ -188,7 +188,7 @@ impl Entry {
                     fs::File::open(&self.source).map_err(Error::file("read", &self.source))?;
                 let fill = |copy: &mut fs::File| {
                     io::copy(&mut source, copy)?;
-                    copy.flush().and_then(|()| copy.set_permissions(self.permissions()))
+                    copy.flush().and_then(|()| file::set_mode(copy, self.mode()))
                 };
                 disk.replace(to, 0o600, fill).map(drop)
             }
@@ -205,7 +205,7 @@ fn create_directories(directory: &Path) -> Result<(), Error> {
         // With `..` in `DESTDIR`, an earlier step may have made it.
         if !directory.is_dir() {
             fs::create_dir(directory)
-                .and_then(|()| fs::set_permissions(directory, file::permissions(0o755)))
+                .and_then(|()| file::set_mode_at(directory, 0o755))
                 .map_err(Error::file("create", directory))?;
         }
     }

@@ -2,12 +2,12 @@
 
 use std::ffi::OsStr;
 use std::io::{self, IsTerminal, Write};
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use super::BAD_USAGE;
 use crate::lang::error::did_you_mean;
 use crate::manual;
-use crate::platform::{process::SHELL, terminal};
+use crate::platform::{OsStrExt, process, terminal};
 use crate::report::complain;
 
 const PIPE_WIDTH: usize = 78;
@@ -38,9 +38,8 @@ fn page(pager: &OsStr, text: &str) -> io::Result<bool> {
     // Without `-R`, less shows the fonts' escapes as text.
     let mut options = std::env::var_os("LESS").unwrap_or_default();
     options.push(" -R");
-    let mut command = Command::new(SHELL);
-    let mut child =
-        command.arg("-c").arg(pager).env("LESS", options).stdin(Stdio::piped()).spawn()?;
+    let mut command = process::shell_command(pager.as_bytes());
+    let mut child = command.env("LESS", options).stdin(Stdio::piped()).spawn()?;
     // The user may quit the pager before the end.
     let _ = child.stdin.take().map(|mut input| input.write_all(text.as_bytes()));
     Ok(child.wait()?.success())

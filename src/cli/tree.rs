@@ -7,6 +7,7 @@ use bstr::BString;
 use super::Error;
 use super::flags::Flags;
 use crate::graph::{Goal, Graph, NodeId, path};
+use crate::platform::paths;
 use crate::script;
 
 pub const DEFAULT_SCRIPT: &str = "Construct";
@@ -24,7 +25,8 @@ pub struct Tree {
 impl Tree {
     /// Finds the top, and makes it the current directory.
     pub fn enter(flags: &Flags) -> Result<Self, Error> {
-        let here = || std::env::current_dir().map_err(Error::file("find", "the current directory"));
+        let here =
+            || paths::current_directory().map_err(Error::file("find", "the current directory"));
         let start = here()?;
         let named = flags.script.clone().unwrap_or(DEFAULT_SCRIPT.into());
         let mut base = start.as_path();

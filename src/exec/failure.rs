@@ -7,6 +7,7 @@ use bstr::BString;
 use crate::graph::CodeError;
 use crate::graph::path::native;
 use crate::graph::render::RenderError;
+use crate::platform::errno;
 use crate::store::WriteError;
 use crate::store::disk::reason;
 
@@ -18,7 +19,7 @@ pub enum Failure {
     Signal { target: BString, program: BString, signal: i32 },
     #[error(
         "failed to execute \"{program}\" ({}). Is this an executable on path \"{path}\"?\ncons: *** [{target}] Error {}",
-        reason(.cause), .cause.raw_os_error().unwrap_or(1), target = native(.target))]
+        reason(.cause), errno::number_of(.cause).unwrap_or(1), target = native(.target))]
     Spawn { target: BString, program: BString, path: BString, cause: io::Error },
     #[error("test \"{name}\" failed: {cause}")]
     Test { name: BString, cause: String },

@@ -17,14 +17,6 @@ fn is_ordinary_to_sh(name: &[u8]) -> bool {
     name.iter().all(plain) && name.first().is_some_and(|first| !b"#~!".contains(first))
 }
 
-/// Whether a line has anything that only a shell understands.
-pub fn needs_shell(line: &[u8]) -> bool {
-    let first = line.split(|&byte| byte == b' ').next().unwrap_or_default();
-    line.iter().any(|byte| b"$&*(){}[]'\";\\|?<>~`\n".contains(byte))
-        || first.contains(&b'=')
-        || matches!(first, b"." | b"exec" | b"exit" | b"!")
-}
-
 /// One argument, as it would be typed to a shell.
 pub fn shell_word(word: &[u8]) -> Vec<u8> {
     shell_line(&[Piece::Word(word.to_vec())])

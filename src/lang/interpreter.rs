@@ -9,7 +9,7 @@ use super::source::Place;
 use super::symbols::{Namespace, Symbols};
 use super::value::{Array, Call, Code, Glob, GlobRole, Handle, Hash, Scalar, Text, Value};
 use super::{builtins, eval, modules, pattern, syntax};
-use crate::platform::{Errno, allocator, system};
+use crate::platform::{Errno, allocator, errno, system};
 
 /// Given a class and a method's name, supplies a method that lookup did not find.
 pub type MethodHook = Rc<dyn Fn(&mut Interpreter, &str, &str) -> Option<Code>>;
@@ -304,7 +304,7 @@ impl Interpreter {
     /// Reports the failure of a system call as Perl does, in `$!`.
     pub fn check_os<T>(&self, outcome: io::Result<T>) -> Option<T> {
         let number =
-            |error: &io::Error| error.raw_os_error().unwrap_or(Errno::INVAL.raw_os_error());
+            |error: &io::Error| errno::number_of(error).unwrap_or(Errno::INVAL.raw_os_error());
         outcome.inspect_err(|error| self.special.os_error.scalar().set(number(error))).ok()
     }
 }

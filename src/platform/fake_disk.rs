@@ -6,8 +6,8 @@ use std::fs::File;
 use std::io::{self, Read, Seek, Write};
 use std::sync::{Mutex, MutexGuard};
 
-use super::MetadataExt;
 use super::disk::{Disk, FileKind, FileStamp, Stat, StatError, StatResult};
+use super::{MetadataExt, file};
 
 #[derive(Default)]
 pub struct FakeDisk {
@@ -33,7 +33,7 @@ impl FakeDisk {
 
 impl Disk for FakeDisk {
     fn stat(&self, path: &[u8]) -> StatResult {
-        let metadata = self.shared(path).and_then(|file| file.metadata());
+        let metadata = self.shared(path).and_then(|opened| file::status_of(&opened));
         let (metadata, contents) =
             metadata.ok().zip(self.contents(path).ok()).ok_or(StatError::NotFound)?;
         // The time follows the contents, so that no test depends on the clock.

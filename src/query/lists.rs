@@ -8,6 +8,7 @@ use foldhash::{HashMap, HashSet};
 
 use crate::exec::RuleInfo;
 use crate::graph::{Goal, Graph, NodeId, Rule, ScriptFile, path};
+use crate::platform::paths;
 
 pub fn lines(names: impl IntoIterator<Item: AsRef<[u8]>>) -> Vec<u8> {
     names.into_iter().flat_map(|name| [name.as_ref(), b"\n"].concat()).collect()
@@ -76,8 +77,9 @@ pub fn affected(graph: &Graph, entries: &[RuleInfo], files: &[NodeId]) -> Vec<u8
 fn real(graph: &Graph, node: NodeId) -> Option<PathBuf> {
     let whole = graph.nodes.absolute_path(node);
     let (directory, name) = path::split(&whole);
-    let beside = || Some(path::as_path(directory).canonicalize().ok()?.join(path::as_path(name)));
-    path::as_path(&whole).canonicalize().ok().or_else(beside)
+    let beside =
+        || Some(paths::real_path(path::as_path(directory)).ok()?.join(path::as_path(name)));
+    paths::real_path(path::as_path(&whole)).ok().or_else(beside)
 }
 
 /// The targets of the scripts that `is_named` accepts, and of the scripts that those lead to.

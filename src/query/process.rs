@@ -2,15 +2,14 @@
 //!
 //! Many trees take their flags from `` `pkg-config ...` ``, and an editor is lost without those.
 
-use std::ffi::OsStr;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 
 use bstr::ByteSlice;
 use foldhash::HashMap;
 
 use crate::exec::RuleInfo;
 use crate::graph::{EnvironmentId, Graph, NodeId, ProcessEnvironment, path};
-use crate::platform::{OsStrExt, process::SHELL};
+use crate::platform::process;
 use crate::scan::{SimpleCommand, is_known};
 
 /// The words that may come before a program without being one.
@@ -87,8 +86,7 @@ impl Process {
 /// Returns no words if the shell fails. The shell prints the reason on standard error.
 fn expand_in_shell(graph: &Graph, (spelling, directory, environment): &ShellWord) -> Vec<Vec<u8>> {
     let script = [b"for word in ", &spelling[..], br#"; do printf '%s\0' "$word"; done"#].concat();
-    let output = Command::new(SHELL)
-        .args(["-c".as_ref(), OsStr::from_bytes(&script)])
+    let output = process::shell_command(&script)
         .env_clear()
         .envs(graph.environments[*environment].process.os_pairs())
         .current_dir(path::as_path(&graph.nodes.absolute_path(*directory)))

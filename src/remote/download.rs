@@ -51,7 +51,7 @@ impl<'a> Staged<'a> {
         let (temporary, file) = self.disk.create_beside(delivery.path, permissions)?;
         self.files.push((temporary, delivery.path));
         if let Some(mode) = delivery.mode {
-            file.set_permissions(file::permissions(mode & 0o777))?;
+            file::set_mode(&file, mode & 0o777)?;
         }
         Ok(file)
     }

@@ -14,7 +14,7 @@ use super::{Client, api, script};
 use crate::exec::run::{Execution, Job, Runner, read_depfile};
 use crate::exec::{Failure, Output};
 use crate::graph::path;
-use crate::platform::{proc, process::SHELL};
+use crate::platform::{file, process::SHELL};
 
 /// Some workers mount their system over the input root, which would hide a tree's own `bin/`.
 const WORKING_DIRECTORY: &str = "tree";
@@ -23,7 +23,7 @@ const LONGEST_SCRIPT: usize = 100_000;
 /// What a shell exits with when it can't find or start a program.
 const NOT_STARTED: [i32; 2] = [126, 127];
 
-static UMASK: LazyLock<u32> = LazyLock::new(proc::umask);
+static UMASK: LazyLock<u32> = LazyLock::new(file::umask);
 
 /// What came of an action, once its files are in place.
 struct Report {

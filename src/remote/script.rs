@@ -8,7 +8,8 @@ use bstr::ByteSlice;
 
 use crate::exec::Output;
 use crate::exec::run::{JobStep, Work};
-use crate::graph::quote::{needs_shell, shell_word};
+use crate::graph::quote::shell_word;
+use crate::platform::process::needs_shell;
 
 const MARK: &str = "--cons-step-5f0c8e1d--";
 

@@ -4,14 +4,15 @@ use std::fmt::Display;
 use std::io::{self, Write};
 use std::sync::OnceLock;
 
+use crate::platform::{stream::AsDescriptor, terminal};
 use crate::store::disk::reason;
 
 static FIRST_FAILURE: OnceLock<String> = OnceLock::new();
 
 /// Writes what was asked for. A closed pipe, as with `| head`, is no failure.
-pub fn write(mut stream: impl Write, bytes: &[u8]) {
+pub fn write(mut stream: impl Write + AsDescriptor, bytes: &[u8]) {
     crate::snapshot::note_output(bytes);
-    if let Err(error) = stream.write_all(bytes).and_then(|()| stream.flush())
+    if let Err(error) = terminal::write_all(&mut stream, bytes).and_then(|()| stream.flush())
         && error.kind() != io::ErrorKind::BrokenPipe
     {
         FIRST_FAILURE.get_or_init(|| reason(&error));

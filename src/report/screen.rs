@@ -64,7 +64,7 @@ impl Screen {
         std::thread::Builder::new().spawn(move || {
             loop {
                 // A signal only brings the next tick forward.
-                stream::wait_until_readable([&polled], Some(TICK));
+                stream::wait_until_readable(&polled, TICK);
                 match relay.lock() {
                     Ok(mut relay) if !relay.is_closed => relay.refresh(),
                     _ => return,
@@ -149,8 +149,9 @@ impl Relay {
         }
         let erasure = if self.shown.is_some() { ERASE } else { "" };
         let drawn = line.as_ref().map_or(String::new(), |line| self.dress(line));
+        let whole = [erasure.as_bytes(), &text, drawn.as_bytes()].concat();
         // A terminal that is gone is no reason to leave a build half done.
-        let _ = self.terminal.write_all(&[erasure.as_bytes(), &text, drawn.as_bytes()].concat());
+        let _ = terminal::write_all(&mut self.terminal, &whole);
         self.shown = line.map(|line| (line, Instant::now()));
     }
 

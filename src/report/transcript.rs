@@ -1,12 +1,13 @@
 //! The lines that Cons prints, on the streams where it prints them. Wrapper scripts read these.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 
 use super::output::{complain, write};
 use super::{explanation, signatures};
 use crate::exec::{Event, GoalStatus, Observer, Output};
 use crate::graph::path::native;
+use crate::platform::terminal;
 
 #[derive(Default)]
 pub struct Style {
@@ -43,7 +44,7 @@ impl Transcript {
             Output::Stdout(bytes) => write(io::stdout(), bytes),
             // `TestReport` shows these.
             Output::Test(_) => {}
-            Output::Stderr(bytes) => drop(io::stderr().write_all(bytes)),
+            Output::Stderr(bytes) => drop(terminal::write_all(&mut io::stderr(), bytes)),
         }
     }
 }

@@ -57,11 +57,13 @@ pub(super) const UNPACKERS: &[&str] = &[
     "unzip",
 ];
 /// Programs that are told of the jobserver.
-pub const JOBSERVER_CLIENTS: &[&str] = &["cargo", "gmake", "make"];
+pub const JOBSERVER_CLIENTS: &[&str] = &["cargo", "gmake", "make", "mingw32-make"];
 /// Programs that read more arguments from a file named with `@`.
 const RESPONSE_FILE_READERS: &[&str] = &[
     "ar", "c++", "cc", "clang", "clang++", "g++", "gcc", "ld", "nm", "objcopy", "ranlib", "strip",
 ];
+/// Those that read such a file as Microsoft's do. `clang-cl` and `lld-link` are among them.
+const MICROSOFT_RESPONSE_FILE_READERS: &[&str] = &["cl", "csc", "lib", "link", "ml", "ml64"];
 
 /// A program's name without its directory. On Windows it is in lower case, and has no `.exe`.
 pub fn name_of(program: &[u8]) -> Cow<'_, [u8]> {
@@ -89,10 +91,19 @@ pub fn is_msvc_tool(program: &[u8]) -> bool {
         || (IS_WINDOWS && is_among(&name_of(program), &["lib", "link", "lld-link", "llvm-lib"]))
 }
 
-/// Also true of a name with a target or a version, such as `arm-none-eabi-gcc-12`.
-pub fn reads_response_files(program: &[u8]) -> bool {
-    let is_reader = |part: &[u8]| RESPONSE_FILE_READERS.iter().any(|name| name.as_bytes() == part);
-    path::split(program).1.split_str("-").any(is_reader)
+pub enum ResponseSyntax {
+    Gnu,
+    Microsoft,
+}
+
+/// Also knows a name with a target, a version or a suffix, such as `arm-none-eabi-gcc-12`.
+pub fn response_syntax(program: &[u8]) -> Option<ResponseSyntax> {
+    let name = name_of(program);
+    let has_part_among = |names| name.split_str("-").any(|part| is_among(part, names));
+    if has_part_among(MICROSOFT_RESPONSE_FILE_READERS) {
+        return Some(ResponseSyntax::Microsoft);
+    }
+    has_part_among(RESPONSE_FILE_READERS).then_some(ResponseSyntax::Gnu)
 }
 
 pub(super) fn is_among(word: &[u8], names: &[&str]) -> bool {

@@ -8,7 +8,7 @@ use super::rule_sets;
 use super::state::ScriptState;
 use crate::graph::{Mark, NodeId, SignatureKind, path};
 use crate::lang::{Call, Interpreter, Pattern, Result, Text, Unwind, Value};
-use crate::platform::MetadataExt;
+use crate::platform::{MetadataExt, file};
 use crate::snapshot::noted;
 
 type Values = Result<Vec<Value>>;
@@ -61,7 +61,8 @@ pub fn add_repository(state: &mut ScriptState, interpreter: &Interpreter, name: 
     let graph = &mut state.graph;
     let root = graph.among_sources(root);
     let identity = |node: NodeId| {
-        let directory = noted(path::as_path(&graph.nodes.absolute_path(node))).metadata().ok()?;
+        let directory =
+            file::status(noted(path::as_path(&graph.nodes.absolute_path(node)))).ok()?;
         directory.is_dir().then(|| (directory.dev(), directory.ino()))
     };
     let Some(candidate) = identity(root) else { return };

@@ -10,6 +10,7 @@ use super::names;
 use super::state::ScriptState;
 use crate::graph::{Graph, NodeId, matches_glob, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
+use crate::platform::{MetadataExt, file::status};
 use crate::snapshot::noted;
 use crate::store::consign::{self, Consign};
 
@@ -148,9 +149,7 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
             let is_product = || {
                 let entry = signatures.get(&name).filter(|entry| entry.build.is_some());
                 entry.is_some_and(|entry| {
-                    noted(&file.path()).metadata().is_ok_and(|file| {
-                        crate::platform::MetadataExt::mtime(&file) == entry.modified
-                    })
+                    status(noted(&file.path())).is_ok_and(|file| file.mtime() == entry.modified)
                 })
             };
             let entry = match kind {

@@ -13,6 +13,7 @@ use super::state::{Pairs, Script, ScriptState};
 use super::{PACKAGE, Stop};
 use crate::graph::{NodeId, ScriptFile, ScriptId, path};
 use crate::lang::{Call, Interpreter, Namespace, Place, Result, Text, Unwind, Value};
+use crate::platform::paths;
 use crate::store::disk::reason;
 
 /// Perl keeps these in package `main`, so they can't pass from script to script.
@@ -151,7 +152,7 @@ fn read_script(
     let directory =
         if script.origin.is_some() { nodes.directory_of(script.node) } else { nodes.top() };
     let previous_directory =
-        state.enters_directories.then(std::env::current_dir).transpose().map_err(unreadable)?;
+        state.enters_directories.then(paths::current_directory).transpose().map_err(unreadable)?;
     if previous_directory.is_some() {
         std::env::set_current_dir(path::as_path(&nodes.absolute_path(home))).map_err(unreadable)?;
     }

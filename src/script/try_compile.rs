@@ -18,7 +18,8 @@ use crate::graph::template::escape;
 use crate::graph::{NodeId, Nodes, ProcessEnvironment, Template, path, quote};
 use crate::lang::{Result, Unwind};
 use crate::platform::conventions::{IS_WINDOWS, LIST_SEPARATOR};
-use crate::platform::{OsStrExt, process::SHELL};
+use crate::platform::process::{self, Arguments, SHELL};
+use crate::platform::{OsStrExt, paths};
 use crate::scan::tools::{LIBRARY_SUFFIXES, is_cl};
 use crate::scan::{CompilerFlags, ShellLine, TOOL_VARIABLES, depfile, reported};
 use crate::store::Digest;
@@ -46,8 +47,9 @@ pub struct TryCompile<'a> {
 /// A process with exactly the environment's `ENV`, at the top of the tree.
 pub fn command_in(state: &ScriptState, environment: &Environment, program: &OsStr) -> Command {
     crate::snapshot::forgo();
-    let mut command = Command::new(program);
-    command.env_clear().envs(environment.process().os_pairs()).stdin(Stdio::null());
+    let variables = environment.process();
+    let mut command = process::command_for(program, variables.get(b"PATH").map(OsStr::from_bytes));
+    command.env_clear().envs(variables.os_pairs()).stdin(Stdio::null());
     command.current_dir(path::as_path(&state.graph.nodes.absolute_path(state.graph.nodes.top())));
     command
 }
@@ -95,7 +97,7 @@ impl TryCompile<'_> {
 
         let failed = |error| Unwind::error(format!("can't run a check ({})", reason(&error)));
         let scratch = tempfile::tempdir()
-            .and_then(|scratch| Ok((std::path::absolute(scratch.path())?, scratch)))
+            .and_then(|scratch| Ok((paths::absolute(scratch.path())?, scratch)))
             .map_err(failed)?;
         let directory = path::as_bytes(&scratch.0);
         let source = path::join(directory, self.source_name());
@@ -140,10 +142,9 @@ impl TryCompile<'_> {
     }
 
     fn run(&self, line: &[u8]) -> std::io::Result<Output> {
-        command_in(self.state, &self.environment, SHELL.as_ref())
-            .arg("-c")
-            .arg(OsStr::from_bytes(line))
-            .output()
+        let mut command = command_in(self.state, &self.environment, SHELL.as_ref());
+        process::add_arguments(&mut command, Arguments::Script(line));
+        command.output()
     }
 
     /// The commands that compile, and perhaps link, in `directory`.

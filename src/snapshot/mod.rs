@@ -18,8 +18,8 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 pub use disk::NotingDisk;
 
-use crate::platform::OsStrExt;
 use crate::platform::disk::{Disk, StatResult};
+use crate::platform::{OsStrExt, paths};
 use file::Snapshot;
 use query::{Answer, Kind, Query};
 
@@ -76,7 +76,7 @@ pub fn note_path(path: &Path) {
         return;
     }
     // A script may have changed the current directory.
-    let Ok(path) = std::path::absolute(path) else { return forgo() };
+    let Ok(path) = paths::absolute(path) else { return forgo() };
     let path = path.as_os_str().as_bytes();
     let link = recording.disk.stat_link(path);
     recording.note_stats(Kind::StatLink, path, Vec::new(), &[link]);
@@ -95,7 +95,7 @@ pub fn noted(path: &Path) -> &Path {
 pub fn note_read(path: &Path) {
     note_path(path);
     if let Some(recording) = recording() {
-        match (std::path::absolute(path), recording.read.lock()) {
+        match (paths::absolute(path), recording.read.lock()) {
             (Ok(path), Ok(mut read)) => read.push(path.as_os_str().as_bytes().into()),
             _ => forgo(),
         }

@@ -140,7 +140,7 @@ impl DirectoryCache {
             let (temporary, mut file) = self.disk.create_beside(targets[index], 0o600)?;
             unpacked.push(temporary);
             io::copy(data, &mut file)?;
-            file.set_permissions(file::permissions(mode::from_stored(permissions).into()))
+            file::set_mode(&file, mode::from_stored(permissions).into())
         };
         if unpack(&entry, key, targets.len(), place).and_then(|()| rename_all(&unpacked)).is_err() {
             unpacked.iter().for_each(|temporary| drop(self.disk.remove(temporary)));
@@ -172,7 +172,7 @@ impl DirectoryCache {
         // Whoever may use the cache's directory may use what is in it, whatever our umask.
         let shared = u32::from(self.disk.stat(&self.root)?.permissions);
         let fill = |file: &mut File| {
-            file.set_permissions(file::permissions(shared & 0o666))?;
+            file::set_mode(file, shared & 0o666)?;
             write(file)
         };
         let mut outcome = self.disk.replace(&entry, 0o600, fill);
@@ -191,7 +191,7 @@ impl DirectoryCache {
         let temporary = temporary_beside(directory);
         self.disk.create_directory(&temporary)?;
         let outcome = (self.disk.open(&temporary))
-            .and_then(|opened| opened.set_permissions(file::permissions(permissions)))
+            .and_then(|opened| file::set_mode(&opened, permissions))
             .and_then(|()| self.disk.rename(&temporary, directory));
         outcome.or_else(|error| {
             let _ = self.disk.remove_directory(&temporary);
@@ -206,7 +206,7 @@ impl DirectoryCache {
         stream.write_all(&(targets.len() as u32).to_le_bytes())?;
         for target in targets {
             let file = self.disk.open(target)?;
-            let metadata = file.metadata()?;
+            let metadata = file::status_of(&file)?;
             stream.write_all(&mode::to_stored(metadata.mode() as u16).to_le_bytes())?;
             stream.write_all(&metadata.len().to_le_bytes())?;
             ensure(io::copy(&mut file.take(metadata.len()), &mut stream)? == metadata.len())?;

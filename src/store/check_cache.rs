@@ -13,7 +13,7 @@ use bstr::ByteSlice;
 
 use super::Digest;
 use crate::graph::path;
-use crate::platform::MetadataExt;
+use crate::platform::{MetadataExt, file};
 
 const MAGIC: &[u8] = b"cons check 1\n";
 
@@ -92,7 +92,7 @@ impl CheckCache {
         for name in paths.split_str("\0").filter(|name| !name.is_empty()) {
             let file = self.top.join(path::as_path(name));
             crate::accesses::note_file(&file);
-            if let Ok(file) = file.metadata() {
+            if let Ok(file) = file::status(file) {
                 if (file.ctime(), file.ctime_nsec())
                     > (began.as_secs() as i64, began.subsec_nanos().into())
                 {

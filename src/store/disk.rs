@@ -5,17 +5,11 @@ use std::io::{self, Read};
 
 use crate::graph::path;
 pub use crate::platform::disk::{Disk, FileStamp, Stat, StatError, StatResult};
-pub use crate::platform::{RealDisk, file_clock};
+pub use crate::platform::{RealDisk, errno::reason, file_clock};
 
 /// Whether an error only says that there is no such file.
 pub fn is_absence(error: &io::Error) -> bool {
     matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory)
-}
-
-/// The system's words for an error, without its number.
-pub fn reason(error: &io::Error) -> String {
-    let text = error.to_string();
-    text.split(" (os error").next().unwrap_or(&text).to_owned()
 }
 
 impl dyn Disk + '_ {

@@ -1,20 +1,16 @@
 //! One build at a time in a tree.
 //!
 //! The lock is on the top directory itself, so it needs no file and works in a read-only tree.
-//! Commands inherit it. A build that ends in order unlocks it for them all; one that is killed
-//! can't, and so the lock shows the next build which commands still run.
 
-use std::fs::{File, TryLockError};
-use std::time::{Duration, Instant};
+use std::fs::TryLockError;
+use std::time::Duration;
 
-use crate::platform::{proc, signal};
+use crate::platform::DirectoryLock;
 
-const PAUSE: Duration = Duration::from_millis(20);
-/// How long a command of a killed build has to clean up before it is killed too.
-const GRACE: Duration = Duration::from_secs(2);
+const PAUSE: Duration = Duration::from_millis(100);
 
 pub struct TreeLock {
-    directory: Option<File>,
+    directory: Option<DirectoryLock>,
     /// Whether another build had the tree first, and may have changed it.
     pub had_to_wait: bool,
 }
@@ -28,7 +24,8 @@ pub struct NestedBuild(u32);
 impl TreeLock {
     /// Locks the current directory, if that needs no waiting.
     pub fn try_acquire() -> Option<Self> {
-        let directory = File::open(".").ok().filter(|directory| directory.try_lock().is_ok())?;
+        let directory =
+            DirectoryLock::open(".").ok().filter(|directory| directory.try_lock().is_ok())?;
         Some(Self { directory: Some(directory), had_to_wait: false })
     }
 
@@ -36,7 +33,7 @@ impl TreeLock {
     pub fn acquire(on_wait: impl FnOnce()) -> Result<Self, NestedBuild> {
         // Some network file systems can't lock a directory. Those builds go unguarded.
         let unguarded = Self { directory: None, had_to_wait: false };
-        let Ok(directory) = proc::open_for_heirs(".") else { return Ok(unguarded) };
+        let Ok(directory) = DirectoryLock::open_for_heirs(".") else { return Ok(unguarded) };
         let (mut on_wait, mut had_to_wait) = (Some(on_wait), false);
         loop {
             match directory.try_lock() {
@@ -44,15 +41,12 @@ impl TreeLock {
                 Err(TryLockError::Error(_)) => return Ok(unguarded),
                 Err(TryLockError::WouldBlock) => had_to_wait = true,
             }
-            if let Some(holder) = proc::ancestor_holding_lock(&directory) {
+            if let Some(holder) = directory.ancestor_holding() {
                 return Err(NestedBuild(holder));
             }
-            let leftovers = proc::heirs_of_lock(&directory);
-            if !leftovers.is_empty() {
-                stop(leftovers);
-            } else if directory.try_lock().is_err() {
+            if !directory.end_leftovers() && directory.try_lock().is_err() {
                 on_wait.take().into_iter().for_each(|on_wait| on_wait());
-                std::thread::sleep(PAUSE * 5);
+                std::thread::sleep(PAUSE);
             }
         }
     }
@@ -61,24 +55,6 @@ impl TreeLock {
 impl Drop for TreeLock {
     fn drop(&mut self) {
         // A daemon that a command started would otherwise keep the lock.
-        let _ = self.directory.as_ref().map(File::unlock);
-    }
-}
-
-/// Ends the commands of a killed build, as that build would have on any other signal.
-fn stop(mut processes: Vec<u32>) {
-    let (started, mut asked) = (Instant::now(), Vec::new());
-    while started.elapsed() < 2 * GRACE && !processes.is_empty() {
-        processes = proc::with_descendants(&processes);
-        for &process in &processes {
-            // It may have ended by itself meanwhile.
-            if started.elapsed() > GRACE {
-                let _ = signal::send(process, signal::KILL);
-            } else if !asked.contains(&process) {
-                asked.push(process);
-                let _ = signal::send(process, signal::TERMINATE);
-            }
-        }
-        std::thread::sleep(PAUSE);
+        self.directory.iter().for_each(DirectoryLock::unlock);
     }
 }

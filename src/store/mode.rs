@@ -2,13 +2,13 @@
 
 use std::sync::LazyLock;
 
-use crate::platform::proc;
+use crate::platform::file;
 
 /// Marks permissions that the builder's umask forbids, which the command must have set itself.
 const EXPLICIT: u16 = 0o1000;
 
 /// Read at the first job, when the scripts have had their chance to change it.
-static UMASK: LazyLock<u16> = LazyLock::new(|| proc::umask() as u16);
+static UMASK: LazyLock<u16> = LazyLock::new(|| file::umask() as u16);
 
 /// What to store for a product that has these permissions.
 pub fn to_stored(permissions: u16) -> u16 {

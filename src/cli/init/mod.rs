@@ -11,12 +11,13 @@ use std::path::Path;
 
 use super::Error;
 use super::tree::DEFAULT_SCRIPT;
+use crate::platform::paths;
 
 pub fn run() -> Result<i32, Error> {
     if Path::new(DEFAULT_SCRIPT).symlink_metadata().is_ok() {
         return Err(Error::ScriptExists);
     }
-    let here = std::env::current_dir().map_err(Error::file("find", "the current directory"))?;
+    let here = paths::current_directory().map_err(Error::file("find", "the current directory"))?;
     let (project, version) =
         name_and_version(&here.file_name().unwrap_or_default().to_string_lossy());
     let script = script::compose(&code::read_all()?, project.as_bytes(), &version)

@@ -9,7 +9,7 @@ use foldhash::HashSet;
 
 use crate::accesses::{self, Accesses, DIRECTORY, Listing, Stamp};
 use crate::graph::{matches_glob, path};
-use crate::platform::{DirectoryWatch, MetadataExt};
+use crate::platform::{DirectoryWatch, MetadataExt, file};
 
 type Stamped = Vec<(Vec<u8>, Stamp)>;
 type Saved = (Stamped, Stamped, Vec<Listing>, Vec<Vec<u8>>);
@@ -47,7 +47,7 @@ impl Seen {
     fn take_change(&mut self, file: &[u8]) -> bool {
         let stamp = accesses::stamp(path::as_path(file));
         let status = (stamp.is_some() && stamp != DIRECTORY)
-            .then(|| path::as_path(file).metadata().ok())
+            .then(|| file::status(path::as_path(file)).ok())
             .flatten();
         let changed = status.map(|it| (it.nlink(), (it.ctime(), it.ctime_nsec())));
         let is_rewritten =

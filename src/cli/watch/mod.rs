@@ -16,7 +16,7 @@ use bstr::BString;
 use super::{Error, FAILURE};
 use crate::accesses;
 use crate::graph::path;
-use crate::platform::{process, signal};
+use crate::platform::{paths, process, signal};
 use crate::report::complain;
 use crate::store::Digest;
 use list::WatchList;
@@ -92,7 +92,7 @@ fn digest(file: &[u8]) -> Option<Digest> {
 
 fn announce(changed: &[BString]) {
     let Some((first, others)) = changed.split_first() else { return };
-    let (first, here) = (path::as_path(first), std::env::current_dir().unwrap_or_default());
+    let (first, here) = (path::as_path(first), paths::current_directory().unwrap_or_default());
     let name = first.strip_prefix(here).unwrap_or(first).display();
     match others.len() {
         0 => complain(format_args!("\"{name}\" changed")),

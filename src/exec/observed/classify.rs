@@ -14,6 +14,7 @@ use crate::exec::workspace::Workspace;
 use crate::graph::{NodeId, path};
 use crate::platform::disk::FileStamp;
 use crate::platform::observe::{Access, AccessKind};
+use crate::platform::paths;
 use crate::store::observation::Kind;
 
 /// What these hold changes by itself, and is no file's content.
@@ -45,7 +46,7 @@ impl Observations {
         let top = workspace.graph.nodes.absolute_path(workspace.graph.nodes.top());
         let program_directories =
             process.directories(b"PATH").map(|it| path::seen_from(&top, it)).collect();
-        let own = std::env::temp_dir();
+        let own = paths::temporary_directory();
         let temporary = [&b"/tmp"[..], b"/var/tmp", path::as_bytes(&own)]
             .into_iter()
             .chain(process.get(b"TMPDIR"));

@@ -7,7 +7,7 @@ use bstr::ByteSlice;
 
 use super::job::Outcome;
 use crate::exec::{Failure, Output};
-use crate::platform::{proc, signal};
+use crate::platform::{signal, system};
 
 /// How often a job that is held back looks at the load.
 const GLANCE: Duration = Duration::from_millis(100);
@@ -77,7 +77,7 @@ impl Admission {
     fn is_overloaded(&self, state: &State) -> bool {
         self.load_limit.is_some_and(|limit| {
             let unseen = state.running.iter().filter(|at| at.elapsed() < UNSEEN_FOR).count();
-            proc::load_average().unwrap_or(0.0) + unseen as f64 >= limit
+            system::load_average().unwrap_or(0.0) + unseen as f64 >= limit
         })
     }
 

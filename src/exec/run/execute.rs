@@ -12,6 +12,7 @@ use super::interrupt;
 use super::job::{
     Activity, InputChange, Job, JobResult, JobStep, Outcome, Period, Request, TURNED_OFF, Work,
 };
+use super::jobserver::Offer;
 use super::process::Launch;
 use super::reported::{Question, scanned_headers};
 use super::runner::Runner;
@@ -20,7 +21,7 @@ use super::workers::{Message, Shared};
 use crate::exec::{Failure, Output};
 use crate::graph::{ProcessEnvironment, path};
 use crate::platform::conventions::CAN_OBSERVE;
-use crate::platform::{MetadataExt, process};
+use crate::platform::{MetadataExt, file, process};
 use crate::scan::depfile;
 use crate::store::Digest;
 use crate::store::disk::{Disk, Stat};
@@ -147,7 +148,7 @@ impl<'a> Execution<'a> {
     fn break_hard_link(&self, target: &[u8]) -> Result<(), Failure> {
         let disk = &*self.shared.disk;
         let is_plain = disk.stat_link(target).is_ok_and(|stat| stat.is_regular());
-        let links = || disk.open(target).and_then(|file| file.metadata()).map(|it| it.nlink());
+        let links = || disk.open(target).and_then(|it| file::status_of(&it)).map(|it| it.nlink());
         if is_plain && links().is_ok_and(|count| count > 1) {
             disk.copy(target, target).map_err(Failure::file("copy", target))?;
         }
@@ -257,7 +258,7 @@ impl<'a> Execution<'a> {
     fn run_step(&mut self, step: &JobStep, work: &Work, captures: bool) -> Result<i32, Failure> {
         let mut launch = match work {
             Work::Line(line) => Launch::of_line(line),
-            Work::Arguments(arguments) => Launch::of_arguments(arguments.clone()),
+            Work::Arguments(arguments) => Launch::of_arguments(arguments),
             Work::Code(request) => return self.pause(Some(request.clone())),
             Work::Install { from, to, may_link } => {
                 let disk = &*self.shared.disk;
@@ -272,16 +273,22 @@ impl<'a> Execution<'a> {
         };
         launch.wants_terminal = self.shared.lends_terminal;
         launch.supervisor = self.job.test.as_ref().map(|test| Supervisor::new(test.time_limit));
-        if let Some(jobserver) = &self.shared.jobserver {
-            launch.script = jobserver.serve(work, &self.job.environment).or(launch.script);
-        }
+        let jobserver = self.shared.jobserver.as_ref();
+        let offer = jobserver.and_then(|it| it.serve(work, &self.job.environment));
         if !captures {
             // The echo must be out before the command can write.
             self.pause(None)?;
         }
         let captured = captures.then_some(&mut self.output);
         let (target, program) = (self.job.name.clone(), launch.program().into());
-        let environment = local_environment(self.job, self.shared);
+        let mut environment = local_environment(self.job, self.shared);
+        match &offer {
+            Some(Offer::Script(line)) => launch.replace_with_script(line),
+            Some(Offer::Flags(flags)) => {
+                environment.to_mut().0.push(("MAKEFLAGS".into(), flags.clone().into()));
+            }
+            None => {}
+        }
         match launch.run(
             &environment,
             &step.directory,

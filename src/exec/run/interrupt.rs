@@ -54,6 +54,9 @@ pub fn install() {
 /// Ctrl-C only if the program has died of the signal.
 pub fn exit(status: i32) -> ! {
     jobserver::leave();
+    if received().is_none() {
+        orphans::release();
+    }
     let Some(signal) = received() else { std::process::exit(status) };
     signal::take_default_action(signal);
     // The first process of a container is immune to its own signals.

@@ -1,15 +1,13 @@
-//! GNU make's jobserver: a pipe that holds one byte for each free slot.
+//! GNU make's jobserver: a pool that holds one token for each free slot.
 
-use std::fs::File;
-use std::io::{Read, Write};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use bstr::ByteSlice;
 
 use super::job::Work;
-use crate::graph::{ProcessEnvironment, path, quote};
-use crate::platform::{OsStrExt, stream, token_pipe};
-use crate::scan::tools::JOBSERVER_CLIENTS;
+use crate::graph::{ProcessEnvironment, quote};
+use crate::platform::{OsStrExt, TokenPool};
+use crate::scan::tools::{JOBSERVER_CLIENTS, name_of};
 use crate::scan::{ShellLine, SimpleCommand};
 
 /// Any pipe holds this many bytes.
@@ -19,10 +17,17 @@ const UNSTATED_SLOTS: usize = 64;
 
 #[derive(Debug)]
 pub struct Jobserver {
-    shared: Arc<File>,
+    shared: Arc<TokenPool>,
     /// Holds the one slot that every process has without asking.
-    own: Arc<File>,
+    own: Arc<TokenPool>,
     pub slots: usize,
+}
+
+pub enum Offer {
+    /// The value of `MAKEFLAGS` is all that the client needs.
+    Flags(Vec<u8>),
+    /// A shell line that opens the pool and then does the job's work.
+    Script(Vec<u8>),
 }
 
 /// Make has named a jobserver that we can't reach.
@@ -30,19 +35,18 @@ pub struct Jobserver {
 #[error("make's jobserver is closed to us; start the recipe's line with `+` to share its slots")]
 pub struct Unavailable;
 
-/// The tokens that we hold, each with its pipe. Not in `Jobserver`, since any thread may end the
+/// The tokens that we hold, each with its pool. Not in `Jobserver`, since any thread may end the
 /// process. `None` once we have left.
 static HELD: Mutex<Option<Vec<Token>>> = Mutex::new(Some(Vec::new()));
 
-type Token = (Arc<File>, u8);
+type Token = (Arc<TokenPool>, u8);
 
 fn held() -> MutexGuard<'static, Option<Vec<Token>>> {
     HELD.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn give_back((pipe, byte): Token) {
-    // We read from this pipe ourselves, and it has just held the byte.
-    let _ = (&*pipe).write_all(&[byte]);
+fn give_back((pool, token): Token) {
+    pool.give_back(token);
 }
 
 /// Gives every token back and takes no more. Call this before the process ends.
@@ -50,13 +54,13 @@ pub fn leave() {
     held().take().into_iter().flatten().for_each(give_back);
 }
 
-/// The right to run one job, which goes back to its pipe when it is dropped.
-pub struct Slot<'a>(&'a Arc<File>);
+/// The right to run one job, which goes back to its pool when it is dropped.
+pub struct Slot<'a>(&'a Arc<TokenPool>);
 
 impl Drop for Slot<'_> {
     fn drop(&mut self) {
         if let Some(tokens) = &mut *held()
-            && let Some(index) = tokens.iter().position(|(pipe, _)| Arc::ptr_eq(pipe, self.0))
+            && let Some(index) = tokens.iter().position(|(pool, _)| Arc::ptr_eq(pool, self.0))
         {
             give_back(tokens.swap_remove(index));
         }
@@ -67,8 +71,8 @@ impl Jobserver {
     pub fn new(slots: usize) -> Option<Self> {
         let slots = slots.min(MOST_SLOTS);
         Some(Self {
-            shared: token_pipe::filled(slots.checked_sub(1)?)?.into(),
-            own: token_pipe::filled(1)?.into(),
+            shared: TokenPool::filled(slots.checked_sub(1)?)?.into(),
+            own: TokenPool::filled(1)?.into(),
             slots,
         })
     }
@@ -90,38 +94,34 @@ impl Jobserver {
     }
 
     fn join(address: &[u8], slots: usize) -> Option<Self> {
-        let shared = match address.strip_prefix(b"fifo:") {
-            Some(name) => token_pipe::open(path::as_path(name))?,
-            None => token_pipe::open_descriptors(address.to_str().ok()?)?,
-        };
+        let shared = TokenPool::join(address)?;
         // A panic aborts, so no slot would be dropped.
         let report = std::panic::take_hook();
         std::panic::set_hook(Box::new(move |panic| {
             report(panic);
             leave();
         }));
-        Some(Self { shared: shared.into(), own: token_pipe::filled(1)?.into(), slots })
+        Some(Self { shared: shared.into(), own: TokenPool::filled(1)?.into(), slots })
     }
 
     /// Waits for a slot. Our own always comes back, so a client that loses some can't stall us.
     pub fn acquire(&self) -> Slot<'_> {
         loop {
-            for pipe in [&self.own, &self.shared] {
-                let mut byte = [0];
+            for pool in [&self.own, &self.shared] {
                 if let Some(tokens) = &mut *held()
-                    && (&**pipe).read(&mut byte).is_ok_and(|length| length == 1)
+                    && let Some(token) = pool.try_take()
                 {
-                    tokens.push((pipe.clone(), byte[0]));
-                    return Slot(pipe);
+                    tokens.push((pool.clone(), token));
+                    return Slot(pool);
                 }
             }
-            // After a signal, as after a byte, the thing to do is to look again.
-            stream::wait_until_readable([&self.own, &self.shared], None);
+            // After a signal, as after a token, the thing to do is to look again.
+            TokenPool::wait_for_either([&self.own, &self.shared]);
         }
     }
 
-    /// If `work` runs a client, a shell line that does the same with the jobserver at hand.
-    pub fn serve(&self, work: &Work, environment: &ProcessEnvironment) -> Option<Vec<u8>> {
+    /// How to put the jobserver at hand, if `work` runs a client.
+    pub fn serve(&self, work: &Work, environment: &ProcessEnvironment) -> Option<Offer> {
         let mentions_client =
             |text: &[u8]| JOBSERVER_CLIENTS.iter().any(|name| text.contains_str(name));
         let line = match work {
@@ -134,22 +134,21 @@ impl Jobserver {
         if !wants_slots(&ShellLine::parse(&line), environment) {
             return None;
         }
-        // Descriptors, since make before 4.4 knows no other style.
         let (flags, variables) = split_make_flags(environment.get(b"MAKEFLAGS").unwrap_or(b""));
-        let ours = format!("-j{} --jobserver-auth={}", self.slots, token_pipe::CLIENT_ADDRESS);
+        let ours = format!("-j{} --jobserver-auth={}", self.slots, self.shared.address());
         let kept = flags.fields().filter(|word| !sets_jobs(word));
         let flags = bstr::join(" ", kept.chain([ours.as_bytes()]));
         let flags = [&flags, variables].concat();
-        let opening = token_pipe::shell_opening(&self.shared) + "; export MAKEFLAGS=";
-        Some([opening.as_bytes(), &quote::shell_word(&flags), b"; ", &line].concat())
+        let Some(opening) = self.shared.shell_opening() else { return Some(Offer::Flags(flags)) };
+        let opening = opening + "; export MAKEFLAGS=";
+        Some(Offer::Script([opening.as_bytes(), &quote::shell_word(&flags), b"; ", &line].concat()))
     }
 }
 
 /// A make with a `-j` of its own would only warn of our offer.
 fn wants_slots(line: &ShellLine, environment: &ProcessEnvironment) -> bool {
-    let name = |word: &[u8]| path::split(word).1.to_vec();
     let is_client =
-        |word: &[u8]| JOBSERVER_CLIENTS.iter().any(|client| name(word) == client.as_bytes());
+        |word: &[u8]| JOBSERVER_CLIENTS.iter().any(|client| name_of(word) == client.as_bytes());
     let has_own_jobs = |command: &SimpleCommand| {
         command.words.iter().skip_while(|word| !is_client(word)).any(|word| sets_jobs(word))
     };

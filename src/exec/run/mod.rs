@@ -11,6 +11,7 @@ mod job;
 mod jobserver;
 mod process;
 mod reported;
+mod response_file;
 mod runner;
 mod supervise;
 mod test;

@@ -1,50 +1,57 @@
 //! Starting one command: with no shell unless its line needs one, and with no copy of our
 //! address space.
 
+use std::borrow::Cow;
 use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, ExitStatus};
 
-use bstr::ByteSlice;
-use tempfile::NamedTempFile;
+use tempfile::{NamedTempFile, TempPath};
 
+use super::response_file;
 use super::supervise::Supervisor;
 use crate::exec::Output;
 use crate::graph::{ProcessEnvironment, path, quote};
 use crate::platform::{
     OsStrExt,
     observe::{AccessKind, Observed, Observer},
-    process::{self, LONGEST_ARGUMENT, SHELL},
+    process::{self, Arguments, SHELL},
 };
-use crate::scan::tools;
 
-pub struct Launch {
-    arguments: Vec<Vec<u8>>,
-    /// The whole line, where the shell must read it.
-    pub script: Option<Vec<u8>>,
+pub struct Launch<'a> {
+    program: Cow<'a, [u8]>,
+    arguments: Arguments<'a>,
     /// Whether captured output goes through a pseudo-terminal, so that it keeps its colours.
     pub wants_terminal: bool,
     /// Reads the output and waits for the process, if it is a test.
     pub supervisor: Option<Supervisor>,
 }
 
-impl Launch {
-    pub fn of_line(line: &[u8]) -> Self {
-        let arguments = line.split_str(" ").map(<[u8]>::to_vec);
-        if quote::needs_shell(line) {
-            Self { script: Some(line.to_vec()), ..Self::of_arguments(arguments.take(1).collect()) }
+impl<'a> Launch<'a> {
+    pub fn of_line(line: &'a [u8]) -> Self {
+        let (program, rest) = process::split_program(line);
+        let arguments = if process::needs_shell(line) {
+            Arguments::Script(line)
         } else {
-            Self::of_arguments(arguments.collect())
-        }
+            Arguments::Text(rest)
+        };
+        Self { program: program.into(), arguments, wants_terminal: false, supervisor: None }
     }
 
-    pub fn of_arguments(arguments: Vec<Vec<u8>>) -> Self {
-        Self { arguments, script: None, wants_terminal: false, supervisor: None }
+    pub fn of_arguments(words: &'a [Vec<u8>]) -> Self {
+        let program = words.first().map_or(&b""[..], Vec::as_slice).into();
+        let arguments = Arguments::Words(words.get(1..).unwrap_or_default());
+        Self { program, arguments, wants_terminal: false, supervisor: None }
+    }
+
+    /// Has the shell run this line instead. Messages still name the program.
+    pub fn replace_with_script(&mut self, line: &'a [u8]) {
+        self.arguments = Arguments::Script(line);
     }
 
     pub fn program(&self) -> &[u8] {
-        self.arguments.first().map_or(b"", Vec::as_slice)
+        &self.program
     }
 
     /// Runs the command to its end, adding what it writes to `captured` if that is given, and
@@ -76,16 +83,14 @@ impl Launch {
         spawner: &mut Spawner,
         mut captured: Option<&mut Vec<Output>>,
     ) -> io::Result<ExitStatus> {
+        let is_script = matches!(self.arguments, Arguments::Script(_));
+        let program = if is_script { SHELL.as_bytes() } else { self.program() };
         // The file must outlive the process that reads it.
-        let (mut child, _file) = match &self.script {
-            Some(script) if script.len() > LONGEST_ARGUMENT => spawner.spawn_long_script(script)?,
-            Some(script) => (spawner.spawn(&[SHELL.into(), b"-c".to_vec(), script.clone()])?, None),
-            None => match spawner.spawn(&self.arguments) {
-                Err(error) if error.kind() == io::ErrorKind::ArgumentListTooLong => {
-                    spawner.spawn_long_command(&self.arguments)?
-                }
-                outcome => (outcome?, None),
-            },
+        let (mut child, _file) = match spawner.spawn(program, self.arguments) {
+            Err(error) if error.kind() == io::ErrorKind::ArgumentListTooLong => {
+                spawner.spawn_long(program, self.arguments).unwrap_or(Err(error))?
+            }
+            outcome => (outcome?, None),
         };
         if let (Some(supervisor), Some(output)) = (&self.supervisor, captured.as_deref_mut()) {
             return supervisor.wait(&mut child, output);
@@ -107,19 +112,19 @@ struct Spawner<'a> {
     wants_terminal: bool,
 }
 
-type Spawned = (Child, Option<NamedTempFile>);
+type Spawned = (Child, Option<TempPath>);
 
 impl Spawner<'_> {
-    fn spawn(&mut self, arguments: &[Vec<u8>]) -> io::Result<Child> {
-        let (name, operands) = arguments.split_first().ok_or(io::ErrorKind::InvalidInput)?;
+    fn spawn(&mut self, name: &[u8], arguments: Arguments) -> io::Result<Child> {
         let program = self.find_program(name)?;
-        let mut command = self.command(program.as_os_str(), operands);
+        let mut command = self.command(program.as_os_str(), &[arguments]);
+        process::check_length(&command)?;
         match self.start(&mut command, OsStr::from_bytes(name)) {
             // As a shell would, take a file with no `#!` line for a script.
             Err(error) if process::needs_interpreter(&error) => {
-                let script = path::as_bytes(&program).to_vec();
-                let operands = [&[script], operands].concat();
-                self.start(&mut self.command(SHELL.as_ref(), &operands), SHELL.as_ref())
+                let script = [path::as_bytes(&program).to_vec()];
+                let arguments = [Arguments::Words(&script), arguments];
+                self.start(&mut self.command(SHELL.as_ref(), &arguments), SHELL.as_ref())
             }
             outcome => outcome,
         }
@@ -127,10 +132,7 @@ impl Spawner<'_> {
 
     /// The standard library would fork to search a `PATH` that isn't our own.
     fn find_program(&mut self, name: &[u8]) -> io::Result<PathBuf> {
-        let (directory, name_path) = (path::as_path(self.directory), path::as_path(name));
-        if name.contains(&b'/') {
-            return Ok(name_path.to_owned());
-        }
+        let (directory, name) = (path::as_path(self.directory), path::as_path(name));
         let passed_over = |path: &Path| {
             if let Some(observer) = &mut self.observer {
                 observer.note_test(path);
@@ -138,18 +140,18 @@ impl Spawner<'_> {
         };
         match self.environment.get(b"PATH") {
             Some(_) => process::find_program(
-                name_path,
+                name,
                 self.environment.directories(b"PATH"),
                 directory,
                 passed_over,
             ),
-            None => process::find_program(name_path, process::DEFAULT_PATH, directory, passed_over),
+            None => process::find_program(name, process::DEFAULT_PATH, directory, passed_over),
         }
     }
 
-    fn command(&self, program: &OsStr, operands: &[Vec<u8>]) -> Command {
+    fn command(&self, program: &OsStr, arguments: &[Arguments]) -> Command {
         let mut command = Command::new(program);
-        command.args(operands.iter().map(|word| OsStr::from_bytes(word)));
+        arguments.iter().for_each(|&arguments| process::add_arguments(&mut command, arguments));
         command
             .env_clear()
             .envs(self.environment.os_pairs())
@@ -175,35 +177,40 @@ impl Spawner<'_> {
         }
     }
 
-    /// Runs a script that is too long to be an argument from a file.
-    fn spawn_long_script(&mut self, script: &[u8]) -> io::Result<Spawned> {
-        let (file, name) =
-            self.temporary_file(&[process::RAISE_ARGUMENT_LIMIT, script, b"\n"].concat())?;
-        Ok((self.spawn(&[SHELL.into(), name])?, Some(file)))
-    }
-
-    fn spawn_long_command(&mut self, arguments: &[Vec<u8>]) -> io::Result<Spawned> {
-        if !tools::reads_response_files(&arguments[0]) {
-            return self.spawn_long_script(&bstr::join(
-                " ",
-                arguments.iter().map(|word| quote::shell_word(word)),
-            ));
-        }
-        let quoted = |word: &Vec<u8>| {
-            [b"\"", &word.replace("\\", "\\\\").replace("\"", "\\\"")[..], b"\"\n"].concat()
+    /// Starts a command that is too long, by way of a file. `None` if there is no such way.
+    fn spawn_long(&mut self, name: &[u8], arguments: Arguments) -> Option<io::Result<Spawned>> {
+        let words = match arguments {
+            Arguments::Script(line) => return self.spawn_long_script(line),
+            Arguments::Text(text) => &process::split_words(text),
+            Arguments::Words(words) => words,
         };
-        let (file, name) = self.temporary_file(&bstr::concat(arguments[1..].iter().map(quoted)))?;
-        Ok((self.spawn(&[arguments[0].clone(), [b"@", &name[..]].concat()])?, Some(file)))
+        if let Some(contents) = response_file::contents(name, words) {
+            return Some(self.spawn_with_file(name, "@", &contents));
+        }
+        let words = [name].into_iter().chain(words.iter().map(Vec::as_slice));
+        self.spawn_long_script(&bstr::join(" ", words.map(quote::shell_word)))
     }
 
-    fn temporary_file(&mut self, contents: &[u8]) -> io::Result<(NamedTempFile, Vec<u8>)> {
+    fn spawn_long_script(&mut self, line: &[u8]) -> Option<io::Result<Spawned>> {
+        Some(self.spawn_with_file(SHELL.as_bytes(), "", &process::long_script(line)?))
+    }
+
+    /// Starts a program with one argument: `prefix`, and the name of a file with these contents.
+    fn spawn_with_file(
+        &mut self,
+        name: &[u8],
+        prefix: &str,
+        contents: &[u8],
+    ) -> io::Result<Spawned> {
         let mut file = NamedTempFile::with_prefix("cons-")?;
         file.write_all(contents)?;
-        let name = path::as_bytes(&std::path::absolute(file.path())?).to_vec();
+        // On Windows, a program can't open a file that we still have open for writing.
+        let file = file.into_temp_path();
         if let Some(observer) = &mut self.observer {
             // The file is the command's own, and no input of it.
-            observer.note(AccessKind::Write, file.path());
+            observer.note(AccessKind::Write, &file);
         }
-        Ok((file, name))
+        let argument = [prefix.as_bytes(), path::as_bytes(&std::path::absolute(&file)?)].concat();
+        Ok((self.spawn(name, Arguments::Words(&[argument]))?, Some(file)))
     }
 }

@@ -1,7 +1,4 @@
 //! Running a process that may hang or flood its output, as a test may.
-//!
-//! Commands stay in our process group, and an orphan becomes our own child. So the processes of one
-//! command are told from the rest by their ancestry, or else by a variable that they inherit.
 
 use std::collections::VecDeque;
 use std::io;
@@ -24,21 +21,23 @@ const PAUSE: Duration = Duration::from_millis(10);
 
 pub struct Supervisor {
     time_limit: Option<Duration>,
-    id: String,
+    group: proc::Group,
 }
 
 impl Supervisor {
     pub fn new(time_limit: Option<Duration>) -> Self {
         static COUNT: AtomicU64 = AtomicU64::new(0);
-        Self { time_limit, id: format!("{}.{}", std::process::id(), COUNT.fetch_add(1, Relaxed)) }
+        let id = format!("{}.{}", std::process::id(), COUNT.fetch_add(1, Relaxed));
+        Self { time_limit, group: proc::Group::new(MARK, id) }
     }
 
     pub fn mark(&self, command: &mut Command) {
-        command.env(MARK, &self.id);
+        self.group.mark(command);
     }
 
     /// Waits for a child of [`process::spawn_joined`]. Past the time limit, the error is `TimedOut`.
     pub fn wait(&self, child: &mut Child, output: &mut Vec<Output>) -> io::Result<ExitStatus> {
+        self.group.add(child)?;
         let (started, mut kept) = (Instant::now(), Excerpt::default());
         let (mut pipe, mut buffer) = (child.stdout.take(), [0; 16 << 10]);
         let (mut pause, mut ended) = (Duration::from_micros(100), None);
@@ -69,7 +68,7 @@ impl Supervisor {
                 break Ok(status);
             }
             if ended.is_none() && self.time_limit.is_some_and(|limit| started.elapsed() > limit) {
-                self.end_tree(child.id());
+                self.end_tree();
                 child.kill().and_then(|()| child.wait())?;
                 break Err(io::ErrorKind::TimedOut.into());
             }
@@ -79,13 +78,11 @@ impl Supervisor {
     }
 
     /// Signals the processes again and again, since one may start another as it is told to stop.
-    fn end_tree(&self, root: u32) {
-        let (started, mark) = (Instant::now(), format!("{MARK}={}", self.id));
+    fn end_tree(&self) {
+        let started = Instant::now();
         let mut known = HashSet::default();
         while started.elapsed() < 5 * GRACE {
-            let tree = proc::descendants_where(|process| {
-                process == root || known.contains(&process) || proc::has_variable(process, &mark)
-            });
+            let tree = self.group.members(|process| known.contains(&process));
             if tree.is_empty() {
                 return;
             }

@@ -109,7 +109,7 @@ fn judge(test: &Test, outcome: Result<(), Failure>) -> TestVerdict {
         }
         Err(Failure::Status { status, .. }) => format!("exit status {status}"),
         Err(Failure::Signal { signal, .. }) => {
-            let name = signal_hook::low_level::signal_name(signal);
+            let name = signal::name(signal);
             format!("killed by {}", name.map_or(format!("signal {signal}"), String::from))
         }
         Err(Failure::Spawn { cause, .. }) if cause.kind() == io::ErrorKind::TimedOut => {

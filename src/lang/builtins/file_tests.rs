@@ -1,13 +1,12 @@
 //! `stat` and the file tests.
 
-use std::fs::{self, Metadata};
 use std::io::{self, IsTerminal};
 
 use super::{Builtin, one};
 use crate::lang::{Call, Interpreter, Result, Value};
 use crate::platform::{
     Errno, FileTypeExt, MetadataExt,
-    file::{EXECUTE, READ, WRITE, permits},
+    file::{self, EXECUTE, READ, Status, WRITE, permits},
     system,
 };
 
@@ -15,7 +14,7 @@ use crate::platform::{
 macro_rules! test {
     ($name:literal, $answer:expr) => {
         Builtin::on_handle($name, |interpreter, call| {
-            let answer: fn(&Metadata) -> _ = $answer;
+            let answer: fn(&Status) -> _ = $answer;
             one(status(interpreter, &call, $name != "-l").as_ref().map(answer))
         })
     };
@@ -25,9 +24,9 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::on_handle("stat", |interpreter, call| stat(interpreter, &call, true)),
     Builtin::on_handle("lstat", |interpreter, call| stat(interpreter, &call, false)),
     test!("-e", |_| true),
-    test!("-f", Metadata::is_file),
-    test!("-d", Metadata::is_dir),
-    test!("-l", Metadata::is_symlink),
+    test!("-f", |file| file.is_file()),
+    test!("-d", |file| file.is_dir()),
+    test!("-l", |file| file.is_symlink()),
     test!("-p", |file| file.file_type().is_fifo()),
     test!("-S", |file| file.file_type().is_socket()),
     test!("-b", |file| file.file_type().is_block_device()),
@@ -37,25 +36,25 @@ pub static BUILTINS: &[Builtin] = &[
     test!("-x", |file| permits(file, EXECUTE)),
     test!("-o", |file| file.uid() == system::effective_user()),
     test!("-z", |file| file.size() == 0),
-    test!("-s", Metadata::size),
-    Builtin::on_handle("-M", |interpreter, call| age(interpreter, &call, Metadata::mtime)),
-    Builtin::on_handle("-A", |interpreter, call| age(interpreter, &call, Metadata::atime)),
-    Builtin::on_handle("-C", |interpreter, call| age(interpreter, &call, Metadata::ctime)),
+    test!("-s", Status::size),
+    Builtin::on_handle("-M", |interpreter, call| age(interpreter, &call, Status::mtime)),
+    Builtin::on_handle("-A", |interpreter, call| age(interpreter, &call, Status::atime)),
+    Builtin::on_handle("-C", |interpreter, call| age(interpreter, &call, Status::ctime)),
     Builtin::on_handle("-t", is_terminal),
 ];
 
 /// Looks at the file or handle that a call names, and remembers the answer for `_`.
-fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Option<Metadata> {
-    let outcome: io::Result<Metadata> = match interpreter.operand(call) {
+fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Option<Status> {
+    let outcome: io::Result<Status> = match interpreter.operand(call) {
         Value::Glob(glob) if glob.name() == "_" => {
             interpreter.builtins.last_status.clone().ok_or(Errno::BADF.into())
         }
         handle @ (Value::Glob(_) | Value::GlobRef(_)) => {
-            interpreter.handle_of(&handle).and_then(|handle| handle.duplicate()?.metadata())
+            interpreter.handle_of(&handle).and_then(|handle| file::status_of(&handle.duplicate()?))
         }
         name => {
             let name = name.to_text();
-            let look = if follow_links { fs::metadata } else { fs::symlink_metadata };
+            let look = if follow_links { file::status } else { file::link_status };
             crate::accesses::note_test(name.as_path());
             look(name.as_path())
         }
@@ -89,11 +88,7 @@ fn stat(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Resul
 }
 
 /// Days from one of the file's times to the start of the run.
-fn age(
-    interpreter: &mut Interpreter,
-    call: &Call,
-    time: fn(&Metadata) -> i64,
-) -> Result<Vec<Value>> {
+fn age(interpreter: &mut Interpreter, call: &Call, time: fn(&Status) -> i64) -> Result<Vec<Value>> {
     crate::snapshot::forgo();
     let start = interpreter.builtins.start_time;
     one(status(interpreter, call, true)

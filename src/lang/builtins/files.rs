@@ -8,7 +8,7 @@ use super::Parameter::{List, Scalar};
 use super::{Builtin, one};
 use crate::accesses::{note_file, note_test, note_write};
 use crate::lang::{Call, Interpreter, Result, Text, Value};
-use crate::platform::file;
+use crate::platform::{file, paths};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::list("mkdir", &[Scalar, Scalar], 0, mkdir),
@@ -18,7 +18,7 @@ pub static BUILTINS: &[Builtin] = &[
     Builtin::list("rename", &[Scalar, Scalar], 2, |interpreter, call| {
         let (from, to) = (call.text(0), call.text(1));
         note_file(from.as_path());
-        let outcome = fs::rename(from.as_path(), to.as_path());
+        let outcome = file::rename(from.as_path(), to.as_path());
         interpreter.report_change(note_write(to.as_path(), note_write(from.as_path(), outcome)))
     }),
     Builtin::list("link", &[Scalar, Scalar], 2, |interpreter, call| {
@@ -59,7 +59,7 @@ fn chdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 fn readlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let link = interpreter.operand(&call).to_text();
     note_test(link.as_path());
-    let target = fs::read_link(link.as_path());
+    let target = paths::read_link(link.as_path());
     one(interpreter.check_os(target).map(|target| Text::from(target.as_os_str())))
 }
 
@@ -75,14 +75,12 @@ fn change_each(
 }
 
 fn unlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
-    change_each(interpreter, &call.texts_from(0), |file| note_write(file, fs::remove_file(file)))
+    change_each(interpreter, &call.texts_from(0), |path| note_write(path, file::remove(path)))
 }
 
 fn chmod(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let mode = call.value(0).to_int() as u32;
-    change_each(interpreter, &call.texts_from(1), |file| {
-        fs::set_permissions(file, file::permissions(mode))
-    })
+    change_each(interpreter, &call.texts_from(1), |path| file::set_mode_at(path, mode))
 }
 
 fn utime(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
@@ -93,8 +91,8 @@ fn utime(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 fn umask(_: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     // The mask can be read only by setting it.
-    let previous = file::replace_umask(0o022);
+    let previous = file::umask();
     let wanted = call.optional(0).filter(Value::is_defined);
-    file::replace_umask(wanted.map_or(previous, |mask| mask.to_int() as u32));
+    file::set_umask(wanted.map_or(previous, |mask| mask.to_int() as u32));
     one(i64::from(previous))
 }

@@ -16,7 +16,6 @@ mod sprintf;
 mod text;
 mod time;
 
-use std::fs::Metadata;
 use std::io;
 use std::sync::LazyLock;
 
@@ -30,6 +29,7 @@ pub(super) use time::local_zone;
 use super::error::Result;
 use super::interpreter::Interpreter;
 use super::value::{Call, Glob, Handle, Text, Value, WeakGlob};
+use crate::platform::file;
 
 /// How a call without parentheses is read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -135,7 +135,7 @@ pub(super) struct State {
     /// A handle from the host, which answers to its name in every package.
     pub lent_handle: Option<(String, Handle)>,
     /// What the handle `_` stands for.
-    last_status: Option<Metadata>,
+    last_status: Option<file::Status>,
     /// The names that each `glob` in scalar context has yet to return.
     globs: HashMap<glob::Site, std::vec::IntoIter<Text>>,
     children: processes::Children,

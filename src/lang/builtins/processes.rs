@@ -1,13 +1,12 @@
 //! Running other programs: `system`, backticks and pipes.
 
 use std::cell::RefCell;
+use std::ffi::OsStr;
 use std::fs::File;
 use std::io;
 use std::path::Path;
-use std::process::{Child, Command, ExitStatus, Stdio};
+use std::process::{Child, ExitStatus, Stdio};
 use std::rc::{Rc, Weak};
-
-use bstr::ByteSlice;
 
 use super::Parameter::{List, Scalar};
 use super::input::read_records;
@@ -15,8 +14,10 @@ use super::{Builtin, one};
 use crate::lang::value::Access;
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
 use crate::platform::{
-    Errno, orphans,
-    process::{self, SHELL},
+    Errno, OsStrExt,
+    conventions::IS_WINDOWS,
+    orphans,
+    process::{self, Arguments, SHELL},
 };
 
 pub static BUILTINS: &[Builtin] = &[
@@ -140,63 +141,75 @@ fn spawn(interpreter: &mut Interpreter, command: &[Value], streams: Streams) -> 
     interpreter.flush();
     interpreter.synchronize_environment();
     interpreter.note_changed_files();
-    let words = match command {
-        [line] if lacks_program(interpreter, &line.to_bytes()) => return Err(Errno::NOENT.into()),
-        [line] => words_of(&line.to_bytes()),
-        words => words.iter().map(Value::to_text).collect(),
+    let words: Vec<Vec<u8>> = command.iter().map(|word| word.to_bytes().into_owned()).collect();
+    let builtin = process::builtin_line(&words).filter(|_| words.len() > 1);
+    let (program, arguments) = match (&words[..], &builtin) {
+        ([], _) => return Err(Errno::NOENT.into()),
+        ([line], _) if lacks_program(interpreter, line) => return Err(Errno::NOENT.into()),
+        ([line], _) => parse(line),
+        (_, Some(line)) => (SHELL.into(), Arguments::Script(line)),
+        ([program, rest @ ..], None) => (program.clone(), Arguments::Words(rest)),
     };
-    match start(interpreter, &words, streams) {
+    match start(interpreter, &program, &[arguments], streams) {
         // A script with no `#!` line.
-        Err(error) if process::needs_interpreter(&error) => {
-            start(interpreter, &[vec![SHELL.into()], words].concat(), streams)
-        }
+        Err(error) if process::needs_interpreter(&error) => start(
+            interpreter,
+            SHELL.as_bytes(),
+            &[Arguments::Words(&[program]), arguments],
+            streams,
+        ),
         outcome => outcome,
     }
 }
 
-/// Like Perl, runs a line without the shell unless it needs one. Scripts can tell: only then
-/// does a missing program give -1 and no message.
-fn words_of(line: &[u8]) -> Vec<Text> {
+/// Like Perl, runs a line without the shell unless it needs one.
+fn parse(line: &[u8]) -> (Vec<u8>, Arguments<'_>) {
     let line = line.strip_suffix(b"\n").unwrap_or(line);
-    let words: Vec<&[u8]> =
-        line.split(u8::is_ascii_whitespace).filter(|word| !word.is_empty()).collect();
-    let is_shell_word = |word: &&[u8]| matches!(*word, b"." | b"exec") || word.contains(&b'=');
-    if line.find_byteset("$&*(){}[]'\";\\|?<>~`\n").is_some()
-        || words.first().is_some_and(is_shell_word)
-    {
-        return vec![SHELL.into(), "-c".into(), line.into()];
+    if process::perl_needs_shell(line) {
+        return (SHELL.into(), Arguments::Script(line));
     }
-    words.into_iter().map(Text::from).collect()
+    let (program, rest) = process::split_program(line);
+    (program, Arguments::Text(rest))
 }
 
 /// Perl needs no shell for a final `2>&1` either. So a probe such as `` `cc9 -v 2>&1` `` must give
-/// undef, and not the shell's complaint.
+/// undef, and not the shell's complaint. On Windows, Perl gives the complaint.
 fn lacks_program(interpreter: &Interpreter, line: &[u8]) -> bool {
     const SHELL_PROBES: [&[u8]; 5] = [b"command", b"hash", b"type", b"ulimit", b"umask"];
-    let words = line.trim_ascii_end().strip_suffix(b" 2>&1").map(words_of).unwrap_or_default();
+    let Some(line) = line.trim_ascii_end().strip_suffix(b" 2>&1") else { return false };
+    let program = Text::from(&parse(line).0[..]);
     let path = interpreter.special.environment.hash().get("PATH").to_text();
     let exists = |file: &Path| {
         crate::accesses::note_test(file);
         file.exists()
     };
-    match words.first() {
-        Some(program) if program.contains(&b'/') => !exists(program.as_path()),
-        Some(program) if !path.is_empty() && !SHELL_PROBES.contains(&&**program) => {
-            !std::env::split_paths(path.as_os_str())
-                .any(|directory| exists(&directory.join(program.as_path())))
-        }
-        _ => false,
+    match &*program {
+        name if IS_WINDOWS || name.is_empty() => false,
+        name if name.contains(&b'/') => !exists(program.as_path()),
+        name if path.is_empty() || SHELL_PROBES.contains(&name) => false,
+        _ => !std::env::split_paths(path.as_os_str())
+            .any(|directory| exists(&directory.join(program.as_path()))),
     }
 }
 
-fn start(interpreter: &Interpreter, words: &[Text], streams: Streams) -> io::Result<Child> {
-    let (program, arguments) = words.split_first().ok_or(Errno::NOENT)?;
+fn start(
+    interpreter: &Interpreter,
+    program: &[u8],
+    arguments: &[Arguments],
+    streams: Streams,
+) -> io::Result<Child> {
+    if program.is_empty() {
+        return Err(Errno::NOENT.into());
+    }
     let special = &interpreter.special;
-    let mut command = Command::new(program.as_os_str());
-    command.args(arguments.iter().map(Text::as_os_str)).env_clear();
+    let path = special.environment.hash().get("PATH").to_text();
+    let mut command = process::command_for(OsStr::from_bytes(program), Some(path.as_os_str()));
+    arguments.iter().for_each(|&arguments| process::add_arguments(&mut command, arguments));
+    command.env_clear();
     for (name, value) in special.environment.hash().pairs() {
         command.env(name.as_os_str(), value.to_text().as_os_str());
     }
+    process::check_length(&command)?;
     crate::accesses::spawn(&mut command, |command| {
         let mut joined = [(&special.stdin, 0), (&special.stdout, 1), (&special.stderr, 2)]
             .map(|(glob, number)| stream(glob, number));

@@ -16,6 +16,7 @@ use crate::lang::lower::{self, LowerContext, Purpose};
 use crate::lang::modules;
 use crate::lang::source::Source;
 use crate::lang::value::{Context, Text, Value};
+use crate::platform::paths;
 
 /// Where code was looked for, as absolute paths.
 #[derive(Default)]
@@ -188,7 +189,7 @@ impl Interpreter {
         };
         let (bytes, path) = paths.into_iter().find_map(|path| {
             crate::accesses::note_file(&path);
-            self.evaluation.load_log.paths.extend(std::path::absolute(&path));
+            self.evaluation.load_log.paths.extend(paths::absolute(&path));
             Some((self.check_os(std::fs::read(&path))?, path))
         })?;
         self.special.include.hash().set(file.clone(), Text::from(path.as_os_str()));

@@ -8,7 +8,7 @@ use super::Module;
 use crate::accesses::{note_file, note_write};
 use crate::lang::value::Access;
 use crate::lang::{Call, Handle, Interpreter, Result, Unwind, Value};
-use crate::platform::{Errno, MetadataExt};
+use crate::platform::{Errno, MetadataExt, file};
 
 pub(super) static MODULE: Module = Module::new(
     "File::Copy",
@@ -31,7 +31,7 @@ fn paths(call: &Call) -> Result<(PathBuf, PathBuf)> {
 
 /// Copying a file onto itself would empty it.
 fn check_distinct(from: &Path, to: &Path) -> io::Result<()> {
-    let identity = |path: &Path| path.metadata().map(|file| (file.dev(), file.ino()));
+    let identity = |path: &Path| file::status(path).map(|file| (file.dev(), file.ino()));
     if Some(identity(from)?) == identity(to).ok() { Err(Errno::INVAL.into()) } else { Ok(()) }
 }
 
@@ -74,13 +74,13 @@ fn copy_with_mode(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value
 fn relocate(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let (from, to) = paths(&call)?;
     note_file(&from);
-    let outcome = fs::rename(&from, &to).or_else(|error| {
+    let outcome = file::rename(&from, &to).or_else(|error| {
         if error.kind() != io::ErrorKind::CrossesDevices {
             return Err(error);
         }
         fs::copy(&from, &to)?;
         File::open(&to)?.set_modified(from.metadata()?.modified()?)?;
-        fs::remove_file(&from)
+        file::remove(&from)
     });
     interpreter.report_change(note_write(&to, note_write(&from, outcome)))
 }

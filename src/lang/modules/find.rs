@@ -2,7 +2,6 @@
 
 use std::cell::RefCell;
 use std::env;
-use std::fs::Metadata;
 use std::path::{Path, PathBuf};
 
 use foldhash::HashSet;
@@ -12,7 +11,7 @@ use super::basename::{split_name, without_final_slashes};
 use super::spec::attach;
 use crate::lang::builtins::entries;
 use crate::lang::{Call, Code, Context, Hash, Interpreter, Result, Scalar, Text, Unwind, Value};
-use crate::platform::MetadataExt;
+use crate::platform::{MetadataExt, file, paths};
 
 pub(super) static MODULE: Module = Module::new(
     "File::Find",
@@ -77,7 +76,7 @@ fn find(interpreter: &mut Interpreter, call: &Call, contents_first: bool) -> Res
         },
         skips_repeats: options.get("follow_skip").to_int() == 2,
         seen: RefCell::default(),
-        origin: env::current_dir()
+        origin: paths::current_directory()
             .map_err(|error| Unwind::error(format!("Can't find the current directory: {error}")))?,
     };
     // `wanted` may start a search of its own.
@@ -96,10 +95,10 @@ impl Search {
     }
 
     /// A link that leads nowhere counts as a file.
-    fn status(&self, path: &Path) -> Option<Metadata> {
+    fn status(&self, path: &Path) -> Option<file::Status> {
         crate::snapshot::note_path(path);
-        let followed = (self.links != Links::Ignored).then(|| path.metadata().ok());
-        followed.flatten().or_else(|| path.symlink_metadata().ok())
+        let followed = (self.links != Links::Ignored).then(|| file::status(path).ok());
+        followed.flatten().or_else(|| file::link_status(path).ok())
     }
 
     /// Whether a link has led to this file before.
@@ -183,7 +182,7 @@ impl Search {
         prune.set(0);
         if self.links != Links::Ignored {
             crate::snapshot::forgo();
-            let resolved = self.locate(&entry.name).canonicalize().ok();
+            let resolved = paths::real_path(self.locate(&entry.name)).ok();
             interpreter
                 .scalar("File::Find::fullname")
                 .set(resolved.map(|it| Text::from(it.as_os_str())));

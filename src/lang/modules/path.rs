@@ -10,7 +10,7 @@ use super::Module;
 use crate::accesses::note_write;
 use crate::lang::builtins::one;
 use crate::lang::{Array, Call, Hash, Interpreter, Result, Text, Value};
-use crate::platform::file;
+use crate::platform::{file, paths};
 
 pub(super) static MODULE: Module = Module::new(
     "File::Path",
@@ -109,10 +109,10 @@ fn make(interpreter: &mut Interpreter, call: &Call, request: &Request) -> Result
 fn remove(interpreter: &mut Interpreter, request: &Request) -> Result<Vec<Value>> {
     interpreter.note_changed_files();
     let least_depth = usize::from(request.options.get("keep_root").is_true());
-    let here = std::env::current_dir().unwrap_or_default();
+    let here = paths::current_directory().unwrap_or_default();
     let mut count = 0;
     for root in request.paths.iter().map(Text::as_path) {
-        if !root.is_symlink() && root.canonicalize().is_ok_and(|root| here.starts_with(root)) {
+        if !root.is_symlink() && paths::real_path(root).is_ok_and(|root| here.starts_with(root)) {
             let message = format!(
                 "cannot remove path when cwd is {} for {}\n",
                 here.display(),
@@ -127,7 +127,7 @@ fn remove(interpreter: &mut Interpreter, request: &Request) -> Result<Vec<Value>
             let (verb, outcome) = if entry.file_type().is_dir() {
                 ("rmdir", fs::remove_dir(entry.path()))
             } else {
-                ("unlink", fs::remove_file(entry.path()))
+                ("unlink", file::remove(entry.path()))
             };
             match request.report(interpreter, verb, entry.path(), note_write(entry.path(), outcome))
             {

@@ -13,7 +13,7 @@ use crate::accesses::note_write;
 use crate::lang::builtins::one;
 use crate::lang::value::Access;
 use crate::lang::{Call, Code, Glob, Handle, Hash, Interpreter, Result, Text, Unwind, Value};
-use crate::platform::file;
+use crate::platform::{file, paths};
 
 pub(super) static MODULE: Module =
     Module::new("File::Temp", &[("tempfile", tempfile), ("tempdir", tempdir)])
@@ -70,7 +70,7 @@ fn remove_at_exit(
     path: &Path,
     remove: fn(PathBuf) -> io::Result<()>,
 ) {
-    let Ok(path) = std::path::absolute(path) else { return };
+    let Ok(path) = paths::absolute(path) else { return };
     interpreter.add_end_block(Code::native("File::Temp::cleanup", move |_, _| {
         // The script may have removed or renamed it.
         let _ = remove(path.clone());
@@ -82,16 +82,16 @@ fn tempfile(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let options = options(&call);
     let (opened, path) = create(interpreter, &options, |path| {
         let opened = OpenOptions::new().read(true).write(true).create_new(true).open(path)?;
-        opened.set_permissions(file::permissions(0o600)).map(|()| opened)
+        file::set_mode(&opened, 0o600).map(|()| opened)
     })?;
     let glob = Glob::new("File::Temp", "$fh");
     if options.contains("OPEN") && !options.get("OPEN").is_true() {
-        interpreter.check_os(fs::remove_file(&path));
+        interpreter.check_os(file::remove(&path));
         return Ok(vec![Value::Undef, Text::from(path.as_os_str()).into()]);
     }
     glob.replace_handle(Some(Handle::file(opened, Access::Both)));
     if options.get("UNLINK").is_true() || !call.wants_list() {
-        remove_at_exit(interpreter, &path, fs::remove_file);
+        remove_at_exit(interpreter, &path, file::remove);
     }
     let name = call.wants_list().then(|| Text::from(path.as_os_str()).into());
     Ok([Value::GlobRef(glob)].into_iter().chain(name).collect())

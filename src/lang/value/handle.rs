@@ -13,6 +13,7 @@ use crate::platform::{
     Errno,
     conventions::IS_WINDOWS,
     stream::{self, Descriptor, OwnedDescriptor},
+    terminal,
 };
 
 const BUFFER_SIZE: usize = 8192;
@@ -408,14 +409,13 @@ impl Channel {
         match self {
             Self::Stdout(stdout) => {
                 crate::snapshot::note_output(bytes);
-                stdout
-                    .write_all(bytes)
+                terminal::write_all(stdout, bytes)
                     .and_then(|()| stdout.flush())
                     .inspect_err(|_| crate::snapshot::forgo())
             }
             Self::Stderr(stderr) => {
                 crate::snapshot::forgo();
-                stderr.write_all(bytes)
+                terminal::write_all(stderr, bytes)
             }
             Self::File(file) | Self::Pipe(file, _) => file.write_all(bytes),
             Self::Variable(variable) => {

@@ -160,7 +160,7 @@ impl Value {
             Self::Regex(pattern) => return Cow::Owned(pattern.to_bytes()),
             Self::Int(number) => itoa::Buffer::new().format(*number).to_owned(),
             Self::Uint(_) | Self::Float(_) => self.to_number().to_string(),
-            Self::Errno(number) => describe_errno(*number),
+            Self::Errno(number) => crate::platform::errno::describe(*number),
             Self::Glob(glob) => format!("*{}", glob.full_name()),
             _ => {
                 let class = self.class().map(|class| format!("{class}=")).unwrap_or_default();
@@ -277,13 +277,6 @@ impl Value {
             other => *other = [&other.to_bytes(), bytes].concat().into(),
         }
     }
-}
-
-/// The system's description of an error, without the number that Rust adds to it.
-fn describe_errno(number: i32) -> String {
-    let mut description = std::io::Error::from_raw_os_error(number).to_string();
-    description.truncate(description.find(" (os error").unwrap_or(description.len()));
-    description
 }
 
 /// For names and messages. Bytes that are not UTF-8 are replaced, so data needs `to_bytes`.

@@ -1,11 +1,19 @@
-//! What needs `/proc` or a call of Linux's own. On another Unix, each of these does nothing.
+//! What needs `/proc` or a call of Linux's own. A module that is compiled elsewhere does nothing there.
 
 mod affinity;
+#[cfg(target_os = "linux")]
+pub mod lock;
 mod observe;
+#[cfg(unix)]
 pub mod orphans;
-pub mod proc;
-mod watch;
+#[cfg(target_os = "linux")]
+pub mod processes;
+#[cfg(target_os = "linux")]
+pub mod token_pool;
+#[cfg(unix)]
+pub mod watch;
 
 pub use affinity::spawn_on_spare_core;
-pub use observe::{Observer, is_observed, report_to_observer};
-pub use watch::DirectoryWatch;
+#[cfg(unix)]
+pub use observe::report_to_observer;
+pub use observe::{Observer, is_observed};

@@ -24,6 +24,9 @@ pub fn adopt() {
     let _ = rustix::process::set_child_subreaper(Some(rustix::process::getpid()));
 }
 
+/// Call this before a build ends in order. Here its orphans outlive it in any case.
+pub fn release() {}
+
 /// Reaps the children of this thread that have ended.
 pub fn reap() {
     while cfg!(target_os = "linux") && reap_one(WaitOptions::NOHANG) == Ok(true) {}

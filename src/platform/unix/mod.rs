@@ -1,13 +1,19 @@
 //! What every POSIX system offers.
 
+mod command_line;
 mod disk;
+pub mod errno;
+#[cfg(any(test, not(target_os = "linux")))]
+mod fallback;
+pub(super) mod fifo;
 pub mod file;
+pub mod paths;
+pub mod proc;
 pub mod process;
 pub mod signal;
 pub mod stream;
 pub mod system;
 pub mod terminal;
-pub mod token_pipe;
 
 /// Conversions between the system's strings and bytes, which is how cons keeps paths.
 pub use std::os::unix::ffi::{OsStrExt, OsStringExt};
@@ -17,5 +23,12 @@ pub use std::os::unix::fs::OpenOptionsExt;
 pub use std::os::unix::fs::{FileTypeExt, MetadataExt};
 
 pub use disk::{RealDisk, file_clock};
-/// The error numbers that scripts see in `$!`.
-pub use rustix::io::Errno;
+pub use errno::Errno;
+#[cfg(not(target_os = "linux"))]
+use fallback as particular;
+use particular::processes;
+pub use particular::{lock::DirectoryLock, token_pool::TokenPool};
+
+#[cfg(target_os = "linux")]
+use super::linux as particular;
+pub use super::linux::{orphans, watch::DirectoryWatch};

@@ -15,16 +15,18 @@ use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Access, access, fstat};
 use rustix::io::Errno;
 
+pub use super::command_line::{
+    builtin_line, needs_shell, perl_needs_shell, split_program, split_words,
+};
 use super::terminal;
+pub use crate::platform::arguments::Arguments;
 
 pub const SHELL: &str = "/bin/sh";
 /// Where programs are sought when there is no `PATH`.
 pub const DEFAULT_PATH: [&[u8]; 2] = [b"/bin", b"/usr/bin"];
-/// Linux takes at most 128 KiB in one argument.
-pub const LONGEST_ARGUMENT: usize = 100_000;
 /// A shell line that allows longer commands after it. The kernel lets arguments fill a quarter of
 /// the stack's limit, up to 6 MiB.
-pub const RAISE_ARGUMENT_LIMIT: &[u8] = b"ulimit -S -s 32768 2>/dev/null\n";
+const RAISE_ARGUMENT_LIMIT: &[u8] = b"ulimit -S -s 32768 2>/dev/null\n";
 
 /// Whether our standard output and standard error end in one place, as on a terminal.
 static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
@@ -33,9 +35,27 @@ static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
     identity(stdout.as_fd()).is_some_and(|file| identity(stderr.as_fd()) == Some(file))
 });
 
+/// The files that a program's name may stand for.
+#[allow(dead_code)]
+pub fn program_names(name: &[u8]) -> Vec<Vec<u8>> {
+    vec![name.into()]
+}
+
 /// The first executable `name` along `search_path`, for a process that starts in `directory`.
 /// `passed_over` is given each path that was tried before it.
 pub fn find_program<'a>(
+    name: &Path,
+    search_path: impl IntoIterator<Item = &'a [u8]>,
+    directory: &Path,
+    passed_over: impl FnMut(&Path),
+) -> io::Result<PathBuf> {
+    if name.as_os_str().as_bytes().contains(&b'/') {
+        return Ok(name.into());
+    }
+    search(name, search_path, directory, passed_over)
+}
+
+fn search<'a>(
     name: &Path,
     search_path: impl IntoIterator<Item = &'a [u8]>,
     directory: &Path,
@@ -55,11 +75,8 @@ pub fn find_program<'a>(
     Err(error.into())
 }
 
-/// A copy of a command whose whole environment is set, with its program sought along its `PATH`.
-pub fn with_program_found(
-    command: &Command,
-    passed_over: impl FnMut(&Path),
-) -> io::Result<Command> {
+/// Seeks a command's program along its `PATH`. Its whole environment must be set.
+pub fn resolve_program(command: &mut Command, passed_over: impl FnMut(&Path)) -> io::Result<()> {
     let name = Path::new(command.get_program());
     let environment = || command.get_envs().filter_map(|(name, value)| Some((name, value?)));
     let directories: Vec<&[u8]> = match environment().find(|&(name, _)| name == "PATH") {
@@ -67,9 +84,40 @@ pub fn with_program_found(
         Some((_, path)) => path.as_bytes().split(|&byte| byte == b':').collect(),
         None => DEFAULT_PATH.into(),
     };
-    let mut found = Command::new(find_program(name, directories, Path::new(""), passed_over)?);
+    let mut found = Command::new(search(name, directories, Path::new(""), passed_over)?);
     found.arg0(name).args(command.get_args()).env_clear().envs(environment());
-    Ok(found)
+    *command = found;
+    Ok(())
+}
+
+/// A command for the program that `name` stands for. The standard library searches `PATH` itself.
+pub fn command_for(name: &OsStr, _search_path: Option<&OsStr>) -> Command {
+    Command::new(name)
+}
+
+/// A command that has the shell run `line`.
+pub fn shell_command(line: &[u8]) -> Command {
+    let mut command = Command::new(SHELL);
+    add_arguments(&mut command, Arguments::Script(line));
+    command
+}
+
+pub fn add_arguments(command: &mut Command, arguments: Arguments) {
+    match arguments {
+        Arguments::Words(words) => _ = command.args(words.iter().map(|it| OsStr::from_bytes(it))),
+        Arguments::Text(text) => add_arguments(command, Arguments::Words(&split_words(text))),
+        Arguments::Script(line) => _ = command.arg("-c").arg(OsStr::from_bytes(line)),
+    }
+}
+
+/// The kernel itself refuses a command that is too long, with `ArgumentListTooLong`.
+pub fn check_length(_command: &Command) -> io::Result<()> {
+    Ok(())
+}
+
+/// What to put in a file from which the shell can run a line that is too long to be an argument.
+pub fn long_script(line: &[u8]) -> Option<Vec<u8>> {
+    Some([RAISE_ARGUMENT_LIMIT, line, b"\n"].concat())
 }
 
 /// Sets the name that the program sees as its own, `argv[0]`.

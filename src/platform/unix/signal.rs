@@ -79,8 +79,13 @@ pub fn send(process: u32, signal: i32) -> io::Result<()> {
     Ok(kill_process(process, signal)?)
 }
 
-/// Sets the actions that all of cons relies on.
+pub fn name(signal: i32) -> Option<&'static str> {
+    low_level::signal_name(signal)
+}
+
+/// Sets up what all of cons relies on. Call this while there is only one thread.
 pub fn prepare() {
+    super::file::umask();
     // Caught, a limit on file size is an error like a full disk, and not a sudden end.
     let _ = signal_hook::flag::register(SIGXFSZ, Arc::default());
     // While this one is ignored, the kernel discards the status of every child.

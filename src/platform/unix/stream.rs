@@ -33,8 +33,8 @@ pub fn set_nonblocking(file: &File) -> io::Result<()> {
     Ok(rustix::io::ioctl_fionbio(file, true)?)
 }
 
-/// Returns when one of `files` has something to read, the time is up, or a signal comes.
-pub fn wait_until_readable<const COUNT: usize>(files: [&File; COUNT], limit: Option<Duration>) {
-    let limit = limit.and_then(|limit| Timespec::try_from(limit).ok());
-    let _ = poll(&mut files.map(|file| PollFd::new(file, PollFlags::IN)), limit.as_ref());
+/// Whether the file has come to have something to read before the time is up or a signal comes.
+pub fn wait_until_readable(file: &File, limit: Duration) -> bool {
+    let limit = Timespec::try_from(limit).ok();
+    poll(&mut [PollFd::new(file, PollFlags::IN)], limit.as_ref()).is_ok_and(|ready| ready > 0)
 }

@@ -33,3 +33,11 @@ pub fn identity() -> [String; 5] {
 pub fn open_file_limit() -> u64 {
     getrlimit(Resource::Nofile).current.unwrap_or(u64::MAX)
 }
+
+/// How many processes have wanted to run, on average, over the last minute.
+#[expect(unsafe_code, reason = "no safe crate offers this call")]
+pub fn load_average() -> Option<f64> {
+    let mut load = 0.0;
+    // SAFETY: there is room for the one figure that is asked for.
+    (unsafe { libc::getloadavg(&mut load, 1) } == 1).then_some(load)
+}

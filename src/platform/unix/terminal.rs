@@ -1,7 +1,7 @@
 //! Terminals, and the pseudo-terminals that stand in for one while we read a command's output.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Write};
 use std::os::fd::{AsFd, OwnedFd};
 
 use rustix::fs::{Mode, OFlags};
@@ -12,7 +12,7 @@ use rustix::termios::{self, LocalModes, OptionalActions, OutputModes};
 /// terminal.
 pub fn open_like(model: impl AsFd) -> io::Result<(File, File)> {
     let size = termios::tcgetwinsize(model)?;
-    let reader = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?;
+    let reader = open_controller()?;
     grantpt(&reader)?;
     unlockpt(&reader)?;
     let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
@@ -23,6 +23,19 @@ pub fn open_like(model: impl AsFd) -> io::Result<(File, File)> {
     termios::tcsetattr(&writer, OptionalActions::Now, &modes)?;
     termios::tcsetwinsize(&writer, size)?;
     Ok((reader.into(), writer.into()))
+}
+
+#[cfg(target_os = "linux")]
+fn open_controller() -> io::Result<OwnedFd> {
+    Ok(openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC)?)
+}
+
+/// POSIX has no `O_CLOEXEC` for this call.
+#[cfg(not(target_os = "linux"))]
+fn open_controller() -> io::Result<OwnedFd> {
+    let controller = openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY)?;
+    rustix::io::fcntl_setfd(&controller, rustix::io::FdFlags::CLOEXEC)?;
+    Ok(controller)
 }
 
 /// The two ends through which to read what is meant for our standard error.
@@ -56,4 +69,9 @@ pub fn copy_size(from: &File, to: &File) -> Option<usize> {
     let size = termios::tcgetwinsize(from).ok().filter(|size| size.ws_col > 0)?;
     let _ = termios::tcsetwinsize(to, size);
     Some(size.ws_col.into())
+}
+
+/// Writes text that may be a command's. A terminal takes any bytes.
+pub fn write_all(stream: &mut (impl Write + AsFd), bytes: &[u8]) -> io::Result<()> {
+    stream.write_all(bytes)
 }

@@ -6,14 +6,13 @@ mod own_links;
 
 use std::ffi::{OsStr, OsString};
 use std::io;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command};
 
 use indexmap::IndexSet;
 
 use crate::platform::observe::{Access, AccessKind, Observed};
+use crate::platform::{OsStrExt, paths, process};
 use log::Log;
 pub use log::{is_observed, report_to_observer};
 
@@ -55,7 +54,7 @@ pub struct Observer {
 impl Observer {
     /// Notes an access that this process made.
     pub fn note(&mut self, kind: AccessKind, path: &Path) {
-        if let Ok(path) = std::path::absolute(path) {
+        if let Ok(path) = paths::absolute(path) {
             let record = Record::Access(kind, path.as_os_str().as_bytes());
             match &self.log {
                 // This keeps it in order with what the commands do.
@@ -146,7 +145,8 @@ fn with_library<'a>(command: &'a mut Command, log: &Log) -> &'a mut Command {
 /// `tracer/main.c` describes these arguments.
 fn through_tracer(command: &Command, own_name: &OsStr, log: &Log) -> Command {
     let mut tracer = Command::new(log.tracer());
-    tracer.env_clear().arg0(log.library()).arg(command.get_program());
+    process::set_own_name(&mut tracer, log.library().as_ref());
+    tracer.env_clear().arg(command.get_program());
     tracer.arg((1 + command.get_args().len()).to_string()).arg(own_name);
     tracer.args(command.get_args()).args(environment(command));
     if let Some(directory) = command.get_current_dir() {

@@ -2,12 +2,12 @@
 //! then only its log can tell what it read through them.
 
 use std::ffi::OsStr;
-use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::{Path, PathBuf};
 
 use foldhash::HashMap;
 
 use crate::platform::observe::AccessKind;
+use crate::platform::{OsStrExt, OsStringExt};
 
 /// The kernel gives up on a path after about as many links.
 const MOST_LINKS: usize = 40;
