@@ -12,26 +12,34 @@ use std::path::Path;
 use std::process::{Child, Command};
 use std::sync::{Mutex, OnceLock};
 
+use crate::platform::disk::FileStamp;
 use crate::platform::observe::{AccessKind, Observed, Observer};
-use crate::platform::{MetadataExt, OsStrExt, OsStringExt, file, paths, process};
+use crate::platform::{MetadataExt, OsStrExt, OsStringExt, file, file_clock, paths, process};
 use crate::snapshot;
 
-/// A file's size, inode and modification time in nanoseconds, if it exists.
-pub type Stamp = Option<(u64, u64, i64)>;
+/// A file's size, inode, modification time, change time and permissions, if it exists. Times are in
+/// nanoseconds. A racy file has no change time.
+pub type Stamp = Option<(u64, u64, i64, Option<i64>, u16)>;
 
 /// A directory's own times move with every product, so only its being there counts.
-pub const DIRECTORY: Stamp = Some((0, 0, 0));
+pub const DIRECTORY: Stamp = Some((0, 0, 0, Some(0), 0));
 
 /// A directory, the pattern that was matched in it, and all the names that it held.
 pub type Listing = (Vec<u8>, Vec<u8>, Vec<Vec<u8>>);
 
 /// Every path is absolute.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Accesses {
     pub files: Vec<(Vec<u8>, Stamp)>,
     pub listings: Vec<Listing>,
     /// The files of which it counts only whether they are there, and empty.
     pub tests: Vec<(Vec<u8>, Stamp)>,
+    /// The tested files of which a script learned more than that they are there.
+    pub inspected: Vec<Vec<u8>>,
+    /// Whether a script has asked about a symbolic link itself, which no stamp describes.
+    pub has_link_test: bool,
+    /// Whether every tested file must count as inspected.
+    pub has_vague_test: bool,
     /// What the run itself may write.
     pub products: Vec<Vec<u8>>,
 }
@@ -79,6 +87,13 @@ pub fn with(change: impl FnOnce(&mut Accesses)) {
     }
 }
 
+/// All that has been noted since the last call.
+pub fn take() -> Accesses {
+    let mut taken = Accesses::default();
+    with(|accesses| taken = std::mem::take(accesses));
+    taken
+}
+
 /// Call this before reading the file, so that no change can fall between the two.
 pub fn note_file(file: &Path) {
     snapshot::note_read(file);
@@ -94,6 +109,29 @@ pub fn note_test(file: &Path) {
     snapshot::note_path(file);
     with(|accesses| accesses.tests.push((absolute(file), stamp(file))));
     with_observer(|observer| observer.note_test(file));
+}
+
+/// [`note_test`], for use inside an expression.
+pub fn tested(file: &Path) -> &Path {
+    note_test(file);
+    file
+}
+
+/// Like [`tested`], where the file's size, permissions or first line count too.
+pub fn inspected(file: &Path) -> &Path {
+    with(|accesses| accesses.inspected.push(absolute(file)));
+    tested(file)
+}
+
+/// Like [`note_test`], where a symbolic link is not followed.
+pub fn note_link_test(file: &Path) {
+    with(|accesses| accesses.has_link_test = true);
+    note_test(file);
+}
+
+/// A script has inspected `_`, which may stand for any file that it has tested.
+pub fn note_vague_test() {
+    with(|accesses| accesses.has_vague_test = true);
 }
 
 /// Call this once the scripts are read. A file that they missed and then made is no news.
@@ -123,6 +161,7 @@ pub fn note_write<T>(file: &Path, outcome: io::Result<T>) -> io::Result<T> {
 
 /// Passes on the outcome of opening a file only to add to it.
 pub fn note_append<T>(file: &Path, outcome: io::Result<T>) -> io::Result<T> {
+    snapshot::forgo();
     outcome.inspect(|_| with_observer(|observer| observer.note(AccessKind::Append, file)))
 }
 
@@ -132,9 +171,17 @@ pub fn note_product(file: &Path) {
 }
 
 pub fn stamp(file: &Path) -> Stamp {
-    let file = file::status(file).ok()?;
-    let modified = file.mtime().saturating_mul(1_000_000_000).saturating_add(file.mtime_nsec());
-    if file.is_file() { Some((file.size(), file.ino(), modified)) } else { DIRECTORY }
+    stamp_of(&file::status(file).ok()?)
+}
+
+pub fn stamp_of(file: &file::Status) -> Stamp {
+    let time = |seconds: i64, rest| seconds.saturating_mul(1_000_000_000).saturating_add(rest);
+    let (size, inode, mode) = (file.size(), file.ino(), file.mode() as u16 & 0o777);
+    let (modified, changed) =
+        (time(file.mtime(), file.mtime_nsec()), time(file.ctime(), file.ctime_nsec()));
+    let is_racy = FileStamp { size, inode, modified, changed }.is_racy_at(file_clock());
+    let changed = (!is_racy).then_some(changed);
+    if file.is_file() { Some((size, inode, modified, changed, mode)) } else { DIRECTORY }
 }
 
 pub fn names_in(directory: &Path) -> Vec<Vec<u8>> {

@@ -11,6 +11,7 @@ use super::Error;
 use crate::exec::RuleInfo;
 use crate::graph::{Graph, Id, Role};
 use crate::query::compile_database::{FILE_NAME, entries};
+use crate::snapshot::{self, noted};
 
 const KEY_FILE: &str = ".cons/compile_commands.key";
 
@@ -53,18 +54,21 @@ impl Outdated {
                     .for_each(|&it| add(graph.nodes.path(it)));
             }
         }
-        let (outdated, saved) = (Self(hasher.digest128()), fs::read_to_string(KEY_FILE).ok());
+        let (outdated, saved) =
+            (Self(hasher.digest128()), fs::read_to_string(noted(KEY_FILE.as_ref())).ok());
         let is_wanted = has_objects || saved.is_some();
         (is_wanted && saved != Some(outdated.key())).then_some(outdated)
     }
 
     fn key(&self) -> String {
-        let stamp = fs::metadata(FILE_NAME).and_then(|file| Ok((file.len(), file.modified()?)));
+        let stamp = fs::metadata(noted(FILE_NAME.as_ref()))
+            .and_then(|file| Ok((file.len(), file.modified()?)));
         format!("{:032x} {:?}\n", self.0, stamp.ok())
     }
 
     /// A failure is ignored: the build is no worse for it, and the next one tries again.
     pub fn update(self, graph: &mut Graph, rules: &[RuleInfo]) {
+        snapshot::forgo();
         if save(graph, rules).is_ok() {
             let _ = fs::write(KEY_FILE, self.key());
         }

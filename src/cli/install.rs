@@ -35,6 +35,8 @@ pub fn run(
     disk: &dyn Disk,
     built: BuildResult,
 ) -> Result<BuildResult, Error> {
+    // The installed files are looked at directly.
+    crate::snapshot::forgo();
     let mut result = built;
     let say = |parts: &[&[u8]]| {
         if flags.quietness == 0 && !flags.query.checks {

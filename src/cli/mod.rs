@@ -132,9 +132,9 @@ fn status(wrap_disk: DiskWrapper) -> i32 {
     }
     let outcome = match &flags.live.watch_list {
         _ if flags.query.initialises => init::run(),
-        Some(file) => watch::report_to(file, || run::run(&flags, wrap_disk)),
+        Some(file) => watch::report_to(file, |report| run::run(&flags, wrap_disk, report)),
         None if flags.live.watches => watch::watch(&arguments),
-        None => run::run(&flags, wrap_disk),
+        None => run::run(&flags, wrap_disk, &mut None),
     };
     outcome.unwrap_or_else(|error| {
         complain(error);

@@ -7,10 +7,14 @@ use std::sync::Arc;
 
 use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
+use super::watch::resident::{self, Ending};
+use super::watch::{Report, ScriptInputs};
 use super::{DiskWrapper, Error, FAILURE, compile_database, hints, idle, install};
 use crate::accesses;
 use crate::exec::run::{Jobserver, Local};
-use crate::exec::{BuildResult, Builder, CacheOptions, Listing, Mode, Options, Preload};
+use crate::exec::{
+    BuildResult, Builder, CacheOptions, Change, Listing, Mode, Options, Preload, Results,
+};
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::platform::OsStrExt;
@@ -22,8 +26,12 @@ use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
 use crate::store::record;
 
-/// Gives the exit status.
-pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
+/// Gives the exit status. A run that has stayed to watch leaves its report in `report`.
+pub fn run(
+    flags: &Flags,
+    wrap_disk: DiskWrapper,
+    report: &mut Option<Report>,
+) -> Result<i32, Error> {
     let query_output = flags.query.reserve_output()?;
     let tree = Tree::enter(flags)?;
     if tree.has_climbed {
@@ -34,7 +42,7 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         idle::Start::Replayed => return Ok(0),
         idle::Start::Run(disk) => disk,
     };
-    let preload = Preload::start(disk, record::path_for(&tree.top), flags.rereads);
+    let preload = Preload::start(disk.clone(), record::path_for(&tree.top), flags.rereads);
     let words = flags.words();
     let mut session = Session::new(path::as_bytes(&tree.top), invocation(flags, &tree, &words)?);
     if !session.has_script(path::as_bytes(&tree.script)) {
@@ -55,16 +63,38 @@ pub fn run(flags: &Flags, wrap_disk: DiskWrapper) -> Result<i32, Error> {
         .transpose()?;
 
     let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
-    accesses::stamp_tested_files();
+    if snapshot::is_forgone() {
+        accesses::stamp_tested_files();
+    }
     let may_replay = read.as_ref().is_ok_and(idle::may_be_replayed);
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help || flags.configures => {
             (print_options(&session), Some(graph))
         }
-        Ok(mut graph) => (
-            act(flags, &tree, &words, &mut graph, &mut session, preload, query_output)?,
-            Some(graph),
-        ),
+        Ok(mut graph) => {
+            let watching = flags.live.watch_list.as_deref().filter(|_| may_replay);
+            let watching = watching.and_then(|file| Some((file, ScriptInputs::take(&*disk)?)));
+            let mut run = Run {
+                has_test_goals: flags.tests.select(&tree, &mut graph, &words.targets)?,
+                keeps_results: watching.is_some(),
+                results: None,
+                was_partial: false,
+                flags,
+                tree: &tree,
+                words: &words,
+                graph: &mut graph,
+                session: &mut session,
+                disk,
+            };
+            let mut status = run.act(Some(preload), query_output)?;
+            if let Some((file, scripts)) = watching.filter(|_| run.keeps_results) {
+                let build = run.ending(status);
+                let stayed =
+                    resident::stay(file, &tree.start, &scripts, build, |it| run.again(it))?;
+                (status, *report) = (stayed.0, Some(stayed.1));
+            }
+            (status, Some(graph))
+        }
         Err(Stop::Exit(status)) => (status, None),
         Err(Stop::Errors) => {
             complain("script errors encountered: construction aborted");
@@ -123,126 +153,171 @@ fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, E
     })
 }
 
-fn act(
-    flags: &Flags,
-    tree: &Tree,
-    words: &Words,
-    graph: &mut Graph,
-    session: &mut Session,
-    preload: Preload,
-    query_output: Option<File>,
-) -> Result<i32, Error> {
-    let has_test_goals = flags.tests.select(tree, graph, &words.targets)?;
-    // Trimming is a job of its own, and takes in a build only where targets are named.
-    let only_trims = flags.cache_limit.is_some() && words.targets.is_empty();
-    let mut goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
-    if query_output.is_some() {
-        goals = flags.query.scope(graph, goals, !words.targets.is_empty());
-    }
-    if flags.prunes && !(words.targets.is_empty() && words.script_filters.is_empty()) {
-        return Err(Error::PartialPrune);
-    }
-    if goals.is_empty() && !only_trims && !flags.prunes {
-        hints::explain_idleness(flags, graph, &words.targets);
-    }
-    flags.live.check_trace_file(tree, graph)?;
-    let disk = preload.disk();
-    let listing = [
-        (flags.lists_declarations, Listing::Declarations),
-        (flags.lists_commands, Listing::Commands),
-        (flags.lists, Listing::Names),
-    ];
-    let listing = listing.into_iter().find_map(|(is_wanted, listing)| is_wanted.then_some(listing));
-    let mut options = options(flags, tree, graph);
-    options.skips_scripts = !words.script_filters.is_empty();
-    options.keeps_going |= has_test_goals;
-    let installs =
-        listing.is_none() && query_output.is_none() && install::is_requested(graph, &goals);
-    // A script that `+regex` left unread has objects too.
-    let builds_whole_tree =
-        options.mode == Mode::Build && !flags.removes && words.script_filters.is_empty();
-    let outdated_database =
-        builds_whole_tree.then(|| compile_database::Outdated::find(graph)).flatten();
-    let mut transcript = Transcript::new(Style { installs, ..style(flags, tree)? });
-    let on_wait = || complain("another build has this tree; waiting for it to end");
-    let lock = (options.mode == Mode::Build && (flags.prunes || !goals.is_empty()))
-        .then(|| TreeLock::acquire(on_wait))
-        .transpose()?;
-    let database = preload
-        .finish(session.has_changed_files() || lock.as_ref().is_some_and(|lock| lock.had_to_wait));
+/// A run whose scripts have been read.
+struct Run<'a> {
+    flags: &'a Flags,
+    tree: &'a Tree,
+    words: &'a Words,
+    graph: &'a mut Graph,
+    session: &'a mut Session,
+    disk: Arc<dyn Disk>,
+    has_test_goals: bool,
+    /// Whether `--watch` may ask for another build with this graph.
+    keeps_results: bool,
+    results: Option<Results>,
+    was_partial: bool,
+}
 
-    let mut test_report =
-        TestReport::new(&mut transcript, flags.live.colors_output(), has_test_goals);
-    let mut live = flags.live.follow(&mut test_report, &mut options);
-    let remote = match options.mode {
-        Mode::Build => flags.remote.client(&tree.start, disk.clone())?,
-        Mode::DryRun | Mode::Query => None,
-    };
-    options.remote_jobs = remote.as_ref().map_or(0, |_| flags.remote.remote_jobs.into());
-    let mut builder = Builder::new(graph, session, &mut live, database, options);
-    let is_remote = remote.is_some();
-    builder.use_runners(Arc::new(Local), remote);
-    let mut rules = Vec::new();
-    let mut result = match listing {
-        Some(listing) => builder.list_products(&goals, listing),
-        None if flags.removes => builder.remove_products(&goals),
-        None if flags.prunes => builder.remove_orphans(),
-        None if goals.is_empty() => BuildResult::UpToDate,
-        None if query_output.is_some() => {
-            let result;
-            (result, rules) = builder.query(goals);
-            result
+impl Run<'_> {
+    fn ending(&self, status: i32) -> Ending {
+        Ending { status, was_partial: self.was_partial, keeps_graph: self.keeps_results }
+    }
+
+    /// Builds once more, after these changes.
+    fn again(&mut self, changes: &[Change]) -> Ending {
+        self.results = self.results.take().and_then(|results| results.without(self.graph, changes));
+        let status = self.act(None, None).unwrap_or_else(|error| {
+            complain(error);
+            self.keeps_results = false;
+            FAILURE
+        });
+        self.ending(status)
+    }
+
+    fn act(&mut self, preload: Option<Preload>, query_output: Option<File>) -> Result<i32, Error> {
+        let Self { flags, tree, words, has_test_goals, .. } = *self;
+        let (graph, session, disk) = (&mut *self.graph, &mut *self.session, self.disk.clone());
+        // Trimming is a job of its own, and takes in a build only where targets are named.
+        let only_trims = flags.cache_limit.is_some() && words.targets.is_empty();
+        let mut goals = if only_trims { Vec::new() } else { tree.goals(graph, &words.targets) };
+        if query_output.is_some() {
+            goals = flags.query.scope(graph, goals, !words.targets.is_empty());
         }
-        None => builder.build(goals),
-    };
-    if result != BuildResult::UpToDate || has_test_goals || is_remote {
-        snapshot::forgo();
-    }
-    let has_findings = flags.audits && builder.audit();
-    let outdated_database =
-        outdated_database.filter(|_| !matches!(result, BuildResult::Interrupted(_)));
-    if outdated_database.is_some() {
-        rules = builder.compile_rules();
-    }
-    accesses::with(|accesses| builder.add_accesses(accesses));
-    std::mem::forget(builder);
-    flags.live.finish(live, tree)?;
-    if let Some(database) = outdated_database {
-        database.update(graph, &rules);
-    }
-    if installs && matches!(result, BuildResult::UpToDate | BuildResult::Built) {
-        result = install::run(flags, tree, graph, &*disk, result)?;
-    }
-    if let Some(limit) = flags.cache_limit {
-        trim_cache(flags, graph, disk, limit)?;
-    }
-    let test_results = test_report.finish();
-    if !test_results.is_empty() || (has_test_goals && !flags.writes_nothing() && !flags.removes) {
-        flags.tests.finish(tree, &test_results)?;
-    }
-    if result == BuildResult::Failed
-        || (io::stderr().is_terminal() && (listing.is_some() || flags.removes))
-    {
-        hints::suggest_targets(tree, graph, &words.targets);
-    }
-    if let (BuildResult::UpToDate, Some(output)) = (result, &query_output) {
-        flags.query.run_query(tree, graph, &rules, output)?;
-    }
-    Ok(match result {
-        BuildResult::Built if flags.query.checks => FAILURE,
-        BuildResult::UpToDate | BuildResult::Built if has_findings => FAILURE,
-        BuildResult::UpToDate | BuildResult::Built => 0,
-        BuildResult::Failed => FAILURE,
-        BuildResult::Exited(status) => status,
-        BuildResult::Interrupted(signal) => {
-            complain(if signal == crate::platform::signal::INTERRUPT {
-                "interrupted"
-            } else {
-                "killed"
-            });
-            128 + signal
+        if flags.prunes && !(words.targets.is_empty() && words.script_filters.is_empty()) {
+            return Err(Error::PartialPrune);
         }
-    })
+        if goals.is_empty() && !only_trims && !flags.prunes {
+            hints::explain_idleness(flags, graph, &words.targets);
+        }
+        flags.live.check_trace_file(tree, graph)?;
+        let listing = [
+            (flags.lists_declarations, Listing::Declarations),
+            (flags.lists_commands, Listing::Commands),
+            (flags.lists, Listing::Names),
+        ];
+        let listing =
+            listing.into_iter().find_map(|(is_wanted, listing)| is_wanted.then_some(listing));
+        let mut options = options(flags, tree, graph);
+        options.skips_scripts = !words.script_filters.is_empty();
+        options.keeps_going |= has_test_goals;
+        let installs =
+            listing.is_none() && query_output.is_none() && install::is_requested(graph, &goals);
+        // A script that `+regex` left unread has objects too.
+        let builds_whole_tree =
+            options.mode == Mode::Build && !flags.removes && words.script_filters.is_empty();
+        let outdated_database = (builds_whole_tree && self.results.is_none())
+            .then(|| compile_database::Outdated::find(graph))
+            .flatten();
+        self.keeps_results &= options.mode == Mode::Build
+            && listing.is_none()
+            && !(flags.removes || flags.prunes || goals.is_empty());
+        let mut transcript = Transcript::new(Style { installs, ..style(flags, tree)? });
+        let on_wait = || complain("another build has this tree; waiting for it to end");
+        let lock = (options.mode == Mode::Build && (flags.prunes || !goals.is_empty()))
+            .then(|| TreeLock::acquire(on_wait))
+            .transpose()?;
+        let had_to_wait = lock.as_ref().is_some_and(|lock| lock.had_to_wait);
+        let results = self.results.take().filter(|it| !had_to_wait && it.has_latest_record());
+        self.was_partial = results.is_some();
+
+        let mut test_report =
+            TestReport::new(&mut transcript, flags.live.colors_output(), has_test_goals);
+        let mut live = flags.live.follow(&mut test_report, &mut options);
+        let remote = match options.mode {
+            Mode::Build => flags.remote.client(&tree.start, disk.clone())?,
+            Mode::DryRun | Mode::Query => None,
+        };
+        options.remote_jobs = remote.as_ref().map_or(0, |_| flags.remote.remote_jobs.into());
+        let mut builder = match results {
+            Some(results) => Builder::with_results(graph, session, &mut live, results, options),
+            None => {
+                let load =
+                    || Preload::start(disk.clone(), record::path_for(&tree.top), flags.rereads);
+                let preload = preload.unwrap_or_else(load);
+                let database = preload.finish(session.has_changed_files() || had_to_wait);
+                Builder::new(graph, session, &mut live, database, options)
+            }
+        };
+        let is_remote = remote.is_some();
+        builder.use_runners(Arc::new(Local), remote);
+        let mut rules = Vec::new();
+        let mut result = match listing {
+            Some(listing) => builder.list_products(&goals, listing),
+            None if flags.removes => builder.remove_products(&goals),
+            None if flags.prunes => builder.remove_orphans(),
+            None if goals.is_empty() => BuildResult::UpToDate,
+            None if query_output.is_some() => {
+                let result;
+                (result, rules) = builder.query(goals);
+                result
+            }
+            None => builder.build(goals),
+        };
+        if result != BuildResult::UpToDate || has_test_goals || is_remote {
+            snapshot::forgo();
+        }
+        let has_findings = flags.audits && builder.audit();
+        let outdated_database =
+            outdated_database.filter(|_| !matches!(result, BuildResult::Interrupted(_)));
+        if outdated_database.is_some() {
+            rules = builder.compile_rules();
+        }
+        accesses::with(|accesses| builder.add_accesses(accesses));
+        if self.keeps_results {
+            self.results = builder.into_results();
+        } else {
+            std::mem::forget(builder);
+        }
+        self.keeps_results &= session.is_as_read();
+        flags.live.finish(live, tree)?;
+        if let Some(database) = outdated_database {
+            database.update(graph, &rules);
+        }
+        if installs && matches!(result, BuildResult::UpToDate | BuildResult::Built) {
+            result = install::run(flags, tree, graph, &*disk, result)?;
+        }
+        if let Some(limit) = flags.cache_limit {
+            trim_cache(flags, graph, disk, limit)?;
+        }
+        let test_results = test_report.finish();
+        if !test_results.is_empty() || (has_test_goals && !flags.writes_nothing() && !flags.removes)
+        {
+            flags.tests.finish(tree, &test_results)?;
+        }
+        if result == BuildResult::Failed
+            || (io::stderr().is_terminal() && (listing.is_some() || flags.removes))
+        {
+            hints::suggest_targets(tree, graph, &words.targets);
+        }
+        if let (BuildResult::UpToDate, Some(output)) = (result, &query_output) {
+            flags.query.run_query(tree, graph, &rules, output)?;
+        }
+        Ok(match result {
+            BuildResult::Built if flags.query.checks => FAILURE,
+            BuildResult::UpToDate | BuildResult::Built if has_findings => FAILURE,
+            BuildResult::UpToDate | BuildResult::Built => 0,
+            BuildResult::Failed => FAILURE,
+            BuildResult::Exited(status) => status,
+            BuildResult::Interrupted(signal) => {
+                complain(if signal == crate::platform::signal::INTERRUPT {
+                    "interrupted"
+                } else {
+                    "killed"
+                });
+                128 + signal
+            }
+        })
+    }
 }
 
 fn trim_cache(flags: &Flags, graph: &Graph, disk: Arc<dyn Disk>, limit: u64) -> Result<(), Error> {

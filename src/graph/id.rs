@@ -67,6 +67,19 @@ impl<I: Id, T> Table<I, T> {
         self.ids().zip(&self.items)
     }
 
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut T> {
+        self.items.iter_mut()
+    }
+
+    /// A side table with nothing in it, whose slots need no allocating.
+    pub fn cleared(mut self) -> Self
+    where
+        T: Default,
+    {
+        self.items.fill_with(T::default);
+        self
+    }
+
     /// The slot for `id` in a side table, which grows as the table it shadows does.
     #[inline]
     pub fn slot(&mut self, id: I) -> &mut T

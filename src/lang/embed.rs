@@ -73,6 +73,10 @@ impl Interpreter {
         self.evaluation.end_blocks.push(block);
     }
 
+    pub fn has_end_blocks(&self) -> bool {
+        !self.evaluation.end_blocks.is_empty()
+    }
+
     pub(super) fn note_script_sub(&mut self, glob: &Glob) {
         let packages = self.evaluation.script_subs.entry(glob.name().into()).or_default();
         packages.insert(glob.package().into());

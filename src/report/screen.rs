@@ -5,7 +5,7 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, Instant};
 
 use super::status::Status;
@@ -71,17 +71,9 @@ impl Screen {
                 }
             }
         })?;
-        let relay = screen.0.clone();
-        signal::on_suspension(move |suspend| {
-            // The lock keeps the line from being drawn again before we have stopped.
-            let mut relay = relay.lock();
-            if let Ok(relay) = &mut relay
-                && relay.shown.take().is_some()
-            {
-                let _ = relay.terminal.write_all(ERASE.as_bytes());
-            }
-            suspend();
-        })?;
+        if latest().replace(Arc::downgrade(&screen.0)).is_none() {
+            signal::on_suspension(erase_and)?;
+        }
         screen.update(|_| {});
         Ok(screen)
     }
@@ -94,6 +86,24 @@ impl Screen {
             relay.divert(is_ours);
         }
     }
+}
+
+/// `--watch` opens a screen for each build, and one thread serves Ctrl-Z for them all.
+fn latest() -> MutexGuard<'static, Option<Weak<Mutex<Relay>>>> {
+    static LATEST: Mutex<Option<Weak<Mutex<Relay>>>> = Mutex::new(None);
+    LATEST.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn erase_and(suspend: &dyn Fn()) {
+    let relay = latest().as_ref().and_then(Weak::upgrade);
+    // The lock keeps the line from being drawn again before we have stopped.
+    let mut relay = relay.as_ref().and_then(|relay| relay.lock().ok());
+    if let Some(relay) = &mut relay
+        && relay.shown.take().is_some()
+    {
+        let _ = relay.terminal.write_all(ERASE.as_bytes());
+    }
+    suspend();
 }
 
 impl Drop for Screen {

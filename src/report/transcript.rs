@@ -44,7 +44,10 @@ impl Transcript {
             Output::Stdout(bytes) => write(io::stdout(), bytes),
             // `TestReport` shows these.
             Output::Test(_) => {}
-            Output::Stderr(bytes) => drop(terminal::write_all(&mut io::stderr(), bytes)),
+            Output::Stderr(bytes) => {
+                crate::snapshot::forgo();
+                drop(terminal::write_all(&mut io::stderr(), bytes))
+            }
         }
     }
 }

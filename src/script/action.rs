@@ -7,10 +7,10 @@ use super::environment::Environment;
 use super::names::flatten;
 use super::objects::{ACTION, Type};
 use super::state::ScriptState;
+use crate::accesses::tested;
 use crate::graph::template::strip_unsigned;
 use crate::graph::{Action, Directory, Echo, Step, Template, Work, path};
 use crate::lang::{Hash, Result, Unwind, Value};
-use crate::snapshot::noted;
 
 /// The deepest nesting of action lists, so that a list that contains itself is an error.
 const NESTING_LIMIT: usize = 50;
@@ -190,7 +190,7 @@ impl ActionReader<'_> {
             (line.fields().next().unwrap_or_default(), self.environment.process());
         let mut directories = process.directories(b"PATH").chain([&b"."[..]]);
         directories
-            .any(|directory| noted(path::as_path(&path::seen_from(directory, word))).is_file())
+            .any(|directory| tested(path::as_path(&path::seen_from(directory, word))).is_file())
     }
 
     fn read_text(&mut self, written: &[u8]) -> Result<()> {

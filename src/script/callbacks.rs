@@ -67,6 +67,7 @@ impl Session {
         script: ScriptId,
         body: impl FnOnce(&mut Interpreter) -> Result<T>,
     ) -> Result<T, CodeError> {
+        self.was_entered = true;
         let mut state = self.state.borrow_mut();
         mem::swap(&mut state.graph, graph);
         state.swap_links();

@@ -6,10 +6,10 @@ use super::environment::{pairs, signing};
 use super::names::{self, name_text};
 use super::rule_sets;
 use super::state::ScriptState;
+use crate::accesses::tested;
 use crate::graph::{Mark, NodeId, SignatureKind, path};
 use crate::lang::{Call, Interpreter, Pattern, Result, Text, Unwind, Value};
 use crate::platform::{MetadataExt, file};
-use crate::snapshot::noted;
 
 type Values = Result<Vec<Value>>;
 
@@ -62,7 +62,7 @@ pub fn add_repository(state: &mut ScriptState, interpreter: &Interpreter, name: 
     let root = graph.among_sources(root);
     let identity = |node: NodeId| {
         let directory =
-            file::status(noted(path::as_path(&graph.nodes.absolute_path(node)))).ok()?;
+            file::status(tested(path::as_path(&graph.nodes.absolute_path(node)))).ok()?;
         directory.is_dir().then(|| (directory.dev(), directory.ino()))
     };
     let Some(candidate) = identity(root) else { return };
@@ -112,7 +112,7 @@ pub fn use_cache(state: &mut ScriptState, interpreter: &mut Interpreter, call: &
     let found = bases.into_iter().filter(|_| !name.is_empty()).find_map(|base| {
         let directory = names::resolve(graph, base, &name);
         let directory = graph.among_sources(directory);
-        noted(path::as_path(&graph.nodes.absolute_path(directory))).is_dir().then_some(directory)
+        tested(path::as_path(&graph.nodes.absolute_path(directory))).is_dir().then_some(directory)
     });
     graph.settings.cache = found.or(graph.settings.cache);
     Ok(vec![found.map(|_| true).into()])

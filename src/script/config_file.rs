@@ -131,8 +131,10 @@ impl ScriptState {
             let template = file.template.filter(|&node| !self.graph.is_derivable(node));
             let Some(original) = template.and_then(|node| self.original(node)) else { continue };
             let nodes = &self.graph.nodes;
+            let absolute = nodes.absolute_path(original);
+            crate::accesses::note_file(path::as_path(&absolute));
             // If it can't be read, its rule will say so.
-            if let Ok(bytes) = std::fs::read(path::as_path(&nodes.absolute_path(original))) {
+            if let Ok(bytes) = std::fs::read(path::as_path(&absolute)) {
                 file.fill(nodes.path(original), &bytes)?;
             }
         }

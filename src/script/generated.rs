@@ -4,6 +4,7 @@
 //! an object may put a product there: the generator is free to clear the directory.
 
 use super::state::ScriptState;
+use crate::accesses::tested;
 use crate::graph::{Kind, NodeId, Role, path};
 use crate::lang::{Result, Unwind};
 
@@ -17,7 +18,7 @@ impl ScriptState {
     /// Whether a name in a build directory stands for a directory of sources.
     fn mirrors_directory(&mut self, node: NodeId) -> bool {
         let source = self.graph.source_of(node);
-        source != node && path::as_path(&self.graph.nodes.absolute_path(source)).is_dir()
+        source != node && tested(path::as_path(&self.graph.nodes.absolute_path(source))).is_dir()
     }
 
     /// Lets a `Command` have as its target a directory in which sources are already named.

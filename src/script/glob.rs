@@ -2,12 +2,14 @@
 //! sources, repositories and targets that are not built yet.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use bstr::ByteSlice;
 
 use super::commands::names_in;
 use super::names;
 use super::state::ScriptState;
+use crate::accesses::{inspected, tested};
 use crate::graph::{Graph, NodeId, matches_glob, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 use crate::platform::{MetadataExt, file::status};
@@ -147,14 +149,20 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
             let name = path::as_bytes(file.file_name().as_ref()).to_vec();
             let Ok(kind) = file.file_type() else { continue };
             let is_product = || {
+                // Once someone has edited it, a product that has no rule is a source.
+                let nodes = &state.graph.nodes;
+                let has_rule =
+                    nodes.find_child(place, &name).and_then(|it| nodes.rule(it)).is_some();
+                let look: fn(&Path) -> &Path =
+                    if !has_rule && matches_glob(pattern, &name) { inspected } else { noted };
                 let entry = signatures.get(&name).filter(|entry| entry.build.is_some());
                 entry.is_some_and(|entry| {
-                    status(noted(&file.path())).is_ok_and(|file| file.mtime() == entry.modified)
+                    status(look(&file.path())).is_ok_and(|file| file.mtime() == entry.modified)
                 })
             };
             let entry = match kind {
                 _ if kind.is_dir() => Entry::Directory,
-                _ if kind.is_symlink() && noted(&file.path()).is_dir() => Entry::Alias,
+                _ if kind.is_symlink() && tested(&file.path()).is_dir() => Entry::Alias,
                 _ if (kind.is_symlink() && !file.path().exists())
                     || name.starts_with(b".cons")
                     || is_product() =>

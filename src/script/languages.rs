@@ -9,6 +9,7 @@ use bstr::ByteSlice;
 use super::builder::{BuilderCall, BuilderSpec, Objects};
 use super::environment::Environment;
 use super::rule_sets::{C_RULE, CXX_RULE};
+use crate::accesses::inspected;
 use crate::graph::template::escape;
 use crate::graph::{NodeId, Role, path};
 use crate::lang::{Result, Unwind, Value};
@@ -157,7 +158,7 @@ impl BuilderCall<'_> {
     fn refuse_to_replace(&mut self, product: NodeId, source: NodeId) -> Result<()> {
         let nodes = &self.state.graph.nodes;
         let file = nodes.absolute_path(product);
-        let Ok(text) = std::fs::read(noted(path::as_path(&file))) else { return Ok(()) };
+        let Ok(text) = std::fs::read(inspected(path::as_path(&file))) else { return Ok(()) };
         let start = &text[..text.len().min(1000)];
         let was_built = || {
             let signatures = path::join(path::split(&file).0, consign::FILE_NAME);

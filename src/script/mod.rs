@@ -90,6 +90,8 @@ pub enum Stop {
 pub struct Session {
     interpreter: Interpreter,
     state: Rc<RefCell<ScriptState>>,
+    /// Whether the executor has called any of the scripts' code.
+    was_entered: bool,
 }
 
 impl Session {
@@ -120,7 +122,7 @@ impl Session {
             .for_each(|root| commands::add_repository(&mut state, &interpreter, root));
         let state = Rc::new(RefCell::new(state));
         api::define(&mut interpreter, &state);
-        Self { interpreter, state }
+        Self { interpreter, state, was_entered: false }
     }
 
     /// Whether the top script is here or in a repository.
@@ -161,6 +163,11 @@ impl Session {
     /// Whether the scripts ran a process or wrote a file.
     pub fn has_changed_files(&self) -> bool {
         self.interpreter.has_changed_files()
+    }
+
+    /// Whether the scripts' variables are still as reading left them, and no `END` block is due.
+    pub fn is_as_read(&self) -> bool {
+        !self.was_entered && !self.interpreter.has_end_blocks()
     }
 
     /// Runs the scripts' `END` blocks.

@@ -19,11 +19,11 @@ use super::project::Project;
 use super::project::deploy::Deployments;
 use super::project::options::Options;
 use super::test::DeclaredTest;
+use crate::accesses::{inspected, tested};
 use crate::graph::{
     CodeId, EnvironmentId, Goal, Graph, Mark, NodeId, ScannerId, ScriptId, Table, path,
 };
 use crate::lang::{Code, Glob, Hash, Namespace, Pattern, Place, Text, Value};
-use crate::snapshot::noted;
 
 pub type Pairs = Vec<(Text, Value)>;
 
@@ -137,15 +137,14 @@ impl ScriptState {
     pub fn original(&mut self, node: NodeId) -> Option<NodeId> {
         self.graph.original_of(node, |graph, place| {
             let file = graph.nodes.absolute_path(place);
-            crate::accesses::note_file(path::as_path(&file));
-            path::as_path(&file).metadata().is_ok_and(|file| !file.is_dir())
+            tested(path::as_path(&file)).metadata().is_ok_and(|file| !file.is_dir())
         })
     }
 
     /// A possible location of `node` inside a directory that cons has no permission to enter.
     pub fn unreachable(&mut self, node: NodeId) -> Option<NodeId> {
         self.graph.original_of(node, |graph, place| {
-            noted(path::as_path(&graph.nodes.absolute_path(place)))
+            inspected(path::as_path(&graph.nodes.absolute_path(place)))
                 .metadata()
                 .is_err_and(|error| error.kind() == std::io::ErrorKind::PermissionDenied)
         })

@@ -12,6 +12,7 @@ use super::environment::Environment;
 use super::names::{self, flatten};
 use super::objects::{ACTION, Type, check_options};
 use super::state::ScriptState;
+use crate::accesses::{inspected, tested};
 use crate::graph::template::escape;
 use crate::graph::{
     ALL_TESTS, Declaration, Expectation, Goal, Graph, Mark, NodeId, Role, Rule, TEST_PREFIX, Test,
@@ -19,7 +20,6 @@ use crate::graph::{
 };
 use crate::lang::{Hash, Place, Result, Text, Unwind, Value};
 use crate::platform::process;
-use crate::snapshot::noted;
 use crate::store::Digest;
 
 const USAGE: &str = "expected `Test $env NAME, PROGRAM, { OPTIONS }`";
@@ -186,7 +186,7 @@ impl Paths<'_> {
         let graph = &mut self.state.graph;
         let node = names::resolve(graph, self.script_directory, name);
         let is_on_disk =
-            |graph: &Graph, it| noted(path::as_path(&graph.nodes.absolute_path(it))).is_dir();
+            |graph: &Graph, it| tested(path::as_path(&graph.nodes.absolute_path(it))).is_dir();
         let made = graph.nodes.targets_under(node).into_iter().any(|it| !graph.is_test(it));
         if made { Some(node) } else { graph.original_of(node, is_on_disk) }
     }
@@ -250,7 +250,7 @@ impl Paths<'_> {
 /// What the `#!` line says, for a script that has lost its permission to run, as in a zip file.
 fn interpreter_of(script: &[u8]) -> Vec<Vec<u8>> {
     let (script, mut line) = (path::as_path(script), Vec::new());
-    if !process::is_executable(noted(script))
+    if !process::is_executable(inspected(script))
         && let Ok(file) = std::fs::File::open(script)
     {
         let _ = std::io::BufReader::new(file).read_until(b'\n', &mut line);

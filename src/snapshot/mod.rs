@@ -69,6 +69,10 @@ pub fn forgo() {
     IS_FORGONE.store(true, SeqCst);
 }
 
+pub fn is_forgone() -> bool {
+    IS_FORGONE.load(SeqCst)
+}
+
 /// Call this before testing, reading or listing a path, so that no change falls between the two.
 pub fn note_path(path: &Path) {
     let Some(recording) = recording() else { return };
@@ -85,7 +89,8 @@ pub fn note_path(path: &Path) {
     }
 }
 
-/// [`note_path`], for use inside an expression.
+/// [`note_path`], for use inside an expression. It is for cons's own files: `--watch` must hear of
+/// any other, through `accesses`.
 pub fn noted(path: &Path) -> &Path {
     note_path(path);
     path
@@ -119,7 +124,7 @@ pub fn save() {
 }
 
 /// A device, a pipe and the kernel's own files can give new bytes under an old stamp.
-fn stamp_shows_changes(disk: &dyn Disk, file: &[u8]) -> bool {
+pub fn stamp_shows_changes(disk: &dyn Disk, file: &[u8]) -> bool {
     let Ok(stat) = disk.stat(file) else { return true };
     let is_kernels = |path: &[u8]| path.starts_with(b"/proc/") || path.starts_with(b"/sys/");
     // `/dev/stdin` may lead to a plain file, but to another one in the next run.

@@ -44,10 +44,9 @@ impl Watching {
     }
 
     fn wait_until_idle(&self, builds: usize) -> Result<()> {
-        let start = Instant::now();
         wait_for("the end of a build", || self.builds() >= builds)?;
-        // The watch looks at every file once more after it says so, which takes less than a build.
-        std::thread::sleep(start.elapsed() + Duration::from_millis(100));
+        // Saves in quick succession would count as one.
+        std::thread::sleep(Duration::from_millis(100));
         Ok(())
     }
 }
@@ -63,7 +62,7 @@ fn wait_for(what: &str, has_happened: impl Fn() -> bool) -> Result<()> {
     let start = Instant::now();
     while !has_happened() {
         ensure!(start.elapsed() < PATIENCE, "--watch never came to {what}");
-        std::thread::sleep(Duration::from_millis(1));
+        std::thread::sleep(Duration::from_micros(200));
     }
     Ok(())
 }

@@ -1,5 +1,8 @@
 //! `--watch`.
 
+use std::thread::sleep;
+use std::time::Duration;
+
 use crate::support::running::Running;
 use crate::support::tree::{CONS, Tree};
 
@@ -120,4 +123,75 @@ fn observed_inputs_are_watched() {
         assert_eq!(tree.read("a"), product);
     }
     assert_eq!(tree.read("log").lines().count(), 4);
+}
+
+const COPIES: &str = "print qq(reading\n); $env = new cons();
+    Command $env qq($_.out), qq($_.in), 'cat %< > %>; test -s %>' for 'a', 'b';
+    Command $env 'all', 'a.out', 'b.out', 'cat %< > %>';";
+
+/// A watch that has ended its first build, and prints each file that it checks.
+fn watch_copies(more: &str) -> (Tree, Running) {
+    let script = format!("{COPIES} {more}");
+    let tree = Tree::with_files(&[("Construct", &script), ("a.in", "a"), ("b.in", "b")]);
+    // A script of the clock's current tick would be read again.
+    sleep(Duration::from_millis(20));
+    let mut cons = Running::in_terminal(tree.command(CONS).args(["--watch", "-d", "."]));
+    cons.expect(IDLE);
+    (tree, cons)
+}
+
+#[test]
+fn an_edit_reads_no_script_and_checks_only_what_it_reaches() {
+    let (tree, mut cons) = watch_copies("Glob('*.in'); -e 'absent'; -f 'a.in';");
+    let said = save(&tree, &mut cons, "a.in", "A");
+    assert!(said.contains("Checking a.in") && !said.contains("Checking b.in"), "{said}");
+    assert!(!said.contains("reading"), "{said}");
+    assert_eq!(tree.read("all"), "Ab");
+
+    // A failure is tried again, and so is a product that has gone.
+    assert!(save(&tree, &mut cons, "b.in", "").contains("Error 1"));
+    assert!(save(&tree, &mut cons, "a.in", "1").contains("Error 1"));
+    std::fs::remove_file(tree.path("a.out")).unwrap();
+    assert!(!save(&tree, &mut cons, "b.in", "2").contains("reading"));
+    assert_eq!([tree.read("a.out"), tree.read("all")], ["1", "12"]);
+
+    // Another cons has left a record that the watch has not seen.
+    tree.cons(&["-r", "b.out"]).success();
+    tree.cons(&["b.out"]).success();
+    assert!(save(&tree, &mut cons, "a.in", "3").contains("Checking b.in"));
+    assert_eq!(tree.cons(&["-qq", "."]).success(), "reading\n");
+    assert!(save(&tree, &mut cons, "c.in", "c").contains("reading"));
+}
+
+#[test]
+fn scripts_are_read_again_if_they_could_do_otherwise() {
+    let scripts = [
+        "`true`",
+        "$now = time",
+        "-s 'a.in'",
+        "-f 'a.in' and -s _",
+        "open F, 'a.in'",
+        "END { 1 }",
+        "AfterBuild $env 'all', sub { 1 }",
+        "Command $env 'code', sub { open my $out, '>', $_[1] }",
+    ];
+    for script in scripts {
+        let (tree, mut cons) = watch_copies(script);
+        assert!(save(&tree, &mut cons, "a.in", "longer").contains("reading"), "{script}");
+    }
+}
+
+#[test]
+fn a_kept_graph_still_makes_what_is_always_built() {
+    let (tree, mut cons) = watch_copies("AlwaysBuild 'b.out';");
+    let said = save(&tree, &mut cons, "a.in", "A");
+    assert!(said.contains("cat b.in") && !said.contains("reading"), "{said}");
+}
+
+#[test]
+fn no_process_outlives_a_killed_watch() {
+    let (_tree, cons) = watch_copies("");
+    cons.kill_leader();
+    // This waits until nobody has the terminal open.
+    cons.finish(137);
 }

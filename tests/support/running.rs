@@ -77,6 +77,11 @@ impl Running {
         kill_process_group(Pid::from_child(&self.child), Signal::CONT).unwrap();
     }
 
+    /// Kills the command, and none of its children.
+    pub fn kill_leader(&self) {
+        rustix::process::kill_process(Pid::from_child(&self.child), Signal::KILL).unwrap();
+    }
+
     /// Does what Ctrl-C does.
     pub fn interrupt(&self) {
         kill_process_group(Pid::from_child(&self.child), Signal::INT).unwrap();

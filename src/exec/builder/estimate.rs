@@ -7,13 +7,14 @@ use std::time::Instant;
 
 use foldhash::{HashMap, HashSet};
 
+use super::goals::Goals;
 use crate::exec::jobs::QueuedJob;
 use crate::exec::rebuild::ResolvedRule;
 use crate::exec::run::JobId;
 use crate::exec::tasks::Tasks;
 use crate::exec::workspace::Workspace;
 use crate::exec::{Backlog, Event, JobStart};
-use crate::graph::{CONSOLE_POOL, Goal, NodeId, RuleId};
+use crate::graph::{CONSOLE_POOL, NodeId, RuleId};
 use crate::store::record::TargetRecord;
 use crate::store::{Digest, NameId};
 
@@ -32,9 +33,9 @@ pub struct Estimate {
 }
 
 impl Estimate {
-    pub fn set_goals(&mut self, workspace: &Workspace, goals: &[Goal]) {
+    pub fn set_goals(&mut self, workspace: &Workspace, tasks: &Tasks, goals: &Goals) {
         if workspace.options.forecasts {
-            self.roots = goals.iter().flat_map(|goal| workspace.graph.resolve(goal)).collect();
+            self.roots = goals.roots(workspace.graph, tasks);
         }
     }
 

@@ -8,6 +8,7 @@ mod goals;
 mod hooks;
 mod list;
 mod query;
+mod results;
 mod schedule;
 mod test_results;
 mod undeclared;
@@ -18,6 +19,7 @@ use foldhash::HashMap;
 
 pub use list::Listing;
 pub use query::{Dependency, Relation, RuleInfo};
+pub use results::{Change, ChangeKind, Results};
 
 use super::commands::Commands;
 use super::deps::Deps;
@@ -44,6 +46,7 @@ pub struct Builder<'a> {
     read_too_early: HashMap<NodeId, NodeId>,
     goals: goals::Goals,
     estimate: estimate::Estimate,
+    dependents: results::Dependents,
     /// What a query has found so far.
     rule_infos: Vec<RuleInfo>,
     has_swept_mirrors: bool,
@@ -61,8 +64,13 @@ impl<'a> Builder<'a> {
             graph.settings.hooks.clear();
             options.cache.syncs = false;
         }
+        Self::with_workspace(Workspace::new(graph, scripts, observer, database, options))
+    }
+
+    fn with_workspace(workspace: Workspace<'a>) -> Self {
         Self {
-            workspace: Workspace::new(graph, scripts, observer, database, options),
+            workspace,
+            dependents: results::Dependents::default(),
             commands: Commands::default(),
             tasks: Tasks::default(),
             deps: Deps::default(),
@@ -85,9 +93,11 @@ impl<'a> Builder<'a> {
 
     /// Brings the goals up to date, and saves what was done.
     pub fn build(&mut self, goals: Vec<Goal>) -> BuildResult {
-        self.estimate.set_goals(&self.workspace, &goals);
-        self.goals.add(goals);
-        self.workspace.open();
+        if !self.workspace.is_resumed() {
+            self.goals.add(goals);
+            self.workspace.open();
+        }
+        self.estimate.set_goals(&self.workspace, &self.tasks, &self.goals);
         self.deps.digest_code(&mut self.workspace);
         self.schedule();
         self.drain_jobs();

@@ -70,6 +70,10 @@ pub struct IncludeGraph {
 }
 
 impl IncludeGraph {
+    pub(super) fn cleared(self) -> Self {
+        Self { vertices: self.vertices.cleared(), ..Self::default() }
+    }
+
     fn intern(&mut self, path: IncludePath) -> SearchId {
         *self.by_path.entry(Rc::new(path)).or_insert_with_key(|path| self.paths.push(path.clone()))
     }

@@ -117,6 +117,10 @@ struct Search<'s, 'a> {
 }
 
 impl Deps {
+    pub fn cleared(self) -> Self {
+        Self { includes: self.includes.cleared(), ..Self::default() }
+    }
+
     pub fn includes(&mut self) -> &mut IncludeGraph {
         &mut self.includes
     }

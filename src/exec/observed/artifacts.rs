@@ -136,7 +136,11 @@ impl Observations {
         }
         // A directory that holds products may hold sources too.
         let may_be_made = is_linked || workspace.graph.nodes.holds_target(node);
-        may_be_made && !workspace.is_file(node) && self.list(workspace, node).is_empty()
+        // It is listed again only where `--watch` must hear of a first source.
+        may_be_made
+            && !workspace.is_file(node)
+            && self.names_in(workspace, node).is_empty()
+            && self.list(workspace, node).is_empty()
     }
 
     /// The names in a directory, less the artifacts. A missing directory is an empty one.
@@ -149,6 +153,10 @@ impl Observations {
             path::as_path(&workspace.graph.nodes.absolute_path(directory)),
             b"*",
         );
+        self.names_in(workspace, directory)
+    }
+
+    fn names_in(&mut self, workspace: &mut Workspace, directory: NodeId) -> BTreeSet<Vec<u8>> {
         let names = workspace.disk().read_directory(workspace.path(directory)).unwrap_or_default();
         let mut is_kept = |name: &Vec<u8>| {
             let node = workspace.graph.nodes.step(directory, name);

@@ -55,6 +55,10 @@ struct Walk<'w, 'a> {
 }
 
 impl FastPath {
+    pub fn cleared(self) -> Self {
+        Self { closures: self.closures.cleared(), ..Self::default() }
+    }
+
     /// The task's rule with its recorded signatures and no inputs, if those signatures still hold.
     pub fn resolve(
         &mut self,

@@ -25,6 +25,8 @@ pub struct Tasks {
     free: Vec<TaskId>,
     /// The tasks that can move on, the next one last.
     ready: Vec<TaskId>,
+    /// Each target, with the one that first asked for it.
+    descents: Vec<(NodeId, NodeId)>,
     has_built: bool,
     has_failed: bool,
     /// Set once nothing more may start.
@@ -109,6 +111,30 @@ impl Tasks {
         matches!(self.status(node), Status::Current | Status::Built | Status::Failed)
     }
 
+    /// Each file that has been asked for.
+    pub fn statuses(&self) -> impl Iterator<Item = (NodeId, Status)> {
+        let all = self.statuses.iter().map(|(node, &status)| (node, status));
+        all.filter(|&(_, status)| status != Status::Unseen)
+    }
+
+    pub fn descents(&self) -> &[(NodeId, NodeId)] {
+        &self.descents
+    }
+
+    /// The start of another build, in which these targets are current.
+    pub fn keeping(self, is_kept: impl Fn(NodeId) -> bool) -> Self {
+        let mut statuses = self.statuses;
+        for node in statuses.ids() {
+            statuses[node] = if is_kept(node) { Status::Current } else { Status::Unseen };
+        }
+        Self { statuses, ..Self::default() }
+    }
+
+    /// Call this only between builds.
+    pub fn forget(&mut self, node: NodeId) {
+        *self.statuses.slot(node) = Status::Unseen;
+    }
+
     pub fn pop_ready(&mut self) -> Option<TaskId> {
         self.ready.pop()
     }
@@ -126,6 +152,9 @@ impl Tasks {
         rule: RuleId,
     ) {
         self.ready.push(dependent);
+        if let Subject::Target(above, _) = self[dependent].subject {
+            self.descents.push((target, above));
+        }
         let level = self.trace_input(workspace, dependent, target);
         let mut declared = workspace.declared_inputs(rule);
         if workspace.options.cache.shuffles {

@@ -28,7 +28,8 @@ pub struct Absences {
 impl Workspace<'_> {
     /// Whether the stamps of its directories prove an absence of this tree's record.
     pub fn is_still_absent(&mut self, absence: StoredObservation) -> bool {
-        if self.suspects().contains(&absence.path) || self.database.rereads {
+        // A resumed build checks few targets, and finding the suspects takes a pass over all.
+        if self.is_resumed || self.suspects().contains(&absence.path) || self.database.rereads {
             return false;
         }
         if let Some(&is_unchanged) = self.absences.unchanged.get(&absence.value) {
@@ -74,7 +75,7 @@ impl Workspace<'_> {
     pub fn note_changed(&mut self, file: NodeId) -> bool {
         self.stats.forget(file);
         let names = self.names_for_endings(file);
-        if self.absences.suspects.is_some() || !names.is_empty() {
+        if !self.is_resumed && (self.absences.suspects.is_some() || !names.is_empty()) {
             self.suspects().extend(&names);
         }
         !names.is_empty()
@@ -157,7 +158,6 @@ impl Workspace<'_> {
                 absent.insert(path::seen_from(&top, &path::join(directory, &seen.path)));
             }
         }
-        absent.retain(|file| self.disk().stat(file).is_err());
         accesses.files.extend(absent.into_iter().map(|file| (file, None)));
     }
 }

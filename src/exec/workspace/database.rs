@@ -53,10 +53,6 @@ impl Preload {
         Self { disk, file, rereads, record_stamp, loaded }
     }
 
-    pub fn disk(&self) -> Arc<dyn Disk> {
-        self.disk.clone()
-    }
-
     /// Call this once the tree is locked. `files_may_have_changed` discards what was seen so far.
     pub fn finish(self, files_may_have_changed: bool) -> Database {
         let Self { disk, file, rereads, .. } = self;
@@ -80,6 +76,7 @@ impl Preload {
             repositories: Vec::new(),
             consigns: IndexMap::default(),
             has_warned: false,
+            is_saved: false,
         }
     }
 }
@@ -95,6 +92,26 @@ pub struct Database {
     pub(super) repositories: Vec<(NodeId, Loaded)>,
     consigns: IndexMap<NodeId, Consign, RandomState>,
     has_warned: bool,
+    /// Whether the record's file holds just what `loaded` does, under the same numbers.
+    is_saved: bool,
+}
+
+impl Database {
+    pub(super) fn record_stat(&self) -> disk::StatResult {
+        self.disk.stat(&self.journal.path)
+    }
+
+    /// The record alone, without what was read of other files.
+    pub(super) fn for_next_build(self) -> Option<Self> {
+        let prefetch = Arc::new(Prefetch::plan(self.disk.clone(), &Record::default(), false));
+        let is_sound = self.is_saved && self.loaded.complaint.is_none();
+        is_sound.then_some(Self {
+            prefetch,
+            consigns: IndexMap::default(),
+            is_saved: false,
+            ..self
+        })
+    }
 }
 
 /// What a crashed run in the tree at `root` had no time to write to `.consign`. The entries that
@@ -280,7 +297,9 @@ impl Workspace<'_> {
         self.renew_directories(has_built);
         // A directory with no record is only looked at more closely next time.
         let _ = self.flush_record();
-        journal.commit().or_else(|error| if has_built { Err(error) } else { Ok(()) })?;
+        let committed = journal.commit();
+        self.database.is_saved = committed.is_ok();
+        committed.or_else(|error| if has_built { Err(error) } else { Ok(()) })?;
         if had_changes && self.database.loaded.record.wants_compacting() {
             self.compact_record();
         }
@@ -289,6 +308,7 @@ impl Workspace<'_> {
     }
 
     fn compact_record(&mut self) {
+        self.database.is_saved = false;
         let record = &self.database.loaded.record;
         let mut is_present = vec![false; record.name_count()];
         self.stats.present_names().for_each(|name| is_present[name.index()] = true);

@@ -10,6 +10,7 @@ mod database;
 mod declared;
 mod directories;
 mod dry_run;
+mod kept;
 mod links;
 mod locate;
 mod obstacles;
@@ -23,6 +24,7 @@ use bstr::BStr;
 
 pub use content::{Content, Signature, named_digest};
 pub use database::{Database, Preload};
+pub use kept::KeptFiles;
 pub use stat::Want;
 
 use super::{Event, Observer, Options};
@@ -46,6 +48,8 @@ pub struct Workspace<'a> {
     began: i64,
     /// The inodes that linked sources had, before something replaced those sources.
     former_sources: foldhash::HashSet<u64>,
+    /// Whether it started with the finished targets of an earlier build.
+    is_resumed: bool,
 }
 
 /// What this run has worked out about one name.
@@ -56,6 +60,7 @@ struct FileState {
     content: Option<Content>,
     /// Its command has run in this build, or would have in a dry run.
     is_built: bool,
+    is_kept: bool,
 }
 
 /// Where a file was found.
@@ -95,6 +100,7 @@ impl<'a> Workspace<'a> {
             warned_orphans,
             began: crate::store::disk::file_clock(),
             former_sources: Default::default(),
+            is_resumed: false,
         }
     }
 

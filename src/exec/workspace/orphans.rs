@@ -53,7 +53,8 @@ impl Workspace<'_> {
     pub(super) fn finished_runs(&self) -> impl Iterator<Item = ObservedRun> {
         let (record, targets) =
             (self.record(), self.graph.rules.iter().flat_map(|(_, rule)| &rule.targets));
-        let finished = targets.filter(|&&target| self.location(target).is_some());
+        let finished =
+            targets.filter(|&&target| self.location(target).is_some() && !self.is_kept(target));
         finished.filter_map(|&target| record.target(record.find(self.path(target))?)?.observed)
     }
 

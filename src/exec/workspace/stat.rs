@@ -26,6 +26,8 @@ pub struct StatCache {
     prefetch_misses: usize,
     /// The latest change time of a file that this run wrote.
     newest_product: i64,
+    /// The files whose entries were believed and then dropped, each with what it had been.
+    superseded: Vec<(NodeId, Option<Stat>)>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -62,8 +64,18 @@ impl StatCache {
     pub fn forget(&mut self, file: NodeId) {
         self.link_texts.remove(&file);
         let entry = self.entries.slot(file);
+        let believed = entry.stat.filter(|_| entry.epoch != FORGOTTEN);
+        self.superseded.extend(believed.map(|stat| (file, stat.ok())));
         let stat = Some(Err(StatError::NotFound));
         *entry = Entry { stat, epoch: FORGOTTEN, name: entry.name, ..Entry::default() };
+    }
+
+    pub fn take_superseded(&mut self) -> Vec<(NodeId, Option<Stat>)> {
+        std::mem::take(&mut self.superseded)
+    }
+
+    pub fn cleared(self) -> Self {
+        Self { entries: self.entries.cleared(), ..Self::default() }
     }
 
     pub fn known_stat(&self, file: NodeId) -> Option<Stat> {
@@ -119,6 +131,9 @@ impl Workspace<'_> {
         let name = entry.stat.is_none().then(|| self.known_name(file)).flatten();
         let prefetched = name.and_then(|name| self.prefetched_stat(name));
         let stat = prefetched.unwrap_or_else(|| self.disk().stat(self.path(file)));
+        if entry.stat.is_some() && entry.epoch != FORGOTTEN && stat.is_ok() {
+            self.stats.superseded.push((file, None));
+        }
         let entry = &mut self.stats.entries[file];
         (entry.stat, entry.epoch, entry.is_prefetched) = (Some(stat), epoch, prefetched.is_some());
         stat
@@ -247,25 +262,39 @@ impl Workspace<'_> {
 
     /// Tells `--watch` which files the build has looked for, and which are its own.
     pub fn add_accesses(&mut self, accesses: &mut Accesses) {
-        let nodes = &self.graph.nodes;
-        let side_effects = self.graph.attributes.values().flat_map(|it| &it.side_effects);
-        let targets = self.graph.rules.iter().flat_map(|(_, rule)| &rule.targets);
-        let mut products: foldhash::HashSet<NodeId> =
-            targets.chain(side_effects).flat_map(|&product| nodes.ancestors(product)).collect();
+        let mut products = foldhash::HashSet::default();
+        // The build that this one resumes has told of the same rules.
+        if !self.is_resumed {
+            let nodes = &self.graph.nodes;
+            let side_effects = self.graph.attributes.values().flat_map(|it| &it.side_effects);
+            let targets = self.graph.rules.iter().flat_map(|(_, rule)| &rule.targets);
+            products.extend(targets.chain(side_effects).flat_map(|&it| nodes.ancestors(it)));
+        }
+        // Some target may rest on a source as it first was.
+        let mut earlier = self.stats.superseded.clone();
+        earlier.retain(|&(it, _)| !self.graph.is_derivable(it) && self.graph.source_of(it) == it);
+        let earlier = earlier.into_iter().filter_map(|(node, stat)| Some((node, Ok(stat?), None)));
         let looked_for = self
             .stats
             .entries
             .iter()
             .filter(|(_, it)| it.epoch != FORGOTTEN)
-            .filter_map(|(node, it)| Some((node, it.stat?)));
-        for (node, stat) in looked_for {
+            .filter_map(|(node, it)| Some((node, it.stat?, it.name.filter(|_| it.is_hashed))));
+        for (node, stat, hashed) in earlier.chain(looked_for) {
             // A file in a linked directory only mirrors its source.
             if self.graph.source_of(node) != node {
                 products.insert(node);
             }
             let stamp = stat.ok().and_then(|stat| {
-                let FileStamp { size, inode, modified, .. } = stat.stamp;
-                if stat.is_regular() { Some((size, inode, modified)) } else { DIRECTORY }
+                let known = hashed.and_then(|name| self.database.loaded.record.file(name));
+                let is_racy = known.is_some_and(|known| known.stamp != stat.stamp);
+                let FileStamp { size, inode, modified, changed } = stat.stamp;
+                let (changed, mode) = ((!is_racy).then_some(changed), stat.permissions & 0o777);
+                if stat.is_regular() {
+                    Some((size, inode, modified, changed, mode))
+                } else {
+                    DIRECTORY
+                }
             });
             accesses.files.push((self.graph.nodes.absolute_path(node), stamp));
         }

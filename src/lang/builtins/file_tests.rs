@@ -3,6 +3,7 @@
 use std::io::{self, IsTerminal};
 
 use super::{Builtin, one};
+use crate::accesses;
 use crate::lang::{Call, Interpreter, Result, Value};
 use crate::platform::{
     Errno, FileTypeExt, MetadataExt,
@@ -10,19 +11,32 @@ use crate::platform::{
     system,
 };
 
+/// How much a test can tell of a file.
+#[derive(Clone, Copy, PartialEq)]
+enum Question {
+    Presence,
+    Details,
+    Link,
+}
+
 /// A file test, from its name and what it says about a file that exists.
 macro_rules! test {
     ($name:literal, $answer:expr) => {
         Builtin::on_handle($name, |interpreter, call| {
             let answer: fn(&Status) -> _ = $answer;
-            one(status(interpreter, &call, $name != "-l").as_ref().map(answer))
+            let question = match $name {
+                "-e" | "-f" | "-d" => Question::Presence,
+                "-l" => Question::Link,
+                _ => Question::Details,
+            };
+            one(status(interpreter, &call, question).as_ref().map(answer))
         })
     };
 }
 
 pub static BUILTINS: &[Builtin] = &[
-    Builtin::on_handle("stat", |interpreter, call| stat(interpreter, &call, true)),
-    Builtin::on_handle("lstat", |interpreter, call| stat(interpreter, &call, false)),
+    Builtin::on_handle("stat", |interpreter, call| stat(interpreter, &call, Question::Details)),
+    Builtin::on_handle("lstat", |interpreter, call| stat(interpreter, &call, Question::Link)),
     test!("-e", |_| true),
     test!("-f", |file| file.is_file()),
     test!("-d", |file| file.is_dir()),
@@ -44,9 +58,12 @@ pub static BUILTINS: &[Builtin] = &[
 ];
 
 /// Looks at the file or handle that a call names, and remembers the answer for `_`.
-fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Option<Status> {
+fn status(interpreter: &mut Interpreter, call: &Call, question: Question) -> Option<Status> {
     let outcome: io::Result<Status> = match interpreter.operand(call) {
         Value::Glob(glob) if glob.name() == "_" => {
+            if question != Question::Presence {
+                accesses::note_vague_test();
+            }
             interpreter.builtins.last_status.clone().ok_or(Errno::BADF.into())
         }
         handle @ (Value::Glob(_) | Value::GlobRef(_)) => {
@@ -54,19 +71,25 @@ fn status(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Opt
         }
         name => {
             let name = name.to_text();
-            let look = if follow_links { file::status } else { file::link_status };
-            crate::accesses::note_test(name.as_path());
-            look(name.as_path())
+            let file = name.as_path();
+            match question {
+                Question::Presence => file::status(accesses::tested(file)),
+                Question::Details => file::status(accesses::inspected(file)),
+                Question::Link => {
+                    accesses::note_link_test(file);
+                    file::link_status(file)
+                }
+            }
         }
     };
     interpreter.builtins.last_status = interpreter.check_os(outcome);
     interpreter.builtins.last_status.clone()
 }
 
-fn stat(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Result<Vec<Value>> {
+fn stat(interpreter: &mut Interpreter, call: &Call, question: Question) -> Result<Vec<Value>> {
     // The time of the last access is no part of a stamp.
     crate::snapshot::forgo();
-    match status(interpreter, call, follow_links) {
+    match status(interpreter, call, question) {
         found if !call.wants_list() => one(found.is_some()),
         None => Ok(Vec::new()),
         Some(file) => Ok(vec![
@@ -91,7 +114,7 @@ fn stat(interpreter: &mut Interpreter, call: &Call, follow_links: bool) -> Resul
 fn age(interpreter: &mut Interpreter, call: &Call, time: fn(&Status) -> i64) -> Result<Vec<Value>> {
     crate::snapshot::forgo();
     let start = interpreter.builtins.start_time;
-    one(status(interpreter, call, true)
+    one(status(interpreter, call, Question::Details)
         .map(|file| start.saturating_sub(time(&file)) as f64 / 86_400.0))
 }
 

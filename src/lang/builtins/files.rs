@@ -58,7 +58,7 @@ fn chdir(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
 
 fn readlink(interpreter: &mut Interpreter, call: Call) -> Result<Vec<Value>> {
     let link = interpreter.operand(&call).to_text();
-    note_test(link.as_path());
+    crate::accesses::note_link_test(link.as_path());
     let target = paths::read_link(link.as_path());
     one(interpreter.check_os(target).map(|target| Text::from(target.as_os_str())))
 }

@@ -58,6 +58,11 @@ impl DirectoryWatch {
         Self { directories: opened, port: Some(port) }
     }
 
+    /// Whether `wait` is sure to have named every change. Lost events are not tracked here.
+    pub fn is_complete(&self) -> bool {
+        false
+    }
+
     /// The paths that events have named since the last call. `None` if no event comes in time.
     pub fn wait(&self, limit: Duration) -> Option<Vec<Vec<u8>>> {
         let Some(port) = &self.port else {

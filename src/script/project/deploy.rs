@@ -6,6 +6,7 @@ use indexmap::IndexMap;
 
 use super::options::DIRECTORIES;
 use super::sources::place_of;
+use crate::accesses::tested;
 use crate::graph::{Declaration, Deployment, Goal, INSTALL, Mark, NodeId, Role, Rule, path};
 use crate::lang::{Place, Result, Unwind, Value};
 use crate::script::Activity;
@@ -186,8 +187,9 @@ impl ScriptState {
     /// Adds the files that a request stands for.
     fn place(&mut self, request: &Request, placed: &mut IndexMap<BString, Request>) -> Result<()> {
         for (file, destination) in self.files_of(request)? {
-            let is_directory =
-                |state: &Self, file| path::as_path(&state.graph.nodes.absolute_path(file)).is_dir();
+            let is_directory = |state: &Self, file| {
+                tested(path::as_path(&state.graph.nodes.absolute_path(file))).is_dir()
+            };
             let mut key = destination.clone();
             match placed.get(&destination) {
                 Some(earlier) if earlier.file == file && earlier.mode == request.mode => continue,

@@ -44,6 +44,7 @@ pub fn read(nodes: &Nodes) -> Result<SavedOptions> {
 }
 
 pub fn write(nodes: &Nodes, options: &SavedOptions) -> Result<()> {
+    crate::snapshot::forgo();
     let line = |(name, value): (&BString, &BString)| {
         let value = value.replace(r"\", r"\\").replace("\n", r"\n").replace("\r", r"\r");
         [name.as_bytes(), b"=", &value, b"\n"].concat()

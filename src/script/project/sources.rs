@@ -9,13 +9,13 @@ use std::sync::Arc;
 use bstr::ByteSlice;
 use foldhash::{HashMap, HashSet};
 
+use crate::accesses::tested;
 use crate::graph::{Directory, Graph, Kind, NodeId, RecipeId, Role, path};
 use crate::lang::{Result, Text, Unwind, Value};
 use crate::platform::conventions::LIST_SEPARATOR;
 use crate::script::builder::BuilderCall;
 use crate::script::names;
 use crate::script::state::{Pairs, ScriptState};
-use crate::snapshot::noted;
 
 /// Takes the place of `..` in the name of an object whose source lies outside the tree.
 const PARENT: &[u8] = b"__";
@@ -219,7 +219,7 @@ fn may_hold_headers(graph: &mut Graph, generated: &HashSet<NodeId>, directory: N
         return true;
     }
     let exists =
-        |graph: &Graph, place| noted(path::as_path(&graph.nodes.absolute_path(place))).is_dir();
+        |graph: &Graph, place| tested(path::as_path(&graph.nodes.absolute_path(place))).is_dir();
     graph.source_of(directory) == directory
         && (graph.in_variant(directory) == directory
             || !generated.contains(&graph.in_variant(directory))

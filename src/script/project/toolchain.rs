@@ -3,6 +3,7 @@
 
 use super::options::Options;
 use super::{text_variable, variants};
+use crate::accesses::inspected;
 use crate::graph::{ProcessEnvironment, path};
 use crate::lang::{Call, Hash, Interpreter, Result, Text, Value};
 use crate::platform::conventions::IS_WINDOWS;
@@ -12,7 +13,6 @@ use crate::script::environment::{Environment, pairs};
 use crate::script::flags::{AFTER, BEFORE};
 use crate::script::rule_sets::{self, System};
 use crate::script::state::{Pairs, ScriptState};
-use crate::snapshot::noted;
 
 /// Each tool's variable, its program on this machine, and the names that follow `HOST-`.
 pub const TOOLS: &[(&str, &str, &[&str])] = &[
@@ -98,7 +98,7 @@ impl Machine<'_> {
             .path
             .directories(b"PATH")
             .flat_map(|it| names.iter().map(move |name| path::seen_from(it, name)));
-        files.any(|file| process::is_executable(noted(path::as_path(&file))))
+        files.any(|file| process::is_executable(inspected(path::as_path(&file))))
     }
 
     fn variables(&self, variant: &Hash) -> Pairs {

@@ -224,6 +224,11 @@ impl Record {
         self.inputs[inputs].iter().map(|&id| (self.name(self.versions[id].0), self.versions[id].1))
     }
 
+    pub fn input_names(&self, target: NameId) -> impl Iterator<Item = NameId> {
+        let inputs = self.stored(target).map_or(0..0, |stored| stored.inputs.range());
+        self.inputs[inputs].iter().map(|&id| self.versions[id].0)
+    }
+
     /// The files that the target's command was seen to read, beyond what scanning finds.
     pub fn discovered(&self, target: NameId) -> impl Iterator<Item = &[u8]> {
         let discovered = self.stored(target).map_or(0..0, |stored| stored.discovered.range());

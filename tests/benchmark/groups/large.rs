@@ -34,11 +34,7 @@ pub fn run(bench: &mut Bench) -> Result<()> {
 
     let mut edits = Vec::new();
     for project in projects {
-        edits.extend(interleave(
-            &[Watching::start(project)?],
-            |_| runs.div_ceil(3),
-            Watching::edit,
-        )?);
+        edits.extend(interleave(&[Watching::start(project)?], |_| runs, Watching::edit)?);
     }
     let work = label("Growth of one edit under --watch");
     bench.report(Row::over(work, &edits[0], &baseline, &edits[1], Some(2.0)));

@@ -33,6 +33,40 @@ pub const EVENTS: &[(usize, &str, Event)] = &[
     (1, "switch SIGNATURE", |world| set(&mut world.project.signs_content, |is_on| !is_on)),
 ];
 
+/// The events that a running `--watch` can follow.
+pub const WATCHED_EVENTS: &[(usize, &str, Event)] = &[
+    (8, "edit a source", edit_source),
+    (8, "edit a source, keeping its size", edit_keeping_size),
+    (2, "edit the tool", edit_tool),
+    (2, "touch a source", touch),
+    (3, "edit a product", edit_product),
+    (3, "delete a product", delete_product),
+    (1, "revert", revert),
+    (1, "move a header", move_header),
+    (2, "add a header", add_header),
+    (1, "delete a source", delete_source),
+    (1, "change a flag", change_flag),
+];
+
+/// Edits a source that the script names, since a change to a product starts no build.
+pub fn edit_named_source(world: &mut World) -> Verdict {
+    let inputs = world.project.rules.iter().flat_map(|rule| rule.inputs.clone());
+    let names =
+        inputs.filter_map(|it| if let Input::Source(name) = it { Some(name) } else { None });
+    let path = format!("src/{}", world.random.choice(names.collect::<Vec<_>>()).unwrap());
+    let text = with_new_version(world, &world.project.sources()[&path]);
+    world.save(&path, text);
+    Ok(())
+}
+
+/// Lets one of `events` happen.
+pub fn happen(world: &mut World, events: &[(usize, &str, Event)]) -> Verdict {
+    let weighted = events.iter().flat_map(|event| std::iter::repeat_n(event, event.0));
+    let (_, name, happen) = pick(world, weighted).unwrap();
+    world.story.push(name.to_string());
+    happen(world)
+}
+
 fn set<T: Copy>(setting: &mut T, change: fn(T) -> T) -> Verdict {
     *setting = change(*setting);
     Ok(())
@@ -221,7 +255,7 @@ fn damage(world: &mut World) -> Verdict {
 }
 
 /// Makes the whole tree the repository of a new, empty one; or checks out its sources and drops it.
-fn switch_repository(world: &mut World) -> Verdict {
+pub fn switch_repository(world: &mut World) -> Verdict {
     let repository = world.tree.root().with_file_name("repository");
     if let Some(theirs) = world.project.repository.take() {
         for (path, text) in theirs {

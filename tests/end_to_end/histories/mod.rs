@@ -5,6 +5,7 @@
 
 mod events;
 mod model;
+mod watched;
 mod world;
 
 use events::EVENTS;
@@ -17,8 +18,6 @@ fn setting(name: &str, default: u64) -> u64 {
 }
 
 fn live(world: &mut World) -> Verdict {
-    let events: Vec<_> =
-        EVENTS.iter().flat_map(|event| std::iter::repeat_n(event, event.0)).collect();
     world.check()?;
     for step in 0..STEPS {
         if step % 2 == 0 {
@@ -26,9 +25,7 @@ fn live(world: &mut World) -> Verdict {
         }
         // Several events at a time, since the hard cases are those where one hides another.
         for _ in 0..world.random.usize(1..=4) {
-            let (_, name, happen) = world.random.choice(&events).unwrap();
-            world.story.push(name.to_string());
-            happen(world)?;
+            events::happen(world, EVENTS)?;
         }
         world.check()?;
     }
@@ -37,7 +34,16 @@ fn live(world: &mut World) -> Verdict {
 
 #[test]
 fn every_history_ends_as_a_clean_build() {
-    let (first, count) = (setting("CONS_HISTORY_SEED", 0), setting("CONS_HISTORY_COUNT", 40));
+    try_seeds(40, live);
+}
+
+#[test]
+fn a_watch_keeps_up_with_every_history() {
+    try_seeds(15, watched::live);
+}
+
+fn try_seeds(count: u64, live: fn(&mut World) -> Verdict) {
+    let (first, count) = (setting("CONS_HISTORY_SEED", 0), setting("CONS_HISTORY_COUNT", count));
     for seed in first..first + count {
         let mut world = World::new(seed);
         if let Err(fault) = live(&mut world) {

@@ -39,9 +39,12 @@ pub struct World {
     pub story: Vec<String>,
 }
 
+pub fn binary() -> String {
+    std::env::var("CONS_HISTORY_BINARY").unwrap_or_else(|_| CONS.into())
+}
+
 fn cons(tree: &Tree, jobs: u8) -> Outcome {
-    let binary = std::env::var("CONS_HISTORY_BINARY").unwrap_or_else(|_| CONS.into());
-    tree.run(tree.command(&binary).args([&format!("-j{jobs}"), "."]))
+    tree.run(tree.command(&binary()).args([&format!("-j{jobs}"), "."]))
 }
 
 fn plant(files: &Files) -> Tree {
@@ -116,13 +119,17 @@ impl World {
         self.finished.get(&product.path) == Some(&product.ancestry)
     }
 
-    /// Runs cons, which must not repeat any finished work. Also gives the targets whose tool ran.
-    pub fn build(&mut self) -> Result<(Outcome, String), String> {
+    pub fn write_script(&self) {
         // To write the same script again would outdate every snapshot, and hide its faults.
         let script = self.project.script();
         if compare(&self.tree, "Construct", &script).is_err() {
             self.tree.write("Construct", script);
         }
+    }
+
+    /// Runs cons, which must not repeat any finished work. Also gives the targets whose tool ran.
+    pub fn build(&mut self) -> Result<(Outcome, String), String> {
+        self.write_script();
         self.tree.write("../ran", "");
         let (outcome, ran) = (cons(&self.tree, self.jobs), self.tree.read("../ran"));
         let shown = format!("{}{}", outcome.stdout, outcome.stderr).replace('\n', "\n    ");
@@ -158,7 +165,7 @@ impl World {
         Ok(())
     }
 
-    fn check_idle(&mut self) -> Verdict {
+    pub fn check_idle(&mut self) -> Verdict {
         let (outcome, ran) = self.build()?;
         let is_idle = outcome.stdout == "cons: \".\" is up-to-date.\n" && ran.is_empty();
         if !outcome.succeeded() || !is_idle || !outcome.stderr.is_empty() {
@@ -183,7 +190,7 @@ impl World {
         if self.tree.path(".cons").exists() { Err("no run left one".into()) } else { Ok(()) }
     }
 
-    fn check_files(&self) -> Verdict {
+    pub fn check_files(&self) -> Verdict {
         let theirs = |path: &str| format!("../repository/{path}");
         for Product { path, content, .. } in self.project.products() {
             let is_theirs = self.project.repository.is_some() && !self.tree.path(&path).exists();

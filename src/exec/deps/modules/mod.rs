@@ -99,6 +99,11 @@ impl Context<'_, '_> {
 }
 
 impl Modules {
+    /// Whether any rule so far is Fortran, or C++ with modules.
+    pub fn are_used(&self) -> bool {
+        !self.plans.is_empty()
+    }
+
     /// Adds to `inputs`, which hold the task's headers, the Fortran includes and the module files.
     pub fn resolve(
         &mut self,

@@ -106,7 +106,7 @@ fn relative(path: &[u8], base: &[u8]) -> Vec<u8> {
 
 pub fn temporary_directory(interpreter: &Interpreter) -> Text {
     let chosen = variable(interpreter, "TMPDIR");
-    crate::snapshot::note_path(chosen.as_path());
+    crate::accesses::note_test(chosen.as_path());
     if chosen.as_path().is_dir() { absolute(&chosen, b"").into() } else { "/tmp".into() }
 }
 
