@@ -10,10 +10,13 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ptr;
 
+use super::linux::huge_pages;
+
 /// Blocks of class `n` have `16n + 8` bytes, which are the sizes that glibc rounds up to anyway.
 const CLASSES: usize = 17;
 const ALIGNMENT: usize = 8;
 const BLOCKS_PER_LIST: usize = 64;
+const BLOCKS_PER_ADVICE: usize = 4096;
 
 #[global_allocator]
 static ALLOCATOR: Recycling = Recycling;
@@ -31,6 +34,8 @@ thread_local! {
     static LISTS: [FreeList; CLASSES] = const {
         [const { FreeList { first: Cell::new(ptr::null_mut()), room: Cell::new(0) } }; CLASSES]
     };
+    /// How many blocks this thread has had from the system.
+    static TAKEN: Cell<usize> = const { Cell::new(0) };
 }
 
 /// Makes this thread keep freed blocks. Others keep none, since a thread that ends loses its lists.
@@ -60,8 +65,13 @@ fn rounded(layout: Layout) -> Layout {
 /// As for [`GlobalAlloc::alloc`].
 #[inline(never)]
 unsafe fn from_system(layout: Layout) -> *mut u8 {
+    if TAKEN.replace(TAKEN.get().wrapping_add(1)).is_multiple_of(BLOCKS_PER_ADVICE) {
+        huge_pages::advise_for_heap();
+    }
     // SAFETY: rounding leaves the size above zero.
-    unsafe { System.alloc(rounded(layout)) }
+    let block = unsafe { System.alloc(rounded(layout)) };
+    huge_pages::advise_for_block(block.addr(), layout.size());
+    block
 }
 
 /// # Safety
@@ -127,7 +137,9 @@ unsafe impl GlobalAlloc for Recycling {
         unsafe {
             let new = Layout::from_size_align_unchecked(size, old.align());
             if class_of(old).is_none() && class_of(new).is_none() {
-                return System.realloc(block, old, size);
+                let moved = System.realloc(block, old, size);
+                huge_pages::advise_for_block(moved.addr(), size);
+                return moved;
             }
             let moved = self.alloc(new);
             if !moved.is_null() {

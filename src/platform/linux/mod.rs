@@ -1,6 +1,13 @@
 //! What needs `/proc` or a call of Linux's own. A module that is compiled elsewhere does nothing there.
 
 mod affinity;
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+pub mod huge_pages;
+#[cfg(not(all(target_os = "linux", target_env = "gnu")))]
+pub mod huge_pages {
+    pub fn advise_for_heap() {}
+    pub fn advise_for_block(_address: usize, _size: usize) {}
+}
 #[cfg(target_os = "linux")]
 pub mod lock;
 mod observe;
