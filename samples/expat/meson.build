@@ -15,7 +15,7 @@ import('pkgconfig').generate(lib, description: 'A stream-oriented XML parser')
 install_headers('src/lib/expat.h', 'src/lib/expat_external.h')
 
 executable('xmlwf', 'src/xmlwf/xmlwf.c', 'src/xmlwf/xmlfile.c', 'src/xmlwf/codepage.c',
-  'src/xmlwf/readfilemap.c', dependencies: expat, install: true)
+  'src/xmlwf/unixfilemap.c', dependencies: expat, install: true)
 install_man('src/doc/xmlwf.1')
 test('runtests', executable('runtests', 'src/tests/runtests.c', 'src/tests/chardata.c',
   'src/tests/minicheck.c', dependencies: expat))
