@@ -9,12 +9,10 @@ use crate::cli::Error;
 use crate::graph::{matches_glob, path};
 use crate::lang::source::Source;
 use crate::scan::Includes;
+use crate::scan::modules::{Language, fortran};
 
 const C_SUFFIXES: &[&str] = &[".c", ".S"];
 const CXX_SUFFIXES: &[&str] = &[".C", ".cc", ".cpp", ".cxx", ".c++"];
-const MODULE_SUFFIXES: &[&str] = &[".c++m", ".ccm", ".cppm", ".cxxm", ".ixx"];
-const FORTRAN_SUFFIXES: &[&str] =
-    &[".F", ".F03", ".F08", ".F90", ".F95", ".f", ".f03", ".f08", ".f90", ".f95", ".for"];
 /// A grammar's suffix, with those of the source and of the header that are made from it.
 const GRAMMARS: &[(&str, &[&str])] =
     &[(".l", &[".c"]), (".ll", &[".cc"]), (".y", &[".c", ".h"]), (".yy", &[".cc", ".hh"])];
@@ -22,12 +20,17 @@ const GRAMMARS: &[(&str, &[&str])] =
 const TEMPLATE_SUFFIXES: &[&str] =
     &[".cmake.in", ".meson.in", ".cmake", ".cmakein", ".meson", ".in"];
 const HEADER_SUFFIXES: &[&str] =
-    &[".h", ".hh", ".hpp", ".hxx", ".def", ".inc", ".inl", ".ipp", ".tpp"];
+    &[".h", ".hh", ".hpp", ".hxx", ".h++", ".def", ".inc", ".inl", ".ipp", ".tpp"];
 /// Words that mark a file or a directory as another system's.
 const OTHER_SYSTEMS: &[&str] =
     &["darwin", "freebsd", "macos", "netbsd", "openbsd", "osx", "win", "win32", "win64", "windows"];
 /// Files that identify another tool's build directory.
 const BUILD_MARKS: &[&str] = &["CMakeCache.txt", "CACHEDIR.TAG", "meson-info"];
+/// Directories whose code is no part of the project's own build.
+const FOREIGN_DIRECTORIES: &[&str] = &["CMakeFiles", "contrib", "debian", "node_modules"];
+/// Words that end in `test` and mean something else.
+const NOT_TESTS: &[&str] =
+    &["attest", "contest", "fastest", "greatest", "latest", "protest", "shortest"];
 
 /// Words that mark a program, or its directory, as no part of what is installed.
 const EXAMPLES: &[&str] = &["bench", "demo", "example", "fuzz", "sample"];
@@ -66,8 +69,23 @@ impl Code {
         let is_declaration = |line: &[u8]| {
             ["export module ", "import "].iter().any(|start| line.starts_with_str(start))
         };
-        has_suffix(&self.path, MODULE_SUFFIXES)
+        Language::is_interface_suffix(path::split_suffix(&self.path).1)
             || (has_suffix(&self.path, CXX_SUFFIXES) && self.text.lines().any(is_declaration))
+    }
+
+    pub fn imports_std(&self) -> bool {
+        let is_import = |line: &[u8]| {
+            line.contains_str("import std;") || line.contains_str("import std.compat;")
+        };
+        self.uses_cxx_modules() && self.text.lines().any(is_import)
+    }
+
+    pub fn defines_fortran_module(&self) -> bool {
+        fortran::form_of(path::split_suffix(&self.path).1).is_some_and(|form| {
+            !fortran::scan(&self.text, fortran::Syntax { form, has_openmp: false })
+                .provides
+                .is_empty()
+        })
     }
 
     /// Whether the file needs Windows, or has a counterpart for this system, as `os_win32.c` has
@@ -91,9 +109,14 @@ impl Code {
 
     /// Whether the file is a test's, or something that only tests use.
     pub fn is_for_tests(&self) -> bool {
-        let stem = path::split_suffix(&self.path).0;
+        let ends_in_test = |name: &[u8]| {
+            let name = name.to_ascii_lowercase();
+            let singular = name.strip_suffix(b"s").unwrap_or(&name);
+            singular.ends_with(b"test") && !has_suffix(singular, NOT_TESTS)
+        };
         self.is_named(&["test", "unittest"])
-            || (self.has_main && ["Test", "Tests"].iter().any(|end| stem.ends_with_str(end)))
+            || self.directory().split_str("/").any(ends_in_test)
+            || (self.has_main && ends_in_test(path::split_suffix(&self.path).0))
     }
 
     pub fn is_test(&self) -> bool {
@@ -180,7 +203,7 @@ fn is_foreign(directory: &DirEntry, git_ignores: &[u8]) -> bool {
     };
     // A list that ignores everything goes on to make exceptions.
     let mut lines = git_ignores.lines().filter(|line| line.iter().any(u8::is_ascii_alphabetic));
-    name == b"node_modules"
+    FOREIGN_DIRECTORIES.iter().any(|foreign| name == foreign.as_bytes())
         || lines.rfind(matches).is_some_and(|line| !line.starts_with(b"!"))
         || BUILD_MARKS.iter().any(|mark| directory.path().join(mark).exists())
 }
@@ -213,7 +236,7 @@ pub fn read_all() -> Result<Vec<Code>, Error> {
     let stripped: Vec<Stripped> = code.iter().map(|file| Stripped::new(&file.text)).collect();
     let by_name = ByName::new(&code);
     let starts_program = |(file, text): (&Code, &Stripped)| {
-        if has_suffix(&file.path, FORTRAN_SUFFIXES) {
+        if fortran::form_of(path::split_suffix(&file.path).1).is_some() {
             return has_fortran_program(&file.text);
         }
         let headers = || by_name.headers_of(file).into_iter().map(|index| &stripped[index]);
@@ -226,8 +249,10 @@ pub fn read_all() -> Result<Vec<Code>, Error> {
 
 /// What a file is, with the name under which other code knows it.
 fn classify(name: &[u8]) -> Option<(&[u8], Kind)> {
-    let sources = [C_SUFFIXES, CXX_SUFFIXES, MODULE_SUFFIXES, FORTRAN_SUFFIXES];
-    if sources.iter().any(|suffixes| has_suffix(name, suffixes))
+    let suffix = path::split_suffix(name).1;
+    if [C_SUFFIXES, CXX_SUFFIXES].iter().any(|suffixes| has_suffix(name, suffixes))
+        || Language::is_interface_suffix(suffix)
+        || fortran::form_of(suffix).is_some()
         || GRAMMARS.iter().any(|(suffix, _)| name.ends_with_str(suffix))
     {
         return Some((name, Kind::Source));

@@ -78,7 +78,7 @@ fn guess(name: &str, form: Form) -> Option<String> {
         return Some(format!("(split /\\./, $version)[{index}] // 0"));
     }
     match &lower[..] {
-        "stdc_headers" => Some("1".into()),
+        "stdc_headers" | "_gnu_source" => Some("1".into()),
         "package" | "package_name" | "package_tarname" | "project_name" => Some(string("$name")),
         _ if lower.ends_with("version") || lower.ends_with("version_string") => {
             Some(string("$version"))

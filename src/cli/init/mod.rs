@@ -34,6 +34,9 @@ fn name_and_version(directory: &str) -> (String, String) {
     let is_version = |text: &&str| {
         text.split('.').all(|part| !part.is_empty() && part.bytes().all(|it| it.is_ascii_digit()))
     };
+    // Debian marks the sources that it has repacked, as in `demo-1.2+dfsg`.
+    let is_marked = |(start, _): &(&str, &str)| start.ends_with(|it: char| it.is_ascii_digit());
+    let directory = directory.rsplit_once('+').filter(is_marked).map_or(directory, |it| it.0);
     let split = directory.rsplit_once('-').filter(|(_, it)| is_version(it) && it.contains('.'));
     let (name, version) = split.unwrap_or((directory, "0.1.0"));
     let file = std::fs::read_to_string("VERSION").unwrap_or_default();

@@ -51,7 +51,9 @@ fn environment(code: &[Code]) -> Vec<u8> {
     if has_config && code.iter().any(|file| file.text.contains_str("HAVE_CONFIG_H")) {
         append("CPPFLAGS", b"'-DHAVE_CONFIG_H'");
     }
-    if code.iter().any(Code::uses_cxx_modules) {
+    if code.iter().any(Code::imports_std) {
+        append("CXXFLAGS", b"'-std=c++23'");
+    } else if code.iter().any(Code::uses_cxx_modules) {
         append("CXXFLAGS", b"'-std=c++20'");
     }
     if let libraries @ [_, ..] = &system_libraries(code)[..] {
@@ -153,22 +155,30 @@ fn input(file: &Code, beside: &[&Code]) -> Vec<u8> {
 fn library(layout: &Layout, code: &[Code], project: &[u8]) -> Vec<u8> {
     let mut script = Vec::new();
     let has_code = !layout.library.is_empty();
+    let is_installed = !layout.public_headers.is_empty()
+        || !layout.programs.iter().any(|sources| sources[0].is_installed());
+    let has_modules = is_installed && layout.library.iter().any(|it| it.defines_fortran_module());
     if has_code {
         let name = quote(&[b"lib", project.strip_prefix(b"lib").unwrap_or(project)].concat());
         let items = [vec![name], inputs(&layout.library, code)].concat();
-        script.extend(statement("($lib) = StaticLibrary $env", &items));
+        let environment = if has_modules { "{$env->clone(FMODDIR => 'modules')}" } else { "$env" };
+        script.extend(statement(&format!("($lib) = StaticLibrary {environment}"), &items));
     }
-    let is_installed = !layout.public_headers.is_empty()
-        || !layout.programs.iter().any(|sources| sources[0].is_installed());
     if has_code && is_installed {
         if let libraries @ [_, ..] = &system_libraries(code)[..] {
             script.extend([b"Provide $lib, LIBS => ", libraries, b";\n"].concat());
         }
         script.extend(b"Deploy $env 'lib', $lib;\n");
         let description = quote_text(&[b"The ", project, b" library"].concat());
-        script.extend(
-            [b"PkgConfigFile $env $lib, description => ", &description[..], b";\n"].concat(),
-        );
+        let mut keys = [b"description => ", &description[..]].concat();
+        if has_modules {
+            let name = quote_text(project);
+            script.extend(
+                [b"Deploy $env 'include', 'modules', { name => ", &name[..], b" };\n"].concat(),
+            );
+            keys.extend([b", subdirs => ", &name[..]].concat());
+        }
+        script.extend([b"PkgConfigFile $env $lib, ", &keys[..], b";\n"].concat());
     }
     let mut directories: IndexMap<&[u8], Vec<&Code>> = IndexMap::new();
     layout
@@ -240,6 +250,11 @@ fn tests_of_one_source(
     libraries: &[Vec<u8>],
     stems: &[Vec<u8>],
 ) -> Vec<u8> {
+    if let [stem] = stems {
+        let program = path::seen_from(directory, stem);
+        let items = [&[quote(&program), quote(&[&program, suffix].concat())], libraries].concat();
+        return statement(&format!("Test $env '{}', Program $env", stem.as_bstr()), &items);
+    }
     let program = path::seen_from(directory, b"$_");
     let (program, suffix) = (program.as_bstr(), suffix.as_bstr());
     let items =
