@@ -13,6 +13,15 @@ use crate::lang::error::did_you_mean;
 use crate::query::lists;
 use crate::report::complain;
 
+/// Targets that other tools have, and what a project has instead.
+const USUAL_TARGETS: &[(&str, &str)] = &[
+    ("all", "`cons` alone builds everything"),
+    ("check", "`cons test` runs the tests"),
+    ("clean", "`cons -r` removes the products"),
+    ("install", "no script names a file with `Deploy`"),
+    ("uninstall", "`cons -r install` removes the installed files"),
+];
+
 /// For a long flag that was typed with one dash, and so was read as a bundle of letters.
 pub fn missing_dash(words: &[OsString]) -> Option<String> {
     let command = Flags::command();
@@ -44,6 +53,12 @@ pub fn suggest_targets(tree: &Tree, graph: &mut Graph, targets: &[BString]) {
             || mirrors.into_iter().chain([node]).any(|node| graph.is_derivable(node))
             || graph.original_of(node, exists).is_some()
         {
+            continue;
+        }
+        if graph.variant_directory.is_some()
+            && let Some((_, hint)) = USUAL_TARGETS.iter().find(|(name, _)| typed == *name)
+        {
+            complain(format_args!("there is no target \"{typed}\"; {hint}"));
             continue;
         }
         let names = lists::target_names(graph, base);

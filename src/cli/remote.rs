@@ -14,7 +14,7 @@ use crate::store::disk::Disk;
 pub struct RemoteFlags {
     /// Share products through the server at grpc://HOST:PORT or grpcs://HOST:PORT
     #[arg(long, value_name = "URL")]
-    remote_cache: Option<String>,
+    pub remote_cache: Option<String>,
     /// Do that, and run there the commands whose environment sets REMOTE
     #[arg(long, value_name = "URL")]
     remote_executor: Option<String>,

@@ -146,6 +146,7 @@ fn invocation(flags: &Flags, tree: &Tree, words: &Words) -> Result<Invocation, E
         quietness: flags.quietness,
         wants_help: flags.wants_script_help,
         configures: flags.configures,
+        has_remote_cache: flags.remote.remote_cache.is_some(),
         disables_cache: flags.disables_cache,
         rereads: flags.rereads,
         writes_nothing: flags.writes_nothing(),
@@ -271,6 +272,9 @@ impl Run<'_> {
             outdated_database.filter(|_| !matches!(result, BuildResult::Interrupted(_)));
         if outdated_database.is_some() {
             rules = builder.compile_rules();
+        }
+        if installs {
+            builder.list_deployed_modules();
         }
         accesses::with(|accesses| builder.add_accesses(accesses));
         if self.keeps_results {

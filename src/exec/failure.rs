@@ -52,6 +52,10 @@ pub enum Failure {
     ImportCycle(Vec<BString>),
     #[error("\"{importer}\" imports module \"{module}\", which no source defines", importer = native(.importer))]
     ModuleMissing { module: BString, importer: BString },
+    #[error(
+        "\"{importer}\" imports module \"{module}\", which this compiler's library lacks; it takes GCC 15, or Clang with -stdlib=libc++"
+    )]
+    StandardModuleMissing { module: BString, importer: BString },
     #[error("module \"{module}\" is defined twice, by \"{first}\" and by \"{second}\"", first = native(.first), second = native(.second))]
     ModuleDefinedTwice { module: BString, first: BString, second: BString },
     #[error("the compiler would read \"{file}\" in place of \"{hidden}\"; remove the former", file = native(.file), hidden = native(.hidden))]

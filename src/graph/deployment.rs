@@ -24,4 +24,6 @@ pub struct Deployment {
     pub link: Option<BString>,
     /// Without one, a file gets 755 if it can be run and otherwise 644.
     pub mode: Option<u16>,
+    /// For an `FMODDIR`, the objects whose module files it stands for.
+    pub module_writers: Vec<NodeId>,
 }

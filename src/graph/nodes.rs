@@ -38,6 +38,8 @@ pub enum Mark {
     NoClean = 4,
     NoCache = 8,
     AlwaysBuild = 16,
+    /// A directory that `FMODDIR` names.
+    HoldsModules = 32,
 }
 
 #[derive(Debug)]

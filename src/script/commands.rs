@@ -115,6 +115,9 @@ pub fn use_cache(state: &mut ScriptState, interpreter: &mut Interpreter, call: &
         tested(path::as_path(&graph.nodes.absolute_path(directory))).is_dir().then_some(directory)
     });
     graph.settings.cache = found.or(graph.settings.cache);
+    if found.is_some() {
+        state.share_debug_objects();
+    }
     Ok(vec![found.map(|_| true).into()])
 }
 

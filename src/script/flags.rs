@@ -8,7 +8,9 @@ use bstr::ByteSlice;
 
 use super::environment::Environment;
 use super::state::Pairs;
+use crate::graph::template::escape;
 use crate::lang::Value;
+use crate::scan::modules::Dialect;
 
 /// The hash of flags that come before each variable's own: the variant's.
 pub const BEFORE: &str = "_BEFORE";
@@ -16,6 +18,8 @@ pub const BEFORE: &str = "_BEFORE";
 pub const USED: &str = "_USED";
 /// The hash of flags that come last, and so win: the caller's.
 pub const AFTER: &str = "_AFTER";
+/// The entry of `BEFORE` that holds the tree's path, once products are shared through a cache.
+pub const SHARED_TOP: &str = "TOP";
 /// `%_OWN_CFLAGS` is `CFLAGS` with nothing around it.
 const OWN: &str = "_OWN_";
 
@@ -56,6 +60,27 @@ impl Environment {
         };
         let preprocessor = if preprocesses { b"%CPPFLAGS".to_vec() } else { Vec::new() };
         let parts = [preprocessor, added(BEFORE), own, added(USED), added(AFTER)];
-        Some(bstr::join(" ", parts.iter().filter(|part| !part.is_empty())))
+        let flags = bstr::join(" ", parts.iter().filter(|part| !part.is_empty()));
+        let prefix_map = self.prefix_map(name, &flags).unwrap_or_default();
+        Some([flags, prefix_map].concat())
+    }
+
+    /// The flag that keeps the tree's path out of debug information, so that another checkout can
+    /// use the object. It is not signed: turning a cache on or off rebuilds nothing.
+    fn prefix_map(&self, name: &[u8], flags: &[u8]) -> Option<Vec<u8>> {
+        let top = Some(self.added(BEFORE, SHARED_TOP)).filter(Value::is_defined)?;
+        let compiler = self.text_of(match name {
+            b"CFLAGS" => b"CC",
+            b"CXXFLAGS" => b"CXX",
+            b"FFLAGS" => b"FC",
+            _ => return None,
+        });
+        let dialect = compiler.fields().find_map(Dialect::of_program)?;
+        let has_debug_information = flags.fields().any(|flag| flag.starts_with(b"-g"));
+        (has_debug_information
+            && matches!(dialect, Dialect::Gcc | Dialect::Clang | Dialect::Gfortran))
+        .then(|| {
+            [b"%( -fdebug-prefix-map=", &escape::literal(&top.to_bytes())[..], b"=.%)"].concat()
+        })
     }
 }

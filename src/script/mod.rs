@@ -18,6 +18,7 @@ mod finalize;
 mod flags;
 mod generated;
 mod glob;
+mod grammars;
 mod hierarchy;
 mod internals;
 mod languages;
@@ -73,6 +74,7 @@ pub struct Invocation {
     /// `--configure`.
     pub configures: bool,
     pub disables_cache: bool,
+    pub has_remote_cache: bool,
     pub colors_errors: bool,
     /// Whether configure checks run again even if their results are cached.
     pub rereads: bool,

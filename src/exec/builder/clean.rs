@@ -48,7 +48,12 @@ impl Builder<'_> {
         if workspace.source_behind(target, rule).is_none()
             && workspace.namesake_of(target).is_none()
         {
-            outcome = remove_file(workspace, target);
+            // A directory outside a project's own may hold files that a person put there.
+            let graph = &*workspace.graph;
+            let is_ours =
+                graph.variant_directory.is_some_and(|it| graph.nodes.is_under(target, it));
+            let remove = if is_ours { remove_tree } else { remove_file };
+            outcome = remove(workspace, target);
         }
         for file in side_effects.into_iter().flatten().chain(depfile) {
             if workspace.source_behind(file, rule).is_none() {

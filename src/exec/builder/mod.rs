@@ -1,6 +1,7 @@
 //! One run over the graph. The `Builder` holds every other owner, and lends each to the next.
 
 mod clean;
+mod deployed_modules;
 mod dry_run;
 mod estimate;
 mod finish;

@@ -26,7 +26,7 @@ impl Jobs {
         let remote = self.remote.as_ref()?;
         let recipe = workspace.recipe_of(resolved.rule);
         let top = workspace.graph.nodes.absolute_path(workspace.graph.nodes.top());
-        let names_top = job.steps.iter().flat_map(texts).any(|text| text.contains_str(&top));
+        let names_top = job.steps.iter().flat_map(texts).any(|text| names_path(&text, &top));
         let is_cacheable =
             cache::is_cacheable(workspace, resolved) && !workspace.options.cache.is_disabled;
         let may_run = remote.executes() && !names_top && may_run_remotely(workspace, resolved, job);
@@ -59,6 +59,13 @@ impl Jobs {
         self.remote.iter().for_each(|remote| remote.finish());
         self.warn_of_remote(workspace);
     }
+}
+
+/// Whether a command has a path in it, other than in a flag that keeps the path out of its product.
+fn names_path(text: &[u8], path: &[u8]) -> bool {
+    let is_mapped =
+        |start: usize| text[..start].trim_end_with(|it| it == '\'').ends_with(b"-prefix-map=");
+    !text.find_iter(path).all(is_mapped)
 }
 
 /// A remote worker isn't observed, so it is sent the tree's files that were last seen to be read.

@@ -138,8 +138,17 @@ impl Interpreter {
         }
         let subs = self.symbols.sub_names(glob.package());
         let names = subs.iter().map(|name| &**name).chain(lower::builtin_names());
-        Unwind::error(format!("Undefined subroutine &{} called", glob.full_name()))
-            .suggesting(glob.name(), names)
+        let error = Unwind::error(format!("Undefined subroutine &{} called", glob.full_name()));
+        let name = glob.name();
+        let is_class_with_it = |class: &&Rc<str>| {
+            ["new", name].iter().all(|method| self.symbols.method(class, method).is_some())
+        };
+        match self.symbols.package_names().iter().filter(is_class_with_it).min() {
+            Some(class) => error.with_hint(format!(
+                "`{name}` is a method of `{class}`: write `$object->{name}(...)`, or `{name} $object ...` with no comma after the object"
+            )),
+            None => error.suggesting(name, names),
+        }
     }
 }
 

@@ -121,6 +121,15 @@ impl Fault {
     }
 }
 
+/// The two names in text that ends as `Program($env` does.
+fn method_and_object(text: &[u8]) -> Option<(&[u8], &[u8])> {
+    let is_word = |letter: char| letter.is_ascii_alphanumeric() || letter == '_';
+    let (before, object) = text.rsplit_once_str("(")?;
+    let (method, object) = (&before[before.trim_end_with(is_word).len()..], object.trim());
+    let is_variable = object.len() > 1 && object.trim_end_with(is_word) == b"$";
+    (is_variable && method.first().is_some_and(u8::is_ascii_uppercase)).then_some((method, object))
+}
+
 /// The error for finding the token at `offset` in the place of `expected`.
 pub fn unexpected(document: &Document, offset: usize, expected: &str) -> Unwind {
     let rest = document.text[offset..].trim_ascii_start();
@@ -133,8 +142,13 @@ pub fn unexpected(document: &Document, offset: usize, expected: &str) -> Unwind 
         }
         _ => (format!("`{}`", token.as_bstr()), start..start + token.len()),
     };
-    Unwind::error(format!("syntax error: expected {expected}, found {found}"))
-        .at(&document.place_of(span))
+    let mut error = Unwind::error(format!("syntax error: expected {expected}, found {found}"));
+    if let Some((method, object)) = method_and_object(&document.text[..offset]) {
+        let (method, object) = (method.as_bstr(), object.as_bstr());
+        error =
+            error.with_hint(format!("if `{method}` is a method, write `{object}->{method}(...)`"));
+    }
+    error.at(&document.place_of(span))
 }
 
 /// Enough of `text` to show the user where they are.

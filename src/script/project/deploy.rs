@@ -5,7 +5,7 @@ use foldhash::HashMap;
 use indexmap::IndexMap;
 
 use super::options::DIRECTORIES;
-use super::sources::place_of;
+use super::sources::{is_among_modules, place_of};
 use crate::accesses::tested;
 use crate::graph::{Declaration, Deployment, Goal, INSTALL, Mark, NodeId, Role, Rule, path};
 use crate::lang::{Place, Result, Unwind, Value};
@@ -25,6 +25,8 @@ pub struct Deployments {
     requests: Vec<Request>,
     /// The products that name the build tree's libraries.
     pub relinks: HashMap<NodeId, Relink>,
+    /// The objects whose module files go in each `FMODDIR`.
+    pub module_writers: HashMap<NodeId, Vec<NodeId>>,
     /// The name of each library's `.pc` file.
     pub packages: HashMap<NodeId, BString>,
 }
@@ -161,12 +163,20 @@ impl ScriptState {
         let mut goals = Vec::new();
         for Request { file, destination, mode, .. } in placed.into_values() {
             let source = self.relinked(file)?;
-            if self.is_made(source) {
-                self.graph.nodes.mark(source, Mark::Local);
-                goals.push(Goal { name: BString::default(), node: source });
+            for node in self.targets_behind(source) {
+                self.graph.nodes.mark(node, Mark::Local);
+                goals.push(Goal { name: BString::default(), node });
             }
             let link = links.get(&file).map(|&pointee| self.graph.nodes.name(pointee).to_owned());
-            self.graph.installation.files.push(Deployment { destination, source, link, mode });
+            let module_writers =
+                self.deployments.module_writers.get(&source).cloned().unwrap_or_default();
+            self.graph.installation.files.push(Deployment {
+                destination,
+                source,
+                link,
+                mode,
+                module_writers,
+            });
         }
         self.graph.installation.root = self.options.text("DESTDIR").to_vec().into();
         let members = self.graph.aliases.entry(INSTALL.into()).or_default();
@@ -175,6 +185,16 @@ impl ScriptState {
             members.extend(goals);
         }
         Ok(())
+    }
+
+    /// What must be built for a file to be there. Module files come with their objects.
+    fn targets_behind(&self, file: NodeId) -> Vec<NodeId> {
+        let places = [file, self.graph.nodes.directory_of(file)];
+        let writers = places.iter().find_map(|place| self.deployments.module_writers.get(place));
+        match writers.filter(|_| is_among_modules(&self.graph, file)) {
+            Some(objects) => objects.clone(),
+            None => Vec::from_iter(self.is_made(file).then_some(file)),
+        }
     }
 
     fn is_made(&self, file: NodeId) -> bool {
@@ -234,7 +254,7 @@ impl ScriptState {
                 |(file, usual)| (file, if file == named { destination.clone() } else { usual });
             return Ok(files.map(beside).map(name).collect());
         }
-        if self.is_made(named) {
+        if !self.targets_behind(named).is_empty() {
             return Ok(vec![(named, destination.clone())]);
         }
         let graph = &self.graph;

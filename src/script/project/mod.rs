@@ -11,6 +11,7 @@ mod sources;
 pub mod toolchain;
 mod variants;
 
+use super::flags::{BEFORE, SHARED_TOP};
 use super::objects::{Type, check_options, named_pairs};
 use super::state::{Pairs, ScriptState};
 use crate::graph::{Goal, Links, parse_jobs};
@@ -22,6 +23,8 @@ const KEYS: &[(&str, Type)] =
 
 pub struct Project {
     call_site: Option<Place>,
+    /// The hash `flags::BEFORE`, which every environment of the host shares.
+    variant_flags: Hash,
     /// What `Native` changes: nothing, unless this is a cross build.
     native_variables: Pairs,
     /// The graph's links, once they are resolved. Code that runs during the build still needs them.
@@ -66,12 +69,17 @@ pub fn project(
     for (variable, value) in [("PROJECT_NAME", name.to_text()), ("PROJECT_VERSION", version)] {
         rule_sets.host.push((variable.into(), text_variable(&value)));
     }
-    state.default_variables.array().assign(Hash::from_iter(rule_sets.host).flatten());
+    let variables = Hash::from_iter(rule_sets.host);
+    state.default_variables.array().assign(variables.flatten());
     state.project = Some(Project {
         call_site: interpreter.place.clone(),
+        variant_flags: variables.get(BEFORE).as_hash().cloned().unwrap_or_default(),
         native_variables: rule_sets.native,
         links: Links::default(),
     });
+    if state.invocation.has_remote_cache || state.graph.settings.cache.is_some() {
+        state.share_debug_objects();
+    }
     Ok(Vec::new())
 }
 
@@ -81,6 +89,14 @@ fn text_variable(text: &[u8]) -> Value {
 }
 
 impl ScriptState {
+    /// In a project, keeps the tree's path out of the objects that are declared from now on.
+    pub fn share_debug_objects(&self) {
+        if let Some(project) = &self.project {
+            let top = self.graph.nodes.absolute_path(self.graph.nodes.top());
+            project.variant_flags.set(SHARED_TOP, Text::from(top));
+        }
+    }
+
     /// Whatever came before `Project` would keep the old defaults, and build among the sources.
     fn check_project_comes_first(&self) -> Result<()> {
         if let Some(project) = &self.project {

@@ -10,7 +10,7 @@ use bstr::ByteSlice;
 use foldhash::{HashMap, HashSet};
 
 use crate::accesses::tested;
-use crate::graph::{Directory, Graph, Kind, NodeId, RecipeId, Role, path};
+use crate::graph::{Directory, Graph, Kind, Mark, NodeId, RecipeId, Role, path};
 use crate::lang::{Result, Text, Unwind, Value};
 use crate::platform::conventions::LIST_SEPARATOR;
 use crate::script::builder::BuilderCall;
@@ -177,6 +177,7 @@ pub fn place_of(graph: &mut Graph, node: NodeId) -> NodeId {
     let is_made = |&name: &NodeId| {
         graph.nodes.holds_target(name)
             || graph.is_side_effect(name)
+            || is_among_modules(graph, name)
             || graph.nodes.ancestors(name).any(|it| graph.nodes.rule(it).is_some())
     };
     let place = chain.iter().copied().find(is_made).unwrap_or(chain[chain.len() - 1]);
@@ -184,6 +185,13 @@ pub fn place_of(graph: &mut Graph, node: NodeId) -> NodeId {
         graph.nodes.set_kind(place, graph.nodes.kind(node));
     }
     place
+}
+
+/// Whether a name is that of an `FMODDIR`, or of a module file in one.
+pub fn is_among_modules(graph: &Graph, node: NodeId) -> bool {
+    let nodes = &graph.nodes;
+    let is_module = matches!(path::split_suffix(nodes.name(node)).1, b".mod" | b".smod");
+    nodes.is_marked(if is_module { nodes.directory_of(node) } else { node }, Mark::HoldsModules)
 }
 
 /// The directories under which a command makes a file that a source might include.

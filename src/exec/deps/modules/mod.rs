@@ -287,7 +287,13 @@ fn refuse_shadow(context: &mut Context, setup: &Setup, file: &ModuleFile) -> Res
 }
 
 fn missing(context: &mut Context, module: &[u8]) -> Failure {
-    Failure::ModuleMissing { module: module.into(), importer: context.source_name(context.rule()) }
+    let importer = context.source_name(context.rule());
+    match module {
+        b"std" | b"std.compat" => {
+            Failure::StandardModuleMissing { module: module.into(), importer }
+        }
+        _ => Failure::ModuleMissing { module: module.into(), importer },
+    }
 }
 
 fn defined_twice(context: &mut Context, module: &[u8], first: RuleId, second: RuleId) -> Failure {
