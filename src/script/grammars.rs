@@ -6,7 +6,7 @@
 use bstr::ByteSlice;
 
 use super::builder::{ActionSource, BuilderCall, BuilderSpec};
-use crate::accesses::inspected;
+use crate::accesses::{inspected, note_file};
 use crate::graph::template::escape;
 use crate::graph::{NodeId, Role, path};
 use crate::lang::{Result, Text, Unwind};
@@ -107,7 +107,10 @@ impl BuilderCall<'_> {
         let is_generated = self.state.graph.nodes.rule(source).is_some();
         let file = self.state.original(source).filter(|_| !is_generated);
         let file = file.map(|file| self.state.graph.nodes.absolute_path(file));
-        let text = file.and_then(|file| std::fs::read(noted(path::as_path(&file))).ok());
+        let text = file.and_then(|file| {
+            note_file(path::as_path(&file));
+            std::fs::read(path::as_path(&file)).ok()
+        });
         OwnNames::read(&text.unwrap_or_default())
     }
 

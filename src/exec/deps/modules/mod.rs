@@ -133,7 +133,13 @@ impl Modules {
         let mut imports = Vec::new();
         let tools = inputs.iter().filter(|input| input.origin.is_tool());
         let toolchain = answers::key_of(context.workspace, info, tools)?;
-        for name in unit.imports() {
+        // The other imports decide which build of the standard library's modules is used.
+        let mut names: Vec<_> = unit.imports().collect();
+        names.sort_by_key(|name| standard::is_standard(name));
+        for name in names {
+            if standard::is_standard(name) {
+                context.tasks.ensure_ready(context.task)?;
+            }
             if let Some(scan) =
                 self.import(context, &setup, toolchain, &unit, name, &mut imports)?
             {
@@ -194,7 +200,7 @@ impl Modules {
                 imports.push(file);
                 return Ok(None);
             }
-            Choice::None => match self.standard_module(context, setup, toolchain, name)? {
+            Choice::None => match self.standard_module(context, setup, toolchain, name, imports)? {
                 Err(scan) => return Ok(Some(scan)),
                 Ok(Some(provider)) => vec![provider],
                 // A Fortran compiler has modules of its own, in places that only it knows.
@@ -288,12 +294,10 @@ fn refuse_shadow(context: &mut Context, setup: &Setup, file: &ModuleFile) -> Res
 
 fn missing(context: &mut Context, module: &[u8]) -> Failure {
     let importer = context.source_name(context.rule());
-    match module {
-        b"std" | b"std.compat" => {
-            Failure::StandardModuleMissing { module: module.into(), importer }
-        }
-        _ => Failure::ModuleMissing { module: module.into(), importer },
+    if standard::is_standard(module) {
+        return Failure::StandardModuleMissing { module: module.into(), importer };
     }
+    Failure::ModuleMissing { module: module.into(), importer }
 }
 
 fn defined_twice(context: &mut Context, module: &[u8], first: RuleId, second: RuleId) -> Failure {

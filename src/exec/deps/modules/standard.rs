@@ -1,11 +1,15 @@
 //! `import std`. A standard library ships its modules as sources, which must be compiled with the
 //! importer's own flags. The rule for that is added when an importer first needs it.
+//!
+//! GCC refuses two builds of `std` in one source. So a source that already has one through another
+//! import, as a program has from its library, uses that.
 
 use std::rc::Rc;
 
 use smallvec::smallvec;
 
 use super::answers::{Answer, Question};
+use super::plan::ModuleFile;
 use super::setup::Setup;
 use super::{Context, Modules};
 use crate::exec::Failure;
@@ -29,18 +33,23 @@ impl Modules {
         setup: &Rc<Setup>,
         key: Digest,
         module: &[u8],
+        imports: &[ModuleFile],
     ) -> Result<Answer<RuleId>, Failure> {
         if !is_standard(module) || !setup.adds_flags || setup.dialect.language() != Language::Cxx {
             return Ok(Ok(None));
         }
-        let object = [format!("{DIRECTORY}/{key}/").as_bytes(), module, b".o"].concat();
-        let object = context.workspace.lookup(&object);
+        let inherited = imports.iter().find(|it| is_standard(&it.name)).and_then(|it| it.provider);
+        let directory = match inherited {
+            Some(rule) => context.workspace.graph.nodes.directory_of(context.object_of(rule)),
+            None => context.workspace.lookup(format!("{DIRECTORY}/{key}").as_bytes()),
+        };
+        let object = context.workspace.graph.nodes.step(directory, &[module, b".o"].concat());
         let manifest = match self.answers.ask(context, setup, Question::Manifest, key)? {
             Ok(Some(manifest)) => manifest,
             Ok(None) => return Ok(Ok(None)),
             Err(scan) => return Ok(Err(scan)),
         };
-        let (importer, workspace) = (context.rule(), &mut *context.workspace);
+        let (importer, workspace) = (inherited.unwrap_or(context.rule()), &mut *context.workspace);
         if workspace.graph.nodes.rule(object).is_none()
             && let Ok(manifest) = workspace.disk().real_path(&manifest)
             && let Ok(text) = workspace.disk().read(&manifest)
