@@ -13,6 +13,11 @@ use super::process::{self, Outcome};
 
 pub const CONS: &str = env!("CARGO_BIN_EXE_cons");
 
+/// The script that runs `cons.exe`, if that is to be the `cons` on `PATH`.
+pub fn wine_script() -> Option<PathBuf> {
+    std::env::var_os("CONS_TEST_WINE").map(PathBuf::from)
+}
+
 pub struct Tree {
     _scratch: TempDir,
     /// The root's parent, which gives a test room outside the tree.
@@ -41,7 +46,7 @@ impl Tree {
         let root = home.join("tree");
         fs::create_dir(&root).unwrap();
         fs::create_dir(home.join("bin")).unwrap();
-        symlink(CONS, home.join("bin/cons")).unwrap();
+        symlink(wine_script().unwrap_or(CONS.into()), home.join("bin/cons")).unwrap();
         Self { _scratch: scratch, home, root, time_limit: Duration::from_secs(120) }
     }
 
