@@ -9,7 +9,7 @@ use super::Parameter::{self, List, NewHandle, Scalar};
 use super::{Builtin, one, processes};
 use crate::lang::value::{self, Access};
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
-use crate::platform::{Errno, process};
+use crate::platform::{Errno, process, conventions::IS_WINDOWS};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::list("open", &[NewHandle, Scalar, List], 2, open),
@@ -152,6 +152,8 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
         return Ok(Handle::file(tempfile::tempfile()?, access));
     }
     let path = target.to_text();
+    // Perl knows this name on Windows too.
+    let path = if IS_WINDOWS && *path == *b"/dev/null" { "NUL".into() } else { path };
     if access != Access::Read {
         interpreter.note_changed_files();
         crate::accesses::note_product(path.as_path());

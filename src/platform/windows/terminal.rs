@@ -5,13 +5,14 @@ use std::io::{self, IsTerminal, Write};
 use std::os::windows::io::{AsHandle, AsRawHandle};
 use std::ptr::{null, null_mut};
 
+use windows_sys::Win32::Foundation::ERROR_PIPE_NOT_CONNECTED;
 use windows_sys::Win32::System::Console::{
     CONSOLE_SCREEN_BUFFER_INFO, ENABLE_VIRTUAL_TERMINAL_PROCESSING, GetConsoleMode,
     GetConsoleOutputCP, GetConsoleScreenBufferInfo, SetConsoleMode, WriteConsoleW,
 };
 use windows_sys::Win32::System::Pipes::CreatePipe;
 
-use super::handle::{check, owned};
+use super::handle::{check, code_of, owned};
 use super::text;
 
 fn console_mode(stream: impl AsHandle) -> Option<u32> {
@@ -78,7 +79,10 @@ pub fn copy_size(from: &File, _to: &File) -> Option<usize> {
 /// is in the console's code page. The standard library would refuse it.
 pub fn write_all(stream: &mut (impl Write + AsHandle), bytes: &[u8]) -> io::Result<()> {
     if bytes.is_ascii() || console_mode(&*stream).is_none() {
-        return stream.write_all(bytes);
+        return stream.write_all(bytes).map_err(|error| match code_of(&error) {
+            ERROR_PIPE_NOT_CONNECTED => io::ErrorKind::BrokenPipe.into(),
+            _ => error,
+        });
     }
     stream.flush()?;
     // SAFETY: this call takes nothing.
