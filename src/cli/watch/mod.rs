@@ -88,7 +88,7 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
 fn announce(causes: &Causes, here: &Path) {
     let Some(first) = causes.first() else { return };
     let first = path::as_path(first);
-    let name = first.strip_prefix(here).unwrap_or(first).display();
+    let name = path::native(path::as_bytes(first.strip_prefix(here).unwrap_or(first)));
     match causes.len() - 1 {
         0 => complain(format_args!("\"{name}\" changed")),
         count => complain(format_args!("\"{name}\" and {count} more changed")),

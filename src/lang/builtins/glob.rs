@@ -49,7 +49,8 @@ fn expand(patterns: &[u8], home: &[u8]) -> Result<Vec<Text>> {
         }
         for mut pattern in alternatives(word)? {
             if pattern == b"~" || pattern.starts_with(b"~/") {
-                pattern.splice(..1, home.iter().copied());
+                let slash = |&byte: &u8| if IS_WINDOWS && byte == b'\\' { b'/' } else { byte };
+                pattern.splice(..1, home.iter().map(slash));
             }
             names.extend(paths(&pattern).into_iter().map(Text::from));
         }
@@ -243,7 +244,10 @@ mod tests {
         }
         let home = folder.path().to_str().unwrap();
         let names = expand(patterns.as_bytes(), home.as_bytes()).unwrap();
-        assert_eq!(bstr::join(" ", names).replace(home, "~").as_bstr(), expected);
+        assert_eq!(
+            bstr::join(" ", names).replace(home.replace('\\', "/"), "~").as_bstr(),
+            expected
+        );
     }
 
     #[test]
@@ -252,6 +256,6 @@ mod tests {
         check("~/*.{h,c}", "~/c.h ~/a.c ~/B.c");
         check("~/[!a-b].? ~/.h*", "~/B.c ~/c.h ~/.hidden.c");
         check("~/*/ ~/*/d.c ~/*.none", "~/sub/ ~/sub/d.c");
-        check(r#"absent "a b" x{1,{2,3}}\*"#, "absent a b x1* x2* x3*");
+        check(r#"absent "a b" x{1,{2,3}}\[a]"#, "absent a b x1[a] x2[a] x3[a]");
     }
 }

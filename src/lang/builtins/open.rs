@@ -9,7 +9,7 @@ use super::Parameter::{self, List, NewHandle, Scalar};
 use super::{Builtin, one, processes};
 use crate::lang::value::{self, Access};
 use crate::lang::{Call, Glob, Handle, Interpreter, Result, Text, Unwind, Value};
-use crate::platform::{Errno, process, conventions::IS_WINDOWS};
+use crate::platform::{Errno, conventions::IS_WINDOWS, process};
 
 pub static BUILTINS: &[Builtin] = &[
     Builtin::list("open", &[NewHandle, Scalar, List], 2, open),

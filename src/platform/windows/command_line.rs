@@ -15,11 +15,20 @@ pub fn needs_shell(line: &[u8]) -> bool {
         || line.find_iter("%").count() > 1
         || matches!(line.trim_ascii_start(), [b'(' | b'@', ..])
         || starts_with_builtin(line.trim_ascii_start())
+        || is_associated(&split_program(line).0)
 }
 
 /// Perl's `system` goes by the same rule.
 pub fn perl_needs_shell(line: &[u8]) -> bool {
     needs_shell(line)
+}
+
+/// Whether a file is a script that cmd would open with the program that its suffix is tied to.
+fn is_associated(program: &[u8]) -> bool {
+    let suffix = program.rsplit_once_str(".").unwrap_or_default().1;
+    ["js", "pl", "py", "rb", "vbs", "wsf"]
+        .iter()
+        .any(|it| suffix.eq_ignore_ascii_case(it.as_bytes()))
 }
 
 fn starts_with_builtin(line: &[u8]) -> bool {

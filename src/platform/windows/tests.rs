@@ -42,9 +42,10 @@ impl Scratch {
 
 #[test]
 fn only_what_cmd_understands_needs_it() {
-    let for_cmd = ["a > b", "a|b", "a ^b", "a \"%OS%\"", "COPY a b", "echo.", "cd..", "@a", "(a)"];
+    let for_cmd =
+        ["a > b", "a|b", "a ^b", "a \"%OS%\"", "COPY a b", "echo.", "cd..", "@a", "(a)", "a.PY b"];
     let direct = ["a \"b > c\"", "a 50%", "a $x 'y' *.c b;c", "copy.exe a", r"md\x", "typeset", ""];
-    assert_eq!(for_cmd.map(|line| process::needs_shell(line.as_bytes())), [true; 9]);
+    assert_eq!(for_cmd.map(|line| process::needs_shell(line.as_bytes())), [true; 10]);
     assert_eq!(direct.map(|line| process::needs_shell(line.as_bytes())), [false; 7]);
 }
 
