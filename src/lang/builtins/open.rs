@@ -152,8 +152,9 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
         return Ok(Handle::file(tempfile::tempfile()?, access));
     }
     let path = target.to_text();
-    // Perl knows this name on Windows too.
-    let path = if IS_WINDOWS && *path == *b"/dev/null" { "NUL".into() } else { path };
+    // Perl knows both names on Windows, where the device can't be truncated.
+    let is_null = IS_WINDOWS && (*path == *b"/dev/null" || path.eq_ignore_ascii_case(b"nul"));
+    let path = if is_null { "NUL".into() } else { path };
     if access != Access::Read {
         interpreter.note_changed_files();
         crate::accesses::note_product(path.as_path());
@@ -163,7 +164,7 @@ fn open_file(interpreter: &mut Interpreter, mode: &str, target: &Value) -> io::R
     }
     let mut options = OpenOptions::new();
     options.read(access != Access::Write).write(access != Access::Read);
-    options.create(create).append(append).truncate(create && !append);
+    options.create(create).append(append).truncate(create && !append && !is_null);
     let mut opened = options.open(path.as_path());
     if append {
         opened = crate::accesses::note_append(path.as_path(), opened);

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 /// Only a hint: it may miss a change, so its user must also look at the files now and then.
 #[derive(Default)]
+#[cfg_attr(not(target_os = "linux"), expect(dead_code))]
 pub struct DirectoryWatch {
     queue: Option<OwnedFd>,
     /// By the kernel's number for the watch. One directory can have several paths.

@@ -1,5 +1,7 @@
 //! The real `Disk`, whose calls start from an open handle on the top directory.
 
+#![allow(clippy::unnecessary_cast, clippy::useless_conversion, reason = "types differ by system")]
+
 use std::ffi::{CStr, OsStr};
 use std::fs::File;
 use std::io;

@@ -35,12 +35,6 @@ static STREAMS_ARE_JOINED: LazyLock<bool> = LazyLock::new(|| {
     identity(stdout.as_fd()).is_some_and(|file| identity(stderr.as_fd()) == Some(file))
 });
 
-/// The files that a program's name may stand for.
-#[allow(dead_code)]
-pub fn program_names(name: &[u8]) -> Vec<Vec<u8>> {
-    vec![name.into()]
-}
-
 /// The first executable `name` along `search_path`, for a process that starts in `directory`.
 /// `passed_over` is given each path that was tried before it.
 pub fn find_program<'a>(

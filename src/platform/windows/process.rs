@@ -43,7 +43,7 @@ pub(super) fn has_program_suffix(path: &Path) -> bool {
 }
 
 /// The files that a program's name may stand for, in the order in which they are tried.
-pub fn program_names(name: &[u8]) -> Vec<Vec<u8>> {
+fn program_names(name: &[u8]) -> Vec<Vec<u8>> {
     if has_program_suffix(OsStr::from_bytes(name).as_ref()) {
         return vec![name.into()];
     }

@@ -90,7 +90,8 @@ impl DirectoryWatch {
         if outcome != 0 {
             let _ = directory.listen();
         }
-        let path = |name: OsString| [&directory.path, &b"/"[..], name.as_bytes()].concat();
+        let parent = directory.path.strip_suffix(b"/").unwrap_or(&directory.path);
+        let path = |name: OsString| [parent, b"/", name.as_bytes()].concat();
         Some(names.into_iter().map(path).collect())
     }
 }
