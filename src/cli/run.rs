@@ -273,8 +273,9 @@ impl Run<'_> {
         if outdated_database.is_some() {
             rules = builder.compile_rules();
         }
-        if installs {
-            builder.list_deployed_modules();
+        // The next build may write other modules, so it needs the scripts' own list again.
+        if installs && builder.list_deployed_modules() {
+            self.keeps_results = false;
         }
         accesses::with(|accesses| builder.add_accesses(accesses));
         if self.keeps_results {

@@ -25,6 +25,24 @@ fn a_second_checkout_retrieves_until_an_input_differs() {
 }
 
 #[test]
+fn a_project_shares_its_debug_objects_and_passes() {
+    let Some(server) = server() else { return };
+    let test = || {
+        let tree = checkout("");
+        let rules = "Project 'a'; $env = new cons(); Test $env 'a', Program $env 'a', 'a.c';";
+        tree.write("Construct", rules);
+        tree.write("a.c", "int main(void) { return 0; }\n");
+        tree.cons(&["--remote-cache", &server.url(), "test"]).success()
+    };
+    assert!(!test().contains("Retrieved"));
+    assert_eq!(
+        test(),
+        "Retrieved build/debug/a.o from cache\nRetrieved build/debug/a from cache\n\
+         Retrieved build/debug/.tests/a from cache\nPASS a (unchanged)\n1 passed, 0 failed, 0 skipped\n"
+    );
+}
+
+#[test]
 fn large_empty_and_private_files_come_back_as_they_were() {
     let Some(server) = server() else { return };
     let rules =
