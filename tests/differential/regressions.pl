@@ -213,3 +213,9 @@ my $line = "one\n";
 my $copy = $line;
 chomp $line;
 show($line, $copy);
+
+# A cell that a call has let go of is used again only if nothing refers to it.
+sub kept_cells { my ($own) = @_; my $spare = $own + 1; return (\$own, \$_[0], sub { $own++ }) }
+my @kept = map { [kept_cells($_ + 1)] } 1 .. 3;
+$kept[0][2]->();
+show(map { (${ $_->[0] }, ${ $_->[1] }) } @kept);

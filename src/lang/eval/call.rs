@@ -45,7 +45,7 @@ impl Interpreter {
         let outcome = self.call_sharing_arguments(code, context);
         let arguments = self.special.topic.replace_array(outer);
         if arguments.is_reusable() && self.evaluation.spare_arguments.len() < MOST_SPARES {
-            arguments.empty();
+            arguments.empty(&mut self.evaluation.spare_cells);
             self.evaluation.spare_arguments.push(arguments);
         }
         outcome
@@ -262,7 +262,13 @@ impl Evaluator<'_> {
         for argument in arguments {
             array.push_cell(match &argument.kind {
                 Kind::Scalar(variable) => self.scalar_variable(variable, Access::Create)?,
-                _ => Scalar::new(self.scalar(argument)?),
+                _ => {
+                    let value = match self.integer(argument) {
+                        Some(number) => Value::Int(number),
+                        None => self.scalar(argument)?,
+                    };
+                    self.interpreter.evaluation.spare_cells.holding(value)
+                }
             });
         }
         let code = self.callee(callee)?;

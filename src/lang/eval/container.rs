@@ -80,7 +80,10 @@ impl Evaluator<'_> {
     pub(super) fn write_lexical(&mut self, slot: Slot, value: Value) {
         match &mut self.frame[slot] {
             Some(Container::Scalar(cell)) => cell.set(value),
-            unused => *unused = Some(Container::Scalar(Scalar::new(value))),
+            unused => {
+                let cell = self.interpreter.evaluation.spare_cells.holding(value);
+                *unused = Some(Container::Scalar(cell));
+            }
         }
     }
 

@@ -40,7 +40,9 @@ impl Evaluator<'_> {
     #[inline]
     fn release(&mut self, slots: &[Slot]) {
         for &slot in slots {
-            self.frame[slot] = None;
+            if let Some(Container::Scalar(cell)) = self.frame[slot].take() {
+                self.interpreter.evaluation.spare_cells.take_back(cell);
+            }
         }
     }
 

@@ -19,6 +19,18 @@ impl Evaluator<'_> {
             ArrayOperation::Pop => one(array.pop()),
             ArrayOperation::Shift => one(array.shift()),
             ArrayOperation::Splice => self.splice(&array, operands),
+            ArrayOperation::Push
+                if let [only] = operands
+                    && matches!(
+                        only.kind,
+                        Kind::Constant(_) | Kind::Scalar(_) | Kind::Interpolation(_)
+                    ) =>
+            {
+                let value = self.scalar(only)?;
+                check_list_length(array.len() + 1)?;
+                array.push(value);
+                one(array.len())
+            }
             ArrayOperation::Push | ArrayOperation::Unshift => {
                 let values = self.lists(operands)?;
                 check_list_length(array.len() + values.len())?;

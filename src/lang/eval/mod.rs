@@ -30,7 +30,7 @@ use super::interpreter::Interpreter;
 use super::ir::{Expression, Frame, Kind, Labels, Operation, Site, Variable};
 use super::limits::Recursion;
 use super::source::Place;
-use super::value::{Array, Code, Context, Scalar, Text, Value, check_list_length};
+use super::value::{Array, Code, Context, Scalar, SpareCells, Text, Value, check_list_length};
 
 /// What the evaluator keeps from one call to the next.
 #[derive(Default)]
@@ -50,6 +50,7 @@ pub(super) struct State {
     spare_frames: Vec<Frame>,
     /// Likewise their `@_`, where nothing else has kept it.
     spare_arguments: Vec<Array>,
+    spare_cells: SpareCells,
     recursion: Recursion,
     load_depth: usize,
     load_log: load::Log,

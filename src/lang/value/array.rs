@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use super::{Scalar, Shared, Value, check_list_length};
+use super::{Scalar, Shared, SpareCells, Value, check_list_length};
 use crate::lang::error::{Result, Unwind};
 
 /// An array of scalar cells. A clone is the same array. Negative indices count from the end.
@@ -31,10 +31,12 @@ impl Array {
 
     /// Like [`Array::clear`], but keeps the room that the elements took.
     #[inline]
-    pub fn empty(&self) {
+    pub fn empty(&self, spares: &mut SpareCells) {
         self.rewind();
         let mut cells = self.0.cells.borrow_mut();
-        while cells.pop_back().is_some() {}
+        while let Some(cell) = cells.pop_back() {
+            spares.take_back(cell);
+        }
     }
 
     #[inline]

@@ -28,7 +28,7 @@ pub use handle::{Access, Handle, Separator};
 pub use hash::Hash;
 pub use number::{Number, format_general};
 pub use operators::Bitwise;
-pub use scalar::{MatchPosition, Scalar};
+pub use scalar::{MatchPosition, Scalar, SpareCells};
 use shared::{Blessing, Shared};
 pub use text::{Text, is_space};
 

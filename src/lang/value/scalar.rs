@@ -148,6 +148,37 @@ impl Scalar {
     }
 }
 
+/// Cells that calls and blocks have let go of. Using one again is quicker than allocating.
+#[derive(Default)]
+pub struct SpareCells(Vec<Scalar>);
+
+impl SpareCells {
+    const MOST: usize = 64;
+
+    /// Like [`Scalar::new`].
+    #[inline(always)]
+    pub fn holding(&mut self, value: Value) -> Scalar {
+        let Some(cell) = self.0.pop() else { return Scalar::new(value) };
+        match value {
+            Value::Int(number) => cell.set_integer(number),
+            other => cell.set(other),
+        }
+        cell
+    }
+
+    /// Keeps a cell that nothing else refers to, if its value has nothing to free or to close.
+    #[inline(always)]
+    pub fn take_back(&mut self, cell: Scalar) {
+        if cell.integer().is_some()
+            && cell.is_reusable()
+            && cell.0.role.get() == Role::Plain
+            && self.0.len() < Self::MOST
+        {
+            self.0.push(cell);
+        }
+    }
+}
+
 impl From<Value> for Scalar {
     fn from(value: Value) -> Self {
         Self::new(value)
