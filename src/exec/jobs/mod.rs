@@ -28,7 +28,9 @@ use crate::store::manifest::Manifest;
 use queue::{Queue, Resource};
 
 /// How long the first commands wait for the scheduler to find those on longer paths.
-const HEAD_START: Duration = Duration::from_millis(5);
+const HEAD_START: Duration = Duration::from_millis(25);
+/// After a job this short, a slot would idle for a good part of its time while the next was made.
+const SHORT_JOB_MILLISECONDS: u32 = 200;
 
 pub struct Jobs {
     queue: Queue,
@@ -43,6 +45,7 @@ pub struct Jobs {
     /// Other jobs' output, while one has the terminal.
     held_output: Vec<Output>,
     has_warned_of_cache: bool,
+    was_last_job_short: bool,
 }
 
 /// A job that is with the workers.
@@ -78,6 +81,7 @@ impl Jobs {
             remote,
             held_output,
             has_warned_of_cache,
+            was_last_job_short: false,
         }
     }
 
@@ -156,7 +160,9 @@ impl Jobs {
             _ if options.remote_jobs > 1 => usize::MAX,
             0 | 1 => 1,
             // Each worker has its next job waiting, so no slot idles while this thread is busy.
-            jobs => jobs.saturating_mul(2),
+            jobs if self.was_last_job_short => jobs.saturating_mul(2),
+            // A long job that waited there would go before a more urgent one that came later.
+            jobs => jobs,
         };
         (self.running.len() < capacity).then(|| self.queue.take()).flatten()
     }
@@ -246,6 +252,9 @@ impl Jobs {
                 let _ = reply.send(requests::serve(workspace, request, rule));
             }
             Message::Done { job, output, outcome } => {
+                if let Outcome::Made(result, _) = &outcome {
+                    self.was_last_job_short = result.milliseconds < SHORT_JOB_MILLISECONDS;
+                }
                 let running = self.running.get_mut(&job)?;
                 match outcome {
                     Outcome::NotStarted => {}
