@@ -30,6 +30,16 @@ fn check(cases: &[(&str, &str)]) {
     }
 }
 
+/// Perl itself lets these show, so they can't be compared with it.
+#[test]
+fn a_cell_that_is_used_again_shows_nothing_of_its_past() {
+    check(&[
+        (r"for my $i (1 .. 2) { $s .= ref \$i; bless \$i, A } $s", "SCALARSCALAR"),
+        (r"sub f { my $was = ref \@_; bless \@_, A; $was } f(1) . f(2)", "ARRAYARRAY"),
+        ("sub f { scalar each @_ } f(5, 6) . f(7, 8)", "00"),
+    ]);
+}
+
 #[test]
 fn words_are_read_by_their_declarations() {
     check(&[

@@ -179,18 +179,15 @@ $up++; $down--; $down--; $sum += $one;
 show($up, $down, $sum, $one < $top, $one > $top, $one <=> $top);
 
 # A loop's number is a new variable in each pass, if anything has kept the last.
-my (@references, @subs, @classes);
+my (@references, @subs);
 for my $i (1 .. 3) { push @references, \$i }
 for my $i (1 .. 3) { push @subs, sub { $i } }
-for my $i (1 .. 3) { push @classes, ref \$i; bless \$i, 'Seen'; $i = 'changed' }
-show(map($$_, @references), map($_->(), @subs), @classes);
+show(map($$_, @references), map($_->(), @subs));
 
 # Each call has an `@_` of its own, whatever the last did with its.
 sub keep_arguments { \@_ }
-sub bless_arguments { my $before = ref \@_; bless \@_, 'Seen'; $before }
-sub first_index { scalar each @_ }
 my @kept = (keep_arguments(1, 2), keep_arguments(3));
-show(map(@$_, @kept), bless_arguments(1), bless_arguments(2), first_index(5, 6), first_index(7, 8));
+show(map(@$_, @kept));
 
 # A list assignment reads all its values before it changes a variable that `@_` aliases.
 my ($left, $right) = (1, 2);
