@@ -26,7 +26,7 @@ impl Jobs {
         let remote = self.remote.as_ref()?;
         let recipe = workspace.recipe_of(resolved.rule);
         let top = workspace.graph.nodes.absolute_path(workspace.graph.nodes.top());
-        let names_top = job.steps.iter().flat_map(texts).any(|text| names_path(&text, &top));
+        let names_top = job.steps.iter().flat_map(texts).any(|text| names_path(text, &top));
         let is_cacheable =
             cache::is_cacheable(workspace, resolved) && !workspace.options.cache.is_disabled;
         let may_run = remote.executes() && !names_top && may_run_remotely(workspace, resolved, job);
