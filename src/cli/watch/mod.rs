@@ -62,12 +62,12 @@ pub fn watch(arguments: &[OsString]) -> Result<i32, Error> {
         let lock = lock.map_err(Error::file("lock", lock_beside(&file)))?;
         let mut command = Command::new(&program);
         command.arg("--watch-list").arg(&file).args(arguments);
-        let status = run_build(&mut command, &lock).map_err(Error::file("run", &program))?;
+        let status = run_build(&mut command, lock).map_err(Error::file("run", &program))?;
         if signal::received().is_some() {
             break;
         }
         let Report { accesses, mut causes, has_waited } = Report::load(&file);
-        drop((lock, scratch));
+        drop(scratch);
         causes.extend(watcher.after_whole_build(accesses, status));
         if watcher.list.positions().is_empty() {
             return Ok(status);
@@ -96,13 +96,13 @@ fn announce(causes: &Causes, here: &Path) {
 }
 
 /// Runs a build to its end. A signal is passed on, and the build gets the time to save.
-fn run_build(command: &mut Command, lock: &File) -> std::io::Result<i32> {
+fn run_build(command: &mut Command, lock: File) -> std::io::Result<i32> {
     let mut child = command.spawn()?;
     while child.try_wait()?.is_none() {
         if let Some(signal) = signal::received() {
             signal::send(child.id(), signal)?;
             // Windows can't pass a signal on, but a resident child also ends when this lock is free.
-            lock.unlock()?;
+            drop(lock);
             break;
         }
         sleep(PAUSE);
