@@ -55,6 +55,8 @@ enum Error {
     PartialPrune,
     #[error("--remote-executor is the cache too, so --remote-cache can't name another server")]
     TwoServers,
+    #[error("--remote-executor runs commands through sh, so it does not work on Windows")]
+    NoRemoteExecution,
     #[cfg(feature = "remote")]
     #[error(transparent)]
     Remote(#[from] crate::remote::SetUpError),

@@ -7,6 +7,7 @@ use clap::{Args, value_parser};
 
 use super::Error;
 use crate::exec::run::Remote;
+use crate::platform::conventions::IS_WINDOWS;
 use crate::store::disk::Disk;
 
 #[derive(Clone, Debug, Args)]
@@ -53,6 +54,7 @@ impl RemoteFlags {
     ) -> Result<Option<Arc<dyn Remote>>, Error> {
         match (&self.remote_executor, &self.remote_cache) {
             (None, None) => Ok(None),
+            (Some(_), _) if IS_WINDOWS => Err(Error::NoRemoteExecution),
             (Some(executor), Some(cache)) if executor != cache => Err(Error::TwoServers),
             (Some(url), _) | (_, Some(url)) => self.client_of(url, start, disk).map(Some),
         }
