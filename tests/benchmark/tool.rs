@@ -60,6 +60,9 @@ impl Tool {
         command.args(builds.then_some("-j2")).args(arguments).current_dir(top);
         // Cons gives its commands this PATH, so every tool pays for the same search.
         command.env_clear().env("PATH", "/bin:/usr/bin");
+        if self.kind == Kind::Meson {
+            command.envs(Tool::find(Kind::Ninja, "ninja").map(|ninja| ("NINJA", ninja.program)));
+        }
         command.stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
         Ok(command)
     }
