@@ -181,7 +181,7 @@ fn a_first_build_starts_with_long_chains_and_large_sources() {
         (tree.options.jobs, tree.pool) = (jobs, Some(CONSOLE_POOL));
         tree.build().started
     };
-    assert!(started(2).starts_with("large first "), "{}", started(2));
+    assert_eq!(started(2), "large first second small top");
     assert_eq!(started(1), "small first second large top");
 }
 

@@ -18,11 +18,13 @@ impl Guesses {
     /// A measure of the work from the start of a rule's command to the end of the build.
     pub fn work_from(&mut self, workspace: &mut Workspace, rule: RuleId) -> u64 {
         let depth = *self.depths.get_or_insert_with(|| chain_depths(workspace.graph)).slot(rule);
-        let mut bytes = 0;
+        let (mut bytes, mut continues_chain) = (0, false);
         for source in workspace.graph.rules[rule].sources.clone() {
             bytes += workspace.stat(workspace.actual(source)).map_or(0, |stat| stat.stamp.size);
+            continues_chain |= workspace.is_built(source);
         }
-        u64::from(depth) * UNITS_PER_COMMAND + bytes / UNIT_BYTES
+        // The end of a chain becomes ready late, and would otherwise wait for all its equals.
+        u64::from(depth) * UNITS_PER_COMMAND + bytes / UNIT_BYTES + u64::from(continues_chain)
     }
 }
 
