@@ -1,5 +1,7 @@
 //! Finding a project's sources and headers, and what each includes and defines.
 
+use std::borrow::Cow;
+
 use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
 use walkdir::{DirEntry, WalkDir};
@@ -183,13 +185,13 @@ fn has_suffix(file: &[u8], suffixes: &[&str]) -> bool {
     suffixes.iter().any(|suffix| file.ends_with(suffix.as_bytes()))
 }
 
-fn relative_name(entry: &DirEntry) -> &[u8] {
-    &path::as_bytes(entry.path())["./".len()..]
+fn relative_name(entry: &DirEntry) -> Cow<'_, [u8]> {
+    path::portable(&path::as_bytes(entry.path())["./".len()..])
 }
 
 /// Whether a directory holds other people's code, or what another tool has built.
 fn is_foreign(directory: &DirEntry, git_ignores: &[u8]) -> bool {
-    let whole = relative_name(directory);
+    let whole = &*relative_name(directory);
     let name = path::split(whole).1;
     let matches = |line: &&[u8]| {
         let pattern = line
@@ -217,7 +219,7 @@ pub fn read_all() -> Result<Vec<Code>, Error> {
     let mut code = Vec::new();
     let entries = WalkDir::new(".").min_depth(1).sort_by_file_name().into_iter();
     for entry in entries.filter_entry(|entry| !is_unwanted(entry)).flatten() {
-        let name = relative_name(&entry);
+        let name = &*relative_name(&entry);
         let Some((path, kind)) = classify(name).filter(|_| entry.path().is_file()) else {
             continue;
         };
