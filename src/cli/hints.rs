@@ -69,7 +69,10 @@ pub fn suggest_targets(tree: &Tree, graph: &mut Graph, targets: &[BString]) {
         let candidates = names.iter().map(|name| name.to_str_lossy());
         let near = did_you_mean(typed.to_str_lossy().trim_start_matches("./"), candidates);
         if let Some(hint) = near.or_else(elsewhere) {
-            complain(format_args!("there is no target \"{typed}\"; {hint}"));
+            complain(format_args!(
+                "there is no target \"{typed}\"; {}",
+                path::native(hint.as_bytes())
+            ));
         }
     }
 }

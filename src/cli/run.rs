@@ -35,7 +35,8 @@ pub fn run(
     let query_output = flags.query.reserve_output()?;
     let tree = Tree::enter(flags)?;
     if tree.has_climbed {
-        super::print(&[b"cons: Entering directory `", path::as_bytes(&tree.top), b"'\n"].concat());
+        let top = path::native(path::as_bytes(&tree.top));
+        super::print(&[&b"cons: Entering directory `"[..], &top, b"'\n"].concat());
     }
     let disk = RealDisk::at_current_directory().map_err(Error::file("open", &tree.top))?;
     let disk = match idle::start(&tree, wrap_disk(disk)) {

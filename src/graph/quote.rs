@@ -221,32 +221,40 @@ impl Quoting for Cmd {
         if std::mem::take(&mut self.after_caret) {
             line.pop();
         }
-        let needs_caret = |byte: u8| byte == b'"' || (byte == b'%' && self.escapes_percent);
-        let trailing_backslashes =
-            |line: &[u8]| line.iter().rev().take_while(|&&byte| byte == b'\\').count();
-        // To the C runtime, backslashes are special only before a quote.
-        let push_quote = |line: &mut Vec<u8>| {
-            line.extend(std::iter::repeat_n(b'\\', trailing_backslashes(line)).chain([b'"']))
-        };
-        let is_quoted = self.is_quoted || !is_ordinary_to_cmd(word);
-        if is_quoted && !self.is_quoted {
-            line.insert(line.len() - trailing_backslashes(line), b'"');
-        }
+        // To cmd, `\"` ends a quotation, which is harmless if there is nothing for it to act on.
+        let hides_quotes = word.iter().any(|byte| b"&|<>^()".contains(byte))
+            || word.iter().filter(|&&byte| byte == b'"').count() % 2 == 1;
+        let splits_at_percent = self.escapes_percent && word.contains(&b'%');
+        let needs_quotes = self.is_quoted || splits_at_percent || !is_ordinary_to_cmd(word);
+        let mut is_open = self.is_quoted;
         for &byte in word {
-            if !needs_caret(byte) {
-                line.push(byte);
-                continue;
+            // A caret works only outside quotes, and no variable has a quote in its name.
+            let is_outside = (byte == b'%' && splits_at_percent) || (byte == b'"' && hides_quotes);
+            set_quoting(line, &mut is_open, needs_quotes && !is_outside);
+            if byte == b'"' {
+                line.extend(std::iter::repeat_n(b'\\', trailing_backslashes(line) + 1));
+                line.extend(hides_quotes.then_some(b'^'));
             }
-            // A caret works only outside quotes.
-            let escape: &[u8] = if byte == b'"' { b"\\^\"" } else { b"^%" };
-            if is_quoted {
-                push_quote(line);
-            }
-            line.extend(escape.iter().chain(is_quoted.then_some(&b'"')));
+            line.push(byte);
         }
-        if is_quoted && !self.is_quoted {
-            push_quote(line);
+        if word.is_empty() {
+            set_quoting(line, &mut is_open, true);
         }
+        set_quoting(line, &mut is_open, self.is_quoted);
+    }
+}
+
+fn trailing_backslashes(line: &[u8]) -> usize {
+    line.iter().rev().take_while(|&&byte| byte == b'\\').count()
+}
+
+/// Opens or closes a quotation. To the C runtime, backslashes are special only before a quote.
+fn set_quoting(line: &mut Vec<u8>, is_open: &mut bool, wanted: bool) {
+    let backslashes = trailing_backslashes(line);
+    match (std::mem::replace(is_open, wanted), wanted) {
+        (false, true) => line.insert(line.len() - backslashes, b'"'),
+        (true, false) => line.extend(std::iter::repeat_n(b'\\', backslashes).chain([b'"'])),
+        _ => {}
     }
 }
 
@@ -319,10 +327,11 @@ mod tests {
         check(cmd_line, "type NAME", "a,b", r#"type "a,b""#);
         check(cmd_line, r"x out\NAME", "a b", r#"x out"\a b""#);
         check(cmd_line, "x NAME", r"C:\a b\", r#"x "C:\a b\\""#);
-        check(cmd_line, "x NAME", r#"-DA="&""#, r#"x "-DA="\^""&"\^""""#);
+        check(cmd_line, "x NAME", r#"-DA="&""#, r#"x "-DA="\^""&"\^""#);
         check(cmd_line, "x NAME > 50%.out", "50%.in", "x 50%.in > 50%.out");
-        check(cmd_line, "x NAME", "%OS%", "x ^%OS^%");
-        check(cmd_line, "x NAME", "a %OS%", r#"x "a "^%"OS"^%"""#);
+        check(cmd_line, "x NAME", "%OS%", r#"x %"OS"%"#);
+        check(cmd_line, "x NAME", r#"-DA="b c""#, r#"x "-DA=\"b c\"""#);
+        check(cmd_line, "x NAME", "a %OS%", r#"x "a "%"OS"%"#);
         check(cmd_line, "x NAME", "", r#"x """#);
     }
 

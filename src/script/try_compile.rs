@@ -55,7 +55,13 @@ pub fn command_in(state: &ScriptState, environment: &Environment, program: &OsSt
 }
 
 /// What a shell exits with when it can't find or start a program.
-const NOT_STARTED: [i32; 2] = [126, 127];
+const NOT_STARTED: &[i32] = if IS_WINDOWS { &[9009] } else { &[126, 127] };
+
+/// Whether a status is a compiler's verdict, and not that of a crash or of the shell.
+fn is_verdict(code: i32) -> bool {
+    // Microsoft's linker exits with the number of its error.
+    (0..NOT_STARTED[0]).contains(&code)
+}
 
 /// Warns once for each cause, since every check of a script would meet the same one.
 fn warn_of_compiler(line: &[u8], complaint: &[u8]) {
@@ -119,10 +125,8 @@ impl TryCompile<'_> {
         }
         self.state.check_log.add(&log);
         // A killed or missing compiler says nothing about the program, so that result is not cached.
-        let (passed, is_inconclusive) = (
-            status.success() && !has_warned,
-            status.code().is_none_or(|code| code >= NOT_STARTED[0]),
-        );
+        let (passed, is_inconclusive) =
+            (status.success() && !has_warned, !status.code().is_some_and(is_verdict));
         if !self.state.invocation.writes_nothing && !is_inconclusive {
             let mut watched = self.dependency_paths(&lines, &source, &process);
             watched.retain(|file| !path::portable(file).starts_with(&path::portable(directory)));

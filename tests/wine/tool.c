@@ -1,5 +1,6 @@
 /* Stands in for cl.exe, lib.exe or link.exe: runs BEFORE, this program's own arguments, and AFTER
-   as one command line. The two macros come from .ci/windows. */
+   as one command line. The macros come from .ci/windows. A link also gets the start-up object that
+   Microsoft's linker would choose by itself. */
 
 #include <stdio.h>
 #include <windows.h>
@@ -15,7 +16,12 @@ static const wchar_t *own_arguments(void) {
 
 int main(void) {
     static wchar_t line[1 << 16];
-    _snwprintf(line, ARRAYSIZE(line) - 1, L"%s%s %s", L"" BEFORE, own_arguments(), L"" AFTER);
+    const wchar_t *arguments = own_arguments(), *start_up = L"";
+#ifdef RUNTIME
+    BOOL is_dll = wcsstr(arguments, L" /dll ") || wcsstr(arguments, L" /DLL ");
+    start_up = is_dll ? L"" RUNTIME "/dllcrt2.o" : L"" RUNTIME "/crt2.o";
+#endif
+    _snwprintf(line, ARRAYSIZE(line) - 1, L"%s%s %s %s", L"" BEFORE, arguments, start_up, L"" AFTER);
     STARTUPINFOW startup = {.cb = sizeof startup};
     PROCESS_INFORMATION process;
     if (!CreateProcessW(NULL, line, NULL, NULL, TRUE, 0, NULL, NULL, &startup, &process)) {
