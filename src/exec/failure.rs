@@ -7,13 +7,14 @@ use bstr::BString;
 use crate::graph::CodeError;
 use crate::graph::path::native;
 use crate::graph::render::RenderError;
+use crate::platform::conventions::IS_WINDOWS;
 use crate::platform::errno;
 use crate::store::WriteError;
 use crate::store::disk::reason;
 
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
-    #[error("*** [{target}] Error {status}", target = native(.target))]
+    #[error("*** [{target}] Error {status}{}", hint_for(*.status), target = native(.target))]
     Status { target: BString, status: i32 },
     #[error("*** [{target}] {program} terminated by signal {signal}", target = native(.target))]
     Signal { target: BString, program: BString, signal: i32 },
@@ -62,6 +63,11 @@ pub enum Failure {
     ModuleHidden { file: BString, hidden: BString },
     #[error(transparent)]
     State(#[from] WriteError),
+}
+
+/// GNU Cons's words for the status that Perl gives a program which Windows can't start.
+fn hint_for(status: i32) -> &'static str {
+    if IS_WINDOWS && status == 255 { " (executable not found in path?)" } else { "" }
 }
 
 impl Failure {

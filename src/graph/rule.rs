@@ -47,6 +47,7 @@ pub struct Call {
 impl std::fmt::Display for Declaration {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         let Call { method, script, line, .. } = &*self.0;
+        let script = super::path::native(script);
         write!(formatter, "cons::{method} in \"{script}\", line {line}")
     }
 }

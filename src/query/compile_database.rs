@@ -11,6 +11,7 @@ use super::text;
 use crate::exec::{Dependency, Relation, RuleInfo};
 use crate::graph::{Graph, NodeId, Role, path};
 use crate::scan::modules::{Dialect, Language};
+use crate::scan::tools::is_cl;
 use crate::scan::{SimpleCommand, is_compiler};
 
 pub const FILE_NAME: &str = "compile_commands.json";
@@ -90,8 +91,13 @@ fn arguments(
     let mut words = process.words.iter().chain(&implied);
     let moved: Vec<_> = entry.inputs.iter().filter(|input| input.named != input.original).collect();
     let (mut arguments, mut searched) = (Vec::new(), Vec::new());
+    let (flags, quote_flag): (&[&str], &[u8]) = if process.words.iter().any(|word| is_cl(word)) {
+        (&["/I", "-I"], b"/I")
+    } else {
+        (DIRECTORY_FLAGS, b"-iquote")
+    };
     while let Some(word) = words.next() {
-        let flag = DIRECTORY_FLAGS.iter().find(|flag| word.starts_with(flag.as_bytes()));
+        let flag = flags.iter().find(|flag| word.starts_with(flag.as_bytes()));
         let Some(flag) = flag.map(|flag| flag.as_bytes()) else {
             let input =
                 moved.iter().find(|input| names(graph, process.directory, word, input.named));
@@ -116,7 +122,7 @@ fn arguments(
     let mut additions = Vec::new();
     for header in entry.inputs.iter().filter(|input| input.relation == Relation::Included) {
         if let Some(directory) = beside_link(graph, header, source, &searched) {
-            additions.push([b"-iquote", &spell(graph, process, directory)[..]].concat());
+            additions.push([quote_flag, &spell(graph, process, directory)[..]].concat());
         }
         if let Some(directory) = before_install(graph, header.node, &searched) {
             additions.push([b"-I", &spell(graph, process, directory)[..]].concat());

@@ -145,7 +145,7 @@ fn read_script(
         return Ok(None);
     };
     let nodes = &state.graph.nodes;
-    let (name, absolute) = (nodes.native_path(file).into_owned(), nodes.absolute_path(file));
+    let (name, absolute) = (nodes.path(file).to_owned(), nodes.absolute_path(file));
     let unreadable = |error| Unwind::error(format!("can't read \"{name}\" ({})", reason(&error)));
     crate::accesses::note_file(path::as_path(&absolute));
     let text = std::fs::read(path::as_path(&absolute)).map_err(unreadable)?;

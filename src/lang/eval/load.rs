@@ -181,7 +181,8 @@ impl Interpreter {
         } else {
             let within = |directory: Text| match directory.as_path() {
                 here if here == Path::new(".") => file.as_path().into(),
-                directory => directory.join(file.as_path()),
+                // Perl joins these with `/` on Windows too.
+                _ => Text::from(modules::attach(&directory, file)).as_path().into(),
             };
             let directories = self.special.include.array().values();
             let directories = directories.iter().map(Value::to_text);

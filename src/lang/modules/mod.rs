@@ -26,6 +26,7 @@ use std::rc::Rc;
 
 pub(super) use config::{is_config, is_fixed_fact};
 pub(super) use env::EnvironmentLink;
+pub(super) use spec::attach;
 pub(super) use universal::{check_version, version_number};
 
 use super::builtins::Function;
