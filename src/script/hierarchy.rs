@@ -72,7 +72,7 @@ impl ScriptState {
     /// A script's name in messages.
     fn script_name(&mut self, script: &PendingScript) -> String {
         let node = self.graph.among_sources(script.node);
-        self.graph.nodes.native_path(node).to_string()
+        self.graph.nodes.path(node).to_string()
     }
 
     /// A script that the command line names.
@@ -140,7 +140,10 @@ fn read_script(
     let Some((file, home)) = own.zip(home).or_else(|| state.stand_in_for(script)) else {
         super::warn(
             interpreter,
-            &format!("Ignoring missing script \"{}\"", state.script_name(script)),
+            &format!(
+                "Ignoring missing script \"{}\"",
+                path::native(state.script_name(script).as_bytes())
+            ),
         );
         return Ok(None);
     };
