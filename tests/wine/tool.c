@@ -21,7 +21,8 @@ int main(void) {
     BOOL is_dll = wcsstr(arguments, L" /dll ") || wcsstr(arguments, L" /DLL ");
     start_up = is_dll ? L"" RUNTIME "/dllcrt2.o" : L"" RUNTIME "/crt2.o";
 #endif
-    _snwprintf(line, ARRAYSIZE(line) - 1, L"%s%s %s %s", L"" BEFORE, arguments, start_up, L"" AFTER);
+    _snwprintf(line, ARRAYSIZE(line) - 1, L"%s%s %s %s", L"" BEFORE, arguments, start_up,
+               L"" AFTER);
     STARTUPINFOW startup = {.cb = sizeof startup};
     PROCESS_INFORMATION process;
     if (!CreateProcessW(NULL, line, NULL, NULL, TRUE, 0, NULL, NULL, &startup, &process)) {
