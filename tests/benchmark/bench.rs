@@ -104,7 +104,7 @@ impl Bench {
 pub fn time(projects: &[Rc<Project>], work: Work, runs: u32) -> Result<Vec<Series>> {
     projects.iter().try_for_each(|project| project.warm_up(work))?;
     let runs_of = |project: &Rc<Project>| match project.tool.kind {
-        Kind::Cons | Kind::Ninja | Kind::Meson | Kind::Perl => runs,
+        Kind::Cons | Kind::Ninja | Kind::Meson | Kind::CMake | Kind::Perl => runs,
         Kind::Make | Kind::Scons => runs.div_ceil(3),
     };
     interleave(projects, runs_of, |project| project.run(work))

@@ -68,7 +68,7 @@ pub fn write(kind: Kind, shape: Shape, top: &Path) -> io::Result<()> {
         Kind::Ninja => write_ninja(shape, top),
         Kind::Make => write_make(shape, top),
         Kind::Scons => write_scons(shape, top),
-        Kind::Meson => Err(io::Error::other("the generated tree has no meson.build")),
+        Kind::Meson | Kind::CMake => Err(io::Error::other("the generated tree is not for it")),
         Kind::Perl => Err(io::Error::other("perl builds no trees")),
     }
 }

@@ -17,6 +17,7 @@ pub enum Kind {
     Make,
     Scons,
     Meson,
+    CMake,
     Perl,
 }
 
@@ -55,8 +56,8 @@ impl Tool {
     pub fn command(&self, top: &Path, arguments: &[&str]) -> Result<Command> {
         let log = File::create(log_of(top))?;
         let mut command = Command::new(&self.program);
-        // Meson only configures, and Ninja builds for it. Perl only runs a script.
-        let builds = !matches!(self.kind, Kind::Meson | Kind::Perl);
+        // Meson and CMake only configure, and Ninja builds for them. Perl only runs a script.
+        let builds = !matches!(self.kind, Kind::Meson | Kind::CMake | Kind::Perl);
         command.args(builds.then_some("-j2")).args(arguments).current_dir(top);
         // Cons gives its commands this PATH, so every tool pays for the same search.
         command.env_clear().env("PATH", "/bin:/usr/bin");

@@ -5,6 +5,7 @@ mod headers;
 mod hello;
 mod language;
 mod large;
+mod modules;
 mod order;
 mod projects;
 mod remote;
@@ -28,6 +29,7 @@ const ALL: &[Group] = &[
     ("headers", headers::run),
     ("variants", variants::run),
     ("projects", projects::run),
+    ("modules", modules::run),
     ("remote", remote::run),
     ("language", language::run),
     ("large", large::run),

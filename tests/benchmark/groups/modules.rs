@@ -40,16 +40,31 @@ pub fn run(bench: &mut Bench) -> Result<()> {
         eprintln!("modules: skipped, because cmake is not on PATH");
         return Ok(());
     };
-    for (language, name, size) in [(Language::Fortran, "Fortran", 1000), (Language::Cxx, "C++", 200)] {
-        let count = ((size as f64 * bench.options.scale) as usize).next_multiple_of(WIDTH).max(2 * WIDTH);
+    for (language, name, size) in
+        [(Language::Fortran, "Fortran", 1000), (Language::Cxx, "C++", 200)]
+    {
+        let count =
+            ((size as f64 * bench.options.scale) as usize).next_multiple_of(WIDTH).max(2 * WIDTH);
         let ninja = bench.tools(&[Kind::Ninja]).remove(1);
-        let flags = ["-G", "Ninja", "-S", "..", &format!("-DCMAKE_MAKE_PROGRAM={}", ninja.program.display())];
-        let contenders = [(None, bench.cons.clone()), (Some((cmake.clone(), flags.map(String::from).into())), ninja)]
-            .map(|(generator, builder)| Ok(Contender { top: bench.directory()?.join("top"), generator, builder }));
+        let flags = [
+            "-G",
+            "Ninja",
+            "-S",
+            "..",
+            &format!("-DCMAKE_MAKE_PROGRAM={}", ninja.program.display()),
+        ];
+        let contenders = [
+            (None, bench.cons.clone()),
+            (Some((cmake.clone(), flags.map(String::from).into())), ninja),
+        ]
+        .map(|(generator, builder)| {
+            Ok(Contender { top: bench.directory()?.join("top"), generator, builder })
+        });
         let contenders = contenders.into_iter().collect::<Result<Vec<_>>>()?;
 
         let runs = bench.options.runs;
-        let full = interleave(&contenders, |_| runs.div_ceil(3), |it| it.build_afresh(language, count))?;
+        let full =
+            interleave(&contenders, |_| runs.div_ceil(3), |it| it.build_afresh(language, count))?;
         let idle = interleave(&contenders, |_| runs, Contender::do_nothing)?;
         for (work, series) in [("Full build", full), ("Nothing to do", idle)] {
             let work = format!("{work}, {} {name} modules", thousands(count));
@@ -73,11 +88,15 @@ impl Contender {
         fs::create_dir_all(self.directory())?;
         let expected = write_tree(&self.top, language, count)?;
         if let Some((generator, flags)) = &self.generator {
-            generator.run(&self.directory(), &flags.iter().map(String::as_str).collect::<Vec<_>>())?;
+            generator
+                .run(&self.directory(), &flags.iter().map(String::as_str).collect::<Vec<_>>())?;
         }
         let sample = self.builder.run(&self.directory(), &["app"])?;
         let status = Command::new(self.directory().join("app")).status()?;
-        ensure!(status.code() == Some(expected as i32), "the program gave {status}, not {expected}");
+        ensure!(
+            status.code() == Some(expected as i32),
+            "the program gave {status}, not {expected}"
+        );
         Ok(sample)
     }
 
@@ -110,7 +129,10 @@ fn write_tree(top: &Path, language: Language, count: usize) -> Result<usize> {
     for module in 0..count {
         let imports = imports_of(module);
         values.push(value_of(&values, module, &imports));
-        fs::write(top.join(format!("src/m{module}.{suffix}")), source(language, Some(module), &imports)?)?;
+        fs::write(
+            top.join(format!("src/m{module}.{suffix}")),
+            source(language, Some(module), &imports)?,
+        )?;
     }
     let last_layer: Vec<usize> = (count - WIDTH..count).collect();
     fs::write(top.join(main), source(language, None, &last_layer)?)?;
@@ -140,7 +162,11 @@ fn source(language: Language, module: Option<usize>, imports: &[usize]) -> Resul
     let mut text = String::new();
     match language {
         Language::Fortran => {
-            writeln!(text, "{}", module.map_or("program main".into(), |it| format!("module m{it}")))?;
+            writeln!(
+                text,
+                "{}",
+                module.map_or("program main".into(), |it| format!("module m{it}"))
+            )?;
             imports.iter().try_for_each(|it| writeln!(text, "  use m{it}, only: v{it}"))?;
             let terms = terms.replace(" +", " &\n    +");
             match module {
