@@ -247,11 +247,11 @@ impl<'a> Execution<'a> {
             &question.work,
             self.job.captures_output || question.needs_output(),
         );
-        let headers = question.answer(&mut self.output);
+        let headers = question.answer(self.disk(), &mut self.output);
+        self.output.splice(0..0, earlier);
         self.activity
             .reported
-            .extend(headers.iter().map(|it| path::seen_from(&step.directory, it)));
-        self.output.splice(0..0, earlier);
+            .extend(headers?.iter().map(|it| path::seen_from(&step.directory, it)));
         status
     }
 

@@ -5,10 +5,11 @@ use std::io;
 use tempfile::TempPath;
 
 use super::job::Work;
-use crate::exec::Output;
+use super::read_depfile;
+use crate::exec::{Failure, Output};
 use crate::graph::path;
-use crate::scan::depfile;
 use crate::scan::reported::{Report, insert_flags, missing_header, split_notes};
+use crate::store::disk::Disk;
 
 /// One step's command, with the flags that make its compiler report.
 pub struct Question {
@@ -46,16 +47,20 @@ impl Question {
     }
 
     /// The headers, once the command has run and written `output`, which loses the notes.
-    pub fn answer(self, output: &mut Vec<Output>) -> Vec<Vec<u8>> {
+    pub fn answer(
+        self,
+        disk: &dyn Disk,
+        output: &mut Vec<Output>,
+    ) -> Result<Vec<Vec<u8>>, Failure> {
         if let Some(file) = &self.depfile {
-            return depfile::prerequisites(&std::fs::read(file).unwrap_or_default());
+            return read_depfile(disk, path::as_bytes(file)).map(Option::unwrap_or_default);
         }
         let [(mut headers, stdout), (more, stderr)] = streams(output).map(|it| split_notes(&it));
         headers.extend(more);
         if self.report == Report::Notes {
             *output = vec![Output::Stdout(stdout), Output::Stderr(stderr)];
         }
-        headers
+        Ok(headers)
     }
 }
 

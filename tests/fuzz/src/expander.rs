@@ -55,7 +55,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let pieces = renderer.line(&template);
     assert_eq!(renderer.arguments(&[template]).is_ok(), pieces.is_ok());
     if let Ok(pieces) = pieces {
-        quote::needs_shell(&quote::shell_line(&pieces));
+        quote::shell_line(&pieces);
         quote::perl_line(&pieces);
         let replaced = render::replace_word(&pieces, b"x", b"x");
         assert_eq!(render::concatenate(&replaced), render::concatenate(&pieces));
