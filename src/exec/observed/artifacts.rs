@@ -136,11 +136,19 @@ impl Observations {
         }
         // A directory that holds products may hold sources too.
         let may_be_made = is_linked || workspace.graph.nodes.holds_target(node);
-        // It is listed again only where `--watch` must hear of a first source.
-        may_be_made
-            && !workspace.is_file(node)
-            && self.names_in(workspace, node).is_empty()
-            && self.list(workspace, node).is_empty()
+        may_be_made && !workspace.is_file(node) && !self.holds_sources(workspace, node)
+    }
+
+    /// A yes is remembered, since every compile probes the same few large directories.
+    fn holds_sources(&mut self, workspace: &mut Workspace, directory: NodeId) -> bool {
+        if self.source_directories.contains(&directory) {
+            return true;
+        }
+        // `list` is called only where `--watch` must hear of a first source.
+        let has_any = !self.names_in(workspace, directory).is_empty()
+            || !self.list(workspace, directory).is_empty();
+        self.source_directories.extend(has_any.then_some(directory));
+        has_any
     }
 
     /// The names in a directory, less the artifacts. A missing directory is an empty one.

@@ -13,7 +13,7 @@ mod usage;
 mod values;
 
 use bstr::{BString, ByteSlice};
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
 pub use cached::Candidates;
@@ -33,6 +33,8 @@ pub struct Observations {
     verified: HashMap<Option<NodeId>, Verified>,
     paths: paths::RealPaths,
     side_files: artifacts::SideFiles,
+    /// The directories that were found to hold more than artifacts.
+    source_directories: HashSet<NodeId>,
     environments: environment::Environments,
 }
 
