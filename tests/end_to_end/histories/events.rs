@@ -156,7 +156,7 @@ fn rename(world: &mut World, from: &str, to: &str, text: String) {
     if world.project.local.remove(from).is_none() {
         return world.save(to, text);
     }
-    fs::create_dir_all(world.tree.path(to).parent().unwrap()).unwrap();
+    world.create_directory_of(to);
     fs::rename(world.tree.path(from), world.tree.path(to)).unwrap();
     world.project.local.insert(to.into(), text);
     world.story.push(format!("  rename {from} to {to}"));

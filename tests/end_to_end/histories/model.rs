@@ -320,7 +320,10 @@ impl Simulation<'_> {
                 let inputs = rule.inputs.iter().cloned().chain(found).collect();
                 vec![self.tool(&Rule { inputs, ..*rule }, &flag, false)]
             }
-            Kind::Learned => vec![self.tool(rule, &flag, false) + &self.read(UNDECLARED).unwrap()],
+            Kind::Learned => {
+                self.note_places("");
+                vec![self.tool(rule, &flag, false) + &self.read(UNDECLARED).unwrap()]
+            }
             Kind::Curious => {
                 let mut text = self.tool(&Rule { inputs: Vec::new(), ..*rule }, &flag, false);
                 text += &self.read(UNDECLARED).unwrap();

@@ -81,8 +81,19 @@ impl World {
 
     /// Writes a source, in the tree and in the model.
     pub fn save(&mut self, path: &str, text: String) {
+        self.create_directory_of(path);
         self.overwrite(path, &text);
         self.project.local.insert(path.into(), text);
+    }
+
+    /// A new directory is news to a command that looked for it, even once it is empty again. The
+    /// model knows only files, so it can't tell which commands must run.
+    pub fn create_directory_of(&mut self, path: &str) {
+        let file = self.tree.path(path);
+        if let Some(directory) = file.parent().filter(|it| !it.exists()) {
+            fs::create_dir_all(directory).unwrap();
+            self.finished.clear();
+        }
     }
 
     /// Writes a file in one of the ways to save it.
