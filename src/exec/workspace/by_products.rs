@@ -1,11 +1,13 @@
 //! Files in a linked directory that a command wrote beside its targets, as `bison -d` does.
 //!
 //! Such a file has no source, and neither has a mirror whose source is gone, which must not stay.
-//! Their times tell them apart: a mirror is as old as its source.
+//! The record knows which files an observed command wrote. Otherwise their times tell them apart:
+//! a mirror is as old as its source.
 
 use super::Workspace;
 use crate::graph::{NodeId, Role};
 use crate::store::disk::{FileStamp, Stat};
+use crate::store::observation::Kind;
 
 const MILLISECOND: i64 = 1_000_000;
 const SECOND: i64 = 1_000 * MILLISECOND;
@@ -25,7 +27,20 @@ impl Workspace<'_> {
         let rules = graph.rules.iter().map(|(_, rule)| rule);
         let commands = rules.filter(|rule| graph.recipes[rule.recipe].role == Role::Command);
         let targets: Vec<NodeId> = commands.flat_map(|rule| &rule.targets).copied().collect();
+        if targets.iter().any(|&target| self.was_seen_to_write(target, file)) {
+            return true;
+        }
+        // A mirror that was edited through its source just after a build has a by-product's times.
+        let is_consigned = self.consign_entry(file).is_some_and(|entry| entry.content.is_some());
         targets.into_iter().any(|target| self.was_written_with(file, stamp, target))
+            && (!is_consigned || self.is_unmodified(file).unwrap_or(false))
+    }
+
+    fn was_seen_to_write(&mut self, target: NodeId, file: NodeId) -> bool {
+        let Some(run) = self.target_record(target).and_then(|it| it.observed) else { return false };
+        let record = self.record();
+        let mut stored = record.observation_ids(run).map(|id| record.stored_observations()[id]);
+        stored.any(|it| it.kind == Kind::Written && record.name(it.path) == self.path(file))
     }
 
     fn was_written_with(&mut self, file: NodeId, stamp: FileStamp, target: NodeId) -> bool {
