@@ -46,14 +46,16 @@ impl Workspace<'_> {
     fn was_written_with(&mut self, file: NodeId, stamp: FileStamp, target: NodeId) -> bool {
         let Some(entry) = self.consign_entry(target) else { return false };
         let duration = match self.target_record(target).map_or(0, |known| known.milliseconds) {
-            // With the record gone, trust only a file that a build has used and nobody has linked.
-            0 if stamp.changed == stamp.modified && self.consign_entry(file).is_some() => SECOND,
+            // With the record gone, trust only a file that a build has used.
+            0 if self.consign_entry(file).is_some() => SECOND,
             milliseconds => i64::from(milliseconds) * MILLISECOND,
         };
         let tick = if stamp.has_coarse_times() { 2 * SECOND } else { 10 * MILLISECOND };
         let is_near = |time: i64, margin: i64| time.abs_diff(stamp.modified) <= margin as u64;
-        // The time in `.consign` spares most targets a `stat`.
-        is_near(entry.modified.saturating_mul(SECOND), duration + tick + SECOND)
+        // Linking a mirror, and removing its source, moved its change time. The time in `.consign`
+        // spares most targets a `stat`.
+        is_near(stamp.changed, MILLISECOND)
+            && is_near(entry.modified.saturating_mul(SECOND), duration + tick + SECOND)
             && (self.disk().stat(self.path(target)))
                 .is_ok_and(|product| is_near(product.stamp.modified, duration + tick))
     }
