@@ -13,7 +13,7 @@ use crate::row::{Row, thousands};
 use crate::tool::{Kind, Tool, log_of};
 
 /// Ten lines, repeated with `NN` as a counter. Each copy adds `2 * NN + 16` to `$total`.
-/// Its variables are global, because perl takes minutes over 20,000 `my` variables in one scope.
+/// Its variables are global, because perl takes minutes over thousands of `my` variables in one scope.
 const BLOCK: &str = r#"sub step_NN {
     my ($value, %options) = @_;
     return $options{twice} ? add($value, $value) : $value;
@@ -22,7 +22,7 @@ const BLOCK: &str = r#"sub step_NN {
 $table{'keyNN'} = { files => [@files_NN], flags => join(' ', qw( -O2 -g )) };
 ($object_NN = $table{'keyNN'}{files}[0]) =~ s/\.c$/.o/;
 if ($object_NN eq sprintf('part1_%d.o', NN)) { $total += 1 } else { die "wrong name $object_NN" }
-foreach my $file (@files_NN) { $total += length(substr($file, 0, 4)) }
+foreach $file (@files_NN) { $total += length(substr($file, 0, 4)) }
 $total = add($total, add(step_NN(NN, twice => 1), add(1, step_NN(add(1, 1)))));
 "#;
 
