@@ -3,7 +3,7 @@
 //! - After [`begin`], a list of what the run has read, as it was at that moment: all that `--watch`
 //!   must keep an eye on. Files are read all over the interpreter, so it belongs to the process.
 //! - Inside [`observe`], the observer of a code action.
-//! - The [`snapshot`] that may let the next run skip the scripts.
+//! - The [`snapshot`] that may save the next run its work.
 
 use std::cell::RefCell;
 use std::ffi::OsStr;
@@ -26,6 +26,22 @@ pub const DIRECTORY: Stamp = Some((0, 0, 0, Some(0), 0));
 
 /// A directory, the pattern that was matched in it, and all the names that it held.
 pub type Listing = (Vec<u8>, Vec<u8>, Vec<Vec<u8>>);
+
+/// A path whose file is not as a build saw it.
+#[derive(PartialEq, Eq, Hash)]
+pub struct Change {
+    pub path: Vec<u8>,
+    pub kind: ChangeKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum ChangeKind {
+    /// It was a plain file and still is, with the same permissions.
+    Edit,
+    /// A file has come, gone or got other permissions.
+    File,
+    Directory,
+}
 
 /// Every path is absolute.
 #[derive(Clone, Default)]
@@ -106,7 +122,7 @@ pub fn note_file(file: &Path) {
 
 /// A script has asked whether a file exists.
 pub fn note_test(file: &Path) {
-    snapshot::note_path(file);
+    snapshot::note_test(file);
     with(|accesses| accesses.tests.push((absolute(file), stamp(file))));
     with_observer(|observer| observer.note_test(file));
 }
@@ -120,18 +136,21 @@ pub fn tested(file: &Path) -> &Path {
 /// Like [`tested`], where the file's size, permissions or first line count too.
 pub fn inspected(file: &Path) -> &Path {
     with(|accesses| accesses.inspected.push(absolute(file)));
+    snapshot::note_path(file);
     tested(file)
 }
 
 /// Like [`note_test`], where a symbolic link is not followed.
 pub fn note_link_test(file: &Path) {
     with(|accesses| accesses.has_link_test = true);
+    snapshot::note_path(file);
     note_test(file);
 }
 
 /// A script has inspected `_`, which may stand for any file that it has tested.
 pub fn note_vague_test() {
     with(|accesses| accesses.has_vague_test = true);
+    snapshot::forgo_verdicts();
 }
 
 /// Call this once the scripts are read. A file that they missed and then made is no news.
@@ -145,7 +164,7 @@ pub fn stamp_tested_files() {
 
 /// Call this before reading the directory.
 pub fn note_listing(directory: &Path, pattern: &[u8]) {
-    snapshot::note_read(directory);
+    snapshot::note_listing(directory);
     with(|all| all.listings.push((absolute(directory), pattern.into(), names_in(directory))));
     with_observer(|it| it.note_lookup(AccessKind::List, directory, &directory.read_dir()));
 }

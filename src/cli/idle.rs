@@ -5,9 +5,10 @@ use std::io::{self, IsTerminal};
 use std::sync::Arc;
 
 use super::tree::Tree;
+use crate::accesses::Change;
 use crate::graph::{Graph, path};
 use crate::platform::{self, OsStrExt, file, system};
-use crate::snapshot::{self, Key, NotingDisk};
+use crate::snapshot::{self, Earlier, Key, NotingDisk, Verdicts};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
 
@@ -29,27 +30,30 @@ const PLAIN_LONG_FLAGS: &[&str] = &[
 pub enum Start {
     /// Nothing has changed since the last run, whose output has been printed again.
     Replayed,
-    /// The executor must use this disk.
-    Run(Arc<dyn Disk>),
+    /// The executor must use this disk, and may use these verdicts of the last run.
+    Run(Arc<dyn Disk>, Option<(Verdicts, Vec<Change>)>),
 }
 
 pub fn start(tree: &Tree, disk: Arc<dyn Disk>) -> Start {
     // An outer cons must see the scripts being read, or it would not count them as inputs.
     let may_replay = !platform::is_observed() && is_plain_build();
     let Some(own) = may_replay.then(RealDisk::at_current_directory).and_then(Result::ok) else {
-        return Start::Run(disk);
+        return Start::Run(disk, None);
     };
     let own: Arc<dyn Disk> = Arc::new(own);
     // While another build has the tree, this one must wait and then look afresh.
     let (Some(key), Some(_lock)) = (key(tree, &*own), TreeLock::try_acquire()) else {
-        return Start::Run(disk);
+        return Start::Run(disk, None);
     };
-    if let Some(output) = snapshot::replay(&own, key) {
-        super::print(&output);
-        return Start::Replayed;
-    }
-    snapshot::begin(own, key);
-    Start::Run(Arc::new(NotingDisk(disk)))
+    let earlier = match snapshot::begin(own, key) {
+        Earlier::Output(output) => {
+            super::print(&output);
+            return Start::Replayed;
+        }
+        Earlier::Verdicts(verdicts, changes) => Some((verdicts, changes)),
+        Earlier::Nothing => None,
+    };
+    Start::Run(Arc::new(NotingDisk(disk)), earlier)
 }
 
 /// Hooks and `AfterBuild` code are promised a call in every run.

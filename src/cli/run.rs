@@ -10,17 +10,15 @@ use super::tree::Tree;
 use super::watch::resident::{self, Ending};
 use super::watch::{Report, ScriptInputs};
 use super::{DiskWrapper, Error, FAILURE, compile_database, hints, idle, install};
-use crate::accesses;
+use crate::accesses::{self, Change};
 use crate::exec::run::{Jobserver, Local};
-use crate::exec::{
-    BuildResult, Builder, CacheOptions, Change, Listing, Mode, Options, Preload, Results,
-};
+use crate::exec::{BuildResult, Builder, CacheOptions, Listing, Mode, Options, Preload, Results};
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::platform::OsStrExt;
 use crate::report::{Style, TestReport, Transcript, complain};
 use crate::script::{Activity, Invocation, Session, Stop};
-use crate::snapshot;
+use crate::snapshot::{self, Verdicts};
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
@@ -39,11 +37,14 @@ pub fn run(
         super::print(&[&b"cons: Entering directory `"[..], &top, b"'\n"].concat());
     }
     let disk = RealDisk::at_current_directory().map_err(Error::file("open", &tree.top))?;
-    let disk = match idle::start(&tree, wrap_disk(disk)) {
+    let (disk, earlier) = match idle::start(&tree, wrap_disk(disk)) {
         idle::Start::Replayed => return Ok(0),
-        idle::Start::Run(disk) => disk,
+        idle::Start::Run(disk, earlier) => (disk, earlier),
     };
-    let preload = Preload::start(disk.clone(), record::path_for(&tree.top), flags.rereads);
+    let preload = match earlier {
+        Some(_) => Preload::record_alone(disk.clone(), record::path_for(&tree.top)),
+        None => Preload::start(disk.clone(), record::path_for(&tree.top), flags.rereads),
+    };
     let words = flags.words();
     let mut session = Session::new(path::as_bytes(&tree.top), invocation(flags, &tree, &words)?);
     if !session.has_script(path::as_bytes(&tree.script)) {
@@ -64,10 +65,11 @@ pub fn run(
         .transpose()?;
 
     let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
-    if snapshot::is_forgone() {
+    if !snapshot::may_replay() {
         accesses::stamp_tested_files();
     }
     let may_replay = read.as_ref().is_ok_and(idle::may_be_replayed);
+    let mut verdicts = None;
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help || flags.configures => {
             (print_options(&session), Some(graph))
@@ -80,6 +82,8 @@ pub fn run(
                 keeps_results: watching.is_some(),
                 results: None,
                 was_partial: false,
+                earlier: earlier.filter(|_| may_replay && snapshot::may_replay()),
+                verdicts: &mut verdicts,
                 flags,
                 tree: &tree,
                 words: &words,
@@ -103,8 +107,11 @@ pub fn run(
         }
     };
     let ended = session.end(graph);
-    if status == 0 && ended.is_ok() && may_replay {
-        snapshot::save();
+    if status != 0 {
+        snapshot::forgo_replay();
+    }
+    if ended.is_ok() && may_replay {
+        snapshot::save(verdicts);
     }
     // The process is about to end, which frees a large graph faster than dropping it does.
     std::mem::forget(session);
@@ -168,6 +175,10 @@ struct Run<'a> {
     keeps_results: bool,
     results: Option<Results>,
     was_partial: bool,
+    /// What the last run found, and what has changed since.
+    earlier: Option<(Verdicts, Vec<Change>)>,
+    /// What this run leaves to the next.
+    verdicts: &'a mut Option<Verdicts>,
 }
 
 impl Run<'_> {
@@ -252,6 +263,7 @@ impl Run<'_> {
         };
         let is_remote = remote.is_some();
         builder.use_runners(Arc::new(Local), remote);
+        builder.offer_verdicts(self.earlier.take().filter(|_| !had_to_wait));
         let mut rules = Vec::new();
         let mut result = match listing {
             Some(listing) => builder.list_products(&goals, listing),
@@ -265,9 +277,13 @@ impl Run<'_> {
             }
             None => builder.build(goals),
         };
-        if result != BuildResult::UpToDate || has_test_goals || is_remote {
-            snapshot::forgo();
+        match result {
+            _ if has_test_goals || is_remote => snapshot::forgo(),
+            BuildResult::UpToDate => {}
+            BuildResult::Built | BuildResult::Failed => snapshot::forgo_replay(),
+            BuildResult::Exited(_) | BuildResult::Interrupted(_) => snapshot::forgo(),
         }
+        let verdicts = snapshot::wants_verdicts().then(|| builder.verdicts()).flatten();
         let has_findings = flags.audits && builder.audit();
         let outdated_database =
             outdated_database.filter(|_| !matches!(result, BuildResult::Interrupted(_)));
@@ -285,6 +301,7 @@ impl Run<'_> {
             std::mem::forget(builder);
         }
         self.keeps_results &= session.is_as_read();
+        *self.verdicts = verdicts.filter(|_| session.is_as_read());
         flags.live.finish(live, tree)?;
         if let Some(database) = outdated_database {
             database.update(graph, &rules);

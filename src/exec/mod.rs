@@ -31,7 +31,7 @@ mod workspace;
 
 use std::sync::Arc;
 
-pub use builder::{Builder, Change, ChangeKind, Dependency, Listing, Relation, Results, RuleInfo};
+pub use builder::{Builder, Dependency, Listing, Relation, Results, RuleInfo};
 pub use event::{
     Backlog, DirtyReason, Event, GoalStatus, JobStart, NamedInput, Observer, Output, SignatureStep,
 };

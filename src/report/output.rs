@@ -26,7 +26,7 @@ pub fn write_failure() -> Option<&'static str> {
 
 /// Writes `cons: MESSAGE` to standard error.
 pub fn complain(message: impl Display) {
-    crate::snapshot::forgo();
+    crate::snapshot::forgo_replay();
     // There is nowhere left to report a failure.
     let _ = io::stderr().write_all(format!("cons: {message}\n").as_bytes());
 }

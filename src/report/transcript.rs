@@ -45,7 +45,7 @@ impl Transcript {
             // `TestReport` shows these.
             Output::Test(_) => {}
             Output::Stderr(bytes) => {
-                crate::snapshot::forgo();
+                crate::snapshot::forgo_replay();
                 drop(terminal::write_all(&mut io::stderr(), bytes))
             }
         }

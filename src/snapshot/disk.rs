@@ -1,37 +1,39 @@
-//! The executor's part of a snapshot: a `Disk` that notes each answer, and forgoes at any write.
+//! The executor's part of a snapshot: a `Disk` that notes each answer, and that it was written to.
 
 use std::ffi::CStr;
 use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-use super::query::{Kind, digest_of_path, split_names};
-use super::{forgo, recording};
+use super::question::{Answer, Question};
+use super::{forgo, forgo_replay, recording};
+use crate::graph::path;
 use crate::platform::disk::{Disk, StatResult};
+use crate::store::consign;
 use crate::store::disk::is_absence;
 
 pub struct NotingDisk(pub Arc<dyn Disk>);
 
 impl NotingDisk {
     fn for_writing(&self) -> &dyn Disk {
-        forgo();
+        forgo_replay();
         &*self.0
     }
 }
 
-fn noted_stat(kind: Kind, path: &[u8], stat: StatResult) -> StatResult {
-    recording().inspect(|it| it.note_stats(kind, path, Vec::new(), &[stat]));
+fn noted_stat(question: Question, path: &[u8], stat: StatResult) -> StatResult {
+    recording().inspect(|it| it.note(question, path, Answer::of_stat(&stat, it.began)));
     stat
 }
 
-fn noted_path(kind: Kind, path: &[u8], answer: io::Result<Vec<u8>>) -> io::Result<Vec<u8>> {
-    recording().inspect(|it| it.note(kind, path, Vec::new(), digest_of_path(&answer)));
+fn noted_path(question: Question, path: &[u8], answer: io::Result<Vec<u8>>) -> io::Result<Vec<u8>> {
+    recording().inspect(|it| it.note(question, path, Answer::of_path(&answer)));
     answer
 }
 
 /// The stamp of a file or directory stands for what it holds, but not for a failure to read it.
 fn noted_read<T>(path: &[u8], read: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
-    recording().inspect(|it| it.note_stat(path));
+    recording().inspect(|it| it.ask(Question::Stat, path));
     read().inspect_err(|error| {
         if !is_absence(error) {
             forgo();
@@ -39,13 +41,23 @@ fn noted_read<T>(path: &[u8], read: impl FnOnce() -> io::Result<T>) -> io::Resul
     })
 }
 
+/// Every build rewrites some `.consign`, and that must not count as a change in the next one. Its
+/// new stamp is racy, but it vouches for no product that the record doesn't.
+fn note_renamed(path: &[u8]) {
+    let (directory, name) = path::split(path);
+    if let Some(recording) = recording().filter(|_| name == consign::FILE_NAME) {
+        let answer = Answer::of_stat(&recording.disk.stat(path), i64::MAX);
+        recording.edit(|it| it.answers.directory(Question::Stat, directory).replace(name, answer));
+    }
+}
+
 impl Disk for NotingDisk {
     fn stat(&self, path: &[u8]) -> StatResult {
-        noted_stat(Kind::Stat, path, self.0.stat(path))
+        noted_stat(Question::Stat, path, self.0.stat(path))
     }
 
     fn stat_link(&self, path: &[u8]) -> StatResult {
-        noted_stat(Kind::StatLink, path, self.0.stat_link(path))
+        noted_stat(Question::StatLink, path, self.0.stat_link(path))
     }
 
     fn stat_each(
@@ -54,9 +66,14 @@ impl Disk for NotingDisk {
         names: &mut dyn Iterator<Item = &CStr>,
     ) -> Vec<StatResult> {
         let Some(recording) = recording() else { return self.0.stat_each(directory, names) };
-        let names = bstr::concat(names.map(CStr::to_bytes_with_nul));
-        let stats = self.0.stat_each(directory, &mut split_names(&names));
-        recording.note_stats(Kind::StatEach, directory, names, &stats);
+        let names: Vec<&CStr> = names.collect();
+        let stats = self.0.stat_each(directory, &mut names.iter().copied());
+        recording.edit(|notes| {
+            let directory = notes.answers.directory(Question::Stat, directory);
+            for (name, stat) in names.iter().zip(&stats) {
+                directory.add(name.to_bytes(), Answer::of_stat(stat, recording.began));
+            }
+        });
         stats
     }
 
@@ -69,11 +86,11 @@ impl Disk for NotingDisk {
     }
 
     fn read_link(&self, path: &[u8]) -> io::Result<Vec<u8>> {
-        noted_path(Kind::ReadLink, path, self.0.read_link(path))
+        noted_path(Question::ReadLink, path, self.0.read_link(path))
     }
 
     fn real_path(&self, path: &[u8]) -> io::Result<Vec<u8>> {
-        noted_path(Kind::RealPath, path, self.0.real_path(path))
+        noted_path(Question::RealPath, path, self.0.real_path(path))
     }
 
     fn open_for_update(&self, path: &[u8]) -> io::Result<File> {
@@ -93,7 +110,7 @@ impl Disk for NotingDisk {
     }
 
     fn rename(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
-        self.for_writing().rename(from, to)
+        self.for_writing().rename(from, to).inspect(|()| note_renamed(to))
     }
 
     fn remove(&self, path: &[u8]) -> io::Result<()> {

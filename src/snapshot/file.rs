@@ -2,58 +2,122 @@
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::Key;
-use super::query::{Kind, Query};
+use super::answers::Batch;
+use super::question::{Answer, Question};
+use super::{Key, Verdicts};
 
-const MAGIC: &[u8] = b"cons snapshot 1\n";
+const MAGIC: &[u8] = b"cons snapshot 2\n";
 
-#[derive(Default)]
 pub struct Snapshot {
     pub key: Key,
-    pub output: Vec<u8>,
-    pub queries: Vec<Query>,
+    /// What the run printed, if it did nothing else.
+    pub output: Option<Vec<u8>>,
+    pub verdicts: Option<Verdicts>,
+    pub batches: Vec<Batch>,
 }
 
 impl Snapshot {
     pub fn to_bytes(&self) -> Vec<u8> {
-        let mut bytes = [MAGIC, &self.key.to_le_bytes()].concat();
-        put_text(&mut bytes, &self.output);
-        for query in &self.queries {
-            bytes.push(query.kind as u8);
-            put_text(&mut bytes, &query.path);
-            put_text(&mut bytes, &query.names);
-            bytes.extend(query.answer.to_le_bytes());
-        }
+        let mut writer = Writer([MAGIC, &self.key.to_le_bytes()].concat());
+        writer.list(self.output.as_slice(), |writer, output| writer.text(output));
+        writer.list(self.verdicts.as_slice(), Writer::verdicts);
+        writer.list(&self.batches, Writer::batch);
+        let mut bytes = writer.0;
         bytes.extend(xxh3_128(&bytes).to_le_bytes());
         bytes
     }
 
-    /// `None` if the bytes are damaged, or of another version.
-    pub fn parse(bytes: &[u8]) -> Option<Self> {
+    /// `None` if the bytes are damaged, or of another version or another key.
+    pub fn parse(bytes: &[u8], key: Key) -> Option<Self> {
         let (body, checksum) = bytes.split_last_chunk()?;
-        let rest =
-            &mut body.strip_prefix(MAGIC).filter(|_| xxh3_128(body).to_le_bytes() == *checksum)?;
-        let (key, output) = (u128::from_le_bytes(take(rest)?), take_text(rest)?);
-        let mut queries = Vec::new();
-        while let Some([number]) = take(rest) {
-            let kind = *Kind::ALL.get(usize::from(number))?;
-            let (path, names) = (take_text(rest)?, take_text(rest)?);
-            queries.push(Query { kind, path, names, answer: u128::from_le_bytes(take(rest)?) });
-        }
-        Some(Self { key, output, queries })
+        let rest = body.strip_prefix(MAGIC)?.strip_prefix(&key.to_le_bytes())?;
+        let mut reader = (xxh3_128(body).to_le_bytes() == *checksum).then_some(Reader(rest))?;
+        let output = reader.list(Reader::text)?.pop();
+        let verdicts = reader.list(Reader::verdicts)?.pop();
+        Some(Self { key, output, verdicts, batches: reader.list(Reader::batch)? })
     }
 }
 
-fn put_text(bytes: &mut Vec<u8>, text: &[u8]) {
-    bytes.extend((text.len() as u64).to_le_bytes());
-    bytes.extend(text);
+struct Writer(Vec<u8>);
+
+impl Writer {
+    fn number(&mut self, number: u64) {
+        self.0.extend(number.to_le_bytes());
+    }
+
+    fn text(&mut self, text: &[u8]) {
+        self.number(text.len() as u64);
+        self.0.extend(text);
+    }
+
+    fn list<T>(&mut self, items: &[T], write: impl Fn(&mut Self, &T)) {
+        self.number(items.len() as u64);
+        items.iter().for_each(|item| write(self, item));
+    }
+
+    fn verdicts(&mut self, verdicts: &Verdicts) {
+        self.list(&verdicts.records, |writer, (checksum, are_current)| {
+            writer.number(*checksum);
+            writer.list(are_current, |writer, &is_current| writer.0.push(is_current.into()));
+        });
+        self.list(&verdicts.doubted, |writer, path| writer.text(path));
+        self.0.push(verdicts.has_swept_mirrors.into());
+    }
+
+    fn batch(&mut self, batch: &Batch) {
+        self.0.extend([batch.question as u8, batch.is_implied.into()]);
+        self.text(&batch.directory);
+        self.text(&batch.names);
+        self.list(&batch.answers, |writer, answer| {
+            writer.number(answer.outline);
+            writer.number(answer.details);
+        });
+    }
 }
 
-fn take<const COUNT: usize>(rest: &mut &[u8]) -> Option<[u8; COUNT]> {
-    rest.split_off(..COUNT)?.try_into().ok()
-}
+struct Reader<'a>(&'a [u8]);
 
-fn take_text(rest: &mut &[u8]) -> Option<Vec<u8>> {
-    let length = u64::from_le_bytes(take(rest)?).try_into().ok()?;
-    rest.split_off(..length).map(<[u8]>::to_vec)
+impl Reader<'_> {
+    fn byte(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    fn number(&mut self) -> Option<u64> {
+        self.0.split_off(..8)?.try_into().ok().map(u64::from_le_bytes)
+    }
+
+    fn text(&mut self) -> Option<Vec<u8>> {
+        let length = self.number()?.try_into().ok()?;
+        self.0.split_off(..length).map(<[u8]>::to_vec)
+    }
+
+    fn list<T>(&mut self, read: impl Fn(&mut Self) -> Option<T>) -> Option<Vec<T>> {
+        let count = self.number()?.try_into().ok().filter(|&count| count <= self.0.len())?;
+        let mut items = Vec::with_capacity(count);
+        for _ in 0..count {
+            items.push(read(self)?);
+        }
+        Some(items)
+    }
+
+    fn verdicts(&mut self) -> Option<Verdicts> {
+        let is_set = |reader: &mut Self| Some(reader.byte()? != 0);
+        let records = self.list(|reader| Some((reader.number()?, reader.list(is_set)?)))?;
+        Some(Verdicts {
+            records,
+            doubted: self.list(Self::text)?,
+            has_swept_mirrors: is_set(self)?,
+        })
+    }
+
+    fn batch(&mut self) -> Option<Batch> {
+        let answer = |it: &mut Self| Some(Answer { outline: it.number()?, details: it.number()? });
+        Some(Batch {
+            question: *Question::ALL.get(usize::from(self.byte()?))?,
+            is_implied: self.byte()? != 0,
+            directory: self.text()?,
+            names: self.text()?,
+            answers: self.list(answer)?,
+        })
+    }
 }

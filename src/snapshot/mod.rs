@@ -1,92 +1,181 @@
-//! Ending a run at once when nothing has changed since one that had nothing to do.
+//! Saving a run the work that the last one has done, where the files are as that one saw them.
 //!
 //! A run is a function of its invocation and of the answers that the file system gives it. After
-//! [`begin`], each question is noted with a digest of its answer, and so is all that is printed.
-//! [`save`] stores both. A later run with the same invocation asks the same questions, and if
-//! every answer is the same, [`replay`] gives the output.
+//! [`begin`], each answer is noted, and so is all that is printed. [`save`] stores those with the
+//! executor's verdicts. The next run with the same invocation asks the same questions:
 //!
-//! So code that looks at a file without the executor's `Disk` must first call [`note_path`], and
-//! code that has any other input or effect must call [`forgo`].
+//! - If every answer is the same and the last run only printed, this one prints the same and stops.
+//! - If the scripts would get the same answers, they will make the same graph. The executor then
+//!   gets the verdicts, with a list of the files that have changed.
+//!
+//! So code that looks at a file without the executor's `Disk` must first call [`note_path`] or its
+//! like, and code that has any other input or effect must call [`forgo`].
 
+mod answers;
+mod check;
 mod disk;
 mod file;
-mod query;
+mod implied;
+mod question;
 
+use std::cell::Cell;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, OnceLock};
 
 pub use disk::NotingDisk;
 
-use crate::platform::disk::{Disk, StatResult};
+use crate::accesses::Change;
+use crate::graph::path;
+use crate::platform::disk::Disk;
 use crate::platform::{OsStrExt, paths};
+use answers::{Answers, Batch};
+use check::{Check, Findings};
 use file::Snapshot;
-use query::{Answer, Kind, Query};
+use question::{Answer, Question};
 
 const PATH: &[u8] = b".cons/snapshot";
 
 /// A digest of all that a run is given apart from files.
 pub type Key = u128;
 
+/// What a build has found of its targets.
+pub struct Verdicts {
+    /// For the tree's record and each repository's: its checksum, and for each of its names whether
+    /// that is a target which was current.
+    pub records: Vec<(u64, Vec<bool>)>,
+    /// The paths of the other targets that the build came to.
+    pub doubted: Vec<Vec<u8>>,
+    pub has_swept_mirrors: bool,
+}
+
+/// What the last run has left to this one.
+pub enum Earlier {
+    /// Nothing has changed, and this run would only print this.
+    Output(Vec<u8>),
+    Verdicts(Verdicts, Vec<Change>),
+    Nothing,
+}
+
 struct Recording {
     disk: Arc<dyn Disk>,
+    key: Key,
     /// The file clock when the run began.
     began: i64,
-    snapshot: Mutex<Snapshot>,
+    notes: Mutex<Notes>,
+}
+
+#[derive(Default)]
+struct Notes {
+    answers: Answers,
+    output: Vec<u8>,
     /// The files that scripts have read.
-    read: Mutex<Vec<Vec<u8>>>,
+    read: Vec<Vec<u8>>,
 }
 
 /// Files are read all over the program, so the recording belongs to the process.
 static RECORDING: OnceLock<Recording> = OnceLock::new();
-static IS_FORGONE: AtomicBool = AtomicBool::new(false);
+static MAY_REPLAY: AtomicBool = AtomicBool::new(true);
+static MAY_KEEP_VERDICTS: AtomicBool = AtomicBool::new(true);
+
+thread_local! {
+    static IS_IGNORED: Cell<bool> = const { Cell::new(false) };
+}
 
 fn recording() -> Option<&'static Recording> {
-    RECORDING.get().filter(|_| !IS_FORGONE.load(SeqCst))
+    let is_of_use = may_replay() || wants_verdicts();
+    RECORDING.get().filter(|_| is_of_use && !IS_IGNORED.get())
 }
 
-/// What the last idle run printed, if this one would do just the same.
-pub fn replay(disk: &Arc<dyn Disk>, key: Key) -> Option<Vec<u8>> {
-    let snapshot = Snapshot::parse(&disk.read(PATH).ok()?).filter(|it| it.key == key);
-    if let Some(Snapshot { queries, output, .. }) = snapshot
-        && query::all_hold(disk, queries)
-    {
-        return Some(output);
-    }
-    // Otherwise each build in a series of edits would pay for the same failed check.
-    let _ = disk.remove(PATH);
-    None
-}
-
-pub fn begin(disk: Arc<dyn Disk>, key: Key) {
-    let snapshot = Mutex::new(Snapshot { key, ..Snapshot::default() });
+/// Checks the last run's snapshot and, unless that answers this run, starts to make the next.
+pub fn begin(disk: Arc<dyn Disk>, key: Key) -> Earlier {
     let began = crate::platform::file_clock();
-    RECORDING.get_or_init(|| Recording { disk, began, snapshot, read: Mutex::default() });
+    let size = disk.stat(PATH).map(|stat| stat.stamp.size).ok();
+    let snapshot = size.and_then(|size| Snapshot::parse(&disk.read_sized(PATH, size).ok()?, key));
+    let checked = snapshot.and_then(|snapshot| check(disk.clone(), began, snapshot));
+    let (earlier, batches) = checked.unwrap_or((Earlier::Nothing, Vec::new()));
+    if !matches!(earlier, Earlier::Output(_)) {
+        // If this run leaves none, the next would pay for the same check in vain.
+        let _ = disk.remove(PATH);
+        let notes =
+            Mutex::new(Notes { answers: batches.into_iter().collect(), ..Notes::default() });
+        RECORDING.get_or_init(|| Recording { disk, key, began, notes });
+    }
+    earlier
 }
 
-/// This run does something that a snapshot could not repeat, or depends on more than files.
-pub fn forgo() {
-    IS_FORGONE.store(true, SeqCst);
+/// Also gives the answers that the verdicts rest on.
+fn check(disk: Arc<dyn Disk>, began: i64, snapshot: Snapshot) -> Option<(Earlier, Vec<Batch>)> {
+    let Snapshot { output, verdicts, batches, .. } = snapshot;
+    // Beyond this, a build that checks every target is about as quick.
+    let most_changes = 100 + batches.iter().map(|batch| batch.answers.len()).sum::<usize>() / 16;
+    let check = Check { disk, began, most_changes: verdicts.as_ref().map(|_| most_changes) };
+    let (implied, others) = batches.into_iter().partition(|batch| batch.is_implied);
+    let findings = check.run(others, Findings::default())?;
+    if let Some(output) = output.filter(|_| !findings.differs) {
+        return Some((Earlier::Output(output), Vec::new()));
+    }
+    let Findings { batches, changes, .. } = check.run(implied, findings)?;
+    Some((Earlier::Verdicts(verdicts?, changes), batches))
 }
 
-pub fn is_forgone() -> bool {
-    IS_FORGONE.load(SeqCst)
-}
-
-/// Call this before testing, reading or listing a path, so that no change falls between the two.
-pub fn note_path(path: &Path) {
-    let Some(recording) = recording() else { return };
-    if path.as_os_str().is_empty() {
+/// Call this at the end of a run. A failure only costs the next run time.
+pub fn save(verdicts: Option<Verdicts>) {
+    let Some(&Recording { ref disk, key, began, ref notes }) = recording() else { return };
+    let Ok(notes) = notes.lock().map(|mut notes| std::mem::take(&mut *notes)) else { return };
+    let output = may_replay().then_some(notes.output);
+    let verdicts = verdicts.filter(|_| wants_verdicts());
+    if (output.is_none() && verdicts.is_none())
+        || !notes.read.iter().all(|file| stamp_shows_changes(&**disk, file))
+    {
         return;
     }
-    // A script may have changed the current directory.
-    let Ok(path) = paths::absolute(path) else { return forgo() };
-    let path = path.as_os_str().as_bytes();
-    let link = recording.disk.stat_link(path);
-    recording.note_stats(Kind::StatLink, path, Vec::new(), &[link]);
-    if link.is_ok_and(|link| link.is_symlink()) {
-        recording.note_stat(path);
+    let mut batches = notes.answers.into_batches();
+    match output {
+        Some(_) => batches = implied::set_apart(&**disk, began, batches),
+        None => batches.retain(|batch| batch.question != Question::StatLink),
     }
+    let bytes = Snapshot { key, output, verdicts, batches }.to_bytes();
+    let _ = disk.replace(PATH, 0o666, |file| disk.write_at(file, &bytes, 0));
+}
+
+/// This run depends on more than files, or its scripts do more than print.
+pub fn forgo() {
+    forgo_replay();
+    forgo_verdicts();
+}
+
+/// This run does more than print, but that has no bearing on the targets that it finds current.
+pub fn forgo_replay() {
+    MAY_REPLAY.store(false, SeqCst);
+}
+
+/// The next run must check every target if any file has changed.
+pub fn forgo_verdicts() {
+    MAY_KEEP_VERDICTS.store(false, SeqCst);
+}
+
+pub fn may_replay() -> bool {
+    MAY_REPLAY.load(SeqCst)
+}
+
+pub fn wants_verdicts() -> bool {
+    RECORDING.get().is_some() && MAY_KEEP_VERDICTS.load(SeqCst)
+}
+
+/// For a thread that only runs jobs. Their targets get no verdicts, so what it sees doesn't count.
+pub fn ignore_this_thread() {
+    IS_IGNORED.set(true);
+}
+
+/// Call this before reading a path or asking about it, so that no change falls between the two.
+pub fn note_path(path: &Path) {
+    note(Question::Inspect, path);
+}
+
+/// Like [`note_path`], where it counts only whether there is a file or a directory.
+pub fn note_test(path: &Path) {
+    note(Question::Test, path);
 }
 
 /// [`note_path`], for use inside an expression. It is for cons's own files: `--watch` must hear of
@@ -98,28 +187,33 @@ pub fn noted(path: &Path) -> &Path {
 
 /// Like [`note_path`], for a file whose content a script is about to read.
 pub fn note_read(path: &Path) {
-    note_path(path);
-    if let Some(recording) = recording() {
-        match (paths::absolute(path), recording.read.lock()) {
-            (Ok(path), Ok(mut read)) => read.push(path.as_os_str().as_bytes().into()),
-            _ => forgo(),
-        }
+    note_reading(Question::Inspect, path);
+}
+
+/// Call this before reading a directory on whose names the graph or a verdict will rest.
+pub fn note_listing(path: &Path) {
+    note_reading(Question::List, path);
+}
+
+fn note_reading(question: Question, path: &Path) {
+    if let Some((recording, path)) = note(question, path) {
+        recording.edit(|notes| notes.read.push(path));
     }
+}
+
+/// Gives the absolute path, if it was noted.
+fn note(question: Question, path: &Path) -> Option<(&'static Recording, Vec<u8>)> {
+    let recording = recording().filter(|_| !path.as_os_str().is_empty())?;
+    // A script may have changed the current directory.
+    let path = paths::absolute(path).inspect_err(|_| forgo()).ok()?.as_os_str().as_bytes().to_vec();
+    recording.ask(question, &path);
+    Some((recording, path))
 }
 
 /// Takes note of bytes for the standard output.
 pub fn note_output(bytes: &[u8]) {
-    if let Some(recording) = recording() {
-        recording.edit(|snapshot| snapshot.output.extend(bytes));
-    }
-}
-
-/// Call this at the end of a run that had nothing to do. A failure only costs the next run time.
-pub fn save() {
-    let Some(Recording { disk, snapshot, read, .. }) = recording() else { return };
-    let (Ok(snapshot), Ok(read)) = (snapshot.lock(), read.lock()) else { return };
-    if read.iter().all(|file| stamp_shows_changes(&**disk, file)) {
-        let _ = disk.replace(PATH, 0o666, |file| disk.write_at(file, &snapshot.to_bytes(), 0));
+    if let Some(recording) = recording().filter(|_| may_replay()) {
+        recording.edit(|notes| notes.output.extend(bytes));
     }
 }
 
@@ -134,22 +228,21 @@ pub fn stamp_shows_changes(disk: &dyn Disk, file: &[u8]) -> bool {
 }
 
 impl Recording {
-    fn edit(&self, edit: impl FnOnce(&mut Snapshot)) {
-        self.snapshot.lock().map_or_else(|_| forgo(), |mut snapshot| edit(&mut snapshot));
+    fn edit(&self, edit: impl FnOnce(&mut Notes)) {
+        self.notes.lock().map_or_else(|_| forgo(), |mut notes| edit(&mut notes));
     }
 
-    fn note(&self, kind: Kind, path: &[u8], names: Vec<u8>, answer: Answer) {
-        self.edit(|it| it.queries.push(Query { kind, path: path.into(), names, answer }));
+    fn ask(&self, question: Question, path: &[u8]) {
+        self.note(question, path, question.ask(&*self.disk, path, self.began, None));
     }
 
-    fn note_stat(&self, path: &[u8]) {
-        self.note_stats(Kind::Stat, path, Vec::new(), &[self.disk.stat(path)]);
-    }
-
-    fn note_stats(&self, kind: Kind, path: &[u8], names: Vec<u8>, stats: &[StatResult]) {
-        if stats.iter().flatten().any(|stat| stat.stamp.is_racy_at(self.began)) {
-            return forgo();
+    fn note(&self, question: Question, path: &[u8], answer: Answer) {
+        // No file has such a name, and a batch couldn't hold it.
+        if path.contains(&0) {
+            return;
         }
-        self.note(kind, path, names, query::digest_of_stats(stats));
+        let (directory, name) = path::split(path);
+        let name = if name.is_empty() { b"." } else { name };
+        self.edit(|notes| notes.answers.directory(question, directory).add(name, answer));
     }
 }

@@ -9,8 +9,7 @@ use indexmap::IndexMap;
 use indexmap::map::Entry;
 use smallvec::SmallVec;
 
-use crate::accesses::{self, Accesses, DIRECTORY, Stamp};
-use crate::exec::{Change, ChangeKind};
+use crate::accesses::{self, Accesses, Change, ChangeKind, DIRECTORY, Stamp};
 use crate::graph::{matches_glob, path};
 use crate::platform::{MetadataExt, file};
 

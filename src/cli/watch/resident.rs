@@ -6,9 +6,8 @@ use std::path::Path;
 use super::report::Report;
 use super::watcher::Watcher;
 use super::{ScriptInputs, announce, lock_beside};
-use crate::accesses;
+use crate::accesses::{self, Change};
 use crate::cli::Error;
-use crate::exec::Change;
 use crate::platform::signal;
 
 /// How a build has ended.

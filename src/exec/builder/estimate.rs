@@ -98,7 +98,8 @@ impl Estimate {
         while let Some((target, inputs)) = stack.pop() {
             let Some(rule) = nodes.rule(target) else { continue };
             let Some(inputs) = inputs else {
-                if !tasks.is_finished(target) && visited.insert(rule) {
+                let is_current = tasks.is_finished(target) || workspace.has_verdict(target);
+                if !is_current && visited.insert(rule) {
                     let inputs = derived_inputs(workspace, target, rule);
                     stack.push((target, Some(inputs.clone())));
                     stack.extend(inputs.into_iter().map(|input| (input, None)));

@@ -33,11 +33,13 @@ impl Builder<'_> {
         resolved: &ResolvedRule,
         place: NodeId,
     ) -> Result<(), Failure> {
-        if place != resolved.target {
-            return self.finish_adopted(resolved, place);
+        if place == resolved.target {
+            record::renew_key(&mut self.workspace, resolved);
+            self.accept(resolved, place);
+        } else {
+            self.finish_adopted(resolved, place)?;
         }
-        record::renew_key(&mut self.workspace, resolved);
-        self.accept(resolved, place);
+        self.workspace.give_verdict(resolved.target, place);
         Ok(())
     }
 
@@ -126,9 +128,12 @@ impl Builder<'_> {
             if result.is_err() {
                 usage.suspect_listings(&mut self.workspace);
             }
-            let environment = self.workspace.recipe_of(resolved.rule).environment;
+            let recipe = self.workspace.recipe_of(resolved.rule);
+            if usage.blind_spot.is_some() && recipe.role != Role::Install {
+                self.workspace.distrust_verdicts();
+            }
             if usage.blind_spot.is_some()
-                && !self.workspace.graph.environments[environment].skips_observing
+                && !self.workspace.graph.environments[recipe.environment].skips_observing
             {
                 usage.carried_over = observed::recorded(&mut self.workspace, resolved.target);
             }

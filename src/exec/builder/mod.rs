@@ -13,6 +13,7 @@ mod results;
 mod schedule;
 mod test_results;
 mod undeclared;
+mod verdicts;
 
 use std::sync::Arc;
 
@@ -20,7 +21,7 @@ use foldhash::HashMap;
 
 pub use list::Listing;
 pub use query::{Dependency, Relation, RuleInfo};
-pub use results::{Change, ChangeKind, Results};
+pub use results::Results;
 
 use super::commands::Commands;
 use super::deps::Deps;
@@ -31,8 +32,9 @@ use super::run::{self, Remote, Runner};
 use super::tasks::Tasks;
 use super::workspace::Workspace;
 use super::{BuildResult, Database, Failure, Mode, Observer, Options};
-use crate::accesses::Accesses;
+use crate::accesses::{Accesses, Change};
 use crate::graph::{Goal, Graph, NodeId, Scripts};
+use crate::snapshot::Verdicts;
 
 pub struct Builder<'a> {
     workspace: Workspace<'a>,
@@ -51,6 +53,8 @@ pub struct Builder<'a> {
     /// What a query has found so far.
     rule_infos: Vec<RuleInfo>,
     has_swept_mirrors: bool,
+    /// The last run's verdicts, and what has changed since, until the build begins.
+    earlier: Option<(Verdicts, Vec<Change>)>,
 }
 
 impl<'a> Builder<'a> {
@@ -84,6 +88,7 @@ impl<'a> Builder<'a> {
             estimate: estimate::Estimate::default(),
             rule_infos: Vec::new(),
             has_swept_mirrors: false,
+            earlier: None,
         }
     }
 
@@ -97,6 +102,9 @@ impl<'a> Builder<'a> {
         if !self.workspace.is_resumed() {
             self.goals.add(goals);
             self.workspace.open();
+        }
+        if let Some((verdicts, changes)) = self.earlier.take() {
+            self.inherit_verdicts(verdicts, &changes);
         }
         self.estimate.set_goals(&self.workspace, &self.tasks, &self.goals);
         self.deps.digest_code(&mut self.workspace);

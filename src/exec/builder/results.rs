@@ -7,6 +7,7 @@ use foldhash::HashSet;
 
 use super::Builder;
 use super::goals::Goals;
+use crate::accesses::{Change, ChangeKind};
 use crate::exec::deps::Deps;
 use crate::exec::observed;
 use crate::exec::rebuild::FastPath;
@@ -16,22 +17,6 @@ use crate::exec::{Observer, Options};
 use crate::graph::{Graph, Mark, NodeId, Scripts, Table};
 use crate::store::NameId;
 use crate::store::observation::Kind;
-
-/// A path whose file is not as a build saw it.
-#[derive(PartialEq, Eq, Hash)]
-pub struct Change {
-    pub path: Vec<u8>,
-    pub kind: ChangeKind,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum ChangeKind {
-    /// It was a plain file and still is, with the same permissions.
-    Edit,
-    /// A file has come, gone or got other permissions.
-    File,
-    Directory,
-}
 
 pub struct Results {
     files: KeptFiles,
@@ -90,7 +75,7 @@ impl Results {
 }
 
 /// The system's files and a repository's seldom change, and are used under other names.
-fn is_indexed(graph: &mut Graph, file: NodeId) -> bool {
+pub(super) fn is_indexed(graph: &mut Graph, file: NodeId) -> bool {
     (graph.nodes.in_tree(file) && graph.repository_of(file).is_none())
         || graph.nodes.rule(file).is_some()
         || graph.is_side_effect(file)

@@ -51,7 +51,11 @@ fn read_small_source(workspace: &mut Workspace, name: &[u8]) -> Option<Vec<u8>> 
         return None;
     }
     let place = workspace.original(node);
-    let stat = workspace.stat(place).ok()?;
-    let is_small = stat.is_regular() && stat.stamp.size <= LARGEST_SCRIPT_BYTES;
-    is_small.then(|| workspace.disk().read(workspace.path(place)).ok()).flatten()
+    workspace
+        .stat(place)
+        .ok()
+        .filter(|it| it.is_regular() && it.stamp.size <= LARGEST_SCRIPT_BYTES)?;
+    // `Ignore` may keep the file from being an input, and yet its flags decide what the inputs are.
+    crate::snapshot::note_path(path::as_path(&workspace.graph.nodes.absolute_path(place)));
+    workspace.disk().read(workspace.path(place)).ok()
 }

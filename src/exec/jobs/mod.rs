@@ -197,7 +197,7 @@ impl Jobs {
     }
 
     fn workers(&mut self, workspace: &Workspace) -> &mut Workers {
-        crate::snapshot::forgo();
+        crate::snapshot::forgo_replay();
         let options = &workspace.options;
         if options.is_serial() {
             workspace.stop_prefetching();

@@ -16,6 +16,7 @@ use bstr::{BString, ByteSlice};
 use foldhash::{HashMap, HashSet};
 use smallvec::SmallVec;
 
+pub use artifacts::is_cache_or_state;
 pub use cached::Candidates;
 pub use usage::Usage;
 
@@ -68,11 +69,20 @@ pub fn recorded(workspace: &mut Workspace, target: NodeId) -> Vec<Observation> {
 
 /// The files that a target's command was seen to read or probe.
 pub fn files_read(workspace: &mut Workspace, target: NodeId) -> Vec<NodeId> {
+    files_seen(workspace, target, &[Kind::Read, Kind::Probed, Kind::Link])
+}
+
+/// The files that a target's command was seen to write on the side.
+pub fn files_written(workspace: &mut Workspace, target: NodeId) -> Vec<NodeId> {
+    files_seen(workspace, target, &[Kind::Written, Kind::Appended])
+}
+
+fn files_seen(workspace: &mut Workspace, target: NodeId, kinds: &[Kind]) -> Vec<NodeId> {
     let Some(run) = recorded_run(workspace, target, target) else { return Vec::new() };
     let record = workspace.record();
     let stored = record.observation_ids(run).map(|id| record.stored_observations()[id]);
-    let read = stored.filter(|it| matches!(it.kind, Kind::Read | Kind::Probed | Kind::Link));
-    let paths: Vec<_> = read.map(|it| record.name(it.path).to_vec()).collect();
+    let seen = stored.filter(|it| kinds.contains(&it.kind));
+    let paths: Vec<_> = seen.map(|it| record.name(it.path).to_vec()).collect();
     paths.iter().map(|path| workspace.lookup(path)).collect()
 }
 
@@ -150,6 +160,29 @@ impl Observations {
         holding.into_iter().for_each(|index| verified.flags[index] = 1);
         tasks.ensure_ready(task)?;
         Ok(changes)
+    }
+
+    /// The absences in this tree's record that may no longer hold, whichever targets have them.
+    pub fn doubtful_absences(&mut self, workspace: &mut Workspace) -> HashSet<ObservationId> {
+        let mut doubtful = HashSet::default();
+        for id in workspace.record().stored_observations().ids() {
+            let stored = workspace.record().stored_observations()[id];
+            if !stored.kind.is_absence() || workspace.is_still_absent(stored) {
+                continue;
+            }
+            let seen = workspace.record().observation(id);
+            let holds = split_list(&seen.value).all(|directory| {
+                let file = workspace.lookup(&path::join(directory, &seen.path));
+                self.counts_as_absent(workspace, seen.kind, file)
+            });
+            doubtful.extend((!holds).then_some(id));
+        }
+        doubtful
+    }
+
+    /// Whether some command has been seen to write a file that is no target.
+    pub fn has_written(&mut self, workspace: &mut Workspace, file: NodeId) -> bool {
+        self.side_files.all(workspace).contains(&file)
     }
 
     /// The targets that must be finished before `file` can be read: itself, or those that write it.

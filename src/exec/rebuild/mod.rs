@@ -15,6 +15,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 pub use fast_path::FastPath;
+pub use signature::system_tool_name;
 pub use timestamps::holds_timestamps;
 
 use super::deps::{CommandInfo, Inputs};

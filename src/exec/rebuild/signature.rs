@@ -112,10 +112,14 @@ impl ResolvedRule {
 /// since `/bin/cc` and `/usr/bin/cc` are one compiler if they hold the same bytes.
 pub fn recorded_name(graph: &Graph, input: &Input) -> Vec<u8> {
     if input.is_system_tool(graph) {
-        [SYSTEM_TOOL_PREFIX, graph.nodes.name(input.node)].concat()
+        system_tool_name(graph, input.node)
     } else {
         graph.nodes.path(input.node).to_vec()
     }
+}
+
+pub fn system_tool_name(graph: &Graph, tool: NodeId) -> Vec<u8> {
+    [SYSTEM_TOOL_PREFIX, graph.nodes.name(tool)].concat()
 }
 
 /// A hash of the settings, and of each input's name and content in order.

@@ -66,6 +66,8 @@ impl Tasks {
             self.report(workspace, &failure);
             self.note_failed_input(task);
         }
+        // The record won't show that the target must be checked again once the cycle is gone.
+        crate::snapshot::forgo_verdicts();
         self.tasks[task].dropped.push(wait.node);
         for Wait { node, .. } in std::mem::take(&mut self.tasks[task].waits) {
             if let Status::Active(other) = self.status(node) {

@@ -105,6 +105,10 @@ impl Tasks {
                 let mut siblings = workspace.graph.rules[rule].targets.iter().copied();
                 return match siblings.find(|&it| matches!(self.status(it), Status::Active(_))) {
                     Some(sibling) => self.require_slowly(workspace, id, sibling, need),
+                    None if workspace.take_verdict(node) => {
+                        *self.statuses.slot(node) = Status::Current;
+                        Ok(true)
+                    }
                     None => Err(Halt::Descend(node, rule)),
                 };
             }

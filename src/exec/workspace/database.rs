@@ -36,6 +36,20 @@ fn load(disk: &Arc<dyn Disk>, file: &[u8], rereads: bool) -> (Loaded, Arc<Prefet
 
 impl Preload {
     pub fn start(disk: Arc<dyn Disk>, file: BString, rereads: bool) -> Self {
+        Self::start_with(disk, file, rereads, Prefetch::work)
+    }
+
+    /// For a build that will look at few files.
+    pub fn record_alone(disk: Arc<dyn Disk>, file: BString) -> Self {
+        Self::start_with(disk, file, false, |_| {})
+    }
+
+    fn start_with(
+        disk: Arc<dyn Disk>,
+        file: BString,
+        rereads: bool,
+        then: fn(&Arc<Prefetch>),
+    ) -> Self {
         /// Below this, a thread costs more than it saves.
         const WORTH_A_THREAD_BYTES: u64 = 16 << 10;
         let record_stamp = record_stamp(&*disk, &file);
@@ -46,7 +60,7 @@ impl Preload {
             crate::platform::spawn_on_spare_core(move || {
                 let (loaded, prefetch) = load(&disk, &file, rereads);
                 if sender.send((loaded, prefetch.clone())).is_ok() {
-                    prefetch.work();
+                    then(&prefetch);
                 }
             });
         }
@@ -93,7 +107,7 @@ pub struct Database {
     consigns: IndexMap<NodeId, Consign, RandomState>,
     has_warned: bool,
     /// Whether the record's file holds just what `loaded` does, under the same numbers.
-    is_saved: bool,
+    pub(super) is_saved: bool,
 }
 
 impl Database {
@@ -134,12 +148,22 @@ impl Workspace<'_> {
         (self.database.disk.clone(), self.database.journal.clone())
     }
 
+    /// Looks at the files that [`Preload::record_alone`] has left, on the spare cores.
+    pub fn start_prefetching(&self) {
+        let prefetch = self.database.prefetch.clone();
+        crate::platform::spawn_on_spare_core(move || prefetch.work());
+    }
+
     pub fn stop_prefetching(&self) {
         self.database.prefetch.abandon();
     }
 
     pub fn record(&self) -> &Record {
         &self.database.loaded.record
+    }
+
+    pub fn is_record(&mut self, file: NodeId) -> bool {
+        file == self.graph.nodes.lookup(self.graph.nodes.top(), &self.database.journal.path)
     }
 
     pub fn record_mut(&mut self) -> &mut Record {

@@ -17,6 +17,7 @@ mod obstacles;
 mod orphans;
 mod stat;
 mod suggest;
+mod verdicts;
 
 use std::sync::Arc;
 
@@ -41,6 +42,7 @@ pub struct Workspace<'a> {
     stats: StatCache,
     absences: absences::Absences,
     database: Database,
+    verdicts: verdicts::Verdicts,
     /// When this run had last finished building or linking each file.
     written_at: foldhash::HashMap<NodeId, i64>,
     warned_orphans: foldhash::HashSet<NodeId>,
@@ -96,6 +98,7 @@ impl<'a> Workspace<'a> {
             stats,
             absences,
             database,
+            verdicts: Default::default(),
             written_at,
             warned_orphans,
             began: crate::store::disk::file_clock(),
@@ -124,6 +127,8 @@ impl<'a> Workspace<'a> {
     }
 
     pub fn warn(&mut self, warning: String) {
+        // The next run must come to the cause again, and repeat the warning.
+        crate::snapshot::forgo_verdicts();
         self.observer.notice(Event::Warning(warning));
     }
 

@@ -82,6 +82,11 @@ impl StatCache {
         self.entries.get(file)?.stat?.ok()
     }
 
+    /// The record's name for a file, if it has been looked up.
+    pub fn name(&self, file: NodeId) -> Option<NameId> {
+        self.entries.get(file)?.name
+    }
+
     pub fn present_names(&self) -> impl Iterator<Item = NameId> {
         let entries = self.entries.iter();
         entries.filter_map(|(_, entry)| entry.name.filter(|_| matches!(entry.stat, Some(Ok(_)))))
@@ -192,6 +197,11 @@ impl Workspace<'_> {
 
     pub fn is_directory(&mut self, node: NodeId) -> bool {
         self.stat(node).is_ok_and(|stat| stat.is_directory())
+    }
+
+    /// Whether this run has seen a directory at a target's place. It asks the disk nothing.
+    pub fn was_directory(&self, target: NodeId) -> bool {
+        self.stats.known_stat(self.actual(target)).is_some_and(|stat| stat.is_directory())
     }
 
     /// Whether `node` is the file that has `stat`, under this name or another.

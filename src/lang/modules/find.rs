@@ -96,7 +96,7 @@ impl Search {
 
     /// A link that leads nowhere counts as a file.
     fn status(&self, path: &Path) -> Option<file::Status> {
-        crate::snapshot::note_path(path);
+        crate::snapshot::note_test(path);
         let followed = (self.links != Links::Ignored).then(|| file::status(path).ok());
         followed.flatten().or_else(|| file::link_status(path).ok())
     }
@@ -109,7 +109,8 @@ impl Search {
             Links::Followed => true,
             Links::FollowedFast => path.is_symlink(),
         };
-        let Some(file) = is_tracked.then(|| self.status(&path)).flatten() else { return Ok(false) };
+        let file = is_tracked.then(|| self.status(crate::accesses::inspected(&path)));
+        let Some(file) = file.flatten() else { return Ok(false) };
         let is_repeat = !self.seen.borrow_mut().insert((file.dev(), file.ino()));
         if is_repeat && file.is_dir() && !self.skips_repeats {
             return Err(Unwind::error(format!("{name} encountered a second time"))

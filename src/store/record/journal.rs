@@ -149,6 +149,11 @@ impl Loaded {
         self.tail.is_some()
     }
 
+    /// Stands for all the entries, and so for the numbers of the names.
+    pub fn checksum(&self) -> u64 {
+        self.tail.unwrap_or_default().checksum
+    }
+
     /// Whether a product with no entry may have had one in a lost record. Neither file time alone
     /// proves that it is newer than the loss: a command can set the mtime, and removing a hard link
     /// moves the ctime. Its time in `.consign`, in seconds, must be later too, or an edit may have
@@ -213,6 +218,11 @@ impl Journal {
             None if state.header.lost_at != 0 => self.create(state, &[]),
             _ => Ok(()),
         })
+    }
+
+    /// What [`Loaded::checksum`] would give for the file as it is now.
+    pub fn checksum(&self) -> u64 {
+        self.state.lock().ok().and_then(|state| state.tail).unwrap_or_default().checksum
     }
 
     /// Replaces the file by a committed one that holds just `compacted`.

@@ -229,6 +229,25 @@ impl Record {
         self.inputs[inputs].iter().map(|&id| self.versions[id].0)
     }
 
+    /// The targets that have one of these files as an input, or one of these observations.
+    pub fn targets_using(
+        &self,
+        is_file: impl Fn(NameId) -> bool,
+        is_observation: impl Fn(ObservationId, StoredObservation) -> bool,
+    ) -> Vec<NameId> {
+        let versions: Vec<bool> = self.versions.iter().map(|(_, it)| is_file(it.0)).collect();
+        let observations = self.stored_observations().iter();
+        let observations: Vec<bool> =
+            observations.map(|(id, &it)| is_observation(id, it)).collect();
+        let uses = |stored: &StoredTarget| {
+            let mut ranges =
+                stored.target.observed.into_iter().flat_map(|it| self.observation_ranges(it));
+            self.inputs[stored.inputs.range()].iter().any(|input| versions[input.index()])
+                || ranges.any(|range| observations[range].contains(&true))
+        };
+        self.slots.ids().filter(|&name| self.stored(name).is_some_and(uses)).collect()
+    }
+
     /// The files that the target's command was seen to read, beyond what scanning finds.
     pub fn discovered(&self, target: NameId) -> impl Iterator<Item = &[u8]> {
         let discovered = self.stored(target).map_or(0..0, |stored| stored.discovered.range());

@@ -1,0 +1,160 @@
+//! Taking the last run's word for the targets that no change has affected, and leaving ours.
+//!
+//! The snapshot tells which files have changed, and has made sure that the graph is the same. A
+//! change is followed through the inputs in the record, a step at a time. An index of dependents,
+//! as `--watch` has, would take longer to build than these few passes do.
+
+use foldhash::HashSet;
+
+use super::Builder;
+use super::results::is_indexed;
+use crate::accesses::{Change, ChangeKind};
+use crate::exec::observed;
+use crate::exec::rebuild::system_tool_name;
+use crate::exec::tasks::Status;
+use crate::exec::workspace::Workspace;
+use crate::graph::{Id, NodeId};
+use crate::snapshot::Verdicts;
+use crate::store::observation::Kind;
+use crate::store::record::{ObservationId, StoredObservation};
+
+/// The observations that may no longer hold, though they name no affected file.
+#[derive(Default)]
+struct Doubts {
+    /// In this tree's record.
+    absences: HashSet<ObservationId>,
+    /// A file that a command wrote on the side has changed. If a person did that, it is now a source,
+    /// and counts in listings and against absences.
+    has_changed_side_file: bool,
+}
+
+impl Builder<'_> {
+    /// Call this before [`Self::build`], with what the snapshot has given.
+    pub fn offer_verdicts(&mut self, earlier: Option<(Verdicts, Vec<Change>)>) {
+        self.earlier = earlier;
+    }
+
+    pub(super) fn inherit_verdicts(&mut self, verdicts: Verdicts, changes: &[Change]) {
+        /// With more files to look at than this, looking at all on another core is quicker.
+        const WORTH_A_PREFETCH: usize = 1000;
+        let Verdicts { records, doubted, has_swept_mirrors } = verdicts;
+        let inherited = self.workspace.inherit_verdicts(records);
+        let affected = inherited.and_then(|()| self.drop_affected(&doubted, changes));
+        match affected {
+            Some(_) => self.has_swept_mirrors = has_swept_mirrors,
+            None => self.workspace.discard_verdicts(),
+        }
+        if affected.is_none_or(|count| count > WORTH_A_PREFETCH) {
+            self.workspace.start_prefetching();
+        }
+    }
+
+    /// Drops each verdict that rests on these files, and counts the files on the way. `None` if that
+    /// could be any verdict.
+    fn drop_affected(&mut self, doubted: &[Vec<u8>], changes: &[Change]) -> Option<usize> {
+        let Self { workspace, observations, .. } = self;
+        let mut pending: Vec<NodeId> = doubted.iter().map(|path| workspace.lookup(path)).collect();
+        let mut doubts = Doubts::default();
+        for Change { path, kind } in changes {
+            let file = workspace.lookup(path);
+            // The record's checksum has been compared.
+            if workspace.is_record(file) {
+                continue;
+            }
+            // A name that comes or goes may change what any search finds, unless a rule makes it.
+            let is_traceable = workspace.graph.is_derivable(file) || *kind == ChangeKind::Edit;
+            pending.push((is_traceable && !observed::is_cache_or_state(path)).then_some(file)?);
+            doubts.has_changed_side_file |= observations.has_written(workspace, file);
+        }
+        doubts.absences = observations.doubtful_absences(workspace);
+        let mut count = 0;
+        loop {
+            let files = with_consequences(workspace, pending)?;
+            count += files.len();
+            pending = current_users(workspace, &files, &std::mem::take(&mut doubts));
+            if pending.is_empty() {
+                return Some(count);
+            }
+        }
+    }
+
+    /// Call this after [`Self::build`]. `None` if the next run must check every target.
+    pub fn verdicts(&mut self) -> Option<Verdicts> {
+        let Self { workspace, tasks, .. } = self;
+        // An importer's flags come from the plans of the modules that it imports.
+        if self.deps.modules().are_used() {
+            return None;
+        }
+        let mut doubted = Vec::new();
+        for (target, status) in tasks.statuses() {
+            if workspace.graph.nodes.rule(target).is_none() {
+                continue;
+            }
+            // The record doesn't name the users of a directory.
+            if workspace.was_directory(target) {
+                return None;
+            }
+            if status != Status::Current || !workspace.has_verdict(target) {
+                doubted.push(workspace.path(target).to_vec());
+            }
+        }
+        let records = workspace.take_verdicts()?;
+        let current = records.iter().flat_map(|(_, flags)| flags).filter(|&&it| it).count();
+        let has_swept_mirrors = self.has_swept_mirrors;
+        (current > doubted.len()).then_some(Verdicts { records, doubted, has_swept_mirrors })
+    }
+}
+
+/// Marks these files as affected, with their other names and all that their commands write. Gives
+/// those that weren't yet, or `None` if the record doesn't name every user of one.
+fn with_consequences(workspace: &mut Workspace, mut pending: Vec<NodeId>) -> Option<Vec<NodeId>> {
+    let attributes = workspace.graph.attributes.values();
+    let ignored: HashSet<NodeId> = attributes.flat_map(|it| it.ignored.iter().copied()).collect();
+    let mut files = Vec::new();
+    while let Some(file) = pending.pop() {
+        if !workspace.mark_affected(file) {
+            continue;
+        }
+        files.push(file);
+        let graph = &mut *workspace.graph;
+        let (local, is_made) =
+            (graph.local_name(file), graph.is_derivable(file) || graph.is_side_effect(file));
+        // An ignored product is no input, and yet it is made first.
+        if !is_indexed(graph, local)
+            || (is_made && (graph.is_ignored(file) || ignored.contains(&file)))
+        {
+            return None;
+        }
+        pending.extend(graph.mirrors_of(file).into_iter().chain([local]));
+        if let Some(rule) = graph.nodes.rule(file) {
+            pending.extend(&graph.rules[rule].targets);
+            pending.extend(workspace.side_effects(rule));
+            pending.extend(observed::files_written(workspace, file));
+        }
+    }
+    Some(files)
+}
+
+/// The targets that still have a verdict, and rest on one of these files or doubts.
+fn current_users(workspace: &mut Workspace, files: &[NodeId], doubts: &Doubts) -> Vec<NodeId> {
+    let (graph, mut paths) = (&*workspace.graph, Vec::new());
+    for (index, record) in workspace.records().enumerate() {
+        let mut is_named = vec![false; record.name_count()];
+        for &file in files {
+            let as_tool = (!graph.nodes.in_tree(file)).then(|| system_tool_name(graph, file));
+            let names =
+                [record.find(graph.nodes.path(file)), as_tool.and_then(|it| record.find(&it))];
+            names.into_iter().flatten().for_each(|name| is_named[name.index()] = true);
+        }
+        let is_doubtful = |id, seen: StoredObservation| match seen.kind {
+            Kind::Read | Kind::Probed | Kind::Link => is_named[seen.path.index()],
+            Kind::Missing | Kind::NotOpened if index == 0 => doubts.absences.contains(&id),
+            Kind::Missing | Kind::NotOpened | Kind::Listing => doubts.has_changed_side_file,
+            _ => false,
+        };
+        let users = record.targets_using(|name| is_named[name.index()], is_doubtful).into_iter();
+        let users = users.filter(|&name| workspace.is_current_in(index, name));
+        paths.extend(users.map(|name| record.name(name).to_vec()));
+    }
+    paths.iter().map(|path| workspace.lookup(path)).collect()
+}

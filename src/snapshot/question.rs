@@ -1,0 +1,159 @@
+//! The questions that a run puts to the file system, and their answers.
+
+use std::io;
+use std::path::Path;
+
+use xxhash_rust::xxh3::{Xxh3, xxh3_64};
+
+use crate::graph::path;
+use crate::platform::OsStrExt;
+use crate::platform::disk::{Disk, StatError, StatResult};
+
+/// In the order in which they are asked again: those first that rule out most when they differ.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Question {
+    /// All about a path, which may be a symbolic link.
+    Inspect,
+    /// Only whether there is a file or a directory.
+    Test,
+    /// The names in a directory, in the system's order, and the kind of each.
+    List,
+    ReadLink,
+    RealPath,
+    /// The executor's `lstat`. No verdict rests on it, so it is not carried from run to run.
+    StatLink,
+    /// The executor's `stat`.
+    Stat,
+}
+
+impl Question {
+    /// In the order of their numbers.
+    pub const ALL: [Self; 7] = {
+        use Question::*;
+        [Inspect, Test, List, ReadLink, RealPath, StatLink, Stat]
+    };
+
+    /// `began` is the file clock at the start of the run. `known` may save reading a directory.
+    pub fn ask(self, disk: &dyn Disk, path: &[u8], began: i64, known: Option<Answer>) -> Answer {
+        let answer = |stat| Answer::of_stat(&stat, began);
+        match self {
+            Self::Inspect => {
+                let Answer { details, .. } = Self::Test.ask(disk, path, began, None);
+                Answer { outline: details, details }
+            }
+            Self::Test => match disk.stat_link(path) {
+                link @ Ok(stat) if stat.is_symlink() => answer(link).and(answer(disk.stat(path))),
+                stat => answer(stat),
+            },
+            Self::List => match answer(disk.stat(path)) {
+                now if let Some(known) = known.filter(|it| it.has_details_of(now)) => known,
+                now => Answer { outline: digest_of_listing(path::as_path(path)), ..now },
+            },
+            Self::ReadLink => Answer::of_path(&disk.read_link(path)),
+            Self::RealPath => Answer::of_path(&disk.real_path(path)),
+            Self::StatLink => answer(disk.stat_link(path)),
+            Self::Stat => answer(disk.stat(path)),
+        }
+    }
+}
+
+/// Two digests of what the file system said.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Answer {
+    /// What an edit leaves as it is: for a file, its kind and permissions, or why it isn't there.
+    pub outline: u64,
+    /// The whole stamp.
+    pub details: u64,
+}
+
+/// A digest that matches no other, and not itself.
+const UNSTEADY: u64 = 0;
+/// Details that match any others.
+const ANY: u64 = 1;
+/// The outline of a missing file.
+const ABSENT: u64 = 2;
+/// Set in the outline of a directory's `stat`, and in no other file's.
+const DIRECTORY_BIT: u64 = 1;
+
+impl Answer {
+    pub fn of_stat(stat: &StatResult, began: i64) -> Self {
+        let stat = match *stat {
+            Ok(stat) => stat,
+            Err(StatError::NotFound) => return Self::whole(ABSENT),
+            Err(error) => return Self::whole(xxh3_64(format!("{error:?}").as_bytes()) << 1),
+        };
+        let words @ [_, inode, .., device_and_mode] = stat.words();
+        let outline = match stat.is_directory() {
+            true => digest([device_and_mode, inode]) | DIRECTORY_BIT,
+            false => digest([device_and_mode]) & !DIRECTORY_BIT,
+        };
+        let details = if stat.stamp.is_racy_at(began) { UNSTEADY } else { digest(words) };
+        Self { outline, details }
+    }
+
+    pub fn of_path(path: &io::Result<Vec<u8>>) -> Self {
+        Self::whole(match path {
+            Ok(path) => xxh3_64(path),
+            Err(error) => xxh3_64(format!("\0{:?}", error.raw_os_error()).as_bytes()),
+        })
+    }
+
+    fn whole(digest: u64) -> Self {
+        Self { outline: digest, details: digest }
+    }
+
+    fn and(self, other: Self) -> Self {
+        let is_steady = self.is_steady() && other.is_steady();
+        let details = if is_steady { digest([self.details, other.details]) } else { UNSTEADY };
+        Self { outline: digest([self.outline, other.outline]), details }
+    }
+
+    pub fn is_steady(self) -> bool {
+        self.details != UNSTEADY
+    }
+
+    pub fn is_absence(self) -> bool {
+        self == Self::whole(ABSENT)
+    }
+
+    pub fn is_directory(self) -> bool {
+        self.outline & DIRECTORY_BIT != 0
+    }
+
+    pub fn has_outline_of(self, now: Self) -> bool {
+        self.outline != UNSTEADY && self.outline == now.outline
+    }
+
+    pub fn has_details_of(self, now: Self) -> bool {
+        self.details == ANY || (self.is_steady() && self.details == now.details)
+    }
+
+    pub fn without_details(self) -> Self {
+        Self { details: ANY, ..self }
+    }
+
+    /// What stands for two answers to one question in one run. Some target may rest on either.
+    pub fn merge(self, later: Self) -> Self {
+        Self {
+            outline: if self.has_outline_of(later) { later.outline } else { UNSTEADY },
+            details: if self.has_details_of(later) { later.details } else { UNSTEADY },
+        }
+    }
+}
+
+fn digest<const COUNT: usize>(words: [u64; COUNT]) -> u64 {
+    xxh3_64(words.map(u64::to_le_bytes).as_flattened())
+}
+
+fn digest_of_listing(directory: &Path) -> u64 {
+    let mut hasher = Xxh3::new();
+    let listed = directory.read_dir().and_then(|mut entries| {
+        entries.try_for_each(|entry| {
+            let (name, kind) = entry.and_then(|it| Ok((it.file_name(), it.file_type()?)))?;
+            hasher.update(name.as_bytes());
+            hasher.update(&[0, kind.is_dir().into(), kind.is_symlink().into()]);
+            Ok(())
+        })
+    });
+    listed.map_or_else(|error| Answer::of_path(&Err(error)).outline, |()| hasher.digest())
+}
