@@ -5,10 +5,9 @@ use std::io::{self, IsTerminal};
 use std::sync::Arc;
 
 use super::tree::Tree;
-use crate::accesses::Change;
 use crate::graph::{Graph, path};
 use crate::platform::{self, OsStrExt, file, system};
-use crate::snapshot::{self, Earlier, Key, NotingDisk, Verdicts};
+use crate::snapshot::{self, Earlier, Key, NotingDisk, UncheckedVerdicts};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
 
@@ -27,11 +26,15 @@ const PLAIN_LONG_FLAGS: &[&str] = &[
     "no-progress",
 ];
 
+/// The variables that cons itself reads in a plain build. Those that scripts read are noted.
+const OWN_VARIABLES: &str =
+    "CONSFLAGS HOME MAKELEVEL NO_COLOR PERL5LIB TEMP TERM TMP TMPDIR XDG_CACHE_HOME";
+
 pub enum Start {
     /// Nothing has changed since the last run, whose output has been printed again.
     Replayed,
     /// The executor must use this disk, and may use these verdicts of the last run.
-    Run(Arc<dyn Disk>, Option<(Verdicts, Vec<Change>)>),
+    Run(Arc<dyn Disk>, Option<UncheckedVerdicts>),
 }
 
 pub fn start(tree: &Tree, disk: Arc<dyn Disk>) -> Start {
@@ -50,7 +53,7 @@ pub fn start(tree: &Tree, disk: Arc<dyn Disk>) -> Start {
             super::print(&output);
             return Start::Replayed;
         }
-        Earlier::Verdicts(verdicts, changes) => Some((verdicts, changes)),
+        Earlier::Verdicts(verdicts) => Some(verdicts),
         Earlier::Nothing => None,
     };
     Start::Run(Arc::new(NotingDisk(disk)), earlier)
@@ -87,8 +90,7 @@ fn is_plain_word(word: &[u8]) -> bool {
 
 fn key(tree: &Tree, disk: &dyn Disk) -> Option<Key> {
     let program = disk.stat(path::as_bytes(&std::env::current_exe().ok()?)).ok()?;
-    let mut variables: Vec<_> = std::env::vars_os().collect();
-    variables.sort();
+    let variables = Vec::from_iter(OWN_VARIABLES.split(' ').map(std::env::var_os));
     let facts = format!(
         "{:?}",
         (

@@ -12,13 +12,15 @@ use super::watch::{Report, ScriptInputs};
 use super::{DiskWrapper, Error, FAILURE, compile_database, hints, idle, install};
 use crate::accesses::{self, Change};
 use crate::exec::run::{Jobserver, Local};
-use crate::exec::{BuildResult, Builder, CacheOptions, Listing, Mode, Options, Preload, Results};
+use crate::exec::{
+    BuildResult, Builder, CacheOptions, Listing, Mode, Options, Preload, Results, Survey,
+};
 use crate::graph::{Graph, path};
 use crate::lang::Pattern;
 use crate::platform::OsStrExt;
 use crate::report::{Style, TestReport, Transcript, complain};
 use crate::script::{Activity, Invocation, Session, Stop};
-use crate::snapshot::{self, Verdicts};
+use crate::snapshot::{self, UncheckedVerdicts, Verdicts};
 use crate::store::cache::{DirectoryCache, Trimmed};
 use crate::store::disk::{Disk, RealDisk};
 use crate::store::lock::TreeLock;
@@ -41,10 +43,8 @@ pub fn run(
         idle::Start::Replayed => return Ok(0),
         idle::Start::Run(disk, earlier) => (disk, earlier),
     };
-    let preload = match earlier {
-        Some(_) => Preload::record_alone(disk.clone(), record::path_for(&tree.top)),
-        None => Preload::start(disk.clone(), record::path_for(&tree.top), flags.rereads),
-    };
+    let survey = if earlier.is_some() { Survey::Nothing } else { survey(flags) };
+    let preload = Preload::start(disk.clone(), record::path_for(&tree.top), survey);
     let words = flags.words();
     let mut session = Session::new(path::as_bytes(&tree.top), invocation(flags, &tree, &words)?);
     if !session.has_script(path::as_bytes(&tree.script)) {
@@ -122,6 +122,10 @@ pub fn run(
     })
 }
 
+fn survey(flags: &Flags) -> Survey {
+    if flags.rereads { Survey::Reread } else { Survey::Stat }
+}
+
 fn print_options(session: &Session) -> i32 {
     let options = session.list_options();
     if options.is_empty() {
@@ -175,8 +179,8 @@ struct Run<'a> {
     keeps_results: bool,
     results: Option<Results>,
     was_partial: bool,
-    /// What the last run found, and what has changed since.
-    earlier: Option<(Verdicts, Vec<Change>)>,
+    /// What the last run has left to this one.
+    earlier: Option<UncheckedVerdicts>,
     /// What this run leaves to the next.
     verdicts: &'a mut Option<Verdicts>,
 }
@@ -255,7 +259,7 @@ impl Run<'_> {
             Some(results) => Builder::with_results(graph, session, &mut live, results, options),
             None => {
                 let load =
-                    || Preload::start(disk.clone(), record::path_for(&tree.top), flags.rereads);
+                    || Preload::start(disk.clone(), record::path_for(&tree.top), survey(flags));
                 let preload = preload.unwrap_or_else(load);
                 let database = preload.finish(session.has_changed_files() || had_to_wait);
                 Builder::new(graph, session, &mut live, database, options)

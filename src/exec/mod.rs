@@ -36,7 +36,7 @@ pub use event::{
     Backlog, DirtyReason, Event, GoalStatus, JobStart, NamedInput, Observer, Output, SignatureStep,
 };
 pub use failure::Failure;
-pub use workspace::{Database, Preload};
+pub use workspace::{Database, Preload, Survey};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Mode {

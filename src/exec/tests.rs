@@ -135,7 +135,7 @@ impl Tree {
         let (mut graph, mut scripts, mut log) = (self.graph(), NoScripts, Log::default());
         let node = graph.nodes.lookup(graph.nodes.top(), self.rules[0].0.as_bytes());
         let database =
-            Preload::start(self.disk.clone(), ".cons/record".into(), false).finish(false);
+            Preload::start(self.disk.clone(), ".cons/record".into(), Survey::Stat).finish(false);
         let runner = Arc::new(FakeRunner { disk: self.disk.clone(), started: Mutex::default() });
         let mut builder =
             Builder::new(&mut graph, &mut scripts, &mut log, database, self.options.clone());

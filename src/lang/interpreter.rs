@@ -113,11 +113,7 @@ impl SpecialVariables {
         special.autoflush.replace_scalar(Scalar::switch());
         special.include.array().extend(modules::library::perl5lib().into_iter().map(Value::from));
         special.include.array().push(".");
-        special.environment.replace_hash(Hash::environment());
-        let environment = special.environment.hash();
-        for (name, value) in std::env::vars_os() {
-            environment.set(&*name, Text::from(&*value));
-        }
+        special.environment.replace_hash(Hash::inherited());
         special
     }
 }

@@ -11,6 +11,7 @@ use std::cell::Cell;
 use std::ptr;
 
 use super::linux::huge_pages;
+pub use huge_pages::expect_large_heap;
 
 /// Blocks of class `n` have `16n + 8` bytes, which are the sizes that glibc rounds up to anyway.
 const CLASSES: usize = 17;

@@ -82,7 +82,15 @@ impl Answers {
         directory
     }
 
-    /// In the order of their questions.
+    /// Adds what the check of the last snapshot was told.
+    pub fn carry_over(&mut self, batch: Batch) {
+        let directory = self.0.entry((batch.question, batch.directory.clone())).or_default();
+        if directory.index.is_empty() {
+            return directory.batches.push(batch);
+        }
+        batch.entries().for_each(|(name, answer)| directory.add(name, answer));
+    }
+
     pub fn into_batches(self) -> Vec<Batch> {
         let mut all = Vec::new();
         for ((question, path), Directory { batches, index }) in self.0 {
@@ -91,17 +99,6 @@ impl Answers {
                 let batch = all.push_mut(Batch::new(question, path.clone()));
                 entries.iter().for_each(|(name, answer)| batch.push(name, *answer));
             }
-        }
-        all
-    }
-}
-
-impl FromIterator<Batch> for Answers {
-    fn from_iter<I: IntoIterator<Item = Batch>>(batches: I) -> Self {
-        let mut all = Self::default();
-        for batch in batches {
-            let directory = all.0.entry((batch.question, batch.directory.clone())).or_default();
-            directory.batches.push(Batch { is_implied: false, ..batch });
         }
         all
     }

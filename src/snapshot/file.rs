@@ -18,7 +18,9 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub fn to_bytes(&self) -> Vec<u8> {
+        let size_of = |batch: &Batch| batch.names.len() + size_of_val(&batch.answers[..]);
         let mut writer = Writer([MAGIC, &self.key.to_le_bytes()].concat());
+        writer.0.reserve(self.batches.iter().map(size_of).sum::<usize>() * 2);
         writer.list(self.output.as_slice(), |writer, output| writer.text(output));
         writer.list(self.verdicts.as_slice(), Writer::verdicts);
         writer.list(&self.batches, Writer::batch);

@@ -1,6 +1,6 @@
 //! Saving a run the work that the last one has done, where the files are as that one saw them.
 //!
-//! A run is a function of its invocation and of the answers that the file system gives it. After
+//! A run is a function of its invocation and of the answers that files and variables give it. After
 //! [`begin`], each answer is noted, and so is all that is printed. [`save`] stores those with the
 //! executor's verdicts. The next run with the same invocation asks the same questions:
 //!
@@ -29,14 +29,14 @@ use crate::accesses::Change;
 use crate::graph::path;
 use crate::platform::disk::Disk;
 use crate::platform::{OsStrExt, paths};
-use answers::{Answers, Batch};
+use answers::Answers;
 use check::{Check, Findings};
 use file::Snapshot;
 use question::{Answer, Question};
 
 const PATH: &[u8] = b".cons/snapshot";
 
-/// A digest of all that a run is given apart from files.
+/// A digest of all that a run is given apart from files, and from the variables that scripts read.
 pub type Key = u128;
 
 /// What a build has found of its targets.
@@ -53,8 +53,20 @@ pub struct Verdicts {
 pub enum Earlier {
     /// Nothing has changed, and this run would only print this.
     Output(Vec<u8>),
-    Verdicts(Verdicts, Vec<Change>),
+    Verdicts(UncheckedVerdicts),
     Nothing,
+}
+
+/// The last run's verdicts, while the files are being checked and the scripts run.
+pub struct UncheckedVerdicts(Verdicts, Check);
+
+impl UncheckedVerdicts {
+    /// Also gives the files that have changed. `None` if they are too many.
+    pub fn finish(self) -> Option<(Verdicts, Vec<Change>)> {
+        let Findings { batches, changes } = self.1.finish()?;
+        recording()?.edit(|notes| batches.into_iter().for_each(|it| notes.answers.carry_over(it)));
+        Some((self.0, changes))
+    }
 }
 
 struct Recording {
@@ -92,31 +104,26 @@ pub fn begin(disk: Arc<dyn Disk>, key: Key) -> Earlier {
     let began = crate::platform::file_clock();
     let size = disk.stat(PATH).map(|stat| stat.stamp.size).ok();
     let snapshot = size.and_then(|size| Snapshot::parse(&disk.read_sized(PATH, size).ok()?, key));
-    let checked = snapshot.and_then(|snapshot| check(disk.clone(), began, snapshot));
-    let (earlier, batches) = checked.unwrap_or((Earlier::Nothing, Vec::new()));
+    let earlier = snapshot.map_or(Earlier::Nothing, |it| check(disk.clone(), began, it));
     if !matches!(earlier, Earlier::Output(_)) {
         // If this run leaves none, the next would pay for the same check in vain.
         let _ = disk.remove(PATH);
-        let notes =
-            Mutex::new(Notes { answers: batches.into_iter().collect(), ..Notes::default() });
-        RECORDING.get_or_init(|| Recording { disk, key, began, notes });
+        RECORDING.get_or_init(|| Recording { disk, key, began, notes: Mutex::default() });
     }
     earlier
 }
 
-/// Also gives the answers that the verdicts rest on.
-fn check(disk: Arc<dyn Disk>, began: i64, snapshot: Snapshot) -> Option<(Earlier, Vec<Batch>)> {
-    let Snapshot { output, verdicts, batches, .. } = snapshot;
-    // Beyond this, a build that checks every target is about as quick.
-    let most_changes = 100 + batches.iter().map(|batch| batch.answers.len()).sum::<usize>() / 16;
-    let check = Check { disk, began, most_changes: verdicts.as_ref().map(|_| most_changes) };
-    let (implied, others) = batches.into_iter().partition(|batch| batch.is_implied);
-    let findings = check.run(others, Findings::default())?;
-    if let Some(output) = output.filter(|_| !findings.differs) {
-        return Some((Earlier::Output(output), Vec::new()));
+fn check(disk: Arc<dyn Disk>, began: i64, snapshot: Snapshot) -> Earlier {
+    let check = Check::start(disk, began, snapshot.batches);
+    if let Some(output) = snapshot.output.filter(|_| check.finds_all_the_same()) {
+        check.abandon();
+        Earlier::Output(output)
+    } else if let Some(verdicts) = snapshot.verdicts.filter(|_| check.finds_the_same_graph()) {
+        Earlier::Verdicts(UncheckedVerdicts(verdicts, check))
+    } else {
+        check.abandon();
+        Earlier::Nothing
     }
-    let Findings { batches, changes, .. } = check.run(implied, findings)?;
-    Some((Earlier::Verdicts(verdicts?, changes), batches))
 }
 
 /// Call this at the end of a run. A failure only costs the next run time.
@@ -208,6 +215,18 @@ fn note(question: Question, path: &Path) -> Option<(&'static Recording, Vec<u8>)
     let path = paths::absolute(path).inspect_err(|_| forgo()).ok()?.as_os_str().as_bytes().to_vec();
     recording.ask(question, &path);
     Some((recording, path))
+}
+
+/// A script has asked for one of the variables that cons was started with.
+pub fn note_variable(name: &[u8]) {
+    if let Some(recording) = recording().filter(|_| !name.contains(&0)) {
+        let answer = Answer::of_variable(name);
+        recording.edit(|it| it.answers.directory(Question::Variable, b".").add(name, answer));
+    }
+}
+
+pub fn note_all_variables() {
+    note_variable(question::ALL_VARIABLES);
 }
 
 /// Takes note of bytes for the standard output.

@@ -1,5 +1,6 @@
-//! The questions that a run puts to the file system, and their answers.
+//! The questions that a run puts to the file system and the environment, and their answers.
 
+use std::ffi::OsStr;
 use std::io;
 use std::path::Path;
 
@@ -9,9 +10,13 @@ use crate::graph::path;
 use crate::platform::OsStrExt;
 use crate::platform::disk::{Disk, StatError, StatResult};
 
-/// In the order in which they are asked again: those first that rule out most when they differ.
+/// Stands for the whole environment, since no variable can have this name.
+pub const ALL_VARIABLES: &[u8] = b"=";
+
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Question {
+    /// The value of an environment variable, whose name stands for the path.
+    Variable,
     /// All about a path, which may be a symbolic link.
     Inspect,
     /// Only whether there is a file or a directory.
@@ -28,15 +33,16 @@ pub enum Question {
 
 impl Question {
     /// In the order of their numbers.
-    pub const ALL: [Self; 7] = {
+    pub const ALL: [Self; 8] = {
         use Question::*;
-        [Inspect, Test, List, ReadLink, RealPath, StatLink, Stat]
+        [Variable, Inspect, Test, List, ReadLink, RealPath, StatLink, Stat]
     };
 
     /// `began` is the file clock at the start of the run. `known` may save reading a directory.
     pub fn ask(self, disk: &dyn Disk, path: &[u8], began: i64, known: Option<Answer>) -> Answer {
         let answer = |stat| Answer::of_stat(&stat, began);
         match self {
+            Self::Variable => Answer::of_variable(path),
             Self::Inspect => {
                 let Answer { details, .. } = Self::Test.ask(disk, path, began, None);
                 Answer { outline: details, details }
@@ -98,6 +104,14 @@ impl Answer {
         })
     }
 
+    pub fn of_variable(name: &[u8]) -> Self {
+        let text = match name {
+            ALL_VARIABLES => format!("{:?}", Vec::from_iter(std::env::vars_os())),
+            _ => format!("{:?}", std::env::var_os(OsStr::from_bytes(name))),
+        };
+        Self::whole(xxh3_64(text.as_bytes()))
+    }
+
     fn whole(digest: u64) -> Self {
         Self { outline: digest, details: digest }
     }
@@ -124,8 +138,12 @@ impl Answer {
         self.outline != UNSTEADY && self.outline == now.outline
     }
 
-    pub fn has_details_of(self, now: Self) -> bool {
+    fn has_details_of(self, now: Self) -> bool {
         self.details == ANY || (self.is_steady() && self.details == now.details)
+    }
+
+    pub fn is_same_as(self, now: Self) -> bool {
+        self.has_outline_of(now) && self.has_details_of(now)
     }
 
     pub fn without_details(self) -> Self {
@@ -133,11 +151,14 @@ impl Answer {
     }
 
     /// What stands for two answers to one question in one run. Some target may rest on either.
-    pub fn merge(self, later: Self) -> Self {
-        Self {
-            outline: if self.has_outline_of(later) { later.outline } else { UNSTEADY },
-            details: if self.has_details_of(later) { later.details } else { UNSTEADY },
-        }
+    pub fn merge(self, other: Self) -> Self {
+        let outline = if self.has_outline_of(other) { self.outline } else { UNSTEADY };
+        let details = match (self.details, other.details) {
+            (ANY, details) | (details, ANY) if outline != UNSTEADY => details,
+            (own, theirs) if own == theirs => own,
+            _ => UNSTEADY,
+        };
+        Self { outline, details }
     }
 }
 

@@ -32,9 +32,9 @@ use super::run::{self, Remote, Runner};
 use super::tasks::Tasks;
 use super::workspace::Workspace;
 use super::{BuildResult, Database, Failure, Mode, Observer, Options};
-use crate::accesses::{Accesses, Change};
+use crate::accesses::Accesses;
 use crate::graph::{Goal, Graph, NodeId, Scripts};
-use crate::snapshot::Verdicts;
+use crate::snapshot::UncheckedVerdicts;
 
 pub struct Builder<'a> {
     workspace: Workspace<'a>,
@@ -53,8 +53,8 @@ pub struct Builder<'a> {
     /// What a query has found so far.
     rule_infos: Vec<RuleInfo>,
     has_swept_mirrors: bool,
-    /// The last run's verdicts, and what has changed since, until the build begins.
-    earlier: Option<(Verdicts, Vec<Change>)>,
+    /// The last run's verdicts, until the build begins.
+    earlier: Option<UncheckedVerdicts>,
 }
 
 impl<'a> Builder<'a> {
@@ -102,9 +102,7 @@ impl<'a> Builder<'a> {
         if !self.workspace.is_resumed() {
             self.goals.add(goals);
             self.workspace.open();
-        }
-        if let Some((verdicts, changes)) = self.earlier.take() {
-            self.inherit_verdicts(verdicts, &changes);
+            self.inherit_verdicts();
         }
         self.estimate.set_goals(&self.workspace, &self.tasks, &self.goals);
         self.deps.digest_code(&mut self.workspace);

@@ -14,7 +14,7 @@ use crate::exec::rebuild::system_tool_name;
 use crate::exec::tasks::Status;
 use crate::exec::workspace::Workspace;
 use crate::graph::{Id, NodeId};
-use crate::snapshot::Verdicts;
+use crate::snapshot::{UncheckedVerdicts, Verdicts};
 use crate::store::observation::Kind;
 use crate::store::record::{ObservationId, StoredObservation};
 
@@ -30,19 +30,24 @@ struct Doubts {
 
 impl Builder<'_> {
     /// Call this before [`Self::build`], with what the snapshot has given.
-    pub fn offer_verdicts(&mut self, earlier: Option<(Verdicts, Vec<Change>)>) {
+    pub fn offer_verdicts(&mut self, earlier: Option<UncheckedVerdicts>) {
         self.earlier = earlier;
     }
 
-    pub(super) fn inherit_verdicts(&mut self, verdicts: Verdicts, changes: &[Change]) {
+    pub(super) fn inherit_verdicts(&mut self) {
         /// With more files to look at than this, looking at all on another core is quicker.
         const WORTH_A_PREFETCH: usize = 1000;
-        let Verdicts { records, doubted, has_swept_mirrors } = verdicts;
-        let inherited = self.workspace.inherit_verdicts(records);
-        let affected = inherited.and_then(|()| self.drop_affected(&doubted, changes));
-        match affected {
-            Some(_) => self.has_swept_mirrors = has_swept_mirrors,
-            None => self.workspace.discard_verdicts(),
+        let affected = self.earlier.take().and_then(|earlier| {
+            // This comes first, since other threads are still checking the files.
+            let absences = self.observations.doubtful_absences(&mut self.workspace);
+            let (verdicts, changes) = earlier.finish()?;
+            self.workspace.inherit_verdicts(verdicts.records)?;
+            let affected = self.drop_affected(&verdicts.doubted, &changes, absences)?;
+            self.has_swept_mirrors = verdicts.has_swept_mirrors;
+            Some(affected)
+        });
+        if affected.is_none() {
+            self.workspace.discard_verdicts();
         }
         if affected.is_none_or(|count| count > WORTH_A_PREFETCH) {
             self.workspace.start_prefetching();
@@ -51,10 +56,15 @@ impl Builder<'_> {
 
     /// Drops each verdict that rests on these files, and counts the files on the way. `None` if that
     /// could be any verdict.
-    fn drop_affected(&mut self, doubted: &[Vec<u8>], changes: &[Change]) -> Option<usize> {
+    fn drop_affected(
+        &mut self,
+        doubted: &[Vec<u8>],
+        changes: &[Change],
+        absences: HashSet<ObservationId>,
+    ) -> Option<usize> {
         let Self { workspace, observations, .. } = self;
         let mut pending: Vec<NodeId> = doubted.iter().map(|path| workspace.lookup(path)).collect();
-        let mut doubts = Doubts::default();
+        let mut doubts = Doubts { absences, has_changed_side_file: false };
         for Change { path, kind } in changes {
             let file = workspace.lookup(path);
             // The record's checksum has been compared.
@@ -66,7 +76,6 @@ impl Builder<'_> {
             pending.push((is_traceable && !observed::is_cache_or_state(path)).then_some(file)?);
             doubts.has_changed_side_file |= observations.has_written(workspace, file);
         }
-        doubts.absences = observations.doubtful_absences(workspace);
         let mut count = 0;
         loop {
             let files = with_consequences(workspace, pending)?;

@@ -29,7 +29,7 @@ impl Workspace<'_> {
     /// Whether the stamps of its directories prove an absence of this tree's record.
     pub fn is_still_absent(&mut self, absence: StoredObservation) -> bool {
         // A resumed build checks few targets, and finding the suspects takes a pass over all.
-        if self.is_resumed || self.suspects().contains(&absence.path) || self.database.rereads {
+        if self.is_resumed || self.suspects().contains(&absence.path) || self.database.rereads() {
             return false;
         }
         if let Some(&is_unchanged) = self.absences.unchanged.get(&absence.value) {

@@ -99,7 +99,7 @@ impl Workspace<'_> {
         if kind != Some(SignatureKind::StoredContent)
             || self.graph.nodes.rule(node).is_some()
             || !self.is_in_project(place)
-            || self.database.rereads
+            || self.database.rereads()
         {
             return None;
         }

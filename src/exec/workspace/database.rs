@@ -19,66 +19,72 @@ use crate::store::record::{self, FileRecord, Journal, Loaded, Record, TargetReco
 pub struct Preload {
     disk: Arc<dyn Disk>,
     file: BString,
-    rereads: bool,
+    survey: Survey,
     record_stamp: Option<FileStamp>,
     loaded: mpsc::Receiver<(Loaded, Arc<Prefetch>)>,
+}
+
+/// What is done with the files of the last build before the executor asks for them.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Survey {
+    /// The snapshot is telling which have changed, so the build will look at few.
+    Nothing,
+    Stat,
+    /// `--rehash`: they are read, whatever their stamps.
+    Reread,
 }
 
 fn record_stamp(disk: &dyn Disk, file: &[u8]) -> Option<FileStamp> {
     disk.stat(file).ok().map(|stat| stat.stamp)
 }
 
-fn load(disk: &Arc<dyn Disk>, file: &[u8], rereads: bool) -> (Loaded, Arc<Prefetch>) {
+fn load(disk: &Arc<dyn Disk>, file: &[u8], survey: Survey) -> (Loaded, Arc<Prefetch>) {
     let loaded = Loaded::read(&**disk, file);
-    let prefetch = Arc::new(Prefetch::plan(disk.clone(), &loaded.record, rereads));
+    let prefetch = plan(disk, &loaded.record, survey);
     (loaded, prefetch)
 }
 
+fn plan(disk: &Arc<dyn Disk>, record: &Record, survey: Survey) -> Arc<Prefetch> {
+    let record = if survey == Survey::Nothing { &Record::default() } else { record };
+    Arc::new(Prefetch::plan(disk.clone(), record, survey == Survey::Reread))
+}
+
 impl Preload {
-    pub fn start(disk: Arc<dyn Disk>, file: BString, rereads: bool) -> Self {
-        Self::start_with(disk, file, rereads, Prefetch::work)
-    }
-
-    /// For a build that will look at few files.
-    pub fn record_alone(disk: Arc<dyn Disk>, file: BString) -> Self {
-        Self::start_with(disk, file, false, |_| {})
-    }
-
-    fn start_with(
-        disk: Arc<dyn Disk>,
-        file: BString,
-        rereads: bool,
-        then: fn(&Arc<Prefetch>),
-    ) -> Self {
+    pub fn start(disk: Arc<dyn Disk>, file: BString, survey: Survey) -> Self {
         /// Below this, a thread costs more than it saves.
         const WORTH_A_THREAD_BYTES: u64 = 16 << 10;
+        const LARGE_BYTES: u64 = 2 << 20;
         let record_stamp = record_stamp(&*disk, &file);
+        // With few files to look at, page faults would be an eighth of the run.
+        if survey == Survey::Nothing && record_stamp.is_some_and(|it| it.size > LARGE_BYTES) {
+            crate::platform::allocator::expect_large_heap();
+        }
         let (sender, loaded) = mpsc::channel();
         if record_stamp.is_some_and(|stamp| stamp.size > WORTH_A_THREAD_BYTES) {
             let (disk, file) = (disk.clone(), file.clone());
             // Without the thread, `finish` loads the record.
             crate::platform::spawn_on_spare_core(move || {
-                let (loaded, prefetch) = load(&disk, &file, rereads);
+                let (loaded, prefetch) = load(&disk, &file, survey);
                 if sender.send((loaded, prefetch.clone())).is_ok() {
-                    then(&prefetch);
+                    prefetch.work();
                 }
             });
         }
-        Self { disk, file, rereads, record_stamp, loaded }
+        Self { disk, file, survey, record_stamp, loaded }
     }
 
     /// Call this once the tree is locked. `files_may_have_changed` discards what was seen so far.
     pub fn finish(self, files_may_have_changed: bool) -> Database {
-        let Self { disk, file, rereads, .. } = self;
+        let Self { disk, file, survey, .. } = self;
         let (loaded, prefetch) = match self.loaded.recv() {
             Ok((_, prefetch))
                 if files_may_have_changed || record_stamp(&*disk, &file) != self.record_stamp =>
             {
                 prefetch.abandon();
-                return Self::start(disk, file, rereads).finish(false);
+                return Self::start(disk, file, survey).finish(false);
             }
             Ok(preloaded) => preloaded,
-            Err(_) => load(&disk, &file, rereads),
+            Err(_) => load(&disk, &file, survey),
         };
         let journal = Arc::new(Journal::new(disk.clone(), file, &loaded));
         Database {
@@ -86,7 +92,7 @@ impl Preload {
             loaded,
             prefetch,
             journal,
-            rereads,
+            survey,
             repositories: Vec::new(),
             consigns: IndexMap::default(),
             has_warned: false,
@@ -101,7 +107,7 @@ pub struct Database {
     pub(super) loaded: Loaded,
     pub(super) prefetch: Arc<Prefetch>,
     pub(super) journal: Arc<Journal>,
-    pub(super) rereads: bool,
+    survey: Survey,
     /// The record of each repository, by its root.
     pub(super) repositories: Vec<(NodeId, Loaded)>,
     consigns: IndexMap<NodeId, Consign, RandomState>,
@@ -111,13 +117,17 @@ pub struct Database {
 }
 
 impl Database {
+    pub(super) fn rereads(&self) -> bool {
+        self.survey == Survey::Reread
+    }
+
     pub(super) fn record_stat(&self) -> disk::StatResult {
         self.disk.stat(&self.journal.path)
     }
 
     /// The record alone, without what was read of other files.
     pub(super) fn for_next_build(self) -> Option<Self> {
-        let prefetch = Arc::new(Prefetch::plan(self.disk.clone(), &Record::default(), false));
+        let prefetch = plan(&self.disk, &self.loaded.record, Survey::Nothing);
         let is_sound = self.is_saved && self.loaded.complaint.is_none();
         is_sound.then_some(Self {
             prefetch,
@@ -148,10 +158,14 @@ impl Workspace<'_> {
         (self.database.disk.clone(), self.database.journal.clone())
     }
 
-    /// Looks at the files that [`Preload::record_alone`] has left, on the spare cores.
-    pub fn start_prefetching(&self) {
-        let prefetch = self.database.prefetch.clone();
-        crate::platform::spawn_on_spare_core(move || prefetch.work());
+    /// Makes up for [`Survey::Nothing`], where the build will look at many files after all.
+    pub fn start_prefetching(&mut self) {
+        let Database { disk, loaded, prefetch, survey, .. } = &mut self.database;
+        if *survey == Survey::Nothing {
+            (*survey, *prefetch) = (Survey::Stat, plan(disk, &loaded.record, Survey::Stat));
+            let prefetch = prefetch.clone();
+            crate::platform::spawn_on_spare_core(move || prefetch.work());
+        }
     }
 
     pub fn stop_prefetching(&self) {

@@ -164,6 +164,7 @@ impl Workspace<'_> {
 
     /// The files of the last build that are gone, by their names in this tree.
     pub fn removed_files(&mut self) -> Vec<NodeId> {
+        self.start_prefetching();
         let (record, prefetch) = (&self.database.loaded.record, &self.database.prefetch);
         let removed = record
             .files()

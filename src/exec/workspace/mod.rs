@@ -24,7 +24,7 @@ use std::sync::Arc;
 use bstr::BStr;
 
 pub use content::{Content, Signature, named_digest};
-pub use database::{Database, Preload};
+pub use database::{Database, Preload, Survey};
 pub use kept::KeptFiles;
 pub use stat::Want;
 

@@ -162,7 +162,7 @@ impl Workspace<'_> {
         let spelling = [root, b"./", rest].concat();
         let name = self.record_mut().intern(&spelling);
         let known = self.record().file(name).filter(|known| known.stamp == stat.stamp);
-        if let Some(known) = known.filter(|_| !self.database.rereads) {
+        if let Some(known) = known.filter(|_| !self.database.rereads()) {
             return Ok(known.digest);
         }
         let stamp = stamp_to_record(stat.stamp, stat.stamp.is_racy_at(file_clock()));
@@ -220,9 +220,9 @@ impl Workspace<'_> {
         let (entry, path) = (&mut self.stats.entries[file], self.graph.nodes.path(file));
         let stat = stat.map_err(|error| Failure::file("read", path)(error.into()))?;
         let (database, wants_includes) = (&mut self.database, want == Want::Includes);
-        let record = &mut database.loaded.record;
+        let (rereads, record) = (database.rereads(), &mut database.loaded.record);
         if let Some(&known) = record.file(name)
-            && (entry.is_hashed || (known.stamp == stat.stamp && !database.rereads))
+            && (entry.is_hashed || (known.stamp == stat.stamp && !rereads))
             && (known.scan != Scan::NotScanned || !wants_includes)
         {
             return Ok(known);

@@ -60,7 +60,9 @@ impl Workspace<'_> {
     /// A command may have written a file that some verdict rests on. The next run can tell which,
     /// but this one must check every target that it has yet to come to.
     pub fn distrust_verdicts(&mut self) {
-        self.verdicts.are_trusted = false;
+        if std::mem::take(&mut self.verdicts.are_trusted) && self.options.is_serial() {
+            self.start_prefetching();
+        }
     }
 
     /// Drops any verdict on a file that has changed or may change. Tells whether that is news.

@@ -1,11 +1,12 @@
 //! Hashes. Keys keep the order of their insertion, so that a script does the same on every run.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, Ref, RefCell};
 
 use indexmap::IndexMap;
 
 use super::{Scalar, Shared, Text, Value};
 use crate::platform::conventions::IS_WINDOWS;
+use crate::snapshot;
 
 /// A hash of scalar cells. A clone is the same hash.
 pub type Hash = Shared<Inner>;
@@ -17,6 +18,8 @@ pub struct Inner {
     cursor: Cell<usize>,
     /// Whether this is `%ENV`, whose keys on Windows are kept in upper case and found in any.
     is_environment: Cell<bool>,
+    /// Whether it began with cons's own variables, so that reading it is an input of the run.
+    is_inherited: Cell<bool>,
 }
 
 /// Deleting leaves a vacant slot, because closing the gap at once would take linear time.
@@ -34,6 +37,14 @@ impl Hash {
         hash
     }
 
+    /// The variables that cons was started with.
+    pub fn inherited() -> Self {
+        let hash = Self::environment();
+        std::env::vars_os().for_each(|(name, value)| hash.set(&*name, Text::from(&*value)));
+        hash.0.is_inherited.set(true);
+        hash
+    }
+
     /// Makes the keys of an empty hash compare as those of `other` do, for `local %ENV`.
     pub fn compare_keys_as(&self, other: &Self) {
         self.0.is_environment.set(other.0.is_environment.get());
@@ -45,8 +56,24 @@ impl Hash {
         (IS_WINDOWS && self.0.is_environment.get()).then(|| key.to_ascii_uppercase().into())
     }
 
+    #[inline]
+    fn note_key(&self, key: &[u8]) {
+        if self.0.is_inherited.get() {
+            snapshot::note_variable(key);
+        }
+    }
+
+    /// The table, for a caller who may learn of any key.
+    #[inline]
+    fn whole_table(&self) -> Ref<'_, Table> {
+        if self.0.is_inherited.get() {
+            snapshot::note_all_variables();
+        }
+        self.0.table.borrow()
+    }
+
     pub fn len(&self) -> usize {
-        let table = self.0.table.borrow();
+        let table = self.whole_table();
         table.slots.len() - table.vacant
     }
 
@@ -68,6 +95,7 @@ impl Hash {
     }
 
     pub fn existing_cell(&self, key: impl AsRef<[u8]>) -> Option<Scalar> {
+        self.note_key(key.as_ref());
         let respelled = self.respelled(key.as_ref());
         self.0.table.borrow().slots.get(respelled.as_deref().unwrap_or(key.as_ref()))?.clone()
     }
@@ -86,12 +114,14 @@ impl Hash {
     pub fn replace_cell(&self, key: impl Into<Text>, cell: Scalar) -> Option<Scalar> {
         let mut table = self.0.table.borrow_mut();
         let key = key.into();
+        self.note_key(&key);
         let previous = table.slots.insert(self.respelled(&key).unwrap_or(key), Some(cell))?;
         table.vacant -= usize::from(previous.is_none());
         previous
     }
 
     pub fn remove(&self, key: impl AsRef<[u8]>) -> Option<Value> {
+        self.note_key(key.as_ref());
         let mut table = self.0.table.borrow_mut();
         let respelled = self.respelled(key.as_ref());
         let cell = table.slots.get_mut(respelled.as_deref().unwrap_or(key.as_ref()))?.take()?;
@@ -142,13 +172,13 @@ impl Hash {
     }
 
     fn collect<T>(&self, pick: impl Fn(&Text, &Scalar) -> T) -> Vec<T> {
-        let table = self.0.table.borrow();
+        let table = self.whole_table();
         table.slots.iter().filter_map(|(key, slot)| Some(pick(key, slot.as_ref()?))).collect()
     }
 
     /// The next pair for `each`. After the last comes `None`, and then the first again.
     pub fn next_pair(&self) -> Option<(Text, Value)> {
-        let table = self.0.table.borrow();
+        let table = self.whole_table();
         while let Some((key, slot)) = table.slots.get_index(self.0.cursor.get()) {
             self.0.cursor.update(|cursor| cursor + 1);
             if let Some(cell) = slot {

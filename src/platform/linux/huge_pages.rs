@@ -5,14 +5,30 @@
 
 #![allow(unsafe_code)]
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 /// How large the heap or a block must be, and how far ahead the heap then grows.
 const LARGE_BYTES: usize = 32 << 20;
 
+/// Where the heap ended when it was first looked at, and when it was last advised on.
+static FIRST_END: AtomicUsize = AtomicUsize::new(0);
+static LAST_END: AtomicUsize = AtomicUsize::new(0);
+
+/// For a run that is about to fill tens of megabytes, and has little else to do.
+pub fn expect_large_heap() {
+    // SAFETY: these only set where `malloc` takes its blocks from: the one heap, for all threads.
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, LARGE_BYTES as i32);
+        libc::mallopt(libc::M_ARENA_MAX, 1);
+        libc::mallopt(libc::M_TOP_PAD, LARGE_BYTES as i32);
+    }
+    // The heap grows only for a block that it has no room for.
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(LARGE_BYTES / 4)));
+    advise_for_heap();
+}
+
 /// Call this every few hundred kilobytes of small blocks.
 pub fn advise_for_heap() {
-    use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-    static FIRST_END: AtomicUsize = AtomicUsize::new(0);
-    static LAST_END: AtomicUsize = AtomicUsize::new(0);
     // SAFETY: with an increment of 0, this only reads the end of the heap.
     let end = unsafe { libc::sbrk(0) }.addr();
     let first = FIRST_END.compare_exchange(0, end, Relaxed, Relaxed).err().unwrap_or(end);

@@ -5,6 +5,7 @@ mod affinity;
 pub mod huge_pages;
 #[cfg(not(all(target_os = "linux", target_env = "gnu")))]
 pub mod huge_pages {
+    pub fn expect_large_heap() {}
     pub fn advise_for_heap() {}
     pub fn advise_for_block(_address: usize, _size: usize) {}
 }
