@@ -1,5 +1,7 @@
-//! A build with nothing to do looks at each file once, opens only the state, and writes nothing.
-//! Its snapshot is apart from that: it is kept through a disk of its own, which these tests don't see.
+//! A build with nothing to do looks at each file once, opens only the state, and writes nothing. One
+//! after an edit looks at little but what the edit affects.
+//!
+//! The snapshot is apart from that: it is kept through a disk of its own, which these tests don't see.
 
 use std::collections::HashSet;
 use std::fs;
@@ -76,4 +78,16 @@ fn check(is_linked: bool, has_repository: bool, units: usize, jobs: &str) {
     assert!(needless.is_empty(), "{needless:#?}");
     let sources = calls.iter().filter(|call| call.path.ends_with(".c")).count();
     assert!(sources >= units, "the log misses calls: {calls:#?}");
+
+    for text in ["int one;", "int two;", "int three;"] {
+        tree.write("src/part1/unit1.c~", text);
+        fs::rename(tree.path("src/part1/unit1.c~"), tree.path("src/part1/unit1.c")).unwrap();
+        let_files_age();
+        let (outcome, calls) = watched::cons(&tree, &arguments, None);
+        assert!(outcome.success().contains("unit1.o"));
+        // The first command in a linked tree has it searched for the mirrors of removed sources.
+        let is_exempt = (is_linked && text == "int one;") || units < MANY;
+        let others: Vec<_> = calls.iter().filter(|it| it.path.ends_with("unit2.c")).collect();
+        assert!(is_exempt || others.is_empty(), "after {text:?}: {others:#?}");
+    }
 }

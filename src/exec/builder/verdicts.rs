@@ -71,8 +71,8 @@ impl Builder<'_> {
             if workspace.is_record(file) {
                 continue;
             }
-            // A name that comes or goes may change what any search finds, unless a rule makes it.
-            let is_traceable = workspace.graph.is_derivable(file) || *kind == ChangeKind::Edit;
+            // A name that comes or goes may change what any search finds, unless the build makes it.
+            let is_traceable = *kind == ChangeKind::Edit || workspace.is_managed(file);
             pending.push((is_traceable && !observed::is_cache_or_state(path)).then_some(file)?);
             doubts.has_changed_side_file |= observations.has_written(workspace, file);
         }

@@ -180,8 +180,7 @@ impl Observations {
         kind: Kind,
         file: NodeId,
     ) -> bool {
-        let is_managed = workspace.graph.is_derivable(file)
-            || (workspace.graph.source_of(file) != file && workspace.find_original(file).is_some());
+        let is_managed = workspace.is_managed(file);
         match workspace.stat(file) {
             _ if is_managed => kind == Kind::Missing,
             Ok(stat) if stat.is_directory() => self.is_artifact(workspace, file),

@@ -53,6 +53,12 @@ impl Workspace<'_> {
         self.graph.places_of(node).into_iter().find(|&place| self.is_file(place))
     }
 
+    /// Whether the build puts a file here when it is needed: a product, or a source's mirror.
+    pub fn is_managed(&mut self, node: NodeId) -> bool {
+        self.graph.is_derivable(node)
+            || (self.graph.source_of(node) != node && self.find_original(node).is_some())
+    }
+
     /// The first repository's copy of a file.
     pub fn find_in_repositories(&mut self, node: NodeId) -> Option<NodeId> {
         self.graph.counterparts(node).into_iter().find(|&place| self.is_file(place))

@@ -33,6 +33,24 @@ pub const EVENTS: &[(usize, &str, Event)] = &[
     (1, "switch SIGNATURE", |world| set(&mut world.project.signs_content, |is_on| !is_on)),
 ];
 
+/// Mostly events that leave the script and the set of sources as they are.
+pub const EDITS: &[(usize, &str, Event)] = &[
+    (8, "edit a source", edit_source),
+    (8, "edit a source, keeping its size", edit_keeping_size),
+    (3, "edit a source of the repository", edit_in_repository),
+    (1, "edit the tool", edit_tool),
+    (2, "touch a source", touch),
+    (3, "edit a product", edit_product),
+    (3, "delete a product", delete_product),
+    (3, "fail", |world| interrupt(world, "fail", Some(1))),
+    (1, "kill", |world| interrupt(world, "kill", None)),
+    (1, "damage the state", damage),
+    (1, "move a header", move_header),
+    (2, "add a header", add_header),
+    (1, "delete a source", delete_source),
+    (1, "change a flag", change_flag),
+];
+
 /// The events that a running `--watch` can follow.
 pub const WATCHED_EVENTS: &[(usize, &str, Event)] = &[
     (8, "edit a source", edit_source),
@@ -97,6 +115,17 @@ fn edit_keeping_size(world: &mut World) -> Verdict {
     let (path, text) = pick_source(world, "").unwrap();
     let text = with_new_version(world, &text);
     world.save(&path, text);
+    Ok(())
+}
+
+fn edit_in_repository(world: &mut World) -> Verdict {
+    let theirs = world.project.repository.clone().into_iter().flatten();
+    let Some((path, text)) = pick(world, theirs.filter(|(path, _)| path != TOOL)) else {
+        return Ok(());
+    };
+    let text = with_new_version(world, &text);
+    world.overwrite(&format!("../repository/{path}"), &text);
+    world.project.repository.get_or_insert_default().insert(path, text);
     Ok(())
 }
 

@@ -8,7 +8,7 @@ mod model;
 mod watched;
 mod world;
 
-use events::EVENTS;
+use events::{EDITS, EVENTS};
 use world::{Verdict, World};
 
 const STEPS: usize = 4;
@@ -30,6 +30,31 @@ fn live(world: &mut World) -> Verdict {
         world.check()?;
     }
     world.check_model()
+}
+
+/// Builds follow each other with no idle run between, so each rests on the verdicts of the last.
+fn live_by_edits(world: &mut World) -> Verdict {
+    world.project.replace_script_code();
+    world.check()?;
+    if world.random.u8(..3) == 0 {
+        events::switch_repository(world)?;
+        world.check()?;
+    }
+    for _ in 0..2 * STEPS {
+        for _ in 0..world.random.usize(1..=2) {
+            events::happen(world, EDITS)?;
+        }
+        // A file of the clock's current tick counts as changed in the next run too, and would hide faults.
+        world.let_files_age();
+        world.check_build()?;
+        world.check_every_target()?;
+    }
+    world.check_model()
+}
+
+#[test]
+fn a_series_of_edits_ends_as_a_clean_build() {
+    try_seeds(30, live_by_edits);
 }
 
 #[test]

@@ -145,6 +145,17 @@ impl Project {
         project
     }
 
+    /// A build that calls a script's code leaves no verdicts.
+    pub fn replace_script_code(&mut self) {
+        for rule in &mut self.rules {
+            match rule.kind {
+                Kind::Page => rule.kind = Kind::Object,
+                Kind::Code => rule.kind = Kind::Join,
+                _ => {}
+            }
+        }
+    }
+
     fn add_source(&mut self, path: String, random: &mut Rng) {
         self.local.insert(path.clone(), random_text(&path, random));
     }

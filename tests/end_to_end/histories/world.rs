@@ -159,6 +159,13 @@ impl World {
 
     /// The promise: a build leaves the right products and every source, and the next does nothing.
     pub fn check(&mut self) -> Verdict {
+        self.check_build()?;
+        self.check_idle()?;
+        self.past.push(self.project.clone());
+        Ok(())
+    }
+
+    pub fn check_build(&mut self) -> Verdict {
         let (first, _) = self.build()?;
         // A killed run's child can hold the lock for a moment.
         let is_excused = |line: &str| {
@@ -171,9 +178,18 @@ impl World {
         self.check_files()?;
         let products = self.project.products().into_iter();
         self.finished.extend(products.map(|product| (product.path, product.ancestry)));
-        self.check_idle()?;
-        self.past.push(self.project.clone());
         Ok(())
+    }
+
+    /// A dry run checks every target, and leaves the snapshot alone.
+    pub fn check_every_target(&self) -> Verdict {
+        let outcome = self.tree.run(self.tree.command(&binary()).args(["-n", "--explain", "."]));
+        let is_idle = outcome.succeeded() && outcome.stdout == "cons: \".\" is up-to-date.\n";
+        if is_idle { Ok(()) } else { Err(format!("a build has left work undone\n{outcome}")) }
+    }
+
+    pub fn let_files_age(&self) {
+        std::thread::sleep(std::time::Duration::from_millis(12));
     }
 
     pub fn check_idle(&mut self) -> Verdict {
@@ -186,19 +202,21 @@ impl World {
         Ok(())
     }
 
-    /// Repeats the idle run until it has left a snapshot, which the next events must then outdate.
+    /// Repeats the idle run until a snapshot answers it, which the next events must then outdate.
     pub fn leave_snapshot(&mut self) -> Verdict {
-        self.story.push("run until there is a snapshot".into());
-        for _ in 0..4 {
-            // A file of the clock's current tick rules a snapshot out.
-            std::thread::sleep(std::time::Duration::from_millis(12));
+        self.story.push("run until a snapshot answers".into());
+        let path = self.tree.path(".cons/snapshot");
+        let written = || fs::metadata(&path).and_then(|file| file.modified()).ok();
+        for _ in 0..5 {
+            self.let_files_age();
+            let before = written();
             self.check_idle()?;
-            if self.tree.path(".cons/snapshot").exists() {
+            if before.is_some() && written() == before {
                 return Ok(());
             }
         }
         // A tree that takes all from its repository may have no state of its own.
-        if self.tree.path(".cons").exists() { Err("no run left one".into()) } else { Ok(()) }
+        if self.tree.path(".cons").exists() { Err("none ever did".into()) } else { Ok(()) }
     }
 
     pub fn check_files(&self) -> Verdict {
