@@ -9,7 +9,7 @@ use super::flags::{Flags, Signatures, Words};
 use super::tree::Tree;
 use super::watch::resident::{self, Ending};
 use super::watch::{Report, ScriptInputs};
-use super::{DiskWrapper, Error, FAILURE, compile_database, hints, idle, install};
+use super::{DiskWrapper, Error, FAILURE, compile_database, hints, install, shortcut};
 use crate::accesses::{self, Change};
 use crate::exec::run::{Jobserver, Local};
 use crate::exec::{
@@ -39,9 +39,9 @@ pub fn run(
         super::print(&[&b"cons: Entering directory `"[..], &top, b"'\n"].concat());
     }
     let disk = RealDisk::at_current_directory().map_err(Error::file("open", &tree.top))?;
-    let (disk, earlier) = match idle::start(&tree, wrap_disk(disk)) {
-        idle::Start::Replayed => return Ok(0),
-        idle::Start::Run(disk, earlier) => (disk, earlier),
+    let (disk, earlier) = match shortcut::start(&tree, wrap_disk(disk)) {
+        shortcut::Start::Replayed => return Ok(0),
+        shortcut::Start::Run(disk, earlier) => (disk, earlier),
     };
     let survey = if earlier.is_some() { Survey::Nothing } else { survey(flags) };
     let preload = Preload::start(disk.clone(), record::path_for(&tree.top), survey);
@@ -68,7 +68,7 @@ pub fn run(
     if !snapshot::may_replay() {
         accesses::stamp_tested_files();
     }
-    let may_replay = read.as_ref().is_ok_and(idle::may_be_replayed);
+    let may_replay = read.as_ref().is_ok_and(shortcut::may_be_replayed);
     let mut verdicts = None;
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help || flags.configures => {

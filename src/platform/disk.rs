@@ -4,6 +4,8 @@ use std::ffi::CStr;
 use std::fs::File;
 use std::io;
 
+use super::Errno;
+
 pub(super) const SECOND: i64 = 1_000_000_000;
 
 /// What must stay the same for a file to keep its hash. Times are in nanoseconds.
@@ -87,6 +89,16 @@ pub enum StatError {
     NotADirectory,
     /// The system's code for any other error.
     Other(i32),
+}
+
+impl From<StatError> for io::Error {
+    fn from(error: StatError) -> Self {
+        match error {
+            StatError::NotFound => Errno::NOENT.into(),
+            StatError::NotADirectory => Errno::NOTDIR.into(),
+            StatError::Other(code) => Self::from_raw_os_error(code),
+        }
+    }
 }
 
 pub type StatResult = Result<Stat, StatError>;

@@ -144,7 +144,7 @@ impl Observations {
         if self.source_directories.contains(&directory) {
             return true;
         }
-        // `list` is called only where `--watch` must hear of a first source.
+        // A no must be noted, before the reading that it rests on, so that a first source is news.
         let has_any = !self.names_in(workspace, directory).is_empty()
             || !self.list(workspace, directory).is_empty();
         self.source_directories.extend(has_any.then_some(directory));

@@ -16,6 +16,7 @@ mod integer;
 mod list;
 mod load;
 mod local;
+mod method;
 mod operator;
 mod search;
 mod text;

@@ -59,16 +59,6 @@ impl From<Errno> for StatError {
     }
 }
 
-impl From<StatError> for io::Error {
-    fn from(error: StatError) -> Self {
-        match error {
-            StatError::NotFound => Errno::NOENT.into(),
-            StatError::NotADirectory => Errno::NOTDIR.into(),
-            StatError::Other(code) => Self::from_raw_os_error(code),
-        }
-    }
-}
-
 pub struct RealDisk {
     top: OwnedFd,
     top_path: PathBuf,

@@ -26,16 +26,6 @@ pub fn file_clock() -> i64 {
     status::nanoseconds(super::system::ticks(now) as i64)
 }
 
-impl From<StatError> for io::Error {
-    fn from(error: StatError) -> Self {
-        match error {
-            StatError::NotFound => Errno::NOENT.into(),
-            StatError::NotADirectory => Errno::NOTDIR.into(),
-            StatError::Other(code) => Self::from_raw_os_error(code),
-        }
-    }
-}
-
 pub struct RealDisk {
     top: PathBuf,
 }

@@ -49,14 +49,14 @@ int cons_log_starting(const struct shared *shared) { return shared->starting; }
 bool cons_log_overflowed(const struct shared *shared) { return shared->overflowed; }
 
 int cons_log_plan(struct shared *shared, const char *path, char *const *environment) {
-    struct caller caller = {{shared, shared->state >> 32}, 0};
+    struct caller caller = {.log = {shared, shared->state >> 32}, .is_host = true};
     return plan_program(&caller, AT_FDCWD, path, environment);
 }
 
 void cons_log_cancel(struct shared *shared) { log_cancel_program(&(struct log){shared, 0}); }
 
 void cons_log_append(struct shared *shared, int kind, const char *text) {
-    struct caller caller = {{shared, shared->state >> 32}, 0};
+    struct caller caller = {.log = {shared, shared->state >> 32}};
     if (kind == BLIND_SPOT)
         log_append(&caller.log, kind, text, "", "");
     else

@@ -11,6 +11,8 @@ struct caller {
     struct log log;
     // Its thread's id if that is another process, which we trace. Otherwise 0.
     int thread;
+    // Whether it is the cons that made the log, which can always reach it.
+    bool is_host;
 };
 
 void note(const struct caller *caller, enum kind kind, int directory, const char *path);

@@ -179,7 +179,7 @@ enum method plan_program(const struct caller *caller, int directory, const char 
     enum method method = examine_program(caller, directory, path, environment);
     if (method == UNOBSERVED || method == PRIVILEGED) return UNOBSERVED;
     const char *obstacle = NULL;
-    if (!can_reach_library(log))
+    if (!caller->is_host && !can_reach_library(log))
         obstacle = "runs in a sandbox or as another user";
     else if (method == TRACE && (!*log->shared->tracer || is_traced() || lacks_room_for(2)))
         obstacle = "can't load a library, and can't be traced";

@@ -79,7 +79,7 @@ static enum method plan_exec(const struct caller *caller, int directory, long ad
     // Such a path would mean another file to us.
     if (!*path || after(path, "/proc/self/") || after(path, "/dev/fd/")) return TRACE;
     int base = open_directory(caller, directory);
-    enum method method = examine_program(&(struct caller){caller->log, 0}, base, path, NULL);
+    enum method method = examine_program(&(struct caller){.log = caller->log}, base, path, NULL);
     close(base);
     return method;
 }
@@ -145,7 +145,7 @@ void trace(struct log log, const char *program) {
             forget(thread);
             continue;
         }
-        struct caller caller = {log, thread};
+        struct caller caller = {.log = log, .thread = thread};
         int event = status >> 16, signal = WSTOPSIG(status);
         enum next_step step = CONTINUE;
         if (signal == SYSCALL_STOP) step = at_system_call(&caller);
