@@ -65,24 +65,24 @@ pub fn run(
         .transpose()?;
 
     let read = session.read(overrides.as_deref().map(path::as_bytes), path::as_bytes(&tree.script));
-    if !snapshot::may_replay() {
+    if !snapshot::has_only_printed() {
         accesses::stamp_tested_files();
     }
-    let may_replay = read.as_ref().is_ok_and(shortcut::may_be_replayed);
+    let is_hookless = read.as_ref().is_ok_and(shortcut::is_hookless);
     let mut verdicts = None;
     let (status, graph) = match read {
         Ok(graph) if flags.wants_script_help || flags.configures => {
             (print_options(&session), Some(graph))
         }
         Ok(mut graph) => {
-            let watching = flags.live.watch_list.as_deref().filter(|_| may_replay);
+            let watching = flags.live.watch_list.as_deref().filter(|_| is_hookless);
             let watching = watching.and_then(|file| Some((file, ScriptInputs::take(&*disk)?)));
             let mut run = Run {
                 has_test_goals: flags.tests.select(&tree, &mut graph, &words.targets)?,
                 keeps_results: watching.is_some(),
                 results: None,
                 was_partial: false,
-                earlier: earlier.filter(|_| may_replay && snapshot::may_replay()),
+                earlier: earlier.filter(|_| is_hookless && snapshot::has_only_printed()),
                 verdicts: &mut verdicts,
                 flags,
                 tree: &tree,
@@ -110,7 +110,7 @@ pub fn run(
     if status != 0 {
         snapshot::forgo_replay();
     }
-    if ended.is_ok() && may_replay {
+    if ended.is_ok() && is_hookless {
         snapshot::save(verdicts);
     }
     // The process is about to end, which frees a large graph faster than dropping it does.

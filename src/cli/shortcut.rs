@@ -39,8 +39,8 @@ pub enum Start {
 
 pub fn start(tree: &Tree, disk: Arc<dyn Disk>) -> Start {
     // An outer cons must see the scripts being read, or it would not count them as inputs.
-    let may_replay = !platform::is_observed() && is_plain_build();
-    let Some(own) = may_replay.then(RealDisk::at_current_directory).and_then(Result::ok) else {
+    let qualifies = !platform::is_observed() && is_plain_build();
+    let Some(own) = qualifies.then(RealDisk::at_current_directory).and_then(Result::ok) else {
         return Start::Run(disk, None);
     };
     let own: Arc<dyn Disk> = Arc::new(own);
@@ -60,7 +60,7 @@ pub fn start(tree: &Tree, disk: Arc<dyn Disk>) -> Start {
 }
 
 /// Hooks and `AfterBuild` code are promised a call in every run.
-pub fn may_be_replayed(graph: &Graph) -> bool {
+pub fn is_hookless(graph: &Graph) -> bool {
     graph.settings.hooks.is_empty() && graph.attributes.values().all(|it| it.after_build.is_empty())
 }
 

@@ -13,7 +13,7 @@ use crate::accesses::{inspected, tested};
 use crate::graph::{Graph, NodeId, matches_glob, path};
 use crate::lang::{Call, Interpreter, Result, Text, Unwind, Value};
 use crate::platform::{MetadataExt, file::status};
-use crate::snapshot::noted;
+use crate::snapshot::{note_products, noted};
 use crate::store::consign::{self, Consign};
 
 /// The most patterns that `{a,b}` may expand to.
@@ -141,10 +141,9 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
         let absolute = state.graph.nodes.absolute_path(place);
         let absolute = path::as_path(&absolute);
         crate::accesses::note_listing(absolute, pattern);
-        let signatures = Consign::parse(
-            &std::fs::read(noted(&absolute.join(path::as_path(consign::FILE_NAME))))
-                .unwrap_or_default(),
-        );
+        let consign = absolute.join(path::as_path(consign::FILE_NAME));
+        note_products(&consign);
+        let signatures = Consign::parse(&std::fs::read(&consign).unwrap_or_default());
         for file in std::fs::read_dir(absolute).into_iter().flatten().flatten() {
             let name = path::as_bytes(file.file_name().as_ref()).to_vec();
             let Ok(kind) = file.file_type() else { continue };
@@ -153,10 +152,10 @@ fn entries(state: &mut ScriptState, directory: NodeId, pattern: &[u8]) -> BTreeM
                 let nodes = &state.graph.nodes;
                 let has_rule =
                     nodes.find_child(place, &name).and_then(|it| nodes.rule(it)).is_some();
-                let look: fn(&Path) -> &Path =
-                    if !has_rule && matches_glob(pattern, &name) { inspected } else { noted };
+                let look: fn(&Path) -> &Path = if has_rule { noted } else { inspected };
                 let entry = signatures.get(&name).filter(|entry| entry.build.is_some());
-                entry.is_some_and(|entry| {
+                entry.filter(|_| matches_glob(pattern, &name)).is_some_and(|entry| {
+                    noted(&consign);
                     status(look(&file.path())).is_ok_and(|file| file.mtime() == entry.modified)
                 })
             };

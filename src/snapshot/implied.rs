@@ -38,6 +38,7 @@ pub fn set_apart(disk: &dyn Disk, began: i64, batches: Vec<Batch>) -> Vec<Batch>
             parts[usize::from(is_implied)].push(name, answer);
         }
         all.extend(parts.into_iter().filter(|part| !part.answers.is_empty()));
+        // The stamp serves only these batches, so it is asked in the way that isn't carried over.
         all.push_mut(Batch { question: Question::StatLink, ..batch.like() }).push(b".", stamp);
     }
     all

@@ -61,11 +61,15 @@ pub enum Earlier {
 pub struct UncheckedVerdicts(Verdicts, Check);
 
 impl UncheckedVerdicts {
-    /// Also gives the files that have changed. `None` if they are too many.
-    pub fn finish(self) -> Option<(Verdicts, Vec<Change>)> {
+    /// Calls `accept` with the files that have changed too, unless those are too many. If that takes
+    /// the verdicts, the answers that they rest on go into the next snapshot.
+    pub fn offer_to<T>(self, accept: impl FnOnce(Verdicts, &[Change]) -> Option<T>) -> Option<T> {
         let Findings { batches, changes } = self.1.finish()?;
-        recording()?.edit(|notes| batches.into_iter().for_each(|it| notes.answers.carry_over(it)));
-        Some((self.0, changes))
+        let accepted = accept(self.0, &changes)?;
+        if let Some(recording) = recording() {
+            recording.edit(|notes| batches.into_iter().for_each(|it| notes.answers.carry_over(it)));
+        }
+        Some(accepted)
     }
 }
 
@@ -95,7 +99,7 @@ thread_local! {
 }
 
 fn recording() -> Option<&'static Recording> {
-    let is_of_use = may_replay() || wants_verdicts();
+    let is_of_use = has_only_printed() || wants_verdicts();
     RECORDING.get().filter(|_| is_of_use && !IS_IGNORED.get())
 }
 
@@ -130,7 +134,7 @@ fn check(disk: Arc<dyn Disk>, began: i64, snapshot: Snapshot) -> Earlier {
 pub fn save(verdicts: Option<Verdicts>) {
     let Some(&Recording { ref disk, key, began, ref notes }) = recording() else { return };
     let Ok(notes) = notes.lock().map(|mut notes| std::mem::take(&mut *notes)) else { return };
-    let output = may_replay().then_some(notes.output);
+    let output = has_only_printed().then_some(notes.output);
     let verdicts = verdicts.filter(|_| wants_verdicts());
     if (output.is_none() && verdicts.is_none())
         || !notes.read.iter().all(|file| stamp_shows_changes(&**disk, file))
@@ -162,7 +166,8 @@ pub fn forgo_verdicts() {
     MAY_KEEP_VERDICTS.store(false, SeqCst);
 }
 
-pub fn may_replay() -> bool {
+/// Whether the run so far has only read files and variables, and printed.
+pub fn has_only_printed() -> bool {
     MAY_REPLAY.load(SeqCst)
 }
 
@@ -202,6 +207,11 @@ pub fn note_listing(path: &Path) {
     note_reading(Question::List, path);
 }
 
+/// Call this before reading a `.consign`, if it counts only which files that lists as products.
+pub fn note_products(consign: &Path) {
+    note(Question::Products, consign);
+}
+
 fn note_reading(question: Question, path: &Path) {
     if let Some((recording, path)) = note(question, path) {
         recording.edit(|notes| notes.read.push(path));
@@ -231,7 +241,7 @@ pub fn note_all_variables() {
 
 /// Takes note of bytes for the standard output.
 pub fn note_output(bytes: &[u8]) {
-    if let Some(recording) = recording().filter(|_| may_replay()) {
+    if let Some(recording) = recording().filter(|_| has_only_printed()) {
         recording.edit(|notes| notes.output.extend(bytes));
     }
 }

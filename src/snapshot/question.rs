@@ -9,6 +9,7 @@ use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 use crate::graph::path;
 use crate::platform::OsStrExt;
 use crate::platform::disk::{Disk, StatError, StatResult};
+use crate::store::consign::Consign;
 
 /// Stands for the whole environment, since no variable can have this name.
 pub const ALL_VARIABLES: &[u8] = b"=";
@@ -23,6 +24,8 @@ pub enum Question {
     Test,
     /// The names in a directory, in the system's order, and the kind of each.
     List,
+    /// The names that a `.consign` lists as products.
+    Products,
     ReadLink,
     RealPath,
     /// The executor's `lstat`. No verdict rests on it, so it is not carried from run to run.
@@ -33,12 +36,12 @@ pub enum Question {
 
 impl Question {
     /// In the order of their numbers.
-    pub const ALL: [Self; 8] = {
+    pub const ALL: [Self; 9] = {
         use Question::*;
-        [Variable, Inspect, Test, List, ReadLink, RealPath, StatLink, Stat]
+        [Variable, Inspect, Test, List, Products, ReadLink, RealPath, StatLink, Stat]
     };
 
-    /// `began` is the file clock at the start of the run. `known` may save reading a directory.
+    /// `began` is the file clock at the start of the run. `known` may save reading the path.
     pub fn ask(self, disk: &dyn Disk, path: &[u8], began: i64, known: Option<Answer>) -> Answer {
         let answer = |stat| Answer::of_stat(&stat, began);
         match self {
@@ -51,9 +54,12 @@ impl Question {
                 link @ Ok(stat) if stat.is_symlink() => answer(link).and(answer(disk.stat(path))),
                 stat => answer(stat),
             },
-            Self::List => match answer(disk.stat(path)) {
+            Self::List | Self::Products => match answer(disk.stat(path)) {
                 now if let Some(known) = known.filter(|it| it.has_details_of(now)) => known,
-                now => Answer { outline: digest_of_listing(path::as_path(path)), ..now },
+                now if self == Self::List => {
+                    Answer { outline: digest_of_listing(path::as_path(path)), ..now }
+                }
+                now => Answer { outline: digest_of_products(disk, path), ..now },
             },
             Self::ReadLink => Answer::of_path(&disk.read_link(path)),
             Self::RealPath => Answer::of_path(&disk.real_path(path)),
@@ -130,6 +136,7 @@ impl Answer {
         self == Self::whole(ABSENT)
     }
 
+    /// Of meaning only for the answer to a `stat`.
     pub fn is_directory(self) -> bool {
         self.outline & DIRECTORY_BIT != 0
     }
@@ -164,6 +171,11 @@ impl Answer {
 
 fn digest<const COUNT: usize>(words: [u64; COUNT]) -> u64 {
     xxh3_64(words.map(u64::to_le_bytes).as_flattened())
+}
+
+fn digest_of_products(disk: &dyn Disk, file: &[u8]) -> u64 {
+    let consign = Consign::load(disk, path::split(file).0);
+    consign.products().map(xxh3_64).fold(ABSENT, u64::wrapping_add)
 }
 
 fn digest_of_listing(directory: &Path) -> u64 {

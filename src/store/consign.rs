@@ -71,6 +71,11 @@ impl Consign {
         self.entries[self.names.find(name)?]
     }
 
+    pub fn products(&self) -> impl Iterator<Item = &[u8]> {
+        let built = self.entries.iter().filter(|(_, it)| it.is_some_and(|it| it.build.is_some()));
+        built.map(|(id, _)| self.names.get(id))
+    }
+
     /// Sets or removes an entry.
     pub fn set(&mut self, name: &[u8], entry: Option<Entry>) {
         let before = self.get(name);

@@ -86,7 +86,8 @@ fn check(is_linked: bool, has_repository: bool, units: usize, jobs: &str) {
         let (outcome, calls) = watched::cons(&tree, &arguments, None);
         assert!(outcome.success().contains("unit1.o"));
         // The first command in a linked tree has it searched for the mirrors of removed sources.
-        let is_exempt = (is_linked && text == "int one;") || units < MANY;
+        // With one job, all that follows a command is checked.
+        let is_exempt = (is_linked && text == "int one;") || jobs == "-j1";
         let others: Vec<_> = calls.iter().filter(|it| it.path.ends_with("unit2.c")).collect();
         assert!(is_exempt || others.is_empty(), "after {text:?}: {others:#?}");
     }

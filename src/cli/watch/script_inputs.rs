@@ -26,7 +26,7 @@ impl ScriptInputs {
     pub fn take(disk: &dyn Disk) -> Option<Self> {
         let mut accesses = Accesses::default();
         accesses::with(|all| accesses = all.clone());
-        if !snapshot::may_replay()
+        if !snapshot::has_only_printed()
             || accesses.has_link_test
             || !accesses.files.iter().all(|(file, _)| snapshot::stamp_shows_changes(disk, file))
         {

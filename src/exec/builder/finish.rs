@@ -128,12 +128,9 @@ impl Builder<'_> {
             if result.is_err() {
                 usage.suspect_listings(&mut self.workspace);
             }
-            let recipe = self.workspace.recipe_of(resolved.rule);
-            if usage.blind_spot.is_some() && recipe.role != Role::Install {
-                self.workspace.distrust_verdicts();
-            }
+            let environment = self.workspace.recipe_of(resolved.rule).environment;
             if usage.blind_spot.is_some()
-                && !self.workspace.graph.environments[recipe.environment].skips_observing
+                && !self.workspace.graph.environments[environment].skips_observing
             {
                 usage.carried_over = observed::recorded(&mut self.workspace, resolved.target);
             }

@@ -74,7 +74,8 @@ impl Results {
     }
 }
 
-/// The system's files and a repository's seldom change, and are used under other names.
+/// Whether the record has a file's users under its own name. The system's files and a repository's
+/// are used under others too.
 pub(super) fn is_indexed(graph: &mut Graph, file: NodeId) -> bool {
     (graph.nodes.in_tree(file) && graph.repository_of(file).is_none())
         || graph.nodes.rule(file).is_some()

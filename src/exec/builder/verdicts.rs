@@ -40,14 +40,17 @@ impl Builder<'_> {
         let affected = self.earlier.take().and_then(|earlier| {
             // This comes first, since other threads are still checking the files.
             let absences = self.observations.doubtful_absences(&mut self.workspace);
-            let (verdicts, changes) = earlier.finish()?;
-            self.workspace.inherit_verdicts(verdicts.records)?;
-            let affected = self.drop_affected(&verdicts.doubted, &changes, absences)?;
-            self.has_swept_mirrors = verdicts.has_swept_mirrors;
-            Some(affected)
+            let affected = earlier.offer_to(|verdicts, changes| {
+                self.workspace.import_verdicts(verdicts.records)?;
+                let affected = self.drop_affected(&verdicts.doubted, changes, absences)?;
+                self.has_swept_mirrors = verdicts.has_swept_mirrors;
+                Some(affected)
+            });
+            self.workspace.forget_files();
+            affected
         });
         if affected.is_none() {
-            self.workspace.discard_verdicts();
+            self.workspace.drop_all_verdicts();
         }
         if affected.is_none_or(|count| count > WORTH_A_PREFETCH) {
             self.workspace.start_prefetching();
@@ -76,13 +79,12 @@ impl Builder<'_> {
             pending.push((is_traceable && !observed::is_cache_or_state(path)).then_some(file)?);
             doubts.has_changed_side_file |= observations.has_written(workspace, file);
         }
-        let mut count = 0;
+        let mut affected = HashSet::default();
         loop {
-            let files = with_consequences(workspace, pending)?;
-            count += files.len();
+            let files = with_consequences(workspace, pending, &mut affected)?;
             pending = current_users(workspace, &files, &std::mem::take(&mut doubts));
             if pending.is_empty() {
-                return Some(count);
+                return Some(affected.len());
             }
         }
     }
@@ -99,36 +101,43 @@ impl Builder<'_> {
             if workspace.graph.nodes.rule(target).is_none() {
                 continue;
             }
-            // The record doesn't name the users of a directory.
-            if workspace.was_directory(target) {
+            // The record doesn't name the users of a directory, or of one that wasn't made.
+            let stat = workspace.known_stat(workspace.actual(target));
+            if stat.map_or(status == Status::Built, |stat| stat.is_directory()) {
                 return None;
             }
             if status != Status::Current || !workspace.has_verdict(target) {
                 doubted.push(workspace.path(target).to_vec());
             }
         }
-        let records = workspace.take_verdicts()?;
+        let records = workspace.export_verdicts()?;
         let current = records.iter().flat_map(|(_, flags)| flags).filter(|&&it| it).count();
         let has_swept_mirrors = self.has_swept_mirrors;
         (current > doubted.len()).then_some(Verdicts { records, doubted, has_swept_mirrors })
     }
 }
 
-/// Marks these files as affected, with their other names and all that their commands write. Gives
-/// those that weren't yet, or `None` if the record doesn't name every user of one.
-fn with_consequences(workspace: &mut Workspace, mut pending: Vec<NodeId>) -> Option<Vec<NodeId>> {
+/// Adds these files to `affected`, with their other names and all that their commands write, and drops
+/// their verdicts. Gives those that are new there, or `None` if the record doesn't name every user.
+fn with_consequences(
+    workspace: &mut Workspace,
+    mut pending: Vec<NodeId>,
+    affected: &mut HashSet<NodeId>,
+) -> Option<Vec<NodeId>> {
     let attributes = workspace.graph.attributes.values();
     let ignored: HashSet<NodeId> = attributes.flat_map(|it| it.ignored.iter().copied()).collect();
     let mut files = Vec::new();
     while let Some(file) = pending.pop() {
-        if !workspace.mark_affected(file) {
+        if !affected.insert(file) {
             continue;
         }
+        workspace.drop_verdict(file);
         files.push(file);
         let graph = &mut *workspace.graph;
-        let (local, is_made) =
-            (graph.local_name(file), graph.is_derivable(file) || graph.is_side_effect(file));
-        // An ignored product is no input, and yet it is made first.
+        let local = graph.local_name(file);
+        // An ignored file is no input, and yet it is made or linked for the sake of its users.
+        let is_made =
+            graph.is_derivable(file) || graph.is_side_effect(file) || graph.source_of(file) != file;
         if !is_indexed(graph, local)
             || (is_made && (graph.is_ignored(file) || ignored.contains(&file)))
         {
@@ -150,10 +159,14 @@ fn current_users(workspace: &mut Workspace, files: &[NodeId], doubts: &Doubts) -
     for (index, record) in workspace.records().enumerate() {
         let mut is_named = vec![false; record.name_count()];
         for &file in files {
-            let as_tool = (!graph.nodes.in_tree(file)).then(|| system_tool_name(graph, file));
-            let names =
-                [record.find(graph.nodes.path(file)), as_tool.and_then(|it| record.find(&it))];
-            names.into_iter().flatten().for_each(|name| is_named[name.index()] = true);
+            // A command that ran in a repository, or before the tree moved, may have used the whole path.
+            let (whole, as_tool) = (graph.nodes.absolute_path(file), system_tool_name(graph, file));
+            let paths = [graph.nodes.path(file), &whole[..], &as_tool];
+            let paths = &paths[..if graph.nodes.in_tree(file) { 2 } else { 3 }];
+            paths
+                .iter()
+                .filter_map(|it| record.find(it))
+                .for_each(|it| is_named[it.index()] = true);
         }
         let is_doubtful = |id, seen: StoredObservation| match seen.kind {
             Kind::Read | Kind::Probed | Kind::Link => is_named[seen.path.index()],
@@ -162,7 +175,7 @@ fn current_users(workspace: &mut Workspace, files: &[NodeId], doubts: &Doubts) -
             _ => false,
         };
         let users = record.targets_using(|name| is_named[name.index()], is_doubtful).into_iter();
-        let users = users.filter(|&name| workspace.is_current_in(index, name));
+        let users = users.filter(|&name| workspace.has_verdict_in(index, name));
         paths.extend(users.map(|name| record.name(name).to_vec()));
     }
     paths.iter().map(|path| workspace.lookup(path)).collect()

@@ -144,8 +144,6 @@ impl Reader<'_, '_> {
                 self.observations.note_side_file(self.workspace, file);
                 let is_kept = self.observations.side_files.all(self.workspace).contains(&file);
                 self.usage.updates_a_file |= is_kept && was_read;
-            } else if self.workspace.has_verdict(file) {
-                self.workspace.distrust_verdicts();
             }
             self.usage.written.insert(file, kind);
         }

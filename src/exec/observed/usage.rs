@@ -194,12 +194,8 @@ impl Observations {
     /// Takes note of a file that a command, or a cache in its place, has written or removed.
     pub(super) fn note_side_file(&mut self, workspace: &mut Workspace, file: NodeId) {
         let stat = workspace.disk().stat_link(workspace.path(file));
-        let is_known = workspace.note_changed(file);
-        if is_known {
+        if workspace.note_changed(file) {
             self.verified.clear();
-        }
-        if (is_known || stat.is_ok()) && !workspace.is_affected(file) {
-            workspace.distrust_verdicts();
         }
         if stat.is_ok_and(|stat| stat.is_symlink()) {
             self.paths.clear();

@@ -105,7 +105,7 @@ impl Tasks {
                 let mut siblings = workspace.graph.rules[rule].targets.iter().copied();
                 return match siblings.find(|&it| matches!(self.status(it), Status::Active(_))) {
                     Some(sibling) => self.require_slowly(workspace, id, sibling, need),
-                    None if workspace.take_verdict(node) => {
+                    None if workspace.use_verdict(node).is_some() => {
                         *self.statuses.slot(node) = Status::Current;
                         Ok(true)
                     }

@@ -25,6 +25,12 @@ pub struct Absences {
     is_outdated: bool,
 }
 
+impl Absences {
+    pub fn forget_stamps(&mut self) {
+        self.unchanged.clear();
+    }
+}
+
 impl Workspace<'_> {
     /// Whether the stamps of its directories prove an absence of this tree's record.
     pub fn is_still_absent(&mut self, absence: StoredObservation) -> bool {

@@ -42,7 +42,7 @@ pub struct Workspace<'a> {
     stats: StatCache,
     absences: absences::Absences,
     database: Database,
-    verdicts: verdicts::Verdicts,
+    current: verdicts::CurrentTargets,
     /// When this run had last finished building or linking each file.
     written_at: foldhash::HashMap<NodeId, i64>,
     warned_orphans: foldhash::HashSet<NodeId>,
@@ -98,7 +98,7 @@ impl<'a> Workspace<'a> {
             stats,
             absences,
             database,
-            verdicts: Default::default(),
+            current: Default::default(),
             written_at,
             warned_orphans,
             began: crate::store::disk::file_clock(),

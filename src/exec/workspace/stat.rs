@@ -70,6 +70,12 @@ impl StatCache {
         *entry = Entry { stat, epoch: FORGOTTEN, name: entry.name, ..Entry::default() };
     }
 
+    /// Makes it as if no file had been looked at. Call this only before any target is checked.
+    pub fn forget_all(&mut self) {
+        self.entries.values_mut().for_each(|it| *it = Entry { name: it.name, ..Entry::default() });
+        self.superseded.clear();
+    }
+
     pub fn take_superseded(&mut self) -> Vec<(NodeId, Option<Stat>)> {
         std::mem::take(&mut self.superseded)
     }
@@ -100,6 +106,7 @@ impl StatCache {
 impl Workspace<'_> {
     /// A command or a script's code has run, and may have written files that no rule mentions.
     pub fn note_command(&mut self) {
+        self.current.distrust();
         let stats = &mut self.stats;
         stats.forget_absences();
         (stats.is_prefetch_old, stats.follows_command, stats.prefetch_misses) = (true, true, 0);
@@ -199,9 +206,9 @@ impl Workspace<'_> {
         self.stat(node).is_ok_and(|stat| stat.is_directory())
     }
 
-    /// Whether this run has seen a directory at a target's place. It asks the disk nothing.
-    pub fn was_directory(&self, target: NodeId) -> bool {
-        self.stats.known_stat(self.actual(target)).is_some_and(|stat| stat.is_directory())
+    /// What this run has last seen of a file, if that was there. It asks the disk nothing.
+    pub fn known_stat(&self, file: NodeId) -> Option<Stat> {
+        self.stats.known_stat(file)
     }
 
     /// Whether `node` is the file that has `stat`, under this name or another.
