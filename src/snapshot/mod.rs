@@ -85,8 +85,6 @@ struct Recording {
 struct Notes {
     answers: Answers,
     output: Vec<u8>,
-    /// The files that scripts have read.
-    read: Vec<Vec<u8>>,
 }
 
 /// Files are read all over the program, so the recording belongs to the process.
@@ -136,9 +134,7 @@ pub fn save(verdicts: Option<Verdicts>) {
     let Ok(notes) = notes.lock().map(|mut notes| std::mem::take(&mut *notes)) else { return };
     let output = has_only_printed().then_some(notes.output);
     let verdicts = verdicts.filter(|_| wants_verdicts());
-    if (output.is_none() && verdicts.is_none())
-        || !notes.read.iter().all(|file| stamp_shows_changes(&**disk, file))
-    {
+    if output.is_none() && verdicts.is_none() {
         return;
     }
     let mut batches = notes.answers.into_batches();
@@ -213,8 +209,8 @@ pub fn note_products(consign: &Path) {
 }
 
 fn note_reading(question: Question, path: &Path) {
-    if let Some((recording, path)) = note(question, path) {
-        recording.edit(|notes| notes.read.push(path));
+    if note(question, path).is_some_and(|(it, path)| !stamp_shows_changes(&*it.disk, &path)) {
+        forgo();
     }
 }
 

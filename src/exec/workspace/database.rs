@@ -230,9 +230,11 @@ impl Workspace<'_> {
     }
 
     pub fn open(&mut self) {
-        // This run will meet about the files that the last one did, and a few that don't exist.
+        // This run may meet about the files that the last one did, and a few that don't exist.
         let expected = self.database.loaded.record.name_count() / 8 * 9;
-        self.graph.nodes.expect(expected);
+        if self.database.survey != Survey::Nothing {
+            self.graph.nodes.expect(expected);
+        }
         self.files.expect(expected);
         self.stats.reserve(expected);
         if let Some(complaint) = self.database.loaded.complaint.clone() {

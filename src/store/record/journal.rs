@@ -130,7 +130,10 @@ impl Loaded {
         let mut header = [0; HEADER_BYTES];
         stream.read_exact(&mut header).map_err(|_| DAMAGED)?;
         let header = Header::parse(&header)?;
-        let mut loaded = Self { header, ..Self::default() };
+        /// The file may be far shorter than its header says.
+        const MOST_ROOM: u64 = 1 << 28;
+        let record = Record::with_room_for(header.committed_length.min(MOST_ROOM) as usize);
+        let mut loaded = Self { record, header, ..Self::default() };
         let (mut tail, mut frame) = (Tail::EMPTY, Vec::new());
         while tail.read(&mut stream, &mut frame).is_some() {
             let is_committed = tail.length <= header.committed_length;

@@ -125,6 +125,19 @@ pub struct Record {
 }
 
 impl Record {
+    /// An empty record with room for what a log of this size usually holds. Growing the tables
+    /// instead would be a third of the time to load it.
+    fn with_room_for(log_bytes: usize) -> Self {
+        let mut record = Self::default();
+        record.inputs.reserve(log_bytes / 8);
+        record.includes.reserve(log_bytes / 24);
+        record.slots.expect(log_bytes / 160);
+        record.files.expect(log_bytes / 160);
+        record.versions.expect(log_bytes / 160);
+        record.targets.expect(log_bytes / 480);
+        record
+    }
+
     pub fn find(&self, name: &[u8]) -> Option<NameId> {
         self.names.find(name)
     }
