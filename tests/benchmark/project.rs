@@ -24,11 +24,12 @@ const CLOCK_TICK: Duration = Duration::from_millis(20);
 pub enum Work {
     FullBuild,
     Nothing,
-    /// Nothing to do, as in the first run after a build: cons has no snapshot yet.
+    /// Nothing to do, as in the first run after a full build: cons has no snapshot yet.
     NothingWithoutSnapshot,
     OneEdit,
-    /// One edit after an idle run, so that cons first checks its snapshot in vain.
-    OneEditAfterNothing,
+    OneEditWithoutSnapshot,
+    /// Cons gets `-j1`, under which it checks every target that follows the first command.
+    OneEditWithOneJob,
     TouchAll,
 }
 
@@ -105,7 +106,8 @@ impl Project {
         }
         let before: Vec<_> = self.products().map(|product| stamp(&self.path(product))).collect();
         let goal = if self.shape.variant == Variant::Link { "build" } else { "." };
-        let words = [flags, &[goal]].concat();
+        let jobs: &[&str] = if work == Work::OneEditWithOneJob { &["-j1"] } else { &[] };
+        let words = [flags, jobs, &[goal]].concat();
         let sample =
             self.tool.run(&self.top, if self.tool.kind == Kind::Cons { &words } else { &[] })?;
 
@@ -147,12 +149,12 @@ impl Project {
                 remove(&self.top.join(".cons/snapshot"))?;
                 0..0
             }
-            Work::OneEdit => {
+            Work::OneEdit | Work::OneEditWithOneJob => {
                 let (unit, _) = self.edit()?;
                 unit..unit + 1
             }
-            Work::OneEditAfterNothing => {
-                self.run(Work::Nothing)?;
+            Work::OneEditWithoutSnapshot => {
+                remove(&self.top.join(".cons/snapshot"))?;
                 self.set_up(Work::OneEdit)?
             }
             Work::TouchAll => {

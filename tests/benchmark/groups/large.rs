@@ -1,4 +1,4 @@
-//! Nothing to do, and an edit under `--watch`, on 100,000 sources.
+//! Nothing to do, and an edit with and without `--watch`, on 100,000 sources.
 
 use anyhow::Result;
 
@@ -19,6 +19,9 @@ pub fn run(bench: &mut Bench) -> Result<()> {
     let results = bench.race(&[Ninja], large, Work::Nothing, runs)?;
     bench.report(Row::over_ninja(label("Nothing to do"), Time, &results, Some(0.4)));
     bench.report(Row::over_ninja(label("Peak memory, nothing to do"), Memory, &results, Some(1.0)));
+
+    let results = bench.race(&[Ninja], large, Work::OneEdit, runs)?;
+    bench.report(Row::over_ninja(label("One source edited"), Time, &results, Some(0.5)));
 
     let projects =
         [bench.project(bench.cons.clone(), large)?, bench.project(bench.cons.clone(), small)?];

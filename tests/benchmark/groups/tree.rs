@@ -55,8 +55,13 @@ pub fn run(bench: &mut Bench) -> Result<()> {
     let results = bench.race(&[Ninja, Make], shape, Work::OneEdit, runs)?;
     bench.report(Row::over_ninja(label("One source edited", shape), Time, &results, Some(0.5)));
 
-    let results = bench.race(&[Ninja], shape, Work::OneEditAfterNothing, runs.div_ceil(3))?;
-    bench.report(Row::over_ninja(label("One edit after an idle run", shape), Time, &results, None));
+    for (work, name) in [
+        (Work::OneEditWithoutSnapshot, "One source edited and no snapshot"),
+        (Work::OneEditWithOneJob, "One source edited, with one job"),
+    ] {
+        let results = bench.race(&[Ninja], shape, work, runs)?;
+        bench.report(Row::over_ninja(label(name, shape), Time, &results, None));
+    }
 
     let results = bench.race(&[Ninja, Make], shape, Work::TouchAll, runs.div_ceil(9))?;
     bench.report(Row::over_ninja(
