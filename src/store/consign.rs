@@ -93,12 +93,13 @@ impl Consign {
         id
     }
 
-    /// Writes the changes, if there are any. The file is read again first, since a nested build
+    pub fn needs_saving(&self) -> bool {
+        !self.changed.is_empty() || self.is_damaged
+    }
+
+    /// Writes the changes. The file is read again first, since a nested build
     /// of another tree may share the directory.
     pub fn save(&self, disk: &dyn Disk, directory: &[u8]) -> Result<(), WriteError> {
-        if self.changed.is_empty() && !self.is_damaged {
-            return Ok(());
-        }
         let mut merged = Self::load(disk, directory);
         for &id in &self.changed {
             merged.insert(self.names.get(id), self.entries[id]);

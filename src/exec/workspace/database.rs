@@ -322,9 +322,12 @@ impl Workspace<'_> {
             return if has_built { Err(error.into()) } else { Ok(()) };
         }
         let mut first_error = None;
-        for (&directory, consign) in &self.database.consigns {
+        let changed = self.database.consigns.iter().filter(|(_, consign)| consign.needs_saving());
+        for directory in Vec::from_iter(changed.map(|(&directory, _)| directory)) {
             if self.graph.repository_of(directory).is_none()
-                && let Err(error) = consign.save(self.disk(), self.graph.nodes.path(directory))
+                && !self.is_link_to_products(directory)
+                && let consign = &self.database.consigns[&directory]
+                && let Err(error) = consign.save(self.disk(), self.path(directory))
                 && consign.has_changed_product()
                 && !disk::is_absence(&error.cause)
             {
@@ -345,6 +348,16 @@ impl Workspace<'_> {
         }
         self.wait_for_clock_tick(self.stats.newest_product());
         Ok(())
+    }
+
+    /// Whether a directory is only another name for one with targets. Its entries, which take those
+    /// for sources, must not replace theirs.
+    fn is_link_to_products(&mut self, directory: NodeId) -> bool {
+        !self.graph.nodes.holds_target(directory)
+            && self.disk().real_path(self.path(directory)).is_ok_and(|real| {
+                let real = self.lookup(&path::portable(&real));
+                self.graph.nodes.holds_target(real)
+            })
     }
 
     fn compact_record(&mut self) {
