@@ -13,7 +13,7 @@ use crate::exec::observed;
 use crate::exec::rebuild::system_tool_name;
 use crate::exec::tasks::Status;
 use crate::exec::workspace::Workspace;
-use crate::graph::{Id, NodeId};
+use crate::graph::{Graph, Id, NodeId};
 use crate::snapshot::{UncheckedVerdicts, Verdicts};
 use crate::store::observation::Kind;
 use crate::store::record::{ObservationId, StoredObservation};
@@ -155,18 +155,12 @@ fn with_consequences(
 
 /// The targets that still have a verdict, and rest on one of these files or doubts.
 fn current_users(workspace: &mut Workspace, files: &[NodeId], doubts: &Doubts) -> Vec<NodeId> {
-    let (graph, mut paths) = (&*workspace.graph, Vec::new());
+    let spellings = Vec::from_iter(files.iter().flat_map(|&it| spellings_of(workspace.graph, it)));
+    let mut paths = Vec::new();
     for (index, record) in workspace.records().enumerate() {
         let mut is_named = vec![false; record.name_count()];
-        for &file in files {
-            // A command that ran in a repository, or before the tree moved, may have used the whole path.
-            let (whole, as_tool) = (graph.nodes.absolute_path(file), system_tool_name(graph, file));
-            let paths = [graph.nodes.path(file), &whole[..], &as_tool];
-            let paths = &paths[..if graph.nodes.in_tree(file) { 2 } else { 3 }];
-            paths
-                .iter()
-                .filter_map(|it| record.find(it))
-                .for_each(|it| is_named[it.index()] = true);
+        for name in spellings.iter().filter_map(|path| record.find(path)) {
+            is_named[name.index()] = true;
         }
         let is_doubtful = |id, seen: StoredObservation| match seen.kind {
             Kind::Read | Kind::Probed | Kind::Link => is_named[seen.path.index()],
@@ -179,4 +173,10 @@ fn current_users(workspace: &mut Workspace, files: &[NodeId], doubts: &Doubts) -
         paths.extend(users.map(|name| record.name(name).to_vec()));
     }
     paths.iter().map(|path| workspace.lookup(path)).collect()
+}
+
+/// What a record may call a file. A command that ran in a repository may have used its whole path.
+fn spellings_of(graph: &Graph, file: NodeId) -> impl Iterator<Item = Vec<u8>> {
+    let as_tool = (!graph.nodes.in_tree(file)).then(|| system_tool_name(graph, file));
+    [graph.nodes.path(file).to_vec(), graph.nodes.absolute_path(file)].into_iter().chain(as_tool)
 }
