@@ -171,9 +171,12 @@ pub fn wants_verdicts() -> bool {
     RECORDING.get().is_some() && MAY_KEEP_VERDICTS.load(SeqCst)
 }
 
-/// For a thread that only runs jobs. Their targets get no verdicts, so what it sees doesn't count.
-pub fn ignore_this_thread() {
-    IS_IGNORED.set(true);
+/// For running a job or storing its products. Those get no verdicts, so what `work` sees doesn't count.
+pub fn unnoted<T>(work: impl FnOnce() -> T) -> T {
+    let was_ignored = IS_IGNORED.replace(true);
+    let outcome = work();
+    IS_IGNORED.set(was_ignored);
+    outcome
 }
 
 /// Call this before reading a path or asking about it, so that no change falls between the two.

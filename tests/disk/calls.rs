@@ -42,7 +42,9 @@ pub fn trials() -> impl Iterator<Item = Trial> {
 fn check(is_linked: bool, has_repository: bool, units: usize, jobs: &str) {
     let tree = Tree::in_memory();
     let top = if is_linked { "Link 'build' => 'src'; $top = 'build';" } else { "$top = 'src';" };
-    tree.write("Construct", format!("{top}{RULES}"));
+    // Storing a product must not cost the next build its verdicts.
+    fs::create_dir(tree.path("../cache")).unwrap();
+    tree.write("Construct", format!("UseCache '../cache'; {top}{RULES}"));
     tree.write("src/include/shared.h", "#include <missing.h>\n");
     for unit in 1..=units {
         tree.write(&format!("src/part{}/unit{unit}.c", unit % 3), "#include \"shared.h\"\n");

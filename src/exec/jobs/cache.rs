@@ -73,7 +73,7 @@ impl Jobs {
     ) {
         let Ok(job) = self.create_for_upload(workspace, commands, resolved) else { return };
         for cache in self.caches(workspace).into_iter().take(hit.unwrap_or(usize::MAX)) {
-            if let Err(error) = cache.store(&job, entry) {
+            if let Err(error) = crate::snapshot::unnoted(|| cache.store(&job, entry)) {
                 self.warn_of_cache(workspace, &error);
             }
         }

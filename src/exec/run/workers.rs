@@ -179,9 +179,8 @@ impl Workers {
 
 impl Pool {
     fn work(&self, backlog: &Backlog) {
-        crate::snapshot::ignore_this_thread();
         while let Some(job) = backlog.jobs.lock().ok().and_then(|jobs| jobs.recv().ok()) {
-            let message = self.run(job);
+            let message = crate::snapshot::unnoted(|| self.run(job));
             backlog.unfinished.fetch_sub(1, SeqCst);
             self.send(message);
         }
