@@ -15,7 +15,7 @@ use windows_sys::Win32::System::SystemInformation::GetSystemTimeAsFileTime;
 
 use super::handle::code_of;
 use super::status::{self, Status};
-use super::{Errno, OpenOptionsExt, OsStrExt, OsStringExt, paths, replace};
+use super::{OpenOptionsExt, OsStrExt, OsStringExt, paths, replace};
 use crate::platform::disk::{Disk, StatError, StatResult};
 
 /// The clock that stamps files. It ticks only every few milliseconds.
